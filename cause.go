@@ -5,7 +5,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/vrp/vrp/internal/core"
+	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/wire"
 )
 

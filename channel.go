@@ -5,8 +5,8 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"github.com/vrp/vrp/internal/core"
-	"github.com/vrp/vrp/internal/ring"
+	"github.com/vrp/vrp/internal/container/ring"
+	"github.com/vrp/vrp/internal/transport/core"
 )
 
 // firstFreeChannel starts the numbers that OpenChannel picks from.

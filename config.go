@@ -8,9 +8,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/vrp/vrp/internal/core"
-	"github.com/vrp/vrp/internal/seal"
-	"github.com/vrp/vrp/internal/udp"
+	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/seal"
+	"github.com/vrp/vrp/internal/transport/udp"
 	"github.com/vrp/vrp/sabulcore"
 	"github.com/vrp/vrp/wire"
 )

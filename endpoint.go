@@ -8,9 +8,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/vrp/vrp/internal/core"
-	"github.com/vrp/vrp/internal/datagram"
-	"github.com/vrp/vrp/internal/udp"
+	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/datagram"
+	"github.com/vrp/vrp/internal/transport/udp"
 )
 
 // batchSize is how much is built for one write by one worker. It is small enough to stay in the CPU's cache.

@@ -5,7 +5,7 @@ import (
 	"log/slog"
 	"net/netip"
 
-	"github.com/vrp/vrp/internal/core"
+	"github.com/vrp/vrp/internal/transport/core"
 )
 
 // spareFlights bounds the flights that are kept for reuse.

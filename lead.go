@@ -3,7 +3,7 @@ package vrp
 import (
 	"time"
 
-	"github.com/vrp/vrp/internal/udp"
+	"github.com/vrp/vrp/internal/transport/udp"
 )
 
 const (

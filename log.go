@@ -5,7 +5,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/vrp/vrp/internal/core"
+	"github.com/vrp/vrp/internal/transport/core"
 )
 
 // logBacklog is how many records may wait for a slow handler.

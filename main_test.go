@@ -13,7 +13,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/oracle"
+	"github.com/vrp/vrp/internal/testbed/oracle"
 	"github.com/vrp/vrp/vrptest"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/oracle"
+	"github.com/vrp/vrp/internal/testbed/oracle"
 	"github.com/vrp/vrp/vrptest"
 )
 

@@ -13,9 +13,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/netsim"
-	"github.com/vrp/vrp/internal/oracle"
-	"github.com/vrp/vrp/internal/relay"
+	"github.com/vrp/vrp/internal/command/relay"
+	"github.com/vrp/vrp/internal/testbed/netsim"
+	"github.com/vrp/vrp/internal/testbed/oracle"
 	"github.com/vrp/vrp/vrptest"
 )
 

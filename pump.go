@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"runtime"
 
-	"github.com/vrp/vrp/internal/core"
-	"github.com/vrp/vrp/internal/datagram"
-	"github.com/vrp/vrp/internal/seal"
-	"github.com/vrp/vrp/internal/udp"
+	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/datagram"
+	"github.com/vrp/vrp/internal/transport/seal"
+	"github.com/vrp/vrp/internal/transport/udp"
 )
 
 // read feeds the core until the socket closes. It writes the answers itself, which spares

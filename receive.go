@@ -3,7 +3,7 @@ package vrp
 import (
 	"context"
 
-	"github.com/vrp/vrp/internal/core"
+	"github.com/vrp/vrp/internal/transport/core"
 )
 
 // Receive waits for the next frame on channel 0, from any peer. Senders slow down while frames wait

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/vrp/vrp/internal/core"
+	"github.com/vrp/vrp/internal/transport/core"
 )
 
 // FrameStats describes the frames delivered in one direction. Both sides count the same, and

@@ -3,10 +3,10 @@ package vrp
 import (
 	"sync"
 
-	"github.com/vrp/vrp/internal/crew"
-	"github.com/vrp/vrp/internal/datagram"
-	"github.com/vrp/vrp/internal/seal"
-	"github.com/vrp/vrp/internal/udp"
+	"github.com/vrp/vrp/internal/transport/datagram"
+	"github.com/vrp/vrp/internal/transport/seal"
+	"github.com/vrp/vrp/internal/transport/udp"
+	"github.com/vrp/vrp/internal/transport/workerpool"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/layer"
-	"github.com/vrp/vrp/internal/rig"
+	"github.com/vrp/vrp/internal/testbed/rig"
 )
 
 func TestInboxThatIsMadeMayBeTheShare(t *testing.T) {

@@ -10,10 +10,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp/frame"
-	"github.com/vrp/vrp/internal/core"
-	"github.com/vrp/vrp/internal/netsim"
-	"github.com/vrp/vrp/internal/oracle"
-	"github.com/vrp/vrp/internal/sim"
+	"github.com/vrp/vrp/internal/testbed/netsim"
+	"github.com/vrp/vrp/internal/testbed/oracle"
+	"github.com/vrp/vrp/internal/testbed/sim"
+	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/tolerance"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/vrp/vrp/internal/seal"
+	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/tolerance"
 	"github.com/vrp/vrp/wire"
 )

@@ -9,8 +9,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/vrp/vrp/internal/core"
-	"github.com/vrp/vrp/internal/sim"
+	"github.com/vrp/vrp/internal/testbed/sim"
+	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/wire"
 )
 

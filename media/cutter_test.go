@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/tstest"
+	"github.com/vrp/vrp/internal/testbed/tstest"
 )
 
 func cutAll(stream []byte, pieceSize int) (chunks []Chunk) {

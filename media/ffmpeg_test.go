@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/vrp/vrp/internal/tstest"
+	"github.com/vrp/vrp/internal/testbed/tstest"
 )
 
 func TestRealEncoders(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/vrp/vrp/internal/tstest"
+	"github.com/vrp/vrp/internal/testbed/tstest"
 )
 
 // withField returns a packet from within a slice, which has that adaptation field.

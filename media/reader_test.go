@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/vrp/vrp/internal/tstest"
+	"github.com/vrp/vrp/internal/testbed/tstest"
 )
 
 // readerOf returns a reader of what source writes. The input stays open for a minute more.

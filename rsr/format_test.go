@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/rig"
+	"github.com/vrp/vrp/internal/testbed/rig"
 	"github.com/vrp/vrp/rsr"
 )
 

@@ -18,7 +18,7 @@ import (
 	"golang.org/x/net/nettest"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/rig"
+	"github.com/vrp/vrp/internal/testbed/rig"
 	"github.com/vrp/vrp/stream"
 	"github.com/vrp/vrp/vrptest"
 )

@@ -14,7 +14,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/vrp/vrp/internal/netsim"
+	"github.com/vrp/vrp/internal/testbed/netsim"
 )
 
 // firstDynamicPort starts the range of RFC 6335 from which port 0 picks.

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/vrp/vrp/internal/netsim"
+	"github.com/vrp/vrp/internal/testbed/netsim"
 )
 
 // A Path describes what packets meet between two hosts: a bottleneck with a queue, then loss,

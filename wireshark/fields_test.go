@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/vrp/vrp/internal/seal"
+	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/wire"
 )
 

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/frame"
-	"github.com/vrp/vrp/internal/core"
-	"github.com/vrp/vrp/internal/netsim"
-	"github.com/vrp/vrp/internal/sim"
+	"github.com/vrp/vrp/internal/testbed/netsim"
+	"github.com/vrp/vrp/internal/testbed/sim"
+	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/tolerance"
 	"github.com/vrp/vrp/wire"
 )

@@ -13,7 +13,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/vrp/vrp/internal/sim"
+	"github.com/vrp/vrp/internal/testbed/sim"
 )
 
 // A datagram is one entry of a capture, which lacks its last uncaptured bytes.

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/vrp/vrp/internal/demo"
+	"github.com/vrp/vrp/internal/command/demo"
 )
 
 func newDemoCommand() *cobra.Command {

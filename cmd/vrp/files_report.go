@@ -13,7 +13,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/vrp/vrp/bulk"
-	"github.com/vrp/vrp/internal/units"
+	"github.com/vrp/vrp/internal/command/units"
 )
 
 // observer reports to the user. A listener's lines name the peer, and it prints each transfer's error.

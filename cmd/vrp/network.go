@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/metrics"
+	"github.com/vrp/vrp/internal/command/metrics"
 )
 
 // networkFlags are the settings of every command that opens an endpoint to the network.

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/perf"
+	"github.com/vrp/vrp/internal/command/perf"
 )
 
 // Defaults that depend on the kind of traffic.

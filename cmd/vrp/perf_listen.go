@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrp/vrp/internal/perf"
+	"github.com/vrp/vrp/internal/command/perf"
 )
 
 type perfListenFlags struct {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrp/vrp/internal/gateway"
+	"github.com/vrp/vrp/internal/command/gateway"
 )
 
 type streamFlags struct {

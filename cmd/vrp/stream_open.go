@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/gateway"
+	"github.com/vrp/vrp/internal/command/gateway"
 )
 
 const (

@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/vrp/vrp/internal/tstest"
+	"github.com/vrp/vrp/internal/testbed/tstest"
 )
 
 // patientStream keeps a busy machine from making pictures stale, or holes.

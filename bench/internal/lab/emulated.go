@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrp/vrp/internal/netsim"
+	"github.com/vrp/vrp/internal/testbed/netsim"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"os/exec"
 	"time"
 
-	"github.com/vrp/vrp/internal/netsim"
+	"github.com/vrp/vrp/internal/testbed/netsim"
 )
 
 // A Side is one of the two hosts.

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
-	"github.com/vrp/vrp/internal/netsim"
+	"github.com/vrp/vrp/internal/testbed/netsim"
 )
 
 const ms = time.Millisecond

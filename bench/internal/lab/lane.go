@@ -5,8 +5,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrp/vrp/internal/netsim"
-	"github.com/vrp/vrp/internal/units"
+	"github.com/vrp/vrp/internal/command/units"
+	"github.com/vrp/vrp/internal/testbed/netsim"
 )
 
 const (

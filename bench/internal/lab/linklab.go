@@ -15,7 +15,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrp/vrp/internal/netsim"
+	"github.com/vrp/vrp/internal/testbed/netsim"
 )
 
 // holdScript prints, for each host, the words that run a command there. It keeps linklab alive

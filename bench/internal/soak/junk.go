@@ -7,7 +7,7 @@ import (
 	"net/netip"
 	"sync"
 
-	"github.com/vrp/vrp/internal/seal"
+	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/wire"
 )
 

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/ring"
+	"github.com/vrp/vrp/internal/container/ring"
 )
 
 // VRP sends each piece of data as a frame. The zero value is reliable, in the default configuration.

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/bench/internal/harness"
-	"github.com/vrp/vrp/internal/units"
+	"github.com/vrp/vrp/internal/command/units"
 )
 
 const (

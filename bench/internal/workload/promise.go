@@ -14,7 +14,7 @@ import (
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/bench/internal/harness"
 	"github.com/vrp/vrp/bench/internal/transport"
-	"github.com/vrp/vrp/internal/oracle"
+	"github.com/vrp/vrp/internal/testbed/oracle"
 )
 
 // The metrics of Promise.

@@ -1,0 +1,192 @@
+package gateway
+
+import (
+	"bytes"
+	"io"
+	"slices"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/testbed/tstest"
+	"github.com/vrp/vrp/media"
+	"github.com/vrp/vrp/vrptest"
+)
+
+func cleanPath() vrptest.Path { return vrptest.Path{Rate: 20e6, RTT: 100 * time.Millisecond, Seed: 1} }
+
+// eitherWay runs a test with each gateway as the listener.
+func eitherWay(t *testing.T, test func(t *testing.T, senderListens bool)) {
+	t.Helper()
+	for name, senderListens := range map[string]bool{"sender calls": false, "receiver calls": true} {
+		t.Run(name, func(t *testing.T) { synctest.Test(t, func(t *testing.T) { test(t, senderListens) }) })
+	}
+}
+
+func TestFileWaitsForItsReceiverAndArrivesWholeAtItsOwnPace(t *testing.T) {
+	eitherWay(t, func(t *testing.T, senderListens bool) {
+		r, clip := newRig(t, cleanPath()), tstest.Clip(150, 25_000)
+		sender := r.sender(senderListens, file(clip))
+		time.Sleep(20 * time.Second)
+		out := r.player()
+		receiver := r.receiver(!senderListens, out)
+		require.NoError(t, receiver.wait())
+		require.NoError(t, sender.wait())
+		assert.True(t, bytes.Equal(slices.Concat(clip...), out.data))
+		assert.InDelta(t, out.delays[90], out.delays[149], float64(10*time.Millisecond))
+		assert.Less(t, out.delays[149], 23*time.Second)
+
+		status := receiver.statuses[len(receiver.statuses)-2]
+		assert.InEpsilon(t, 8*30*len(clip[1]), status.Rate, 0.05)
+		assert.InEpsilon(t, 100*time.Millisecond, status.RTT, 0.2)
+		assert.Greater(t, status.UsableRate, status.Rate)
+	})
+}
+
+func TestLossIsRepairedInOneTrip(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		path := cleanPath()
+		path.Loss = 0.05
+		r, clip := newRig(t, path), tstest.Clip(900, 25_000)
+		out := r.player()
+		receiver := r.receiver(true, out)
+		require.NoError(t, r.sender(false, r.encoder(clip)).wait())
+		require.NoError(t, receiver.wait())
+		out.requireDecodable(t)
+		settled := slices.Sorted(slices.Values(out.delays[90:]))
+		assert.Greater(t, len(settled), 750)
+		assert.Less(t, settled[len(settled)*9/10], 100*time.Millisecond)
+		assert.Zero(t, len(out.data)%media.PacketSize)
+		assert.Positive(t, receiver.statuses[20].Repaired)
+	})
+}
+
+func TestSlowPathDropsPicturesAndRecovers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		slow := cleanPath()
+		slow.Rate = 3e6
+		r, clip := newRig(t, slow), tstest.Clip(900, 25_000)
+		out := r.player()
+		receiver, sender := r.receiver(true, out), r.sender(false, r.encoder(clip))
+		time.Sleep(15 * time.Second)
+		require.NoError(t, r.network.SetPath(cleanPath()))
+		require.NoError(t, sender.wait())
+		require.NoError(t, receiver.wait())
+
+		assert.Greater(t, out.requireDecodable(t), 3)
+		assert.Greater(t, slices.Index(out.numbers, 600), 250, "pictures of the first 20 s")
+		assert.Equal(t, 600, out.numbers[len(out.numbers)-300])
+		assert.Less(t, slices.Max(out.delays), DefaultLifetime+300*time.Millisecond)
+		assert.Less(t, out.delays[len(out.delays)-1], 100*time.Millisecond)
+		assert.Contains(t, sender.notices.String(), "skipping to a key frame")
+	})
+}
+
+func TestSlowPlayerGetsRecentPictures(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, cleanPath())
+		out := r.player()
+		out.stall = pictureTime / 5 // half as fast as the stream
+		receiver := r.receiver(true, out)
+		r.sender(false, r.encoder(tstest.Clip(300, 10_000)))
+		require.NoError(t, receiver.wait())
+		out.requireDecodable(t)
+		assert.Greater(t, len(out.numbers), 100)
+		assert.Less(t, slices.Max(out.delays), 1500*time.Millisecond)
+	})
+}
+
+func TestReceiverRestarts(t *testing.T) {
+	eitherWay(t, func(t *testing.T, senderListens bool) {
+		r := newRig(t, cleanPath())
+		first := r.receiver(!senderListens, io.Discard)
+		r.sender(senderListens, r.encoder(tstest.Clip(900, 5000)))
+		time.Sleep(2500 * time.Millisecond)
+		first.stop()
+		time.Sleep(20 * time.Second)
+		out := r.player()
+		require.NoError(t, r.receiver(!senderListens, out).wait())
+		out.requireDecodable(t)
+		assert.Greater(t, len(out.numbers), 5*30)
+	})
+}
+
+func TestSenderRestarts(t *testing.T) {
+	eitherWay(t, func(t *testing.T, senderListens bool) {
+		r, clip := newRig(t, cleanPath()), tstest.Clip(240, 5000)
+		out := r.player()
+		receiver, first := r.receiver(!senderListens, out), r.sender(senderListens, r.encoder(clip))
+		time.Sleep(2500 * time.Millisecond)
+		first.stop()
+		r.sender(senderListens, r.encoder(clip))
+		require.NoError(t, receiver.wait())
+		assert.True(t, bytes.HasSuffix(out.data, slices.Concat(clip[150:]...)))
+	})
+}
+
+func TestListenerServesSeveralReceivers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, clip := newRig(t, cleanPath()), tstest.Clip(120, 5000)
+		r.sender(true, r.encoder(clip))
+		one, two := r.player(), r.player()
+		first, second := r.receiver(false, one), r.receiver(false, two)
+		require.NoError(t, first.wait())
+		require.NoError(t, second.wait())
+		for _, out := range []*player{one, two} {
+			assert.True(t, bytes.HasSuffix(out.data, slices.Concat(clip[30:]...)))
+		}
+	})
+}
+
+func TestNewestSenderWins(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, cleanPath())
+		out := r.player()
+		receiver := r.receiver(true, out)
+		r.sender(false, r.encoder(tstest.Clip(300, 1000)))
+		time.Sleep(time.Second)
+		newer := tstest.Clip(120, 2000)
+		r.sender(false, r.encoder(newer))
+		require.NoError(t, receiver.wait())
+		assert.True(t, bytes.HasSuffix(out.data, slices.Concat(newer[60:]...)))
+		assert.Contains(t, receiver.notices.String(), "Ignoring")
+	})
+}
+
+func TestWrongKeyEndsTheCaller(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, cleanPath())
+		r.receiver(true, io.Discard)
+		r.key = make([]byte, 32)
+		assert.ErrorIs(t, r.sender(false, file(tstest.Clip(1, 100))).wait(), vrp.ErrKey)
+		assert.Less(t, time.Since(r.start), 5*time.Second)
+	})
+}
+
+func TestPipeThatRunsAheadIsSlowedDown(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, clip := newRig(t, cleanPath()), tstest.Clip(300, 10_000)
+		in, out := file(clip), r.player()
+		in.Kind = Pipe
+		receiver := r.receiver(true, out)
+		r.sender(false, in)
+		require.NoError(t, receiver.wait())
+		assert.True(t, bytes.Equal(slices.Concat(clip...), out.data))
+		assert.Greater(t, time.Since(r.start), 9*time.Second)
+	})
+}
+
+func TestPrinter(t *testing.T) {
+	var out strings.Builder
+	status := Status{Elapsed: 3 * time.Second, Rate: 6.2e6, RTT: 101 * time.Millisecond, UsableRate: 17e6, Repaired: 0.05, Dropped: 2}
+	Printer{Out: &out}.Status(status)
+	assert.Regexp(t, `3 s +6.2\d* Mbit/s +RTT +101.* ms +repaired +5.*% +lost +0% +dropped +2 +usable 17.* Mbit/s`, out.String())
+	out.Reset()
+	Printer{Out: &out, JSON: true}.Status(status)
+	assert.JSONEq(t, `{"event":"status","time_s":3,"rate_bps":6200000,"rtt_ms":101,"repaired":0.05,"lost":0,"dropped":2,"usable_bps":17000000}`, out.String())
+}

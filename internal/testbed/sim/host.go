@@ -1,0 +1,167 @@
+package sim
+
+import (
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/datagram"
+)
+
+// maxPolls is far more than one instant's work can take.
+const maxPolls = 100_000
+
+// A Host is a core with an address.
+type Host struct {
+	Addr    netip.AddrPort
+	Core    *core.Core
+	Carrier Carrier // of every packet that it sends; nil loses them
+	// Inbox holds the frames that were delivered and not yet read.
+	Inbox []core.Delivery
+	// OnMessage, if set, reads each frame as soon as it is delivered.
+	OnMessage func(*frame.Message)
+
+	world   *World
+	epoch   time.Duration
+	timerAt time.Duration
+	dirty   bool
+	pause   *pause
+	nat     *nat
+}
+
+// Clock returns the time as the host's core counts it.
+func (h *Host) Clock() time.Duration { return h.world.Now - h.epoch }
+
+// Touch has the core polled. Call it after using Core directly.
+func (h *Host) Touch() {
+	if !h.dirty {
+		h.dirty = true
+		h.world.dirty = append(h.world.dirty, h)
+	}
+}
+
+// Crash stops the host without a word.
+func (h *Host) Crash() { delete(h.world.hosts, h.Addr) }
+
+// Move changes the host's address, as a NAT may.
+func (h *Host) Move(addr string) {
+	h.Crash()
+	h.Addr = netip.MustParseAddrPort(addr)
+	h.world.hosts[h.Addr] = h
+}
+
+// Read takes the oldest frame from the inbox, or returns nil.
+func (h *Host) Read() *frame.Message {
+	if len(h.Inbox) == 0 {
+		return nil
+	}
+	d := h.Inbox[0]
+	h.Inbox[0], h.Inbox = core.Delivery{}, h.Inbox[1:]
+	h.Core.Consume(d.Ticket)
+	h.Touch()
+	return d.Message
+}
+
+// serve polls the core until it has nothing more to do now.
+func (h *Host) serve() {
+	w := h.world
+	defer func() { h.dirty = false }()
+	if w.hosts[h.Addr] != h || h.pause != nil {
+		return
+	}
+	for again, polls := true, 0; again; polls++ {
+		if polls == maxPolls {
+			panic(fmt.Sprintf("the core at %v spins at %v", h.Addr, h.Clock()))
+		}
+		w.batch.Reset()
+		h.Core.Poll(h.Clock(), w.batch)
+		for _, train := range w.batch.Trains {
+			for bytes := range train.Packets() {
+				h.send(train.Peer, bytes)
+			}
+		}
+		for h.OnMessage != nil && len(h.Inbox) > 0 {
+			h.OnMessage(h.Read())
+		}
+		again = h.Core.Deadline() <= h.Clock()
+	}
+	if deadline := h.Core.Deadline(); deadline != core.Never {
+		at := deadline + h.epoch
+		if grain := w.TimerGrain; grain > 0 {
+			at = w.Now + (at-w.Now+grain-1)/grain*grain
+		}
+		if at < h.timerAt {
+			h.timerAt = at
+			w.events.Push(at, event{host: h})
+		}
+	}
+}
+
+func (h *Host) send(to netip.AddrPort, bytes []byte) {
+	h.refreshMapping()
+	w, p := h.world, Packet{h.Addr, to, bytes}
+	if w.Intercept != nil && !w.Intercept(p) || h.Carrier == nil {
+		return
+	}
+	for _, at := range h.Carrier(w.Now, p) {
+		w.Inject(at, p)
+	}
+}
+
+func (h *Host) receive(train datagram.Train) {
+	switch {
+	case h.nat != nil && h.world.Now >= h.nat.expiresAt:
+	case h.pause != nil:
+		h.pause.hold(train)
+	default:
+		h.Core.Receive(h.Clock(), train)
+		h.Touch()
+	}
+}
+
+// A Posted is a frame that a host has posted.
+type Posted struct {
+	core.Outgoing
+	HasRoom, Ended bool
+	// OnEnd, if set, is called once the frame has its outcome.
+	OnEnd func()
+
+	host *Host
+}
+
+// Post sends f, which must be valid.
+func (h *Host) Post(to netip.AddrPort, f frame.Frame) *Posted {
+	p := &Posted{host: h}
+	p.Owner = p
+	config := h.Core.Config()
+	if err := p.Prepare(&f, &config); err != nil {
+		panic(err)
+	}
+	h.Core.Post(h.Clock(), to, &p.Outgoing)
+	h.Touch()
+	return p
+}
+
+// Cancel abandons the frame.
+func (p *Posted) Cancel() {
+	p.host.Core.Cancel(p.host.Clock(), &p.Outgoing)
+	p.host.Touch()
+}
+
+// Delivered reports whether the frame has ended with a receipt.
+func (p *Posted) Delivered() bool { return p.Ended && p.Outcome.Cause == core.CauseNone }
+
+// Admitted implements core.Waiter.
+func (p *Posted) Admitted() { p.HasRoom = true }
+
+// Settled implements core.Waiter.
+func (p *Posted) Settled() {
+	p.Ended = true
+	p.host.world.At(0, func() {
+		if p.OnEnd != nil {
+			p.OnEnd()
+		}
+	})
+}

@@ -1,0 +1,134 @@
+package core_test
+
+import (
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/vrp/vrp/internal/testbed/sim"
+	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/wire"
+)
+
+func reset(identity uint64, reason wire.Reason) []byte {
+	header := wire.Header{Type: wire.TypeReset, Destination: identity, Reason: reason, Age: time.Hour}
+	return header.Append(nil)
+}
+
+func TestForgedResetsDoNotEndAKeyedSession(t *testing.T) {
+	s := keyedScene(t, path)
+	f := s.midFrame(s.a, s.b)
+	a, b := s.identityOf(s.a), s.identityOf(s.b)
+	for n := range 3000 {
+		s.forge(s.b.Addr, s.a, reset(b, wire.Reason(n%13)))
+		s.forge(s.a.Addr, s.b, reset(a, wire.Reason(n%13)))
+		s.Run(ms)
+	}
+	s.arrives(f, 0)
+	s.arrives(s.send(s.b, s.a, 100), 2*roundTrip)
+	assert.Equal(t, a, s.identityOf(s.a))
+	assert.LessOrEqual(t, s.count(wire.TypeHello), 1+2*3, "each side checks once a second")
+}
+
+// To believe this reset would be to send the frame again in a new session.
+func TestForgedResetCannotDeliverAFrameTwice(t *testing.T) {
+	s := keyedScene(t, path)
+	s.acquaint()
+	s.dropFrom(s.b)
+	f := s.send(s.a, s.b, 100)
+	s.Run(2 * roundTrip)
+	s.forge(s.b.Addr, s.a, reset(s.identityOf(s.b), wire.ReasonUnknownSession))
+	s.drop = nil
+	s.arrives(f, time.Second)
+}
+
+func TestForgedAnswersDoNotSpoilAHandshake(t *testing.T) {
+	s := keyedScene(t, path)
+	s.acquaint()
+	oldWelcome := s.tape[1]
+	s.a, s.tape = s.restart(s.a), nil
+
+	f := s.send(s.a, s.b, 100)
+	s.Run(0)
+	caller, junk := s.tape[0].Source, make([]byte, 58)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(junk)
+	welcome := wire.Header{Type: wire.TypeWelcome, Destination: caller}
+	accept := wire.Header{Type: wire.TypeAccept, Destination: caller, Source: 7}
+	receipt := wire.Notice{Kind: wire.KindDelivered}
+	for _, packet := range [][]byte{
+		welcome.Append(nil),
+		append(welcome.Append(nil), junk...),
+		append(welcome.Append(nil), make([]byte, 58)...), // a point of low order
+		append(welcome.Append(nil), oldWelcome.Bytes[len(welcome.Append(nil)):]...),
+		receipt.Append(accept.Append(nil)),
+		reset(caller, wire.ReasonWrongKey),
+		reset(caller, wire.ReasonNoKey),
+	} {
+		s.forge(s.b.Addr, s.a, packet)
+	}
+	assert.Len(t, s.tape, 1, "nothing follows the Hello yet")
+	s.arrives(f, 3*roundTrip)
+}
+
+func TestPlainPacketsCannotEnterAKeyedSession(t *testing.T) {
+	s := keyedScene(t, path)
+	s.acquaint()
+	for _, kind := range []wire.Type{wire.TypeData, wire.TypeOpen, wire.TypeAccept, wire.TypeSealed} {
+		header := wire.Header{Type: kind, Destination: s.identityOf(s.b), Source: s.identityOf(s.a), Number: 100}
+		piece := wire.Piece{Frame: 1, Size: 2, Payload: []byte("hi")}
+		s.forge(s.a.Addr, s.b, wire.AppendBare(piece.Append(header.Append(nil)), wire.KindClose))
+	}
+	s.arrives(s.send(s.a, s.b, 100), 2*roundTrip)
+	assert.EqualValues(t, 2, s.b.Core.Totals().Received.Frames)
+}
+
+func TestBlindForgeriesDoNotDisturbAPlainSession(t *testing.T) {
+	s := newScene(t, core.Config{}, core.Config{}, path)
+	f := s.midFrame(s.a, s.b)
+	s.forge(s.b.Addr, s.a, reset(1, wire.ReasonUnknownSession))
+	s.forge(stranger(0), s.a, reset(s.identityOf(s.b), wire.ReasonUnknownSession))
+	s.forge(s.b.Addr, s.a, wire.AppendBare(opening(1, 0), wire.KindPing))
+	s.arrives(f, time.Second)
+	s.arrives(s.send(s.a, s.b, 100), 3*roundTrip)
+}
+
+func TestCopiesFromElsewhereDoNotRedirectASession(t *testing.T) {
+	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+		s := newScene(t, config, config, path)
+		s.acquaint()
+		copied := 0
+		s.drop = func(p sim.Packet) bool {
+			if p.From == s.a.Addr && p.To == s.b.Addr {
+				copied += len(p.Bytes)
+				s.Inject(s.Now+oneWay/2, sim.Packet{From: stranger(0), To: p.To, Bytes: p.Bytes})
+			}
+			return false
+		}
+		s.arrives(s.send(s.b, s.a, 1<<20), 2*time.Second)
+		packets, bytes := s.sentTo(stranger(0))
+		assert.NotEmpty(t, packets, "the address is challenged")
+		assert.LessOrEqual(t, bytes, 3*copied)
+	})
+}
+
+func TestCopiesOfAHelloFromElsewhereDoNotKeepItsSenderOut(t *testing.T) {
+	for name, delay := range map[string]time.Duration{"before it": oneWay / 2, "after it": oneWay + ms} {
+		t.Run(name, func(t *testing.T) {
+			s := keyedScene(t, path)
+			s.drop = func(p sim.Packet) bool {
+				if s.tape[len(s.tape)-1].Type == wire.TypeHello {
+					s.Inject(s.Now+delay, sim.Packet{From: stranger(0), To: p.To, Bytes: p.Bytes})
+				}
+				return false
+			}
+			defer func() { s.drop = nil }()
+			f := s.send(s.a, s.b, 100)
+			s.arrives(f, 5*time.Second)
+			assert.Equal(t, s.a.Addr, f.From)
+			s.Run(10 * time.Second)
+			assert.Less(t, s.count(wire.TypeHello), 15)
+		})
+	}
+}

@@ -1,0 +1,100 @@
+package core_test
+
+import (
+	"net/netip"
+	"runtime"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/testbed/sim"
+	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/tolerance"
+	"github.com/vrp/vrp/wire"
+)
+
+const declaredSize = 60 << 20
+
+// checkAllocatesLittle gives a host the piece from a stranger, and then from a peer that it knows.
+func checkAllocatesLittle(t *testing.T, piece wire.Piece) {
+	const little = 100 << 10
+	s := newScene(t, core.Config{}, core.Config{}, path)
+	s.acquaint()
+	s.a.Carrier, s.b.OnMessage = nil, func(*frame.Message) {}
+	piece.Frame = 1
+	header := wire.Header{Type: wire.TypeData, Destination: s.identityOf(s.b), Number: 100}
+	for from, packet := range map[netip.AddrPort][]byte{stranger(0): opening(1, 0, piece), s.a.Addr: piece.Append(header.Append(nil))} {
+		assert.Less(t, allocatedBy(func() {
+			s.forge(from, s.b, packet)
+			s.Run(time.Second)
+		}), little, "from %v", from)
+	}
+	assert.Zero(t, s.b.Core.Totals().PacketsRejected)
+}
+
+func TestDeclaredSizeAllocatesNothingLarge(t *testing.T) {
+	for name, piece := range map[string]wire.Piece{
+		"first byte": {Size: declaredSize, Payload: []byte{1}},
+		"last byte":  {Size: declaredSize, Offset: declaredSize - 1, Payload: []byte{1}},
+		"end":        {Size: declaredSize, Offset: declaredSize, End: true},
+		"question":   {Size: declaredSize, Ask: true},
+		"terms":      {Size: declaredSize, TermsSize: 600_000, Offset: -1, Payload: []byte{1}},
+		"tolerance":  termsAlone(declaredSize / 2),
+	} {
+		t.Run(name, func(t *testing.T) { checkAllocatesLittle(t, piece) })
+	}
+}
+
+// termsAlone returns the last piece of a frame that may lose that many bytes. It has no data.
+func termsAlone(loss int) wire.Piece {
+	terms := wire.Terms{Limits: tolerance.Limits{PerFrame: loss, PerWindow: loss, Window: declaredSize, InARow: loss}}
+	encoded := terms.Append(nil)
+	return wire.Piece{Size: declaredSize, TermsSize: len(encoded), Offset: -len(encoded), Payload: encoded, End: true}
+}
+
+func TestFrameOfHolesAloneAllocatesNothingLarge(t *testing.T) {
+	checkAllocatesLittle(t, termsAlone(declaredSize))
+}
+
+func TestParityAloneAllocatesNothingLarge(t *testing.T) {
+	s := newScene(t, core.Config{}, core.Config{}, path)
+	s.acquaint()
+	s.a.Carrier = nil
+	header := wire.Header{Type: wire.TypeData, Destination: s.identityOf(s.b), Number: 100}
+	piece := wire.Piece{Frame: 1, Size: declaredSize, Payload: []byte{1}}
+	parity := wire.Parity{Data: 2, Count: 1, Piece: piece}
+	assert.Less(t, allocatedBy(func() { s.forge(s.a.Addr, s.b, parity.Append(piece.Append(header.Append(nil)))) }), 1<<20)
+}
+
+func TestFramesThatWaitForRoomStayWithinTheBudget(t *testing.T) {
+	const memory = 1 << 20
+	s := newScene(t, core.Config{}, core.Config{Memory: memory}, path)
+	live := func() int {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return int(stats.HeapAlloc)
+	}
+	identities := map[*sim.Host]uint64{}
+	for range 4 {
+		h := s.join(core.Config{})
+		s.arrives(s.send(h, s.b, 10), time.Second)
+		s.Run(5 * roundTrip)
+		h.Carrier, identities[h] = nil, s.identityOf(s.b)
+	}
+	before := live()
+	for _, h := range s.others {
+		for n := range 160 {
+			header := wire.Header{Type: wire.TypeData, Destination: identities[h], Number: uint32(100 + n)}
+			packet := header.Append(nil)
+			for i := range 100 {
+				piece := wire.Piece{Frame: uint64(1 + 100*n + i), Size: memory / 2, Ask: true}
+				packet = piece.Append(packet)
+			}
+			s.forge(h.Addr, s.b, packet)
+		}
+	}
+	assert.Less(t, live()-before, 3*memory)
+}

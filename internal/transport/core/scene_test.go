@@ -1,0 +1,209 @@
+package core_test
+
+import (
+	"fmt"
+	"net/netip"
+	"runtime"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/testbed/netsim"
+	"github.com/vrp/vrp/internal/testbed/sim"
+	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/wire"
+)
+
+const (
+	ms        = time.Millisecond
+	oneWay    = 10 * ms
+	roundTrip = 2 * oneWay
+)
+
+var (
+	key      = []byte("thirty-two bytes, and no secret.")
+	otherKey = []byte("thirty-two bytes, but not those.")
+	// path carries a megabyte in about 0.4 s.
+	path = netsim.Shape{Rate: 20e6, Delay: oneWay}
+)
+
+// A scene is host a, host b and the path between them. Every test on it ends with the referee's
+// verdict, and with a check that the hosts keep nothing once they have been left alone.
+type scene struct {
+	*sim.World
+	sim.Referee
+	t             *testing.T
+	a, b          *sim.Host
+	forward, back *netsim.Link
+	others        []*sim.Host
+	tape          []taped
+	// drop, if set, loses the packets that it picks.
+	drop func(sim.Packet) bool
+}
+
+// taped is a packet as a host sent it.
+type taped struct {
+	sim.Packet
+	wire.Header
+	at time.Duration
+}
+
+func newScene(t *testing.T, a, b core.Config, shape netsim.Shape) *scene {
+	s := &scene{World: sim.NewWorld(1), t: t}
+	s.a, s.b = s.start("192.0.2.1:1000", a), s.start("192.0.2.2:2000", b)
+	s.forward, s.back = s.Connect(s.a, s.b, shape)
+	s.Intercept = func(p sim.Packet) bool {
+		sent := taped{Packet: p, at: s.Now}
+		sent.Bytes = slices.Clone(p.Bytes)
+		_, err := sent.Parse(p.Bytes)
+		require.NoError(t, err)
+		s.tape = append(s.tape, sent)
+		return s.drop == nil || !s.drop(p)
+	}
+	s.Run(time.Second) // hosts that have only just started vouch for nothing
+	t.Cleanup(s.finish)
+	return s
+}
+
+func (s *scene) finish() {
+	hosts := append(s.others, s.a, s.b) //nolint:gocritic // the scene is over
+	for _, h := range hosts {
+		h.OnMessage = s.Read
+		h.Touch()
+	}
+	s.Run(10 * time.Minute)
+	assert.NoError(s.t, s.Verdict())
+	for _, h := range hosts {
+		assert.Zero(s.t, h.Core.Leftovers(), "at %v", h.Addr)
+		assert.Equal(s.t, core.Never, h.Core.Deadline(), "at %v", h.Addr)
+	}
+}
+
+// withAndWithoutKey runs test twice, with a configuration for both hosts.
+func withAndWithoutKey(t *testing.T, test func(*testing.T, core.Config)) {
+	t.Run("plain", func(t *testing.T) { test(t, core.Config{}) })
+	t.Run("keyed", func(t *testing.T) { test(t, core.Config{Key: key}) })
+}
+
+func (s *scene) start(addr string, config core.Config) *sim.Host {
+	h := s.NewHost(addr, config)
+	h.OnMessage, h.Carrier = s.Read, sim.After(oneWay)
+	return h
+}
+
+// join adds a further host.
+func (s *scene) join(config core.Config) *sim.Host {
+	s.others = append(s.others, s.start(fmt.Sprintf("192.0.2.3:%d", 3000+len(s.others)), config))
+	return s.others[len(s.others)-1]
+}
+
+// restart replaces h without a goodbye.
+func (s *scene) restart(h *sim.Host) *sim.Host {
+	next := s.start(h.Addr.String(), h.Core.Config())
+	next.Carrier = h.Carrier
+	return next
+}
+
+func (s *scene) send(from, to *sim.Host, size int) *sim.Watched {
+	return s.Post(from, to.Addr, size, frame.Frame{})
+}
+
+// outcome waits for f to end.
+func (s *scene) outcome(f *sim.Watched, within time.Duration) core.Outcome {
+	s.t.Helper()
+	require.True(s.t, s.RunUntil(within, func() bool { return f.Ended }), "no outcome within %v", within)
+	return f.Outcome
+}
+
+// arrives waits for the receipt of f.
+func (s *scene) arrives(f *sim.Watched, within time.Duration) {
+	s.t.Helper()
+	require.Equal(s.t, core.CauseNone, s.outcome(f, within).Cause, "%+v", f.Outcome)
+}
+
+// acquaint has a call b, and lets the path fall quiet.
+func (s *scene) acquaint() {
+	s.t.Helper()
+	s.arrives(s.send(s.a, s.b, 10), 5*time.Second)
+	s.Run(10 * roundTrip)
+}
+
+// midFrame returns a frame of a megabyte of which a third has arrived.
+func (s *scene) midFrame(from, to *sim.Host) *sim.Watched {
+	s.t.Helper()
+	f, until := s.send(from, to, 1<<20), to.Core.Totals().BytesIn+1<<20/3
+	require.True(s.t, s.RunUntil(5*time.Second, func() bool { return to.Core.Totals().BytesIn > until }))
+	require.Zero(s.t, f.Copies)
+	return f
+}
+
+// dropFrom loses all that h sends, until drop is cleared.
+func (s *scene) dropFrom(h *sim.Host) { s.drop = func(p sim.Packet) bool { return p.From == h.Addr } }
+
+// forge hands a packet to a host at once.
+func (s *scene) forge(from netip.AddrPort, to *sim.Host, packet []byte) {
+	s.Inject(s.Now, sim.Packet{From: from, To: to.Addr, Bytes: packet})
+	s.Run(0)
+}
+
+func (s *scene) sentTo(addr netip.AddrPort) (packets []taped, bytes int) {
+	for _, p := range s.tape {
+		if p.To == addr {
+			packets, bytes = append(packets, p), bytes+len(p.Bytes)
+		}
+	}
+	return packets, bytes
+}
+
+func (s *scene) count(kind wire.Type) (count int) {
+	for _, p := range s.tape {
+		if p.Type == kind {
+			count++
+		}
+	}
+	return count
+}
+
+// identityOf returns the identity that h chose for its latest established session.
+func (s *scene) identityOf(h *sim.Host) uint64 {
+	for _, p := range slices.Backward(s.tape) {
+		if p.To == h.Addr && (p.Type == wire.TypeData || p.Type == wire.TypeSealed) {
+			return p.Destination
+		}
+	}
+	require.FailNow(s.t, "no established session")
+	return 0
+}
+
+func (s *scene) view(from, of *sim.Host) core.PeerState {
+	s.t.Helper()
+	state, known := from.Core.Peer(from.Clock(), of.Addr)
+	require.True(s.t, known)
+	return state
+}
+
+// stranger returns the nth address at which no host listens.
+func stranger(n int) netip.AddrPort {
+	return netip.AddrPortFrom(netip.MustParseAddr("198.51.100.1"), uint16(1+n))
+}
+
+func opening(source uint64, number uint32, pieces ...wire.Piece) []byte {
+	header := wire.Header{Type: wire.TypeOpen, Source: source, Number: number}
+	packet := header.Append(nil)
+	for _, p := range pieces {
+		packet = p.Append(packet)
+	}
+	return packet
+}
+
+func allocatedBy(work func()) int {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	work()
+	runtime.ReadMemStats(&after)
+	return int(after.TotalAlloc - before.TotalAlloc)
+}

@@ -1,0 +1,97 @@
+package udp
+
+import (
+	"fmt"
+	"net"
+	"net/netip"
+
+	"github.com/vrp/vrp/internal/transport/datagram"
+)
+
+// addrPortConn reads and writes without allocating addresses.
+type addrPortConn interface {
+	ReadFromUDPAddrPort([]byte) (int, netip.AddrPort, error)
+	WriteToUDPAddrPort([]byte, netip.AddrPort) (int, error)
+}
+
+// portable moves one packet a call through any net.PacketConn.
+type portable struct {
+	*base
+	io     addrPortConn
+	buffer []byte
+	train  [1]datagram.Train
+}
+
+func newPortable(b *base) *portable {
+	io, ok := b.conn.(addrPortConn)
+	if !ok || embedsUDPConn(b.conn) {
+		io = &plainConn{conn: b.conn}
+	}
+	return &portable{base: b, io: io, buffer: make([]byte, maxDatagram)}
+}
+
+// embedsUDPConn spots a wrapper whose inherited AddrPort methods would go round its own ReadFrom and WriteTo.
+func embedsUDPConn(conn net.PacketConn) bool {
+	_, bare := conn.(*net.UDPConn)
+	_, inherits := conn.(interface {
+		ReadMsgUDP(b, oob []byte) (n, oobn, flags int, addr *net.UDPAddr, err error)
+	})
+	return inherits && !bare
+}
+
+func (p *portable) Writers(int) []Writer { return []Writer{p} }
+
+func (p *portable) ReadSoon() ([]datagram.Train, error) { return p.Read() }
+
+func (p *portable) Interrupt() bool { return false }
+
+func (p *portable) Read() ([]datagram.Train, error) {
+	for {
+		n, peer, err := p.io.ReadFromUDPAddrPort(p.buffer)
+		if err == nil {
+			p.failures = 0
+			p.train[0] = datagram.Train{Data: p.buffer[:n:n], Peer: unmap(peer)}
+			return p.train[:], nil
+		}
+		if err := p.survive(err); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func (p *portable) Write(trains []datagram.Train) {
+	for _, t := range trains {
+		for packet := range t.Packets() {
+			if _, err := p.io.WriteToUDPAddrPort(packet, t.Peer); err != nil {
+				p.countDropped(1, t.Peer, err)
+			}
+		}
+	}
+}
+
+// plainConn gives the AddrPort methods to a conn that lacks them.
+type plainConn struct {
+	conn net.PacketConn
+	// The latest destination is kept, so that a run of packets allocates it once.
+	peer     netip.AddrPort
+	peerAddr *net.UDPAddr
+}
+
+func (c *plainConn) ReadFromUDPAddrPort(b []byte) (int, netip.AddrPort, error) {
+	n, from, err := c.conn.ReadFrom(b)
+	if err != nil {
+		return 0, netip.AddrPort{}, err
+	}
+	peer, ok := addrPortOf(from)
+	if !ok {
+		return 0, peer, fmt.Errorf("sender %v is not an IP address and port", from)
+	}
+	return n, peer, nil
+}
+
+func (c *plainConn) WriteToUDPAddrPort(b []byte, peer netip.AddrPort) (int, error) {
+	if c.peerAddr == nil || peer != c.peer {
+		c.peer, c.peerAddr = peer, net.UDPAddrFromAddrPort(peer)
+	}
+	return c.conn.WriteTo(b, c.peerAddr)
+}

@@ -1,0 +1,142 @@
+package udp
+
+import (
+	"errors"
+	"net/netip"
+	"sync/atomic"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vrp/vrp/internal/transport/datagram"
+)
+
+const writeBatch = 64
+
+var errWrongFamily = errors.New("the socket does not speak the destination's version of IP")
+
+// writer is the sending half of the Linux Socket.
+type writer struct {
+	socket         *base
+	raw            syscall.RawConn
+	send           batchCall
+	mayHaveReports *atomic.Bool
+	// attemptFunc is w.attempt, bound once so that Write allocates nothing.
+	attemptFunc func(fd uintptr) bool
+	// unlockedAttempt is the first try. It passes by the lock with which the net package has writers take turns.
+	unlockedAttempt func(fd uintptr)
+
+	maxPackets int // in one message; 1 without GSO
+	zones      zones
+
+	// The first count messages are queued. The spare one at the end serves resends.
+	count     int
+	trains    [writeBatch]datagram.Train
+	headers   [writeBatch + 1]mmsghdr
+	envelopes [writeBatch + 1]envelope
+
+	// The argument and results of attempt.
+	outgoing []mmsghdr
+	sent     int
+	errno    syscall.Errno
+}
+
+func newWriter(b *base, raw syscall.RawConn, mayHaveReports *atomic.Bool) *writer {
+	w := &writer{socket: b, raw: raw, send: sendmmsg, mayHaveReports: mayHaveReports, maxPackets: 1}
+	if b.info.GSO {
+		w.maxPackets = datagram.MaxPackets
+	}
+	w.attemptFunc, w.unlockedAttempt = w.attempt, func(fd uintptr) { w.attempt(fd) }
+	return w
+}
+
+func (w *writer) Writers(most int) []Writer {
+	writers := make([]Writer, most)
+	for i := range writers {
+		writers[i] = newWriter(w.socket, w.raw, w.mayHaveReports)
+	}
+	return writers
+}
+
+func (w *writer) Write(trains []datagram.Train) {
+	for _, t := range trains {
+		if !w.socket.Reaches(t.Peer.Addr()) {
+			w.socket.countDropped(t.Count(), t.Peer, errWrongFamily)
+			continue
+		}
+		t.Peer, t.Local = unmap(t.Peer), t.Local.Unmap()
+		if t.Local.Is4() != t.Peer.Addr().Is4() {
+			t.Local = netip.Addr{}
+		}
+		for more := true; more; more = len(t.Data) > 0 {
+			w.trains[w.count], t = split(t, w.maxPackets)
+			w.encode(w.count, w.trains[w.count])
+			if w.count++; w.count == writeBatch {
+				w.flush()
+			}
+		}
+	}
+	w.flush()
+}
+
+func (w *writer) encode(i int, t datagram.Train) {
+	e := &w.envelopes[i]
+	control := e.control[:0]
+	if t.Segment > 0 {
+		control = appendSegment(control, t.Segment)
+	}
+	if t.Local.IsValid() {
+		control = appendSource(control, t.Local, &w.zones)
+	}
+	nameLen := e.name.encode(t.Peer, w.socket.addr.Addr().Is4(), &w.zones)
+	w.headers[i] = e.header(t.Data, nameLen, len(control))
+}
+
+func (w *writer) flush() {
+	for next := 0; next < w.count; {
+		sent, err := w.transmit(w.headers[next:w.count])
+		if err != nil {
+			w.salvage(w.trains[next], err)
+			sent = 1
+		}
+		next += sent
+	}
+	// The payloads are the caller's, and must not be kept alive from here.
+	for i := range w.count {
+		w.trains[i].Data, w.envelopes[i].payload.Base = nil, nil
+	}
+	w.count = 0
+}
+
+// transmit sends at least one message, or returns why the first cannot go.
+func (w *writer) transmit(headers []mmsghdr) (int, error) {
+	w.outgoing = headers
+	for tries := 1; ; tries++ {
+		if err := w.call(); err != nil {
+			return 0, err
+		}
+		if w.sent < len(headers) {
+			// The call may have used up the pending error that tells the reader of a report.
+			w.mayHaveReports.Store(true)
+		}
+		if w.errno == 0 {
+			return w.sent, nil
+		}
+		if tries >= triesFor(w.errno) {
+			return 0, w.errno
+		}
+	}
+}
+
+// call runs attempt until the socket has had room.
+func (w *writer) call() error {
+	if err := w.raw.Control(w.unlockedAttempt); err != nil || w.errno != unix.EAGAIN {
+		return err
+	}
+	return w.raw.Write(w.attemptFunc)
+}
+
+func (w *writer) attempt(fd uintptr) bool {
+	w.sent, w.errno = w.send(fd, w.outgoing, 0)
+	return w.errno != unix.EAGAIN
+}
