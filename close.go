@@ -36,7 +36,7 @@ func (e *Endpoint) close(ctx context.Context) (err error) {
 		<-e.readerDone
 		<-e.writerDone
 		if e.workers != nil {
-			e.workers.crew.Stop()
+			e.workers.pool.Stop()
 		}
 	})
 	e.log.wait(ctx)

@@ -38,7 +38,7 @@ type Endpoint struct {
 	clock          clock
 	core           *core.Core
 	channels       map[uint16]*Channel
-	batch          *datagram.Batch // belongs to whoever set writing
+	out            *datagram.Buffer // belongs to whoever set writing
 	settled, spare []*flight
 	writing        bool
 	lead           lead
@@ -90,7 +90,7 @@ func open(config *Config, direct bool, bind func(udp.Options) (udp.Socket, error
 	}
 	e.core = core.New(settings, e.deliver, seed)
 	e.config = e.core.Config()
-	e.batch = datagram.NewBatch(batchSize * min(max(config.Workers, 1), mostBatches))
+	e.out = datagram.NewBuffer(batchSize * min(max(config.Workers, 1), mostBatches))
 	e.channels, e.wake = map[uint16]*Channel{}, make(chan struct{}, 1)
 	if e.main = e.openChannel(0); config.DisableReceive {
 		e.main.close()

@@ -41,9 +41,9 @@ func (e *Endpoint) read() {
 
 // readBatch waits for packets and hands them to the core, unless the socket has failed.
 // It lets go of e.mu while it reads.
-func (e *Endpoint) readBatch(read func(udp.Socket) ([]datagram.Train, error)) (bytes int, ok bool) {
+func (e *Endpoint) readBatch(read func(udp.Socket) ([]datagram.Batch, error)) (bytes int, ok bool) {
 	e.mu.Unlock()
-	trains, err := read(e.socket)
+	batches, err := read(e.socket)
 	e.mu.Lock()
 	if err != nil {
 		e.closeCore(fmt.Errorf("%w: the socket failed: %w", ErrClosed, err))
@@ -51,17 +51,17 @@ func (e *Endpoint) readBatch(read func(udp.Socket) ([]datagram.Train, error)) (b
 	}
 	var opened []seal.Job
 	if w := e.workers; w != nil && e.config.Key != nil {
-		opened = e.core.PlanOpening(trains, w.opening.jobs[:0])
+		opened = e.core.PlanOpening(batches, w.opening.jobs[:0])
 		w.opening.jobs = opened
 		e.mu.Unlock()
-		w.opening.run(w.crew)
+		w.opening.run(w.pool)
 		e.mu.Lock()
 	}
 	e.woke = nil
-	e.core.ReceiveOpened(e.now(), trains, opened)
+	e.core.ReceiveOpened(e.now(), batches, opened)
 	clear(opened) // or they would keep old keys alive
-	for i := range trains {
-		bytes += len(trains[i].Data)
+	for i := range batches {
+		bytes += len(batches[i].Data)
 	}
 	return bytes, true
 }
@@ -87,20 +87,20 @@ func (e *Endpoint) flush() (more bool) {
 		return false // that goroutine looks at the core again when it is done
 	}
 	now := e.now()
-	e.batch.Reset()
+	e.out.Reset()
 	if w := e.workers; w != nil {
-		w.sealing.jobs = e.core.PollUnsealed(now, e.batch, w.sealing.jobs[:0])
+		w.sealing.jobs = e.core.PollUnsealed(now, e.out, w.sealing.jobs[:0])
 	} else {
-		e.core.Poll(now, e.batch)
+		e.core.Poll(now, e.out)
 	}
 	e.recycleFlights()
-	if len(e.batch.Trains) > 0 {
+	if len(e.out.Batches) > 0 {
 		e.writing = true
 		e.mu.Unlock()
 		if e.workers != nil {
-			e.workers.send(e.batch.Trains)
+			e.workers.send(e.out.Batches)
 		} else {
-			e.socket.Write(e.batch.Trains)
+			e.socket.Write(e.out.Batches)
 		}
 		e.mu.Lock()
 		e.writing = false

@@ -16,10 +16,10 @@ const (
 	mostBatches = 8
 )
 
-// workers is parallel SABUL: the core keeps the protocol's state under one lock, and a crew shares
+// workers is parallel SABUL: the core keeps the protocol's state under one lock, and a pool shares
 // the work on the bytes. That is the encryption, and the writes to different peers.
 type workers struct {
-	crew    *crew.Crew
+	pool    *workerpool.Pool
 	opening cipherWork // belongs to whoever has the socket for reading
 	sealing cipherWork // belongs to whoever is writing
 	writing writeWork  // likewise
@@ -27,14 +27,14 @@ type workers struct {
 
 func newWorkers(count int, socket udp.Socket) *workers {
 	writers := socket.Writers(count)
-	return &workers{crew: crew.New(count), writing: writeWork{writers: writers, hands: make([][]datagram.Train, len(writers))}}
+	return &workers{pool: workerpool.New(count), writing: writeWork{writers: writers, hands: make([][]datagram.Batch, len(writers))}}
 }
 
 // send seals and writes a batch.
-func (w *workers) send(trains []datagram.Train) {
-	w.sealing.run(w.crew)
+func (w *workers) send(batches []datagram.Batch) {
+	w.sealing.run(w.pool)
 	clear(w.sealing.jobs) // or they would keep old keys alive
-	w.writing.run(w.crew, trains)
+	w.writing.run(w.pool, batches)
 }
 
 type cipherWork struct {
@@ -42,11 +42,11 @@ type cipherWork struct {
 	done sync.WaitGroup
 }
 
-func (c *cipherWork) run(crew *crew.Crew) {
-	crew.Run(c, min(max(len(c.jobs)/leastShare, 1), crew.Size()), &c.done)
+func (c *cipherWork) run(pool *workerpool.Pool) {
+	pool.Run(c, min(max(len(c.jobs)/leastShare, 1), pool.Size()), &c.done)
 }
 
-// Do implements crew.Task.
+// Do implements workerpool.Task.
 func (c *cipherWork) Do(part, parts int) {
 	for i := len(c.jobs) * part / parts; i < len(c.jobs)*(part+1)/parts; i++ {
 		c.jobs[i].Run()
@@ -55,20 +55,20 @@ func (c *cipherWork) Do(part, parts int) {
 
 type writeWork struct {
 	writers []udp.Writer
-	hands   [][]datagram.Train // one for each writer
+	hands   [][]datagram.Batch // one for each writer
 	done    sync.WaitGroup
 }
 
-func (w *writeWork) run(crew *crew.Crew, trains []datagram.Train) {
+func (w *writeWork) run(pool *workerpool.Pool, batches []datagram.Batch) {
 	packets := 0
-	for _, t := range trains {
+	for _, t := range batches {
 		packets += t.Count()
 	}
 	parts := min(max(packets/leastShare, 1), len(w.writers))
-	crew.Run(w, datagram.Deal(trains, w.hands[:parts]), &w.done)
+	pool.Run(w, datagram.Deal(batches, w.hands[:parts]), &w.done)
 }
 
-// Do implements crew.Task.
+// Do implements workerpool.Task.
 func (w *writeWork) Do(part, _ int) {
 	w.writers[part].Write(w.hands[part])
 	w.hands[part] = w.hands[part][:0]

@@ -136,7 +136,7 @@ func (g *siege) mishap(p *puppet) {
 		g.Run(choose(s, 3*time.Second, 11*time.Second, 3*time.Minute))
 	case 10: // ICMP quotes a packet, truly or not
 		header := wire.Header{Type: choose(s, wire.TypeOpen, wire.TypeHello), Source: p.core, Number: uint32(s.below(2))}
-		h.Core.Receive(h.Clock(), datagram.Train{Data: header.Append(nil), Peer: p.addr, Bounced: true})
+		h.Core.Receive(h.Clock(), datagram.Batch{Data: header.Append(nil), Peer: p.addr, Bounced: true})
 	}
 	h.Touch()
 }

@@ -23,7 +23,7 @@ type puppet struct {
 	number    uint32
 	heardEnd  uint64
 	token     uint64
-	caller    *seal.Caller
+	caller    *seal.Initiator
 	keys      *seal.Keys
 	welcome   []byte // the answer to the core's last Hello
 }
@@ -42,7 +42,7 @@ func (p *puppet) hear(packet []byte) {
 		p.core, p.called = h.Source, h.Type == wire.TypeOpen
 	case wire.TypeHello:
 		p.restart()
-		callee, _, _ := seal.Hear(p.key, packet[:len(packet)-len(body)], body, p.random)
+		callee, _, _ := seal.Respond(p.key, packet[:len(packet)-len(body)], body, p.random)
 		header := wire.Header{Type: wire.TypeWelcome, Destination: h.Source}
 		welcome := wire.Welcome{Source: p.own, Lost: p.own%2 == 0, Age: time.Second}
 		p.core = h.Source
@@ -83,7 +83,7 @@ func (p *puppet) wrap(records []byte) (packet []byte) {
 		return p.keys.Seal(append(header.Append(nil), records...), wire.DataHeaderSize, uint64(header.Number))
 	case p.key != nil:
 		header.Type = wire.TypeHello
-		p.caller, packet, _ = seal.Call(p.key, header.Append(nil), new(wire.Hello).Append(nil), p.random)
+		p.caller, packet, _ = seal.Initiate(p.key, header.Append(nil), new(wire.Hello).Append(nil), p.random)
 		return packet
 	case p.core == 0:
 		header.Type = wire.TypeOpen

@@ -14,8 +14,8 @@ import (
 
 const (
 	barePacket = 1472
-	// bareTrain is as many whole packets as fit in the largest UDP datagram over IPv4.
-	bareTrain = 65507 / barePacket * barePacket
+	// bareGSOBatch is as many whole packets as fit in the largest UDP datagram over IPv4.
+	bareGSOBatch = 65507 / barePacket * barePacket
 	// bareBatch is how many messages one system call may read.
 	bareBatch = 64
 )
@@ -59,7 +59,7 @@ func (b BareUDP) messageSize() int {
 	if b.DisableOffload {
 		return barePacket
 	}
-	return bareTrain
+	return bareGSOBatch
 }
 
 // Listen implements Transport.

@@ -75,11 +75,11 @@ func (h *Host) serve() {
 		if polls == maxPolls {
 			panic(fmt.Sprintf("the core at %v spins at %v", h.Addr, h.Clock()))
 		}
-		w.batch.Reset()
-		h.Core.Poll(h.Clock(), w.batch)
-		for _, train := range w.batch.Trains {
-			for bytes := range train.Packets() {
-				h.send(train.Peer, bytes)
+		w.out.Reset()
+		h.Core.Poll(h.Clock(), w.out)
+		for _, batch := range w.out.Batches {
+			for bytes := range batch.Packets() {
+				h.send(batch.Peer, bytes)
 			}
 		}
 		for h.OnMessage != nil && len(h.Inbox) > 0 {
@@ -110,13 +110,13 @@ func (h *Host) send(to netip.AddrPort, bytes []byte) {
 	}
 }
 
-func (h *Host) receive(train datagram.Train) {
+func (h *Host) receive(batch datagram.Batch) {
 	switch {
 	case h.nat != nil && h.world.Now >= h.nat.expiresAt:
 	case h.pause != nil:
-		h.pause.hold(train)
+		h.pause.hold(batch)
 	default:
-		h.Core.Receive(h.Clock(), train)
+		h.Core.Receive(h.Clock(), batch)
 		h.Touch()
 	}
 }

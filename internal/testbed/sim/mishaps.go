@@ -12,13 +12,13 @@ import (
 const socketBuffer = 128
 
 type pause struct {
-	waiting []datagram.Train
+	waiting []datagram.Batch
 }
 
-func (p *pause) hold(train datagram.Train) {
+func (p *pause) hold(batch datagram.Batch) {
 	if len(p.waiting) < socketBuffer {
-		train.Data = slices.Clone(train.Data)
-		p.waiting = append(p.waiting, train)
+		batch.Data = slices.Clone(batch.Data)
+		p.waiting = append(p.waiting, batch)
 	}
 }
 
@@ -28,8 +28,8 @@ func (h *Host) Suspend(span time.Duration) {
 	h.world.At(h.world.Now+span, func() {
 		waiting := h.pause.waiting
 		h.pause = nil
-		for _, train := range waiting {
-			h.receive(train)
+		for _, batch := range waiting {
+			h.receive(batch)
 		}
 		h.Touch()
 	})
@@ -55,10 +55,10 @@ func (h *Host) refreshMapping() {
 
 // bounce quotes p to its sender, as ICMP does.
 func (w *World) bounce(p Packet) {
-	train := datagram.Train{Data: slices.Clone(p.Bytes), Peer: p.To, Bounced: true}
+	batch := datagram.Batch{Data: slices.Clone(p.Bytes), Peer: p.To, Bounced: true}
 	w.At(w.Now+w.BounceAfter, func() {
 		if h := w.hosts[p.From]; h != nil {
-			h.receive(train)
+			h.receive(batch)
 		}
 	})
 }

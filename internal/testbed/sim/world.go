@@ -48,7 +48,7 @@ type World struct {
 	hosts  map[netip.AddrPort]*Host
 	events netsim.Agenda[event]
 	dirty  []*Host
-	batch  *datagram.Batch
+	out    *datagram.Buffer
 	spare  [][]byte
 }
 
@@ -61,7 +61,7 @@ type event struct {
 
 // NewWorld returns an empty world at time zero.
 func NewWorld(seed uint64) *World {
-	return &World{seed: seed, hosts: map[netip.AddrPort]*Host{}, batch: datagram.NewBatch(256 << 10)}
+	return &World{seed: seed, hosts: map[netip.AddrPort]*Host{}, out: datagram.NewBuffer(256 << 10)}
 }
 
 // NewHost starts a core at addr, in place of any that was there, as if that had crashed.
@@ -135,7 +135,7 @@ func (w *World) handle(e *event) {
 		}
 	default:
 		if h := w.hosts[e.packet.To]; h != nil {
-			h.receive(datagram.Train{Data: e.packet.Bytes, Peer: e.packet.From})
+			h.receive(datagram.Batch{Data: e.packet.Bytes, Peer: e.packet.From})
 		} else if w.BounceAfter > 0 {
 			w.bounce(e.packet)
 		}

@@ -10,7 +10,7 @@ import (
 )
 
 // sendPacket builds one packet in buffer and adds it to out, if anything may be sent.
-func (s *session) sendPacket(now time.Duration, buffer []byte, out *datagram.Batch) bool {
+func (s *session) sendPacket(now time.Duration, buffer []byte, out *datagram.Buffer) bool {
 	probing := s.probes > 0
 	// A peer may be there, and yet have no room for what the probes carry. So in time one goes empty.
 	bareProbe := s.probes == probesPerTimeout && s.rtt.Backoffs() > 2
@@ -68,7 +68,7 @@ func (s *session) sendPacket(now time.Duration, buffer []byte, out *datagram.Bat
 
 // sendMTUProbe tries a larger size, once there is enough to send for size to matter.
 // The probe carries nothing, so losing it delays nothing.
-func (s *session) sendMTUProbe(now time.Duration, buffer []byte, out *datagram.Batch) bool {
+func (s *session) sendMTUProbe(now time.Duration, buffer []byte, out *datagram.Buffer) bool {
 	size := s.mtu.probeSize(now)
 	if size == 0 || s.ledger.total < 4*BasePacketSize {
 		return false
@@ -76,7 +76,7 @@ func (s *session) sendMTUProbe(now time.Duration, buffer []byte, out *datagram.B
 	header := s.header(now)
 	packet := wire.AppendPadding(wire.AppendBare(header.Append(buffer), wire.KindPing), size-s.tagSize())
 	s.mtu.probing = true
-	out.Seal() // the kernel refuses a whole train if its first packet is too large
+	out.Seal() // the kernel refuses a whole batch if its first packet is too large
 	s.emit(now, packet, s.ledger.mark(), true, true, out)
 	out.Seal()
 	return true
@@ -112,7 +112,7 @@ func (s *session) appendNotices(packet []byte) []byte {
 	return packet
 }
 
-func (s *session) emit(now time.Duration, packet []byte, from mark, wantsAnswer, mtuProbe bool, out *datagram.Batch) {
+func (s *session) emit(now time.Duration, packet []byte, from mark, wantsAnswer, mtuProbe bool, out *datagram.Buffer) {
 	if c := s.core; c.sealLater && s.keys != nil {
 		var job seal.Job
 		packet, job = s.keys.SealLater(packet, wire.DataHeaderSize, s.ledger.nextNumber())

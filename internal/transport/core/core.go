@@ -100,7 +100,7 @@ func (c *Core) Config() Config { return c.config }
 
 // Poll runs the timers that are due and adds what should be sent now to out.
 // If out fills up first, Deadline asks to be polled again at once.
-func (c *Core) Poll(now time.Duration, out *datagram.Batch) {
+func (c *Core) Poll(now time.Duration, out *datagram.Buffer) {
 	defer c.flushLoose(out)
 	suspended := now-c.timers.next() > suspension
 	for s := c.timers.due(now); s != nil; s = c.timers.due(now) {

@@ -30,7 +30,7 @@ type keyed struct {
 }
 
 type handshake struct {
-	caller *seal.Caller
+	caller *seal.Initiator
 	packet []byte // the Hello or the Welcome, which is repeated unchanged
 	sends  int
 	sentAt time.Duration
@@ -51,7 +51,7 @@ func (s *session) call(about *session) {
 	if about != nil {
 		hello.Previous = about.remoteID
 	}
-	caller, packet, err := seal.Call(s.core.config.Key, header.Append(nil), hello.Append(nil), s.core.entropy)
+	caller, packet, err := seal.Initiate(s.core.config.Key, header.Append(nil), hello.Append(nil), s.core.entropy)
 	if err != nil {
 		panic(err) // the key's size was checked, and our random source cannot fail
 	}
@@ -93,7 +93,7 @@ func (s *session) endRefused(now time.Duration) {
 // onHello answers a caller that holds the key. One that does not leaves no trace.
 func (c *Core) onHello(now time.Duration, from route, h *wire.Header, packet, message []byte) {
 	var hello wire.Hello
-	callee, payload, err := seal.Hear(c.config.Key, packet[:len(packet)-len(message)], message, c.entropy)
+	callee, payload, err := seal.Respond(c.config.Key, packet[:len(packet)-len(message)], message, c.entropy)
 	if err != nil || hello.Parse(payload) != nil {
 		c.reset(now, from, h.Source, wire.ReasonWrongKey, now)
 		return

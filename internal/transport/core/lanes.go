@@ -101,7 +101,7 @@ func (s *session) admitBlocked(l *lane) {
 			return
 		}
 		if l.frames++; l.frames == 1 {
-			s.gatherer.until = 0 // a frame with none ahead of it waits for no train
+			s.gatherer.until = 0 // a frame with none ahead of it waits for no batch
 		}
 		l.bytes += len(f.data)
 		f.stage = queued

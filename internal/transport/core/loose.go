@@ -48,7 +48,7 @@ func (s *session) sendLoose(now time.Duration, packet []byte, to route, copies i
 	}
 }
 
-func (c *Core) flushLoose(out *datagram.Batch) {
+func (c *Core) flushLoose(out *datagram.Buffer) {
 	for c.loose.Len() > 0 {
 		buffer := out.Next(BasePacketSize)
 		if buffer == nil {

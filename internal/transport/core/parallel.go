@@ -12,7 +12,7 @@ import (
 // bytes. These are the core's entry points with the encryption taken out, for the owner to run.
 
 // PollUnsealed is Poll, but appends to jobs what must be run before out is sent.
-func (c *Core) PollUnsealed(now time.Duration, out *datagram.Batch, jobs []seal.Job) []seal.Job {
+func (c *Core) PollUnsealed(now time.Duration, out *datagram.Buffer, jobs []seal.Job) []seal.Job {
 	c.sealing, c.sealLater = jobs, true
 	c.Poll(now, out)
 	jobs, c.sealing, c.sealLater = c.sealing, nil, false
@@ -20,12 +20,12 @@ func (c *Core) PollUnsealed(now time.Duration, out *datagram.Batch, jobs []seal.
 }
 
 // PlanOpening appends to jobs the decryption of those packets whose key is known.
-func (c *Core) PlanOpening(trains []datagram.Train, jobs []seal.Job) []seal.Job {
+func (c *Core) PlanOpening(batches []datagram.Batch, jobs []seal.Job) []seal.Job {
 	var h wire.Header
 	var s *session
-	for _, train := range trains {
-		for packet := range train.Packets() {
-			if _, err := h.Parse(packet); err != nil || h.Type != wire.TypeSealed || train.Bounced {
+	for _, batch := range batches {
+		for packet := range batch.Packets() {
+			if _, err := h.Parse(packet); err != nil || h.Type != wire.TypeSealed || batch.Bounced {
 				continue
 			}
 			if s == nil || s.localID != h.Destination {
@@ -43,11 +43,11 @@ func (c *Core) PlanOpening(trains []datagram.Train, jobs []seal.Job) []seal.Job 
 	return jobs
 }
 
-// ReceiveOpened is Receive for trains whose jobs have been run. There may be none.
-func (c *Core) ReceiveOpened(now time.Duration, trains []datagram.Train, jobs []seal.Job) {
+// ReceiveOpened is Receive for batches whose jobs have been run. There may be none.
+func (c *Core) ReceiveOpened(now time.Duration, batches []datagram.Batch, jobs []seal.Job) {
 	c.opened = jobs
-	for _, train := range trains {
-		c.Receive(now, train)
+	for _, batch := range batches {
+		c.Receive(now, batch)
 	}
 	c.opened, c.job = nil, nil
 }

@@ -8,19 +8,19 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
-// Receive takes a train of packets, and may overwrite it. Call Poll after the last train of a batch.
-func (c *Core) Receive(now time.Duration, train datagram.Train) {
+// Receive takes a batch of packets, and may overwrite it. Call Poll after the last batch of a batch.
+func (c *Core) Receive(now time.Duration, batch datagram.Batch) {
 	var h wire.Header
-	if train.Bounced {
-		if _, err := h.Parse(train.Data); err == nil && (h.Type == wire.TypeOpen || h.Type == wire.TypeHello) {
-			if s := c.byLocal[h.Source]; s != nil && s.addr == train.Peer {
+	if batch.Bounced {
+		if _, err := h.Parse(batch.Data); err == nil && (h.Type == wire.TypeOpen || h.Type == wire.TypeHello) {
+			if s := c.byLocal[h.Source]; s != nil && s.addr == batch.Peer {
 				s.onBounce(&h)
 			}
 		}
 		return
 	}
-	from := route{train.Peer, train.Local}
-	for packet := range train.Packets() {
+	from := route{batch.Peer, batch.Local}
+	for packet := range batch.Packets() {
 		c.takeJob(packet)
 		switch body, err := h.Parse(packet); {
 		case err == nil:

@@ -18,10 +18,10 @@ func TestEphemeralKeysComeFromEntropyAndNotFromTheSeed(t *testing.T) {
 		return New(Config{Key: make([]byte, 32), Entropy: rand.NewChaCha8([32]byte{entropy})}, nil, [32]byte{seed})
 	}
 	next := func(c *Core) []byte {
-		out := datagram.NewBatch(1 << 16)
+		out := datagram.NewBuffer(1 << 16)
 		c.Poll(0, out)
-		require.Len(t, out.Trains, 1)
-		return out.Trains[0].Data
+		require.Len(t, out.Batches, 1)
+		return out.Batches[0].Data
 	}
 	hello := func(entropy byte) []byte {
 		caller := start(1, entropy)
@@ -30,7 +30,7 @@ func TestEphemeralKeysComeFromEntropyAndNotFromTheSeed(t *testing.T) {
 	}
 	welcome := func(entropy byte) []byte {
 		callee := start(2, entropy)
-		callee.Receive(0, datagram.Train{Data: slices.Clone(hello(3)), Peer: addr})
+		callee.Receive(0, datagram.Batch{Data: slices.Clone(hello(3)), Peer: addr})
 		return next(callee)
 	}
 	for _, packet := range []func(byte) []byte{hello, welcome} {

@@ -17,7 +17,7 @@ const (
 )
 
 // send adds the session's packets to out for one turn, and reports whether it could send more at once.
-func (s *session) send(now time.Duration, out *datagram.Batch) (more bool) {
+func (s *session) send(now time.Duration, out *datagram.Buffer) (more bool) {
 	if !s.live() {
 		return false
 	}

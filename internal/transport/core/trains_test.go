@@ -7,7 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
-func TestTrainsAreLongerOnShorterPaths(t *testing.T) {
+func TestBatchesAreLongerOnShorterPaths(t *testing.T) {
 	const micro = time.Microsecond
 	for _, c := range []struct {
 		rate           float64

@@ -6,7 +6,7 @@ import (
 	"net/netip"
 )
 
-// The limits of one UDP_SEGMENT write, which every Train to be sent respects.
+// The limits of one UDP_SEGMENT write, which every Batch to be sent respects.
 const (
 	// MaxPackets is UDP_MAX_SEGMENTS in the oldest kernels that have it.
 	MaxPackets = 64
@@ -14,8 +14,9 @@ const (
 	MaxBytes = 65507
 )
 
-// A Train is one or more packets between the same two addresses, laid end to end.
-type Train struct {
+// A Batch is one or more packets between the same two addresses, laid end to end, as GSO takes them
+// and GRO gives them.
+type Batch struct {
 	Data []byte
 	// Segment is the size of every packet but the last, which may be shorter.
 	// Zero means that Data is one packet.
@@ -30,16 +31,16 @@ type Train struct {
 	Bounced bool
 }
 
-// Count returns how many packets the train has.
-func (t Train) Count() int {
+// Count returns how many packets the batch has.
+func (t Batch) Count() int {
 	if t.Segment <= 0 || len(t.Data) <= t.Segment {
 		return 1
 	}
 	return (len(t.Data) + t.Segment - 1) / t.Segment
 }
 
-// Packets yields the train's packets in order.
-func (t Train) Packets() iter.Seq[[]byte] {
+// Packets yields the batch's packets in order.
+func (t Batch) Packets() iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
 		rest := t.Data
 		for t.Segment > 0 && len(rest) > t.Segment {

@@ -2,13 +2,13 @@ package datagram
 
 import "slices"
 
-// Deal appends the trains to hands in turn, but all those of one peer to the same hand, so that
-// they stay in order. The hands must be empty. It returns how many got a train.
-func Deal(trains []Train, hands [][]Train) (used int) {
+// Deal appends the batches to hands in turn, but all those of one peer to the same hand, so that
+// they stay in order. The hands must be empty. It returns how many got a batch.
+func Deal(batches []Batch, hands [][]Batch) (used int) {
 	peers := 0
-	for _, t := range trains {
-		i := slices.IndexFunc(hands[:used], func(hand []Train) bool {
-			return slices.ContainsFunc(hand, func(held Train) bool { return held.Peer == t.Peer })
+	for _, t := range batches {
+		i := slices.IndexFunc(hands[:used], func(hand []Batch) bool {
+			return slices.ContainsFunc(hand, func(held Batch) bool { return held.Peer == t.Peer })
 		})
 		if i < 0 {
 			i = peers % len(hands)

@@ -9,16 +9,16 @@ import (
 	"github.com/vrp/vrp/internal/transport/datagram"
 )
 
-func TestDealKeepsEachPeersTrainsTogetherAndInOrder(t *testing.T) {
-	// A letter is a peer, and a digit a train's place among its own.
-	trainsOf := func(names ...string) (trains []datagram.Train) {
+func TestDealKeepsEachPeersBatchesTogetherAndInOrder(t *testing.T) {
+	// A letter is a peer, and a digit a batch's place among its own.
+	batchesOf := func(names ...string) (batches []datagram.Batch) {
 		for _, name := range names {
-			trains = append(trains, datagram.Train{Data: []byte(name), Peer: netip.AddrPortFrom(netip.IPv6Loopback(), uint16(name[0]))})
+			batches = append(batches, datagram.Batch{Data: []byte(name), Peer: netip.AddrPortFrom(netip.IPv6Loopback(), uint16(name[0]))})
 		}
-		return trains
+		return batches
 	}
-	hands := make([][]datagram.Train, 2)
-	assert.Equal(t, 2, datagram.Deal(trainsOf("a1", "a2", "b1", "c1", "b2", "d1", "a3"), hands))
-	assert.Equal(t, [][]datagram.Train{trainsOf("a1", "a2", "c1", "a3"), trainsOf("b1", "b2", "d1")}, hands)
-	assert.Equal(t, 1, datagram.Deal(trainsOf("a1", "a2"), make([][]datagram.Train, 4)))
+	hands := make([][]datagram.Batch, 2)
+	assert.Equal(t, 2, datagram.Deal(batchesOf("a1", "a2", "b1", "c1", "b2", "d1", "a3"), hands))
+	assert.Equal(t, [][]datagram.Batch{batchesOf("a1", "a2", "c1", "a3"), batchesOf("b1", "b2", "d1")}, hands)
+	assert.Equal(t, 1, datagram.Deal(batchesOf("a1", "a2"), make([][]datagram.Batch, 4)))
 }

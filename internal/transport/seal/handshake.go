@@ -28,8 +28,8 @@ func newHandshake(key, prologue []byte, random io.Reader, initiator bool) (*nois
 	})
 }
 
-// A Caller is the side that starts a handshake.
-type Caller struct {
+// An Initiator is the side that starts a handshake.
+type Initiator struct {
 	key, header, payload []byte
 	ephemeral            [32]byte
 }
@@ -39,16 +39,16 @@ type fixedRandom [32]byte
 
 func (r *fixedRandom) Read(b []byte) (int, error) { return copy(b, r[:]), nil }
 
-// Call returns the first packet: header, which the handshake authenticates, and a message that carries payload.
-func Call(key, header, payload []byte, random io.Reader) (_ *Caller, packet []byte, err error) {
-	c := &Caller{key: key, header: header, payload: payload}
+// Initiate returns the first packet: header, which the handshake authenticates, and a message that carries payload.
+func Initiate(key, header, payload []byte, random io.Reader) (_ *Initiator, packet []byte, err error) {
+	c := &Initiator{key: key, header: header, payload: payload}
 	if _, err = io.ReadFull(random, c.ephemeral[:]); err == nil {
 		_, packet, err = c.begin()
 	}
 	return c, packet, err
 }
 
-func (c *Caller) begin() (*noise.HandshakeState, []byte, error) {
+func (c *Initiator) begin() (*noise.HandshakeState, []byte, error) {
 	random := fixedRandom(c.ephemeral)
 	state, err := newHandshake(c.key, c.header, &random, true)
 	if err != nil {
@@ -60,7 +60,7 @@ func (c *Caller) begin() (*noise.HandshakeState, []byte, error) {
 
 // Finish takes the answer. After a forged one it can be called again: each try starts from the
 // beginning, since a Noise state is not to be used after a failure.
-func (c *Caller) Finish(message []byte) (_ *Keys, payload []byte, err error) {
+func (c *Initiator) Finish(message []byte) (_ *Keys, payload []byte, err error) {
 	state, _, err := c.begin()
 	if err != nil {
 		return nil, nil, err
@@ -73,23 +73,23 @@ func (c *Caller) Finish(message []byte) (_ *Keys, payload []byte, err error) {
 	return newKeys(send, receive), payload, nil
 }
 
-// A Callee is the side that answers a handshake.
-type Callee struct {
+// A Responder is the side that answers a handshake.
+type Responder struct {
 	state *noise.HandshakeState
 }
 
-// Hear checks a caller's message, and returns its payload. It does no public-key arithmetic,
+// Respond checks an initiator's message, and returns its payload. It does no public-key arithmetic,
 // so a stranger costs little.
-func Hear(key, header, message []byte, random io.Reader) (_ Callee, payload []byte, err error) {
+func Respond(key, header, message []byte, random io.Reader) (_ Responder, payload []byte, err error) {
 	state, err := newHandshake(key, header, random, false)
 	if err == nil {
 		payload, _, _, err = state.ReadMessage(nil, message)
 	}
-	return Callee{state}, payload, err
+	return Responder{state}, payload, err
 }
 
 // Answer appends the second message, which carries payload, to packet.
-func (c Callee) Answer(packet, payload []byte) (*Keys, []byte, error) {
+func (c Responder) Answer(packet, payload []byte) (*Keys, []byte, error) {
 	packet, receive, send, err := c.state.WriteMessage(packet, payload)
 	if err != nil {
 		return nil, nil, err

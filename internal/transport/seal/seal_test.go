@@ -20,26 +20,26 @@ var (
 
 func random(seed byte) *rand.ChaCha8 { return rand.NewChaCha8([32]byte{seed}) }
 
-func call(t *testing.T, seed byte) (caller *Caller, message []byte) {
-	caller, packet, err := Call(shared, header, []byte("hello"), random(seed))
+func call(t *testing.T, seed byte) (initiator *Initiator, message []byte) {
+	initiator, packet, err := Initiate(shared, header, []byte("hello"), random(seed))
 	require.NoError(t, err)
 	require.Equal(t, header, packet[:len(header)])
-	return caller, packet[len(header):]
+	return initiator, packet[len(header):]
 }
 
 func answer(t *testing.T, message []byte, seed byte) (*Keys, []byte) {
-	callee, payload, err := Hear(shared, header, message, random(seed))
+	responder, payload, err := Respond(shared, header, message, random(seed))
 	require.NoError(t, err)
 	require.Equal(t, "hello", string(payload))
-	keys, welcome, err := callee.Answer(nil, []byte("welcome"))
+	keys, welcome, err := responder.Answer(nil, []byte("welcome"))
 	require.NoError(t, err)
 	return keys, welcome
 }
 
 func shakeHands(t *testing.T) (calling, called *Keys) {
-	caller, hello := call(t, 1)
+	initiator, hello := call(t, 1)
 	called, welcome := answer(t, hello, 2)
-	calling, payload, err := caller.Finish(welcome)
+	calling, payload, err := initiator.Finish(welcome)
 	require.NoError(t, err)
 	require.Equal(t, "welcome", string(payload))
 	return calling, called
@@ -68,7 +68,7 @@ func flip(b []byte, bit int) []byte {
 
 // The far side here is flynn/noise alone: its handshake, its cipher and its Rekey.
 func TestKeysAgreeWithNoise(t *testing.T) {
-	caller, hello := call(t, 1)
+	initiator, hello := call(t, 1)
 	far, err := noise.NewHandshakeState(noise.Config{
 		CipherSuite: noise.NewCipherSuite(noise.DH25519, noise.CipherAESGCM, noise.HashSHA256),
 		Pattern:     noise.HandshakeNN, PresharedKey: shared, Prologue: header, Random: random(2),
@@ -78,7 +78,7 @@ func TestKeysAgreeWithNoise(t *testing.T) {
 	require.NoError(t, err)
 	welcome, in, out, err := far.WriteMessage(nil, nil)
 	require.NoError(t, err)
-	keys, _, err := caller.Finish(welcome)
+	keys, _, err := initiator.Finish(welcome)
 	require.NoError(t, err)
 
 	for i, number := range []uint64{0, 1, 1 << 32, 1<<32 + 1, 1 << 62} {
@@ -102,7 +102,7 @@ func TestKeysAgreeWithNoise(t *testing.T) {
 func TestHelloNeedsTheKeyAndEveryBit(t *testing.T) {
 	_, hello := call(t, 1)
 	refused := func(key, header, message []byte) {
-		_, _, err := Hear(key, header, message, random(2))
+		_, _, err := Respond(key, header, message, random(2))
 		require.Error(t, err)
 	}
 	refused(flip(shared, 0), header, hello)
@@ -113,8 +113,8 @@ func TestHelloNeedsTheKeyAndEveryBit(t *testing.T) {
 	}
 }
 
-func TestCallerOutlastsForgedAnswers(t *testing.T) {
-	caller, hello := call(t, 1)
+func TestInitiatorOutlastsForgedAnswers(t *testing.T) {
+	initiator, hello := call(t, 1)
 	called, welcome := answer(t, hello, 2)
 	_, otherHello := call(t, 3)
 	_, otherWelcome := answer(t, otherHello, 2)
@@ -123,13 +123,13 @@ func TestCallerOutlastsForgedAnswers(t *testing.T) {
 		forgeries = append(forgeries, flip(welcome, 8*i+i%8), welcome[:i])
 	}
 	for _, forgery := range forgeries {
-		_, _, err := caller.Finish(forgery)
+		_, _, err := initiator.Finish(forgery)
 		require.Error(t, err)
 	}
-	calling, _, err := caller.Finish(welcome)
+	calling, _, err := initiator.Finish(welcome)
 	require.NoError(t, err)
 	assert.True(t, sealWith(calling, 0).opensWith(called))
-	assert.Zero(t, caller.ephemeral, "forward secrecy needs it gone")
+	assert.Zero(t, initiator.ephemeral, "forward secrecy needs it gone")
 }
 
 func TestReplayedHelloLeadsToOtherKeys(t *testing.T) {
@@ -140,9 +140,9 @@ func TestReplayedHelloLeadsToOtherKeys(t *testing.T) {
 }
 
 func TestCallFailsWithoutKeyOrRandomness(t *testing.T) {
-	_, _, err := Call(shared[1:], header, nil, random(1))
+	_, _, err := Initiate(shared[1:], header, nil, random(1))
 	require.Error(t, err)
-	_, _, err = Call(shared, header, nil, iotest.ErrReader(assert.AnError))
+	_, _, err = Initiate(shared, header, nil, iotest.ErrReader(assert.AnError))
 	require.ErrorIs(t, err, assert.AnError)
 }
 

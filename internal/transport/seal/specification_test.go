@@ -63,9 +63,9 @@ func (s *transcript) message(e *ecdh.PrivateKey, payload string) []byte {
 }
 
 func TestEveryByteFollowsTheNoiseSpecification(t *testing.T) {
-	caller, hello := call(t, 1)
+	initiator, hello := call(t, 1)
 	called, welcome := answer(t, hello, 2)
-	calling, _, err := caller.Finish(welcome)
+	calling, _, err := initiator.Finish(welcome)
 	require.NoError(t, err)
 
 	name := []byte("Noise_NNpsk0_25519_AESGCM_SHA256") // 32 bytes, so neither padded nor hashed

@@ -19,7 +19,7 @@ type portable struct {
 	*base
 	io     addrPortConn
 	buffer []byte
-	train  [1]datagram.Train
+	batch  [1]datagram.Batch
 }
 
 func newPortable(b *base) *portable {
@@ -41,17 +41,17 @@ func embedsUDPConn(conn net.PacketConn) bool {
 
 func (p *portable) Writers(int) []Writer { return []Writer{p} }
 
-func (p *portable) ReadSoon() ([]datagram.Train, error) { return p.Read() }
+func (p *portable) ReadSoon() ([]datagram.Batch, error) { return p.Read() }
 
 func (p *portable) Interrupt() bool { return false }
 
-func (p *portable) Read() ([]datagram.Train, error) {
+func (p *portable) Read() ([]datagram.Batch, error) {
 	for {
 		n, peer, err := p.io.ReadFromUDPAddrPort(p.buffer)
 		if err == nil {
 			p.failures = 0
-			p.train[0] = datagram.Train{Data: p.buffer[:n:n], Peer: unmap(peer)}
-			return p.train[:], nil
+			p.batch[0] = datagram.Batch{Data: p.buffer[:n:n], Peer: unmap(peer)}
+			return p.batch[:], nil
 		}
 		if err := p.survive(err); err != nil {
 			return nil, err
@@ -59,8 +59,8 @@ func (p *portable) Read() ([]datagram.Train, error) {
 	}
 }
 
-func (p *portable) Write(trains []datagram.Train) {
-	for _, t := range trains {
+func (p *portable) Write(batches []datagram.Batch) {
+	for _, t := range batches {
 		for packet := range t.Packets() {
 			if _, err := p.io.WriteToUDPAddrPort(packet, t.Peer); err != nil {
 				p.countDropped(1, t.Peer, err)

@@ -77,8 +77,8 @@ func TestInMemoryConn(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := inMemory(t)
 		for _, peer := range []string{"192.0.2.2:2", "192.0.2.3:3", "[fe80::1%wlan0]:4"} {
-			sent := train(netip.MustParseAddrPort(peer), 2500, 1000)
-			time.AfterFunc(time.Second, func() { s.Write([]datagram.Train{sent}) })
+			sent := batch(netip.MustParseAddrPort(peer), 2500, 1000)
+			time.AfterFunc(time.Second, func() { s.Write([]datagram.Batch{sent}) })
 			assert.Equal(t, sent.Peer, expect(t, s, sent).Peer)
 		}
 		assert.Equal(t, Info{}, s.Info())
@@ -92,7 +92,7 @@ func TestPassingReadErrorsBackOff(t *testing.T) {
 		start := time.Now()
 		for range 2 {
 			// Four failures are free, and a packet makes them free again.
-			expect(t, s, datagram.Train{Data: good.data})
+			expect(t, s, datagram.Batch{Data: good.data})
 			assert.Equal(t, (1+2+4+8+16+32+32+32)*time.Millisecond, time.Since(start))
 		}
 		assert.EqualValues(t, 16, s.Info().ReadErrors)
@@ -128,7 +128,7 @@ func TestWrapperAroundUDPConnSeesEveryPacket(t *testing.T) {
 	require.NoError(t, err)
 	s, err := Wrap(shoutingConn{conn}, Options{BufferSize: 8192})
 	require.NoError(t, err)
-	closeLater(t, s).Write([]datagram.Train{{Data: []byte("hello"), Peer: s.Addr()}})
-	expect(t, s, datagram.Train{Data: []byte("HELLO")})
+	closeLater(t, s).Write([]datagram.Batch{{Data: []byte("hello"), Peer: s.Addr()}})
+	expect(t, s, datagram.Batch{Data: []byte("HELLO")})
 	assert.Equal(t, Info{ReadBuffer: 8192, WriteBuffer: 8192}, s.Info())
 }

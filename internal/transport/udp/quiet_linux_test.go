@@ -17,11 +17,11 @@ func TestBellIsSilentUnlessTheReaderSleeps(t *testing.T) {
 	s := listenBatched(t, "127.0.0.1:0")
 	q, ok := s.handle.(*quietConn)
 	require.True(t, ok)
-	sent := train(s.Addr(), 100, 0)
-	time.AfterFunc(10*time.Millisecond, func() { s.Writers(1)[0].Write([]datagram.Train{sent}) })
+	sent := batch(s.Addr(), 100, 0)
+	time.AfterFunc(10*time.Millisecond, func() { s.Writers(1)[0].Write([]datagram.Batch{sent}) })
 	expect(t, s, sent)
 
-	s.Write([]datagram.Train{sent})
+	s.Write([]datagram.Batch{sent})
 	require.NoError(t, q.rawBell.Control(func(bell uintptr) {
 		events, _ := unix.EpollWait(int(bell), make([]unix.EpollEvent, 1), 0)
 		assert.LessOrEqual(t, events, 0)
@@ -31,12 +31,12 @@ func TestBellIsSilentUnlessTheReaderSleeps(t *testing.T) {
 
 func TestPacketThatComesJustBeforeTheSleepIsNotMissed(t *testing.T) {
 	s := listenBatched(t, "127.0.0.1:0")
-	sent, writer := train(s.Addr(), 100, 0), s.Writers(1)[0]
+	sent, writer := batch(s.Addr(), 100, 0), s.Writers(1)[0]
 	for range 3 {
 		s.recv = func(fd uintptr, headers []mmsghdr, flags int) (int, syscall.Errno) {
 			if flags&unix.MSG_ERRQUEUE != 0 { // the last call before the sleep
 				s.recv = recvmmsg
-				writer.Write([]datagram.Train{sent})
+				writer.Write([]datagram.Batch{sent})
 			}
 			return recvmmsg(fd, headers, flags)
 		}
@@ -45,7 +45,7 @@ func TestPacketThatComesJustBeforeTheSleepIsNotMissed(t *testing.T) {
 		// An ordinary sleep must leave the bell able to ring in that way again.
 		done := make(chan struct{})
 		time.AfterFunc(10*time.Millisecond, func() {
-			writer.Write([]datagram.Train{sent})
+			writer.Write([]datagram.Batch{sent})
 			close(done)
 		})
 		expect(t, s, sent)
@@ -55,7 +55,7 @@ func TestPacketThatComesJustBeforeTheSleepIsNotMissed(t *testing.T) {
 
 func TestWriterDoesNotSpinOnAReportWhileItWaitsForRoom(t *testing.T) {
 	s := listen(t, "127.0.0.1:0", Options{BufferSize: 4096}).(*batched)
-	s.Write([]datagram.Train{train(deadPort(t, loopback4), 50, 0)})
+	s.Write([]datagram.Batch{batch(deadPort(t, loopback4), 50, 0)})
 	require.NoError(t, s.writer.raw.Control(func(fd uintptr) {
 		// Corked data fills the send buffer.
 		_, _ = unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_ERROR)
@@ -88,11 +88,11 @@ func TestCloseFreesThePortAndEveryDescriptor(t *testing.T) {
 func TestReadSoonAsksAgainAndThenSleeps(t *testing.T) {
 	s := listenBatched(t, "127.0.0.1:0")
 	s.maySpin = true
-	sent := train(s.Addr(), 100, 0)
-	time.AfterFunc(20*time.Millisecond, func() { s.Write([]datagram.Train{sent}) })
-	trains, err := s.ReadSoon()
+	sent := batch(s.Addr(), 100, 0)
+	time.AfterFunc(20*time.Millisecond, func() { s.Write([]datagram.Batch{sent}) })
+	batches, err := s.ReadSoon()
 	require.NoError(t, err)
-	require.Len(t, trains, 1)
-	assert.Equal(t, sent.Data, trains[0].Data)
+	require.Len(t, batches, 1)
+	assert.Equal(t, sent.Data, batches[0].Data)
 	assert.Equal(t, 1, s.spinner.rests, "one spin came to nothing")
 }

@@ -50,11 +50,11 @@ func (in *inbox) reset(i int) {
 	in.headers[i] = in.envelopes[i].header(in.slots[i], len(sockaddr{}), controlSize)
 }
 
-// take turns message i into a train and makes its slot ready for the next call.
-func (in *inbox) take(i int, z *zones) (t datagram.Train, c control, truncated bool) {
+// take turns message i into a batch and makes its slot ready for the next call.
+func (in *inbox) take(i int, z *zones) (t datagram.Batch, c control, truncated bool) {
 	h, e := &in.headers[i], &in.envelopes[i]
 	c = parseControl(e.control[:h.Controllen], z)
-	t = datagram.Train{Data: in.slots[i][:h.length:h.length], Peer: e.name.decode(z)}
+	t = datagram.Batch{Data: in.slots[i][:h.length:h.length], Peer: e.name.decode(z)}
 	truncated = h.Flags&unix.MSG_TRUNC != 0
 	in.reset(i)
 	return t, c, truncated
@@ -76,8 +76,8 @@ type reader struct {
 	spinner       spinner
 	maySpin, soon bool
 
-	trains []datagram.Train
-	errno  syscall.Errno // why the latest attempt got nowhere
+	batches []datagram.Batch
+	errno   syscall.Errno // why the latest attempt got nowhere
 }
 
 func newReader(b *base, raw syscall.RawConn, mayHaveReports *atomic.Bool) *reader {
@@ -95,19 +95,19 @@ func (r *reader) Interrupt() bool {
 	return r.socket.handle.SetReadDeadline(time.Unix(1, 0)) == nil
 }
 
-func (r *reader) ReadSoon() ([]datagram.Train, error) {
+func (r *reader) ReadSoon() ([]datagram.Batch, error) {
 	r.soon = r.maySpin
 	defer func() { r.soon = false }()
 	return r.Read()
 }
 
-func (r *reader) Read() ([]datagram.Train, error) {
+func (r *reader) Read() ([]datagram.Batch, error) {
 	if count := len(r.packets.slots); r.filled && count < maxReadBatch {
 		r.packets = newInbox(2*count, slotSize)
-		clear(r.trains[:cap(r.trains)]) // they would keep the old slots alive
+		clear(r.batches[:cap(r.batches)]) // they would keep the old slots alive
 	}
-	r.trains = r.trains[:0]
-	for len(r.trains) == 0 {
+	r.batches = r.batches[:0]
+	for len(r.batches) == 0 {
 		r.errno = 0
 		err := r.raw.Read(r.attemptFunc)
 		if errors.Is(err, os.ErrDeadlineExceeded) { // only Interrupt sets one
@@ -126,7 +126,7 @@ func (r *reader) Read() ([]datagram.Train, error) {
 			return nil, err
 		}
 	}
-	return r.trains, nil
+	return r.batches, nil
 }
 
 // attemptWithoutNetpoller serves while Go refuses to wait on the socket. An ICMP report that
@@ -179,7 +179,7 @@ func (r *reader) takePackets(n int) {
 			continue
 		}
 		t.Segment, t.Local = c.segment, c.local
-		r.trains = append(r.trains, t)
+		r.batches = append(r.batches, t)
 	}
 }
 
@@ -193,7 +193,7 @@ func (r *reader) takeReports(fd uintptr) int {
 	for i := range n {
 		if t, c, _ := r.reports.take(i, &r.zones); c.refused {
 			t.Bounced = true
-			r.trains = append(r.trains, t)
+			r.batches = append(r.batches, t)
 		}
 	}
 	return n

@@ -34,11 +34,11 @@ func TestWildcardAnswersFromTheAddressCalled(t *testing.T) {
 	} {
 		t.Run(c.server, func(t *testing.T) {
 			server, client := listen(t, c.server, Options{}), listen(t, c.client, Options{})
-			call := train(netip.AddrPortFrom(netip.MustParseAddr(c.called), server.Addr().Port()), 3000, 1000)
-			client.Write([]datagram.Train{call})
+			call := batch(netip.AddrPortFrom(netip.MustParseAddr(c.called), server.Addr().Port()), 3000, 1000)
+			client.Write([]datagram.Batch{call})
 			got := expect(t, server, call)
 			assert.Equal(t, call.Peer.Addr(), got.Local)
-			server.Write([]datagram.Train{got})
+			server.Write([]datagram.Batch{got})
 			assert.Equal(t, call.Peer, expect(t, client, got).Peer)
 		})
 	}
@@ -51,8 +51,8 @@ func TestBouncesAreReported(t *testing.T) {
 	}{{"127.0.0.1:0", loopback4}, {"[::1]:0", loopback6}, {"[::]:0", loopback4}, {"[::]:0", loopback6}} {
 		t.Run(c.address+" to "+c.host.String(), func(t *testing.T) {
 			s := listen(t, c.address, Options{})
-			sent := train(deadPort(t, c.host), 100, 0)
-			s.Write([]datagram.Train{sent})
+			sent := batch(deadPort(t, c.host), 100, 0)
+			s.Write([]datagram.Batch{sent})
 			sent.Bounced = true
 			assert.Equal(t, sent, expect(t, s, sent))
 		})
@@ -61,17 +61,17 @@ func TestBouncesAreReported(t *testing.T) {
 
 func TestBouncesCostNoOtherPacket(t *testing.T) {
 	a, b := listen(t, "127.0.0.1:0", Options{}), listen(t, "127.0.0.1:0", Options{})
-	doomed, innocent := train(deadPort(t, loopback4), 50, 0), train(b.Addr(), 300, 100)
+	doomed, innocent := batch(deadPort(t, loopback4), 50, 0), batch(b.Addr(), 300, 100)
 	const pairs = 2*reportBatch + 1
 	for range 50 {
 		// The last call of the writer takes the pending error, so only the queue tells the reader.
 		done := make(chan struct{})
 		go func() {
 			defer close(done)
-			a.Write(slices.Repeat([]datagram.Train{doomed, innocent}, pairs))
+			a.Write(slices.Repeat([]datagram.Batch{doomed, innocent}, pairs))
 		}()
-		assert.True(t, expect(t, a, slices.Repeat([]datagram.Train{doomed}, pairs)...).Bounced)
-		expect(t, b, slices.Repeat([]datagram.Train{innocent}, pairs)...)
+		assert.True(t, expect(t, a, slices.Repeat([]datagram.Batch{doomed}, pairs)...).Bounced)
+		expect(t, b, slices.Repeat([]datagram.Batch{innocent}, pairs)...)
 		<-done
 	}
 	assert.Zero(t, a.Info().WriteErrors)
@@ -79,18 +79,18 @@ func TestBouncesCostNoOtherPacket(t *testing.T) {
 
 func TestBusyReaderStillTakesReports(t *testing.T) {
 	s := listen(t, "127.0.0.1:0", Options{})
-	s.Write(append([]datagram.Train{train(deadPort(t, loopback4), 50, 0)},
-		slices.Repeat([]datagram.Train{train(s.Addr(), 10, 0)}, 20)...))
-	trains, err := s.Read()
+	s.Write(append([]datagram.Batch{batch(deadPort(t, loopback4), 50, 0)},
+		slices.Repeat([]datagram.Batch{batch(s.Addr(), 10, 0)}, 20)...))
+	batches, err := s.Read()
 	require.NoError(t, err)
-	assert.True(t, slices.ContainsFunc(trains, func(t datagram.Train) bool { return t.Bounced }))
+	assert.True(t, slices.ContainsFunc(batches, func(t datagram.Batch) bool { return t.Bounced }))
 }
 
 func TestReadSurvivesNotPollable(t *testing.T) {
 	s := wrapBare(t, "127.0.0.1:0", Options{BufferSize: 4096}).(*batched)
 	other := listen(t, "127.0.0.1:0", Options{})
-	doomed := train(deadPort(t, loopback4), 50, 0)
-	s.Write([]datagram.Train{doomed, doomed})
+	doomed := batch(deadPort(t, loopback4), 50, 0)
+	s.Write([]datagram.Batch{doomed, doomed})
 	raw := s.reader.raw
 	require.NoError(t, raw.Control(func(fd uintptr) {
 		// Corked data fills the send buffer. Taking one report then raises EPOLLERR, alone, for the other.
@@ -108,8 +108,8 @@ func TestReadSurvivesNotPollable(t *testing.T) {
 		calls++
 		return recvmmsg(fd, headers, flags)
 	}
-	sent := train(s.Addr(), 100, 0)
-	time.AfterFunc(50*time.Millisecond, func() { other.Write([]datagram.Train{sent}) })
+	sent := batch(s.Addr(), 100, 0)
+	time.AfterFunc(50*time.Millisecond, func() { other.Write([]datagram.Batch{sent}) })
 	expect(t, s, sent)
 	assert.Less(t, calls, 10+int(time.Since(start).Milliseconds()), "the reader spun")
 }
@@ -124,8 +124,8 @@ func TestFailingReceivesArePassedOver(t *testing.T) {
 		}
 		return recvmmsg(fd, headers, flags)
 	}
-	sent, start := train(s.Addr(), 100, 0), time.Now()
-	s.Write([]datagram.Train{sent})
+	sent, start := batch(s.Addr(), 100, 0), time.Now()
+	s.Write([]datagram.Batch{sent})
 	time.AfterFunc(30*time.Millisecond, func() { failure.Store(0) })
 	expect(t, s, sent)
 	assert.Less(t, int64(s.Info().ReadErrors), 10+time.Since(start).Milliseconds(), "the reader spun")
@@ -137,7 +137,7 @@ func TestFailingReceivesArePassedOver(t *testing.T) {
 
 func TestReadBatchGrowsOnlyUnderLoad(t *testing.T) {
 	s := listenBatched(t, "127.0.0.1:0")
-	one := []datagram.Train{train(s.Addr(), 10, 0)}
+	one := []datagram.Batch{batch(s.Addr(), 10, 0)}
 	for range 5 {
 		s.Write(one)
 		expect(t, s, one...)
@@ -151,17 +151,17 @@ func TestReadBatchGrowsOnlyUnderLoad(t *testing.T) {
 func TestSteadyStateAllocatesNothing(t *testing.T) {
 	onEveryPath(t, func(t *testing.T, open func(string) Socket) {
 		s := open(":0")
-		sent := train(netip.AddrPortFrom(loopback4, s.Addr().Port()), 10*1472, 1472)
+		sent := batch(netip.AddrPortFrom(loopback4, s.Addr().Port()), 10*1472, 1472)
 		sent.Local = loopback4
-		batch := []datagram.Train{sent, sent, sent}
+		all := []datagram.Batch{sent, sent, sent}
 		exchange := func() {
-			s.Write(batch)
-			for missing := len(batch) * len(sent.Data); missing > 0; {
-				trains, err := s.Read()
+			s.Write(all)
+			for missing := len(all) * len(sent.Data); missing > 0; {
+				batches, err := s.Read()
 				if err != nil {
 					t.Fatal(err)
 				}
-				for _, got := range trains {
+				for _, got := range batches {
 					missing -= len(got.Data)
 				}
 			}

@@ -35,7 +35,7 @@ func mayBlameSource(err error) bool {
 }
 
 // salvage sends a message that failed with err in a plainer form, or else counts it as dropped.
-func (w *writer) salvage(t datagram.Train, err error) {
+func (w *writer) salvage(t datagram.Batch, err error) {
 	if t.Peer.Addr().Zone() != "" {
 		w.zones = zones{} // the interface may have come back under a new index
 	}
@@ -50,7 +50,7 @@ func (w *writer) salvage(t datagram.Train, err error) {
 }
 
 // resendSingly gives up GSO only if every packet can go alone, which leaves nothing else to blame.
-func (w *writer) resendSingly(t datagram.Train) {
+func (w *writer) resendSingly(t datagram.Batch) {
 	allSent := true
 	for rest := t; len(rest.Data) > 0; {
 		packet, after := split(rest, 1)
@@ -73,7 +73,7 @@ func (w *writer) resendSingly(t datagram.Train) {
 }
 
 // resendFromAnywhere leaves the source address to the system, as the one asked for may be gone.
-func (w *writer) resendFromAnywhere(t datagram.Train) {
+func (w *writer) resendFromAnywhere(t datagram.Batch) {
 	t.Local = netip.Addr{}
 	t, _ = split(t, datagram.MaxPackets) // clears the Segment of a lone packet
 	if err := w.resend(t); err != nil {
@@ -81,7 +81,7 @@ func (w *writer) resendFromAnywhere(t datagram.Train) {
 	}
 }
 
-func (w *writer) resend(t datagram.Train) error {
+func (w *writer) resend(t datagram.Batch) error {
 	w.encode(writeBatch, t)
 	_, err := w.transmit(w.headers[writeBatch:])
 	w.envelopes[writeBatch].payload.Base = nil

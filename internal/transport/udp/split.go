@@ -4,14 +4,14 @@ import "github.com/vrp/vrp/internal/transport/datagram"
 
 const (
 	headerBytes = 40 + 8 // IPv6 and UDP
-	// maxWriteBytes keeps a train under 64 KiB with those headers, and Ethernet's and a VLAN's.
+	// maxWriteBytes keeps a batch under 64 KiB with those headers, and Ethernet's and a VLAN's.
 	// The kernel takes a little more, but then cuts it up itself instead of passing it whole to the device.
 	maxWriteBytes = 1<<16 - 1 - (14 + 4 + headerBytes)
 )
 
 // split cuts from t what one write can carry: at most maxPackets packets, and at least one.
 // The head has a Segment only if it is several packets. The rest has no Data once t is used up.
-func split(t datagram.Train, maxPackets int) (head, rest datagram.Train) {
+func split(t datagram.Batch, maxPackets int) (head, rest datagram.Batch) {
 	head, rest = t, t
 	size := len(t.Data)
 	if t.Segment > 0 {

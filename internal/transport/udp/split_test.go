@@ -27,11 +27,11 @@ func TestSplit(t *testing.T) {
 		"short tail just fits":  {maxWriteBytes, 1472, 64, []int{maxWriteBytes}},
 		"segment above a write": {140_000, 70_000, 64, []int{70_000, 70_000}},
 	} {
-		whole := train(netip.AddrPortFrom(loopback4, 1), c.size, c.segment)
-		var heads []datagram.Train
+		whole := batch(netip.AddrPortFrom(loopback4, 1), c.size, c.segment)
+		var heads []datagram.Batch
 		var sizes []int
 		for rest := whole; heads == nil || len(rest.Data) > 0; {
-			var head datagram.Train
+			var head datagram.Batch
 			head, rest = split(rest, c.maxPackets)
 			heads, sizes = append(heads, head), append(sizes, len(head.Data))
 			assert.Equal(t, len(packetsOf(head)), head.Count(), name)

@@ -1,4 +1,4 @@
-// Package udp moves trains of packets through a UDP socket: in batches and with
+// Package udp moves batches of packets through a UDP socket: several in a system call and with
 // segmentation offload on Linux, one packet at a time elsewhere.
 package udp
 
@@ -17,7 +17,7 @@ const (
 	defaultBufferSize = 16 << 20
 	// maxBufferSize still fits a C int after Linux has doubled it.
 	maxBufferSize = math.MaxInt32 / 2
-	// maxDatagram holds any UDP payload, and any train that GRO joins.
+	// maxDatagram holds any UDP payload, and any batch that GRO joins.
 	maxDatagram = 1 << 16
 )
 
@@ -38,19 +38,19 @@ func (o Options) bufferSize() int {
 
 // A Writer serves one goroutine at a time.
 type Writer interface {
-	// Write sends the trains in order, waiting for room in the socket buffer.
+	// Write sends the batches in order, waiting for room in the socket buffer.
 	// A packet that cannot be sent is dropped and counted, and the rest still go.
-	Write([]datagram.Train)
+	Write([]datagram.Batch)
 }
 
 // A Socket exchanges packets with any number of peers.
 type Socket interface {
-	// Read waits for at least one train. The result is valid until the next Read.
+	// Read waits for at least one batch. The result is valid until the next Read.
 	// It fails only when the socket is closed or broken for good. There is one reader.
-	Read() ([]datagram.Train, error)
+	Read() ([]datagram.Batch, error)
 	// ReadSoon is Read for a packet that is expected within microseconds. It may spin that long.
-	ReadSoon() ([]datagram.Train, error)
-	// Interrupt makes the Read that is waiting, or else the next, return even with no train.
+	ReadSoon() ([]datagram.Batch, error)
+	// Interrupt makes the Read that is waiting, or else the next, return even with no batch.
 	// It reports whether the socket can do that.
 	Interrupt() bool
 	// Writer may run beside the reader.

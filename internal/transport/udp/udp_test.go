@@ -86,14 +86,14 @@ func onEveryPath(t *testing.T, test func(t *testing.T, open func(address string)
 	}
 }
 
-func train(peer netip.AddrPort, size, segment int) datagram.Train {
+func batch(peer netip.AddrPort, size, segment int) datagram.Batch {
 	data := make([]byte, size)
 	_, _ = rand.NewChaCha8([32]byte{byte(size), byte(segment)}).Read(data)
-	return datagram.Train{Data: data, Segment: segment, Peer: peer}
+	return datagram.Batch{Data: data, Segment: segment, Peer: peer}
 }
 
-func packetsOf(trains ...datagram.Train) (packets [][]byte) {
-	for _, t := range trains {
+func packetsOf(batches ...datagram.Batch) (packets [][]byte) {
+	for _, t := range batches {
 		for p := range t.Packets() {
 			packets = append(packets, bytes.Clone(p))
 		}
@@ -101,33 +101,33 @@ func packetsOf(trains ...datagram.Train) (packets [][]byte) {
 	return packets
 }
 
-// expect reads the packets of want from s, and returns the last train for its addresses.
-func expect(t *testing.T, s Socket, want ...datagram.Train) (last datagram.Train) {
+// expect reads the packets of want from s, and returns the last batch for its addresses.
+func expect(t *testing.T, s Socket, want ...datagram.Batch) (last datagram.Batch) {
 	t.Helper()
 	var got [][]byte
 	packets := packetsOf(want...)
 	for len(got) < len(packets) {
-		trains, err := s.Read()
+		batches, err := s.Read()
 		require.NoError(t, err)
-		got = append(got, packetsOf(trains...)...)
-		last = trains[len(trains)-1]
+		got = append(got, packetsOf(batches...)...)
+		last = batches[len(batches)-1]
 	}
 	require.Equal(t, packets, got)
 	return last
 }
 
-func TestTrainsArriveAsTheirPackets(t *testing.T) {
+func TestBatchesArriveAsTheirPackets(t *testing.T) {
 	for _, address := range []string{"127.0.0.1:0", "[::1]:0"} {
 		t.Run(address, func(t *testing.T) {
 			onEveryPath(t, func(t *testing.T, open func(string) Socket) {
 				a, b := open(address), open(address)
 				to := b.Addr()
-				batch := []datagram.Train{
-					train(to, 1200, 0), train(to, 0, 0), train(to, 5000, 1472), train(to, 10, 1200),
-					train(to, 8000, 0), train(to, 70*10, 10),
+				all := []datagram.Batch{
+					batch(to, 1200, 0), batch(to, 0, 0), batch(to, 5000, 1472), batch(to, 10, 1200),
+					batch(to, 8000, 0), batch(to, 70*10, 10),
 				}
-				a.Write(batch)
-				assert.Equal(t, a.Addr(), expect(t, b, batch...).Peer)
+				a.Write(all)
+				assert.Equal(t, a.Addr(), expect(t, b, all...).Peer)
 				assert.Zero(t, a.Info().WriteErrors)
 			})
 		})
@@ -140,11 +140,11 @@ func TestDualStackServesBothVersions(t *testing.T) {
 		server := open(":0")
 		for _, host := range []netip.Addr{loopback4, loopback6} {
 			client := open(netip.AddrPortFrom(host, 0).String())
-			call := train(netip.AddrPortFrom(host, server.Addr().Port()), 3000, 1000)
-			client.Write([]datagram.Train{call})
+			call := batch(netip.AddrPortFrom(host, server.Addr().Port()), 3000, 1000)
+			client.Write([]datagram.Batch{call})
 			got := expect(t, server, call)
 			assert.Equal(t, client.Addr(), got.Peer)
-			server.Write([]datagram.Train{got})
+			server.Write([]datagram.Batch{got})
 			assert.Equal(t, call.Peer, expect(t, client, got).Peer)
 		}
 	})
@@ -173,12 +173,12 @@ func TestReaches(t *testing.T) {
 func TestBadPacketsAreCountedAndTheRestGo(t *testing.T) {
 	onEveryPath(t, func(t *testing.T, open func(string) Socket) {
 		a, b := open("127.0.0.1:0"), open("127.0.0.1:0")
-		first, last := train(b.Addr(), 100, 0), train(b.Addr(), 300, 100)
-		a.Write([]datagram.Train{
+		first, last := batch(b.Addr(), 100, 0), batch(b.Addr(), 300, 100)
+		a.Write([]datagram.Batch{
 			first,
-			train(netip.AddrPortFrom(loopback6, b.Addr().Port()), 200, 100),
-			train(netip.AddrPort{}, 100, 0),
-			train(b.Addr(), 70_000, 0),
+			batch(netip.AddrPortFrom(loopback6, b.Addr().Port()), 200, 100),
+			batch(netip.AddrPort{}, 100, 0),
+			batch(b.Addr(), 70_000, 0),
 			last,
 		})
 		expect(t, b, first, last)
@@ -194,7 +194,7 @@ func TestCloseEndsRead(t *testing.T) {
 		_, err := s.Read()
 		assert.ErrorIs(t, err, net.ErrClosed)
 		assert.NoError(t, s.Close())
-		s.Write([]datagram.Train{train(s.Addr(), 200, 100)})
+		s.Write([]datagram.Batch{batch(s.Addr(), 200, 100)})
 		assert.EqualValues(t, 2, s.Info().WriteErrors)
 	})
 }
@@ -204,8 +204,8 @@ func TestTinyBuffersWork(t *testing.T) {
 	assert.Equal(t, 4096, a.Info().ReadBuffer)
 	assert.Equal(t, 4096, a.Info().WriteBuffer)
 	for i := range 100 {
-		sent := train(b.Addr(), 1000+i, 600)
-		a.Write([]datagram.Train{sent})
+		sent := batch(b.Addr(), 1000+i, 600)
+		a.Write([]datagram.Batch{sent})
 		expect(t, b, sent)
 	}
 }
@@ -216,8 +216,8 @@ func TestWrapClearsAnOldDeadline(t *testing.T) {
 	require.NoError(t, conn.SetDeadline(time.Unix(1, 0)))
 	s, err := Wrap(conn, Options{})
 	require.NoError(t, err)
-	sent := train(closeLater(t, s).Addr(), 10, 0)
-	s.Write([]datagram.Train{sent})
+	sent := batch(closeLater(t, s).Addr(), 10, 0)
+	s.Write([]datagram.Batch{sent})
 	expect(t, s, sent)
 }
 

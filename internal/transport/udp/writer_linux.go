@@ -31,7 +31,7 @@ type writer struct {
 
 	// The first count messages are queued. The spare one at the end serves resends.
 	count     int
-	trains    [writeBatch]datagram.Train
+	batches   [writeBatch]datagram.Batch
 	headers   [writeBatch + 1]mmsghdr
 	envelopes [writeBatch + 1]envelope
 
@@ -58,8 +58,8 @@ func (w *writer) Writers(most int) []Writer {
 	return writers
 }
 
-func (w *writer) Write(trains []datagram.Train) {
-	for _, t := range trains {
+func (w *writer) Write(batches []datagram.Batch) {
+	for _, t := range batches {
 		if !w.socket.Reaches(t.Peer.Addr()) {
 			w.socket.countDropped(t.Count(), t.Peer, errWrongFamily)
 			continue
@@ -69,8 +69,8 @@ func (w *writer) Write(trains []datagram.Train) {
 			t.Local = netip.Addr{}
 		}
 		for more := true; more; more = len(t.Data) > 0 {
-			w.trains[w.count], t = split(t, w.maxPackets)
-			w.encode(w.count, w.trains[w.count])
+			w.batches[w.count], t = split(t, w.maxPackets)
+			w.encode(w.count, w.batches[w.count])
 			if w.count++; w.count == writeBatch {
 				w.flush()
 			}
@@ -79,7 +79,7 @@ func (w *writer) Write(trains []datagram.Train) {
 	w.flush()
 }
 
-func (w *writer) encode(i int, t datagram.Train) {
+func (w *writer) encode(i int, t datagram.Batch) {
 	e := &w.envelopes[i]
 	control := e.control[:0]
 	if t.Segment > 0 {
@@ -96,14 +96,14 @@ func (w *writer) flush() {
 	for next := 0; next < w.count; {
 		sent, err := w.transmit(w.headers[next:w.count])
 		if err != nil {
-			w.salvage(w.trains[next], err)
+			w.salvage(w.batches[next], err)
 			sent = 1
 		}
 		next += sent
 	}
 	// The payloads are the caller's, and must not be kept alive from here.
 	for i := range w.count {
-		w.trains[i].Data, w.envelopes[i].payload.Base = nil, nil
+		w.batches[i].Data, w.envelopes[i].payload.Base = nil, nil
 	}
 	w.count = 0
 }

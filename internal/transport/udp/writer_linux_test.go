@@ -40,17 +40,17 @@ func refuse(s *batched, fault func(size int, segmented bool) syscall.Errno) {
 	}
 }
 
-func TestOffloadKeepsATrainWhole(t *testing.T) {
+func TestOffloadKeepsABatchWhole(t *testing.T) {
 	for _, address := range []string{"127.0.0.1:0", "[::1]:0"} {
 		t.Run(address, func(t *testing.T) {
 			s, plain := listen(t, address, Options{}), listen(t, address, Options{DisableOffload: true})
 			needOffload(t, s)
-			sent := train(s.Addr(), maxWriteBytes, 1472)
-			s.Write([]datagram.Train{sent})
+			sent := batch(s.Addr(), maxWriteBytes, 1472)
+			s.Write([]datagram.Batch{sent})
 			assert.Len(t, expect(t, s, sent).Data, maxWriteBytes)
 
 			sent.Peer = plain.Addr()
-			s.Write([]datagram.Train{sent})
+			s.Write([]datagram.Batch{sent})
 			assert.Zero(t, expect(t, plain, sent).Segment)
 			assert.False(t, plain.Info().GSO || plain.Info().GRO)
 		})
@@ -70,15 +70,15 @@ func TestRefusedGSOLosesNothing(t *testing.T) {
 			return errno
 		})
 		to := netip.AddrPortFrom(loopback4, s.Addr().Port())
-		batch := []datagram.Train{train(to, 10, 0), train(to, 5000, 1200), train(to, 3000, 1000)}
-		batch[2].Local = netip.MustParseAddr("127.0.0.2")
-		s.Write(batch)
-		assert.Equal(t, batch[2].Local, expect(t, s, batch...).Peer.Addr())
+		all := []datagram.Batch{batch(to, 10, 0), batch(to, 5000, 1200), batch(to, 3000, 1000)}
+		all[2].Local = netip.MustParseAddr("127.0.0.2")
+		s.Write(all)
+		assert.Equal(t, all[2].Local, expect(t, s, all...).Peer.Addr())
 		assert.False(t, s.Info().GSO)
 
 		refusals = 0
-		s.Write(batch)
-		expect(t, s, batch...)
+		s.Write(all)
+		expect(t, s, all...)
 		assert.Zero(t, refusals)
 		assert.Zero(t, s.Info().WriteErrors)
 	}
@@ -88,8 +88,8 @@ func TestKernelRefusesGSOWithoutChecksums(t *testing.T) {
 	s := listenBatched(t, "127.0.0.1:0")
 	needOffload(t, s)
 	require.NoError(t, s.writer.raw.Control(func(fd uintptr) { setOption(int(fd), unix.SOL_SOCKET, unix.SO_NO_CHECK, 1) }))
-	sent := train(s.Addr(), 5000, 1200)
-	s.Write([]datagram.Train{sent})
+	sent := batch(s.Addr(), 5000, 1200)
+	s.Write([]datagram.Batch{sent})
 	expect(t, s, sent)
 	assert.False(t, s.Info().GSO)
 }
@@ -105,9 +105,9 @@ func TestSegmentAboveTheMTUIsNotFragmentedAndKeepsGSO(t *testing.T) {
 	require.NoError(t, err)
 	const headers = 40 + 8
 	segment := loopback.MTU - headers + 1
-	sent := train(s.Addr(), segment+5, segment)
-	s.Write([]datagram.Train{sent})
-	expect(t, s, datagram.Train{Data: sent.Data[segment:]})
+	sent := batch(s.Addr(), segment+5, segment)
+	s.Write([]datagram.Batch{sent})
+	expect(t, s, datagram.Batch{Data: sent.Data[segment:]})
 	assert.True(t, s.Info().GSO)
 	assert.EqualValues(t, 1, s.Info().WriteErrors)
 	assert.ErrorIs(t, s.Info().LastWriteError, unix.EMSGSIZE)
@@ -124,29 +124,29 @@ func TestVanishedSourceFallsBack(t *testing.T) {
 		t.Run(c.server+" from "+c.gone, func(t *testing.T) {
 			server, client := listen(t, c.server, Options{}), listen(t, c.client, Options{})
 			before := server.Info()
-			batch := []datagram.Train{train(client.Addr(), 100, 0), train(client.Addr(), 3000, 1000)}
-			for i := range batch {
-				batch[i].Local = netip.MustParseAddr(c.gone)
+			all := []datagram.Batch{batch(client.Addr(), 100, 0), batch(client.Addr(), 3000, 1000)}
+			for i := range all {
+				all[i].Local = netip.MustParseAddr(c.gone)
 			}
-			server.Write(batch)
-			expect(t, client, batch...)
+			server.Write(all)
+			expect(t, client, all...)
 			assert.Equal(t, before, server.Info())
 		})
 	}
 }
 
-func TestPassingSendErrorsDropOneTrain(t *testing.T) {
+func TestPassingSendErrorsDropOneBatch(t *testing.T) {
 	for _, errno := range []syscall.Errno{unix.ENETUNREACH, unix.ENOBUFS, unix.EPERM, unix.ECONNREFUSED} {
 		s := listenBatched(t, "127.0.0.1:0")
 		needOffload(t, s)
-		first, unlucky, last := train(s.Addr(), 100, 0), train(s.Addr(), 333, 111), train(s.Addr(), 400, 100)
+		first, unlucky, last := batch(s.Addr(), 100, 0), batch(s.Addr(), 333, 111), batch(s.Addr(), 400, 100)
 		refuse(s, func(size int, _ bool) syscall.Errno {
 			if size == len(unlucky.Data) {
 				return errno
 			}
 			return 0
 		})
-		s.Write([]datagram.Train{first, unlucky, last})
+		s.Write([]datagram.Batch{first, unlucky, last})
 		expect(t, s, first, last)
 		assert.True(t, s.Info().GSO)
 		assert.EqualValues(t, 3, s.Info().WriteErrors)
@@ -162,7 +162,7 @@ func TestWriteWaitsForRoomUntilClosed(t *testing.T) {
 func writeUntilClosed(t *testing.T, s *batched) {
 	other := listen(t, "127.0.0.1:0", Options{})
 	full, done := make(chan struct{}, 1), make(chan struct{})
-	sent, stuck := train(other.Addr(), 100, 0), train(other.Addr(), 200, 0)
+	sent, stuck := batch(other.Addr(), 100, 0), batch(other.Addr(), 200, 0)
 	tries := 0
 	refuse(s, func(size int, _ bool) syscall.Errno {
 		if tries++; size == len(sent.Data) && tries > 1 {
@@ -176,7 +176,7 @@ func writeUntilClosed(t *testing.T, s *batched) {
 	})
 	go func() {
 		defer close(done)
-		s.Write([]datagram.Train{sent, stuck})
+		s.Write([]datagram.Batch{sent, stuck})
 	}()
 	<-full
 	// Growing the buffer is the kernel's signal of room.
@@ -188,7 +188,7 @@ func writeUntilClosed(t *testing.T, s *batched) {
 	assert.ErrorIs(t, s.Info().LastWriteError, net.ErrClosed)
 }
 
-func TestFullTrainKeepsGSOWhereHeadersCountAsSegments(t *testing.T) {
+func TestFullBatchKeepsGSOWhereHeadersCountAsSegments(t *testing.T) {
 	s := listenBatched(t, "[::1]:0")
 	needOffload(t, s)
 	for _, segment := range []int{1, 33, 48, 1000} {
@@ -198,8 +198,8 @@ func TestFullTrainKeepsGSOWhereHeadersCountAsSegments(t *testing.T) {
 			}
 			return 0
 		})
-		sent := train(s.Addr(), datagram.MaxPackets*segment, segment)
-		s.Write([]datagram.Train{sent})
+		sent := batch(s.Addr(), datagram.MaxPackets*segment, segment)
+		s.Write([]datagram.Batch{sent})
 		expect(t, s, sent)
 		assert.True(t, s.Info().GSO, segment)
 	}
@@ -208,23 +208,23 @@ func TestFullTrainKeepsGSOWhereHeadersCountAsSegments(t *testing.T) {
 func TestOneWriterDoesNotWaitForAnother(t *testing.T) {
 	s := listen(t, "127.0.0.1:0", Options{})
 	writers := s.Writers(2)
-	first, second := train(s.Addr(), 100, 0), train(s.Addr(), 200, 0)
+	first, second := batch(s.Addr(), 100, 0), batch(s.Addr(), 200, 0)
 	writers[0].(*writer).send = func(fd uintptr, headers []mmsghdr, flags int) (int, syscall.Errno) {
-		writers[1].Write([]datagram.Train{first})
+		writers[1].Write([]datagram.Batch{first})
 		return sendmmsg(fd, headers, flags)
 	}
-	writers[0].Write([]datagram.Train{second})
+	writers[0].Write([]datagram.Batch{second})
 	expect(t, s, first, second)
 }
 
 func TestOneOfSeveralWritersTriesAgainWhenTheSocketIsFull(t *testing.T) {
 	s := listen(t, "127.0.0.1:0", Options{})
-	w, sent := s.Writers(2)[0].(*writer), train(s.Addr(), 100, 0)
+	w, sent := s.Writers(2)[0].(*writer), batch(s.Addr(), 100, 0)
 	w.send = func(uintptr, []mmsghdr, int) (int, syscall.Errno) {
 		w.send = sendmmsg
 		return 0, unix.EAGAIN
 	}
-	w.Write([]datagram.Train{sent})
+	w.Write([]datagram.Batch{sent})
 	expect(t, s, sent)
 	assert.Zero(t, s.Info().WriteErrors)
 }

@@ -1,5 +1,5 @@
-// Package crew shares the parts of a task among goroutines that stand by for it.
-package crew
+// Package workerpool shares the parts of a task among goroutines that stand by for it.
+package workerpool
 
 import "sync"
 
@@ -8,8 +8,8 @@ type Task interface {
 	Do(part, parts int)
 }
 
-// A Crew is several goroutines, the caller's among them.
-type Crew struct {
+// A Pool is several goroutines, the caller's among them.
+type Pool struct {
 	shares  chan share
 	members sync.WaitGroup
 }
@@ -21,34 +21,34 @@ type share struct {
 }
 
 // New starts size-1 goroutines.
-func New(size int) *Crew {
-	c := &Crew{shares: make(chan share, size)}
+func New(size int) *Pool {
+	p := &Pool{shares: make(chan share, size)}
 	for range size - 1 {
-		c.members.Go(func() {
-			for s := range c.shares {
+		p.members.Go(func() {
+			for s := range p.shares {
 				s.task.Do(s.part, s.parts)
 				s.done.Done()
 			}
 		})
 	}
-	return c
+	return p
 }
 
 // Size counts the caller too.
-func (c *Crew) Size() int { return cap(c.shares) }
+func (p *Pool) Size() int { return cap(p.shares) }
 
 // Run returns when the task is done, in from 1 to Size parts. Callers at the same time each bring their own done.
-func (c *Crew) Run(task Task, parts int, done *sync.WaitGroup) {
+func (p *Pool) Run(task Task, parts int, done *sync.WaitGroup) {
 	done.Add(parts - 1)
 	for part := 1; part < parts; part++ {
-		c.shares <- share{task, part, parts, done}
+		p.shares <- share{task, part, parts, done}
 	}
 	task.Do(0, parts)
 	done.Wait()
 }
 
 // Stop ends the goroutines. No Run may be under way, or follow.
-func (c *Crew) Stop() {
-	close(c.shares)
-	c.members.Wait()
+func (p *Pool) Stop() {
+	close(p.shares)
+	p.members.Wait()
 }
