@@ -17,6 +17,17 @@ import (
 
 // A Config adjusts an endpoint. Nil, like the zero value, is a good configuration.
 // Sizes are in bytes. The two sides need agree on nothing but Key.
+//
+// Controller, the controllers that it makes, Allocate, and the Enabled method of Logger's handler are
+// called with the endpoint locked. They must be quick and must not call the endpoint. If one panics,
+// the endpoint finishes its step with the default controller, its own memory or no log record. Then:
+//
+//   - If a method such as Post or Receive made the call, that method panics with the same value, and the
+//     endpoint works on. A Send or Post that panics has abandoned its frame, whose data is free.
+//   - If one of the endpoint's own goroutines made it, the endpoint closes. Its methods fail with an
+//     error that matches [ErrClosed] and shows the panic's value and stack. Close must still be called.
+//
+// A call of runtime.Goexit, as by testing.T.Fatal, closes the endpoint too, and peers are not told.
 type Config struct {
 	// Key, of 32 random bytes, turns on encryption: every packet is encrypted and authenticated, and
 	// only peers with the same key are heard. First contact then takes one more round trip.
@@ -52,15 +63,14 @@ type Config struct {
 	// a stray frame would otherwise hold its share of Memory for good.
 	DisableReceive bool
 
-	// Controller makes the rate controller for the path to a peer. It is called with the endpoint
-	// locked, so it must be quick and must not call the endpoint. Nil, or a nil result, is [sabulcore.Adaptive].
+	// Controller makes the rate controller for the path to a peer.
+	// Nil, or a nil result, is [sabulcore.Adaptive].
 	Controller func(peer netip.AddrPort) sabulcore.Controller
 
 	// Allocate, if set, supplies the memory that a frame lands in: a slice of at least size bytes, or
-	// nil for the endpoint's own. It is called once a frame has begun to arrive, with the endpoint
-	// locked, so it must be quick and must not call the endpoint. The slice comes back, with its
-	// capacity, as Message.Data. If the frame is abandoned it never does, and is left to the garbage
-	// collector: use a pool that can grow.
+	// nil for the endpoint's own. It is called once a frame has begun to arrive. The slice comes back,
+	// with its capacity, as Message.Data. If the frame is abandoned it never does, and is left to the
+	// garbage collector: use a pool that can grow.
 	Allocate func(from netip.AddrPort, channel uint16, size int) []byte
 	// Workers is how many cores may share the work on each batch of packets: its encryption, and on
 	// Linux the writes to different peers. More than one helps only where cores stand idle. Zero is one.
@@ -68,8 +78,7 @@ type Config struct {
 
 	// Logger, if set, is told of peers that come and go, at Info and Warn, and of frames that fail,
 	// at Debug. docs/monitoring.md lists the events. Its handler runs beside the endpoint, and misses
-	// events rather than hold up packets. Close waits for it, so it must not call Close. Only its
-	// Enabled is called with the endpoint locked, and must be quick and not call the endpoint.
+	// events rather than hold up packets. Close waits for it, so it must not call Close.
 	Logger *slog.Logger
 
 	// MaxPacketSize is the largest UDP payload to try over IPv4, from 1,200 to 65,000; IPv6 takes 20

@@ -18,22 +18,18 @@ const defaultKeepAlive = 10 * time.Second
 // endpoint closes, so it usually has a goroutine of its own.
 func (e *Endpoint) KeepAlive(ctx context.Context, peer netip.AddrPort, interval time.Duration) error {
 	to, err := e.destination(peer)
-	if err = cmp.Or(err, checkDuration("interval", interval)); err != nil {
+	if err := cmp.Or(err, checkDuration("interval", interval)); err != nil {
 		return err
 	}
 	ticker := time.NewTicker(cmp.Or(interval, defaultKeepAlive))
 	defer ticker.Stop()
 	for ctx.Err() == nil {
-		e.mu.Lock()
-		if err = e.refusal; err == nil {
-			e.core.Ping(e.now(), to)
-		}
-		if e.unlockAndWake(); err != nil {
+		if err := e.driver.Ping(to); err != nil {
 			return err
 		}
 		select {
 		case <-ticker.C:
-		case <-e.closed:
+		case <-e.driver.Closing():
 		case <-ctx.Done():
 		}
 	}

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/driver"
+	"github.com/vrp/vrp/internal/transport/udp"
 )
 
 // logBacklog is how many records may wait for a slow handler.
@@ -15,17 +17,18 @@ const logBacklog = 1024
 // holds up no packet. Its methods but wait are called with the endpoint locked. Nil logs nothing.
 type eventLog struct {
 	handler slog.Handler
+	guard   *driver.Guard
 	records chan slog.Record
 	done    chan struct{}
 	dropped int
 	stopped bool
 }
 
-func newEventLog(logger *slog.Logger) *eventLog {
+func newEventLog(logger *slog.Logger, guard *driver.Guard) *eventLog {
 	if logger == nil {
 		return nil
 	}
-	l := &eventLog{handler: logger.Handler(), records: make(chan slog.Record, logBacklog+1), done: make(chan struct{})}
+	l := &eventLog{handler: logger.Handler(), guard: guard, records: make(chan slog.Record, logBacklog+1), done: make(chan struct{})}
 	go func() {
 		defer close(l.done)
 		for record := range l.records {
@@ -37,7 +40,7 @@ func newEventLog(logger *slog.Logger) *eventLog {
 
 func (l *eventLog) add(level slog.Level, message string, attrs ...slog.Attr) {
 	switch {
-	case l == nil || l.stopped || !l.handler.Enabled(context.Background(), level):
+	case l == nil || l.stopped || !l.enabled(level):
 	case len(l.records) >= logBacklog:
 		l.dropped++
 	default:
@@ -45,9 +48,15 @@ func (l *eventLog) add(level slog.Level, message string, attrs ...slog.Attr) {
 	}
 }
 
+func (l *eventLog) enabled(level slog.Level) (enabled bool) {
+	l.guard.Call("the log handler's Enabled", func() { enabled = l.handler.Enabled(context.Background(), level) })
+	return enabled
+}
+
 func (l *eventLog) queue(level slog.Level, message string, attrs ...slog.Attr) {
 	record := slog.NewRecord(time.Now(), level, message, 0)
-	if record.AddAttrs(attrs...); l.dropped > 0 {
+	record.AddAttrs(attrs...)
+	if l.dropped > 0 {
 		record.AddAttrs(slog.Int("dropped", l.dropped))
 	}
 	l.dropped = 0
@@ -56,14 +65,14 @@ func (l *eventLog) queue(level slog.Level, message string, attrs ...slog.Attr) {
 
 // stop adds the last record, for which there is always room.
 func (l *eventLog) stop(cause error) {
-	if l == nil {
+	if l == nil || l.stopped {
 		return
 	}
 	level, attrs := slog.LevelInfo, []slog.Attr(nil)
 	if cause != ErrClosed { //nolint:errorlint // one that wraps it is a failure
 		level, attrs = slog.LevelError, []slog.Attr{slog.Any("err", cause)}
 	}
-	if l.handler.Enabled(context.Background(), level) {
+	if l.enabled(level) {
 		l.queue(level, "endpoint closed", attrs...)
 	}
 	l.stopped = true
@@ -80,36 +89,37 @@ func (l *eventLog) wait(ctx context.Context) {
 	}
 }
 
-func (e *Endpoint) logOpened() {
-	info := e.socket.Info()
-	e.log.add(slog.LevelInfo, "endpoint opened", slog.String("addr", e.Addr().String()), slog.Bool("keyed", e.config.Key != nil),
+// opened adds the first record, before the driver starts. The caller has asked the handler's Enabled.
+func (l *eventLog) opened(socket udp.Socket, keyed bool) {
+	info := socket.Info()
+	l.queue(slog.LevelInfo, "endpoint opened", slog.String("addr", socket.Addr().String()), slog.Bool("keyed", keyed),
 		slog.Bool("gso", info.GSO), slog.Bool("gro", info.GRO),
 		slog.Int("read_buffer", info.ReadBuffer), slog.Int("write_buffer", info.WriteBuffer))
 }
 
-// logEvent is called by the core.
-func (e *Endpoint) logEvent(event core.Event) {
+// event is called by the core.
+func (l *eventLog) event(event core.Event) {
 	peer, outcome := slog.Any("peer", event.Peer), &event.Outcome
 	switch event.Kind {
 	case core.PeerProved:
-		e.log.add(slog.LevelInfo, "peer reached", peer)
+		l.add(slog.LevelInfo, "peer reached", peer)
 	case core.PeerMoved:
-		e.log.add(slog.LevelInfo, "peer moved", peer, slog.Any("from", event.Former))
+		l.add(slog.LevelInfo, "peer moved", peer, slog.Any("from", event.Former))
 	case core.PeerEnded:
 		switch outcome.Cause {
 		case core.CauseClosed:
 		case core.CauseNone:
-			e.log.add(slog.LevelDebug, "peer forgotten", peer)
+			l.add(slog.LevelDebug, "peer forgotten", peer)
 		case core.CausePeerLeft:
-			e.log.add(slog.LevelInfo, "peer closed", peer)
+			l.add(slog.LevelInfo, "peer closed", peer)
 		default:
-			e.log.add(slog.LevelWarn, "peer lost", peer, slog.Any("err", causeOf(outcome)))
+			l.add(slog.LevelWarn, "peer lost", peer, slog.Any("err", causeOf(outcome)))
 		}
 	case core.CallerTurnedAway:
-		e.log.add(slog.LevelWarn, "caller turned away", peer, ownReason(outcome))
+		l.add(slog.LevelWarn, "caller turned away", peer, ownReason(outcome))
 	case core.FrameRefused:
-		e.log.add(slog.LevelDebug, "frame refused", peer, ownReason(outcome))
+		l.add(slog.LevelDebug, "frame refused", peer, ownReason(outcome))
 	case core.PacketSizeChanged:
-		e.log.add(slog.LevelDebug, "packet size changed", peer, slog.Int("size", event.PacketSize))
+		l.add(slog.LevelDebug, "packet size changed", peer, slog.Int("size", event.PacketSize))
 	}
 }

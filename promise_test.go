@@ -63,7 +63,8 @@ func sendRandomFrames(t *testing.T, sender, receiver *vrp.Endpoint, to netip.Add
 		group.Go(func() {
 			for tag := first; tag < count; tag += senders {
 				var err error
-				if receipts[tag], err = sender.Send(ctx, to, frames[tag]); !assert.NoError(t, err, "frame %d", tag) {
+				receipts[tag], err = sender.Send(ctx, to, frames[tag])
+				if !assert.NoError(t, err, "frame %d", tag) {
 					giveUp()
 					return
 				}

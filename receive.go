@@ -2,8 +2,10 @@ package vrp
 
 import (
 	"context"
+	"errors"
+	"fmt"
 
-	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/driver"
 )
 
 // Receive waits for the next frame on channel 0, from any peer. Senders slow down while frames wait
@@ -11,77 +13,42 @@ import (
 //
 // After the endpoint closes, Receive still returns the frames that their senders were told had
 // been delivered, and then [ErrClosed]. With Config.DisableReceive it returns that at once.
-func (e *Endpoint) Receive(ctx context.Context) (*Message, error) { return e.main.Receive(ctx) }
+func (e *Endpoint) Receive(ctx context.Context) (*Message, error) {
+	return e.driver.MainQueue().Receive(ctx)
+}
 
-// deliver is called by the core, with the endpoint locked.
-func (e *Endpoint) deliver(d core.Delivery) {
-	c := e.main
-	if number := d.Message.Channel; number != 0 {
-		c = e.channels[number]
+// A Channel is a receive queue of its own, for the frames whose Channel field has its number.
+// One that is not read makes its senders wait, and holds up no other. It is safe for concurrent use.
+type Channel struct {
+	queue *driver.Queue
+}
+
+// OpenChannel starts taking frames for a channel. Until then they are refused with [ErrNoChannel].
+//
+// Zero picks a free number from 32,768 up, which suits answers to a request that names it.
+// Choose fixed numbers from 1 to 0x7EFF: packages rsr, bulk and stream open theirs from 0x7F00 to 0x7FFF.
+func (e *Endpoint) OpenChannel(number uint16) (*Channel, error) {
+	queue, err := e.driver.OpenQueue(number)
+	switch {
+	case err == nil:
+		return &Channel{queue}, nil
+	case !errors.Is(err, driver.ErrInUse):
+		return nil, err
+	case number == 0:
+		return nil, fmt.Errorf("%w: every number from %d up", ErrChannelInUse, driver.FirstFreeChannel)
 	}
-	c.frames.Push(d)
-	if e.woke = c; c.waiters > 0 {
-		signal(c.ready)
-	}
+	return nil, fmt.Errorf("%w: number %d", ErrChannelInUse, number)
 }
 
 // Receive is [Endpoint.Receive] for this channel.
-func (c *Channel) Receive(ctx context.Context) (*Message, error) {
-	e := c.endpoint
-	e.mu.Lock()
-	for {
-		err := ctx.Err()
-		switch {
-		case err != nil:
-		case c.frames.Len() > 0:
-			d := c.frames.Pop()
-			e.core.Consume(d.Ticket)
-			c.unlock()
-			return d.Message, nil
-		case e.isClosed:
-			err = e.refusal
-		case c.closed:
-			err = ErrClosed
-		case e.lead.channel == c && !e.lead.reading:
-			e.leadOnce(c)
-			continue
-		default:
-			c.await(ctx)
-			continue
-		}
-		e.endLead()
-		c.unlock()
-		return nil, err
-	}
-}
+func (c *Channel) Receive(ctx context.Context) (*Message, error) { return c.queue.Receive(ctx) }
 
-// await sleeps until there may be something to take. It lets go of the endpoint's lock meanwhile.
-func (c *Channel) await(ctx context.Context) {
-	e := c.endpoint
-	e.addWaiter()
-	c.waiters++
-	e.mu.Unlock()
-	select {
-	case <-c.ready:
-	case <-ctx.Done():
-	}
-	e.mu.Lock()
-	e.lead.waiters--
-	c.waiters--
-}
+// Number returns the channel's number.
+func (c *Channel) Number() uint16 { return c.queue.Channel() }
 
-// unlock ends a Receive, and passes the token on to the next one.
-func (c *Channel) unlock() {
-	e := c.endpoint
-	if c.waiters > 0 && (c.frames.Len() > 0 || e.isClosed || c.closed) {
-		signal(c.ready)
-	}
-	if e.lead.waiters > 0 {
-		e.endLead()
-	}
-	if e.lead.channel == c {
-		e.mu.Unlock() // the receipts go with the answer, or at the next Receive
-	} else {
-		e.unlockAndWake()
-	}
+// Close drops the frames that have not been read, refuses new ones, and frees the number.
+// It may be called more than once.
+func (c *Channel) Close() error {
+	c.queue.Close()
+	return nil
 }

@@ -1,13 +1,13 @@
 package vrp
 
 import (
-	"cmp"
 	"context"
+	"log/slog"
 	"net/netip"
-)
 
-// fewRanges is how many critical ranges are quicker to sort than the lock is to take again.
-const fewRanges = 16
+	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/driver"
+)
 
 // Send sends a frame and waits until the peer's endpoint holds it. If ctx ends first, the frame is
 // abandoned on both sides. Every error is a [*SendError].
@@ -27,57 +27,37 @@ func (e *Endpoint) Send(ctx context.Context, peer netip.AddrPort, f Frame) (Rece
 // If ctx ends during that wait, the frame is abandoned. Once Post has returned, ctx no longer
 // matters: abandon the frame through [Pending.Wait] or [Pending.Cancel].
 func (e *Endpoint) Post(ctx context.Context, peer netip.AddrPort, f Frame) (*Pending, error) {
-	p, room, err := e.post(ctx, peer, &f, true)
+	p, admission, err := e.post(ctx, peer, &f, true)
 	if err != nil {
 		return nil, err
 	}
-	if room == nil {
-		return p, nil
-	}
-	select {
-	case <-room:
-		return p, nil
-	case <-p.Done():
-	case <-ctx.Done():
-		p.cancel(ctx.Err())
-	}
-	if _, err := p.outcome(); err != nil {
+	if err := admission.Wait(ctx); err != nil {
 		return nil, err
 	}
 	return p, nil
 }
 
-// post hands a frame to the core. If wantRoom is set and there is none, it returns a channel that
-// closes when there is.
-func (e *Endpoint) post(ctx context.Context, peer netip.AddrPort, f *Frame, wantRoom bool) (_ *Pending, room chan struct{}, err error) {
+func (e *Endpoint) post(ctx context.Context, peer netip.AddrPort, f *Frame, wantRoom bool) (*Pending, driver.Admission, error) {
 	to, err := e.destination(peer)
 	if err != nil {
-		return nil, nil, &SendError{Peer: peer, Err: err}
+		return nil, driver.Admission{}, &SendError{Peer: peer, Err: err}
 	}
-	p, ended := &Pending{endpoint: e}, ctx.Err()
-	e.mu.Lock()
-	defer e.unlockAndSend()
-	flight := e.newFlight(p, peer)
-	if len(f.Tolerance.Critical) > fewRanges {
-		e.mu.Unlock()
-		err = flight.Prepare(f, &e.config)
-		e.mu.Lock()
-	} else {
-		err = flight.Prepare(f, &e.config)
+	p := new(Pending)
+	admission, err := e.driver.Post(ctx, &p.frame, f, driver.Destination{Given: peer, Addr: to}, wantRoom)
+	if err != nil {
+		return nil, driver.Admission{}, &SendError{Peer: peer, Err: err}
 	}
-	if err = cmp.Or(err, ended, e.refusal); err != nil {
-		return nil, nil, &SendError{Peer: peer, Err: err}
+	return p, admission, nil
+}
+
+// frameFailed is the driver's hook for a frame that was posted and has failed.
+func (e *Endpoint) frameFailed(peer netip.AddrPort, outcome *core.Outcome, cause error) error {
+	if cause == nil {
+		cause = causeOf(outcome)
 	}
-	p.flight = flight
-	e.core.Post(e.postTime(), to, &flight.Outgoing)
-	switch {
-	case !wantRoom:
-	case p.ended.Load(): // it failed at once, and the flight is no longer ours
-		_, err = p.outcome()
-		return nil, nil, err
-	case !flight.admitted:
-		room = make(chan struct{})
-		flight.room = room
+	err := &SendError{Peer: peer, MaybeDelivered: outcome.Maybe, Err: cause}
+	if e.log != nil {
+		e.log.add(slog.LevelDebug, "frame failed", slog.Any("peer", peer), slog.Any("err", err))
 	}
-	return p, room, nil
+	return err
 }

@@ -86,9 +86,7 @@ type Stats struct {
 
 // Stats returns the endpoint's statistics.
 func (e *Endpoint) Stats() Stats {
-	e.mu.Lock()
-	totals := e.core.Totals()
-	e.mu.Unlock()
+	totals := e.driver.Totals()
 	info := e.socket.Info()
 	return Stats{
 		Traffic: trafficOf(&totals.Counts), PacketsRejected: totals.PacketsRejected, Peers: totals.Peers, Memory: totals.Memory,
@@ -101,9 +99,7 @@ func (e *Endpoint) Stats() Stats {
 // A peer is forgotten, and its counts with it, after two idle minutes.
 func (e *Endpoint) PeerStats(peer netip.AddrPort) (PeerStats, bool) {
 	peer, _ = e.destination(peer)
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	p, ok := e.core.Peer(e.now(), peer)
+	p, ok := e.driver.Peer(peer)
 	return PeerStats{
 		Traffic: trafficOf(&p.Counts), RTT: p.RTT, RTTDeviation: p.RTTDeviation, MinRTT: p.MinRTT,
 		UsableRate: p.UsableRate, PacingRate: p.PacingRate, PacketSize: p.PacketSize,
@@ -113,9 +109,7 @@ func (e *Endpoint) PeerStats(peer netip.AddrPort) (PeerStats, bool) {
 
 // Peers returns the addresses of the peers that are remembered, sorted.
 func (e *Endpoint) Peers() []netip.AddrPort {
-	e.mu.Lock()
-	peers := e.core.Peers()
-	e.mu.Unlock()
+	peers := e.driver.Peers()
 	slices.SortFunc(peers, netip.AddrPort.Compare)
 	return peers
 }

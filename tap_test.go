@@ -71,7 +71,8 @@ func (c *tap) takes(packet []byte) bool {
 	)
 	rest, err := header.Parse(packet)
 	for err == nil && len(rest) > 0 {
-		if rest, err = record.Parse(rest); err == nil && c.target(&record) {
+		rest, err = record.Parse(rest)
+		if err == nil && c.target(&record) {
 			c.toDrop--
 			c.dropped++
 			return true

@@ -1,4 +1,4 @@
-package vrp
+package driver
 
 import "golang.org/x/sys/unix"
 

@@ -1,4 +1,4 @@
-package vrp
+package driver
 
 import (
 	"sync"
@@ -10,10 +10,10 @@ import (
 )
 
 const (
-	// leastShare is the fewest packets worth waking another goroutine for.
-	leastShare = 32
-	// mostBatches bounds how much larger a batch is made for the sake of workers.
-	mostBatches = 8
+	// minShare is the fewest packets worth waking another goroutine for.
+	minShare = 32
+	// maxBatches bounds how much larger a batch is made for the sake of workers.
+	maxBatches = 8
 )
 
 // workers is parallel SABUL: the core keeps the protocol's state under one lock, and a pool shares
@@ -43,7 +43,7 @@ type cipherWork struct {
 }
 
 func (c *cipherWork) run(pool *workerpool.Pool) {
-	pool.Run(c, min(max(len(c.jobs)/leastShare, 1), pool.Size()), &c.done)
+	pool.Run(c, min(max(len(c.jobs)/minShare, 1), pool.Size()), &c.done)
 }
 
 // Do implements workerpool.Task.
@@ -61,10 +61,10 @@ type writeWork struct {
 
 func (w *writeWork) run(pool *workerpool.Pool, batches []datagram.Batch) {
 	packets := 0
-	for _, t := range batches {
-		packets += t.Count()
+	for _, batch := range batches {
+		packets += batch.Count()
 	}
-	parts := min(max(packets/leastShare, 1), len(w.writers))
+	parts := min(max(packets/minShare, 1), len(w.writers))
 	pool.Run(w, datagram.Deal(batches, w.hands[:parts]), &w.done)
 }
 

@@ -1,6 +1,6 @@
 //go:build linux || darwin
 
-package vrp
+package driver
 
 import (
 	"time"

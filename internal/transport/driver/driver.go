@@ -1,0 +1,138 @@
+// Package driver runs the protocol core on a socket. It owns all that the core leaves out: the
+// lock, the goroutines, the clock and the timer, the receive queues, and the callers who wait.
+//
+// Exported methods take the lock, and the others expect it held unless they say otherwise.
+// lock.go has the rules for releasing it.
+package driver
+
+import (
+	"crypto/rand"
+	"net/netip"
+	"sync"
+
+	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/udp"
+)
+
+// A Config says what a driver runs, and how.
+type Config struct {
+	// Core's Controller and Allocate may be the application's own: the driver guards them.
+	Core   core.Config
+	Socket udp.Socket
+	// CallerIO lets callers read and write the socket themselves. It is for a socket of our own,
+	// whose writes do not keep them waiting.
+	CallerIO bool
+
+	Workers        int
+	DisableSpin    bool
+	DisableReceive bool
+
+	// FrameFailed makes the error of a frame that was posted. The cause is nil unless the frame
+	// was canceled or the driver closed. It is called with the lock held.
+	FrameFailed func(peer netip.AddrPort, outcome *core.Outcome, cause error) error
+	// Closed is called with the lock held, once every frame has ended. It may be called again
+	// after a callback's runtime.Goexit.
+	Closed func(cause error)
+}
+
+// A Driver is the working part of one endpoint. It is safe for concurrent use.
+type Driver struct {
+	config  Config
+	workers *workers // nil with one
+	main    *Queue   // of channel 0
+
+	closing  chan struct{} // closed with the core
+	stopOnce sync.Once
+
+	// mu guards the rest. It is taken for each batch of packets, and never held across a system call.
+	mu       sync.Mutex
+	guard    Guard
+	clock    clock
+	core     *core.Core
+	reader   reader
+	writer   writer
+	polling  polling
+	queues   map[uint16]*Queue
+	outgoing outgoingSet
+	ended    chan struct{} // closed from the start, for the Done of frames that have ended
+
+	refusal  error // why Post is refused; set once the driver is shutting down or closed
+	closed   bool
+	shutdown shutdown
+}
+
+// New starts a driver's clock. Call it before binding the socket, or the sender of an early packet
+// could seem older than we are. Only Guard may be called before Start.
+func New() *Driver { return &Driver{clock: newClock()} }
+
+// Start takes over the socket and starts the goroutines.
+func (d *Driver) Start(config Config) {
+	var seed [32]byte
+	_, _ = rand.Read(seed[:]) // never fails
+	d.core = core.New(d.guard.wrap(config.Core), d.deliver, seed)
+	d.config = config
+	d.config.Core = d.core.Config()
+	if config.Workers > 1 {
+		d.workers = newWorkers(config.Workers, config.Socket)
+	}
+	d.closing, d.ended = make(chan struct{}), make(chan struct{})
+	close(d.ended)
+	d.reader = reader{done: make(chan struct{})}
+	d.writer = newWriter(config.Workers)
+	d.polling = newPolling(config.CallerIO && config.Socket.Interrupt(), !config.DisableSpin)
+	d.queues = map[uint16]*Queue{}
+	d.main = d.openQueue(0)
+	if config.DisableReceive {
+		d.main.close()
+	}
+	go d.runReader()
+	go d.runWriter()
+}
+
+// Guard returns the guard through which a hook must call the application.
+func (d *Driver) Guard() *Guard { return &d.guard }
+
+// Ping asks a peer for a sign of life.
+func (d *Driver) Ping(to netip.AddrPort) error {
+	d.mu.Lock()
+	defer d.unlockAndWake()
+	if d.refusal == nil {
+		d.core.Ping(d.clock.now(), to)
+	}
+	return d.refusal
+}
+
+// Totals returns the core's counts.
+func (d *Driver) Totals() core.Totals {
+	d.mu.Lock()
+	defer d.unlock()
+	return d.core.Totals()
+}
+
+// Peer describes a peer, if it is remembered.
+func (d *Driver) Peer(addr netip.AddrPort) (core.PeerState, bool) {
+	d.mu.Lock()
+	defer d.unlock()
+	if d.coreLost() {
+		return core.PeerState{}, false
+	}
+	return d.core.Peer(d.clock.now(), addr)
+}
+
+// Peers returns the addresses of the peers that are remembered, in no order.
+func (d *Driver) Peers() []netip.AddrPort {
+	d.mu.Lock()
+	defer d.unlock()
+	if d.coreLost() {
+		return nil
+	}
+	return d.core.Peers()
+}
+
+// signal leaves a token in a channel that holds one.
+func signal(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,92 @@
+package driver
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/vrp/vrp/frame"
+)
+
+// A Pending is the caller's hold on a posted frame. One is allocated for each, so it is kept small.
+type Pending struct {
+	driver *Driver
+	ended  atomic.Bool
+
+	// Guarded by the driver's lock until ended.
+	outgoing *outgoing
+	done     chan struct{} // made only for those who wait
+	elapsed  time.Duration
+	result   *result // nil if the frame arrived whole at the first try
+}
+
+type result struct {
+	receipt frame.Receipt
+	err     error
+}
+
+// Done returns a channel that closes when the frame has ended.
+func (p *Pending) Done() <-chan struct{} {
+	d := p.driver
+	if !p.ended.Load() {
+		d.mu.Lock()
+		defer d.unlock()
+	}
+	if p.ended.Load() {
+		return d.ended
+	}
+	if p.done == nil {
+		p.done = make(chan struct{})
+		d.polling.addWaiter()
+	}
+	return p.done
+}
+
+// Wait returns the frame's outcome, and abandons the frame if ctx ends first.
+func (p *Pending) Wait(ctx context.Context) (frame.Receipt, error) {
+	defer func() {
+		if !p.ended.Load() { // ctx panicked, and the data must be free all the same
+			p.Cancel(context.Canceled)
+		}
+	}()
+	select {
+	case <-p.Done():
+	case <-ctx.Done():
+		p.Cancel(ctx.Err())
+	}
+	return p.outcome()
+}
+
+// Cancel abandons the frame, unless it has ended.
+func (p *Pending) Cancel(cause error) {
+	p.driver.mu.Lock()
+	defer p.driver.unlockAndWake()
+	p.cancel(cause)
+}
+
+func (p *Pending) cancel(cause error) {
+	if d, o := p.driver, p.outgoing; o != nil {
+		o.canceled = cause
+		d.core.Cancel(d.clock.now(), &o.Outgoing)
+	}
+}
+
+func (p *Pending) end(receipt *frame.Receipt, err error) {
+	p.outgoing, p.elapsed = nil, receipt.Elapsed
+	if err != nil || receipt.Lost+receipt.Recovered+len(receipt.Holes) > 0 {
+		p.result = &result{*receipt, err}
+	}
+	p.ended.Store(true)
+	if p.done != nil {
+		p.driver.polling.removeWaiter()
+		close(p.done)
+	}
+}
+
+// outcome needs no lock, and is called once the frame has ended.
+func (p *Pending) outcome() (frame.Receipt, error) {
+	if r := p.result; r != nil {
+		return r.receipt, r.err
+	}
+	return frame.Receipt{Elapsed: p.elapsed}, nil
+}

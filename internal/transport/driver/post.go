@@ -1,0 +1,125 @@
+package driver
+
+import (
+	"cmp"
+	"context"
+	"net/netip"
+	"time"
+
+	"github.com/vrp/vrp/frame"
+)
+
+// fewRanges is how many critical ranges are quicker to sort than the lock is to take again.
+const fewRanges = 16
+
+// A Destination is a peer's address as the caller gave it, for errors, and as the core knows it.
+type Destination struct {
+	Given, Addr netip.AddrPort
+}
+
+// Post hands a frame to the core, for the zero Pending p to follow. An error means that nothing
+// was done, and has not been through Config.FrameFailed. The Admission is zero unless wantRoom is set.
+func (d *Driver) Post(ctx context.Context, p *Pending, f *frame.Frame, to Destination, wantRoom bool) (Admission, error) {
+	p.driver = d
+	ended, corked := ctx.Err(), false
+	d.mu.Lock()
+	defer func() {
+		if corked {
+			d.unlock()
+		} else {
+			d.unlockAndWake()
+		}
+	}()
+	o := d.outgoing.get(p, to.Given)
+	err := d.prepare(o, f) // may release the lock, so the refusal is read after it
+	if err := cmp.Or(err, ended, d.refusal); err != nil {
+		return Admission{}, err
+	}
+	p.outgoing = o
+	d.outgoing.add(o)
+	d.core.Post(d.postTime(), to.Addr, &o.Outgoing)
+	var admission Admission
+	if wantRoom {
+		admission = admissionOf(p)
+	}
+	if d.guard.caught == nil {
+		corked = d.sendOrCork()
+	}
+	if d.guard.caught != nil { // the caller will get a panic in place of p, and could not free the data
+		p.cancel(context.Canceled)
+	}
+	return admission, nil
+}
+
+func (d *Driver) prepare(o *outgoing, f *frame.Frame) error {
+	if len(f.Tolerance.Critical) > fewRanges {
+		defer d.reacquire(d.release())
+	}
+	return o.Prepare(f, &d.config.Core)
+}
+
+// postTime reads the cheaper clock while a caller polls, since the machine has then not slept.
+func (d *Driver) postTime() time.Duration {
+	if d.polling.active() {
+		return d.clock.awake()
+	}
+	return d.clock.now()
+}
+
+// sendOrCork writes a lone frame at once, since waking the writer would cost as much again. With more
+// under way, batching gains more. A corked frame is left for the polling caller's next write.
+func (d *Driver) sendOrCork() (corked bool) {
+	polling := d.polling.active()
+	if polling && d.polling.cork() {
+		return true
+	}
+	if polling || d.config.CallerIO && !d.reader.yielding && d.core.Unsettled() == 1 {
+		d.flushOnce()
+	}
+	return false
+}
+
+// An Admission is a frame's wait for room among those pending to its peer. The zero value has room.
+type Admission struct {
+	pending *Pending
+	room    chan struct{}
+}
+
+func admissionOf(p *Pending) Admission {
+	switch o := p.outgoing; {
+	case o == nil: // it failed at once
+		return Admission{pending: p}
+	case !o.admitted:
+		o.room = make(chan struct{})
+		return Admission{pending: p, room: o.room}
+	}
+	return Admission{}
+}
+
+// Wait returns when the frame has room or has ended, and abandons it if ctx ends first.
+func (a Admission) Wait(ctx context.Context) error {
+	if a.pending == nil {
+		return nil
+	}
+	return a.wait(ctx)
+}
+
+// wait is apart so that Wait can be inlined. It is called without the lock.
+func (a Admission) wait(ctx context.Context) error {
+	p, admitted := a.pending, false
+	defer func() {
+		if !admitted && !p.ended.Load() { // ctx panicked, and the data must be free all the same
+			p.Cancel(context.Canceled)
+		}
+	}()
+	select {
+	case <-a.room:
+		admitted = true
+		return nil
+	case <-p.Done():
+	case <-ctx.Done():
+		p.Cancel(ctx.Err())
+	}
+	_, err := p.outcome()
+	return err
+}

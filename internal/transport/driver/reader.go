@@ -1,0 +1,87 @@
+package driver
+
+import (
+	"fmt"
+	"net"
+	"runtime"
+
+	"github.com/vrp/vrp/internal/transport/datagram"
+	"github.com/vrp/vrp/internal/transport/seal"
+)
+
+// reader is the state of the goroutine that reads the socket.
+type reader struct {
+	done      chan struct{}
+	lastQueue *Queue // the last to get a frame in this batch
+	yielding  bool   // it is about to flush, so nobody need wake the writer
+}
+
+// runReader feeds the core until the socket closes. It writes the answers itself, which spares
+// a hand-over to the writer in each round trip.
+func (d *Driver) runReader() {
+	defer close(d.reader.done)
+	d.mu.Lock()
+	defer d.unlockOwn()
+	for {
+		bytes, ok := d.process(d.read())
+		d.closeIfPanicked()
+		switch q := d.reader.lastQueue; {
+		case !ok:
+			return
+		case q == nil:
+		case d.polling.worthwhile(d.clock.now(), q, bytes) && d.refusal == nil:
+			d.standBy(q)
+		default:
+			d.yield()
+		}
+		d.flushOnce()
+		d.closeIfPanicked()
+	}
+}
+
+// yield lets the receivers that were just woken answer first, so that their answers and our
+// receipts share packets and system calls.
+func (d *Driver) yield() {
+	d.reader.yielding = true
+	caught := d.release()
+	runtime.Gosched()
+	d.reacquire(caught)
+	d.reader.yielding = false
+}
+
+// read waits for packets with the lock released.
+func (d *Driver) read() ([]datagram.Batch, error) {
+	defer d.reacquire(d.release())
+	return d.config.Socket.Read()
+}
+
+// process hands the result of a read to the core, and reports whether there can be another.
+func (d *Driver) process(batches []datagram.Batch, err error) (bytes int, ok bool) {
+	if err != nil {
+		d.closeCore(fmt.Errorf("%w: the socket failed: %w", net.ErrClosed, err))
+		return 0, false
+	}
+	var opened []seal.Job
+	if d.workers != nil && d.config.Core.Key != nil && !d.coreLost() {
+		opened = d.decrypt(batches)
+	}
+	if d.coreLost() {
+		return 0, false
+	}
+	d.reader.lastQueue = nil
+	d.core.ReceiveOpened(d.clock.now(), batches, opened)
+	clear(opened) // or they would keep old keys alive
+	for i := range batches {
+		bytes += len(batches[i].Data)
+	}
+	return bytes, true
+}
+
+// decrypt has the worker pool open the packets, with the lock released.
+func (d *Driver) decrypt(batches []datagram.Batch) []seal.Job {
+	opening := &d.workers.opening
+	opening.jobs = d.core.PlanOpening(batches, opening.jobs[:0])
+	defer d.reacquire(d.release())
+	opening.run(d.workers.pool)
+	return opening.jobs
+}
