@@ -4,7 +4,10 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+	"testing"
 	"time"
+
+	"github.com/stretchr/testify/assert"
 
 	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/tolerance"
@@ -94,11 +97,12 @@ func (p *puppet) wrap(records []byte) (packet []byte) {
 	return append(header.Append(nil), records...)
 }
 
-// appendRecord adds a well-formed record, drawn from so few values that records bear on each other.
+// appendRecord adds a record, nearly always well formed, drawn from so few values that records bear on
+// each other.
 func (p *puppet) appendRecord(b []byte, s *script) []byte {
 	switch s.below(10) {
 	case 0:
-		end := max(p.heardEnd-uint64(s.below(3)), 1)
+		end := max(p.heardEnd-min(uint64(s.below(3)), p.heardEnd), 1)
 		ack := wire.Ack{
 			Spans:     []wire.Span{{Start: end - min(choose[uint64](s, 1000, 1, 3), end), End: end}},
 			ArrivedAt: uint32(s.below(256)) << choose(s, 0, 12, 24), Delay: someTime(s), Reordering: someTime(s), PairGap: someTime(s),
@@ -114,7 +118,7 @@ func (p *puppet) appendRecord(b []byte, s *script) []byte {
 	case 3:
 		return wire.AppendToken(b, choose(s, wire.KindResponse, wire.KindChallenge), p.token)
 	case 4:
-		parity := wire.Parity{Data: choose(s, 1, 2, 3, 128), Count: 2, Block: choose(s, 0, 0, 1), Index: s.below(2), Piece: somePiece(s)}
+		parity := someParity(s)
 		return parity.Append(b)
 	}
 	piece := somePiece(s)
@@ -145,12 +149,53 @@ func somePiece(s *script) wire.Piece {
 	encoded := terms.Append(nil)
 	start := min(500*choose(s, 0, 0, 1, 2, 3, 40), len(encoded)+size)
 	end := min(start+choose(s, 500, 500, 1100, 0, 1), len(encoded)+size)
+	flags := s.below(256)
+	ask := flags>>3 == 31
+	if ask {
+		end = start
+	}
 	payload := make([]byte, end-start)
 	copy(payload, encoded[min(start, len(encoded)):])
-	flags := s.below(256)
 	return wire.Piece{
 		Frame: id, Size: size, TermsSize: len(encoded), Channel: uint16(id % 8 / 6), Ordered: terms.Ordered,
 		Offset: start - len(encoded), Payload: payload,
-		End: flags&1 != 0, Repair: flags&2 != 0, Granted: flags&4 != 0, Ask: flags>>3 == 31,
+		End: flags&1 != 0, Repair: flags&2 != 0, Granted: flags&4 != 0, Ask: ask,
+	}
+}
+
+// someParity returns parity for a frame of somePiece's. One time in sixteen it keeps whatever
+// position and flags were drawn, which is seldom well formed.
+func someParity(s *script) wire.Parity {
+	parity := wire.Parity{Data: choose(s, 1, 2, 3, 128), Count: 2, Block: choose(s, 0, 0, 1), Index: s.below(2), Piece: somePiece(s)}
+	if s.below(16) == 15 {
+		return parity
+	}
+	p := &parity.Piece
+	p.Offset, p.Repair, p.End, p.Ask = -p.TermsSize, false, false, false
+	if len(p.Payload) == 0 {
+		p.Payload = make([]byte, min(500, p.TermsSize+p.Size))
+	}
+	if len(p.Payload) > 0 { // an empty frame has no shard
+		parity.Block = min(parity.Block, (parity.Shards()-1)/parity.Data)
+	}
+	return parity
+}
+
+// Records that the parser turns away would leave the core behind it unfuzzed.
+func TestPuppetsRecordsAreMostlyWellFormed(t *testing.T) {
+	input := make([]byte, 100_000)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(input)
+	drawn, parsed := map[wire.Kind]int{}, map[wire.Kind]int{}
+	var record wire.Record
+	for s := script(input); len(s) > 0; {
+		_, err := record.Parse(new(puppet).appendRecord(nil, &s))
+		drawn[record.Kind]++
+		if err == nil {
+			parsed[record.Kind]++
+		}
+	}
+	assert.Contains(t, drawn, wire.KindParity)
+	for kind, count := range drawn {
+		assert.Greater(t, parsed[kind], count*3/4, "kind %d", kind)
 	}
 }

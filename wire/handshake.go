@@ -23,7 +23,7 @@ func (h *Hello) Parse(b []byte) error {
 
 // A Welcome is the secret payload of a [TypeWelcome] packet.
 type Welcome struct {
-	// Source is the called side's identity.
+	// Source is the called side's identity, which is never zero.
 	Source uint64
 	// Lost says that the Hello's Previous session is indeed gone, and Age is then as in a Reset.
 	Lost bool
@@ -39,5 +39,6 @@ func (w *Welcome) Append(b []byte) []byte {
 func (w *Welcome) Parse(b []byte) error {
 	r := reader{rest: b}
 	*w = Welcome{Source: r.uint64(), Lost: r.byte()&1 != 0, Age: r.micros()}
+	r.require(w.Source != 0)
 	return r.err()
 }

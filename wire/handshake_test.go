@@ -39,6 +39,21 @@ func TestHelloOfAnotherVersionIsRecognised(t *testing.T) {
 	assert.Equal(t, uint64(0xaa), h.Source)
 }
 
+func TestSourceIsNeverZero(t *testing.T) {
+	for name, text := range map[string]string{
+		"Open":   "11 767270 0000000000000000 00000000 00",
+		"Accept": "12 00000000000000aa 0000000000000000 00000000",
+		"Hello":  "14 767270 0000000000000000",
+	} {
+		_, err := new(wire.Header).Parse(unhex(t, text))
+		assert.ErrorIs(t, err, wire.ErrMalformed, name)
+	}
+	assert.ErrorIs(t, new(wire.Welcome).Parse(unhex(t, "0000000000000000 00 00")), wire.ErrMalformed, "Welcome")
+
+	_, err := new(wire.Header).Parse(unhex(t, "21 767270 0000000000000000"))
+	assert.ErrorIs(t, err, wire.ErrVersion, "another version has its own rules")
+}
+
 func TestHelloPayload(t *testing.T) {
 	want, encoded := wire.Hello{Previous: 0x0102030405060708}, unhex(t, "0102030405060708")
 	assert.Equal(t, encoded, want.Append(nil))

@@ -75,6 +75,7 @@ const (
 type Header struct {
 	Type Type
 	// Destination and Source are the random identities that the two sides chose for the session.
+	// A packet whose Source is on the wire and zero is malformed.
 	Destination, Source uint64
 	// Number is the low 32 bits of the packet's number; see [ExpandNumber].
 	Number uint32
@@ -138,14 +139,17 @@ func (h *Header) Parse(packet []byte) (records []byte, err error) {
 	}
 	switch h.Type {
 	case TypeHello:
+		r.require(h.Source != 0)
 	case TypeWelcome:
 		h.Destination = r.uint64()
 	case TypeData, TypeSealed:
 		h.Destination, h.Number = r.uint64(), r.uint32()
 	case TypeOpen:
 		h.Number, h.Age = r.uint32(), r.micros()
+		r.require(h.Source != 0)
 	case TypeAccept:
 		h.Destination, h.Source, h.Number = r.uint64(), r.uint64(), r.uint32()
+		r.require(h.Source != 0)
 	case TypeReset:
 		h.Destination, h.Reason, h.Age, h.Limit = r.uint64(), Reason(r.byte()), r.micros(), r.varint(maxCounter)
 	default:

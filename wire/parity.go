@@ -11,7 +11,8 @@ const maxShards = 128
 type Parity struct {
 	Data, Count  int
 	Block, Index int
-	// Piece names the frame, and its Payload is the shard. Its Offset is that of the terms.
+	// Piece names the frame, and its Payload is the shard. Its Offset is that of the terms,
+	// -TermsSize, and Repair, End and Ask are clear.
 	Piece Piece
 }
 
@@ -34,5 +35,6 @@ func (p *Parity) parse(r *reader) {
 	p.Piece.parse(r, flags)
 	r.require(Kind(flags) >= KindPiece && len(p.Piece.Payload) > 0 &&
 		p.Data > 0 && p.Data <= maxShards && p.Index < p.Count && p.Count <= maxShards)
+	r.require(p.Piece.Offset == -p.Piece.TermsSize && flags&(pieceRepair|pieceEnd|pieceAsk) == 0)
 	r.require(!r.failed && p.Block <= (p.Shards()-1)/p.Data)
 }

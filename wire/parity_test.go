@@ -47,6 +47,11 @@ func TestMalformedParity(t *testing.T) {
 		"no piece":               "02 03 02 02",
 		"empty shard":            "02 03 02 00 81 00 09 00",
 		"shard above the frame":  "02 03 02 00 81 00 01 00 abcd",
+		"a position":             "02 03 02 02 81 00 09 01 abcd",
+		"a position after terms": "02 03 02 02 83 00 07 02 02 abcd",
+		"Repair":                 "02 03 02 02 91 00 09 00 abcd",
+		"End":                    "02 03 02 02 a1 00 09 00 abcd",
+		"Ask":                    "02 03 02 02 c1 00 09 00 abcd",
 	} {
 		assert.ErrorIs(t, parse(text), wire.ErrMalformed, name)
 	}

@@ -33,7 +33,7 @@ type Piece struct {
 	Offset  int
 	Payload []byte
 
-	Ask     bool // the sender will send nothing until it is told Go
+	Ask     bool // Payload is empty, and the sender will send nothing until it is told Go
 	Granted bool // sent after Go
 	Repair  bool // these bytes were sent before
 	End     bool // every byte of the frame has been sent
@@ -99,7 +99,7 @@ func (p *Piece) parse(r *reader, flags byte) {
 	} else {
 		p.Payload = r.body().rest
 	}
-	r.require(len(p.Payload) <= p.Size-p.Offset)
+	r.require(len(p.Payload) <= p.Size-p.Offset && (!p.Ask || len(p.Payload) == 0))
 }
 
 func flag(set bool, bit byte) byte {

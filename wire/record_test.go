@@ -121,17 +121,19 @@ func TestLastPieceAndPaddingRunToTheEnd(t *testing.T) {
 
 func TestMalformedRecords(t *testing.T) {
 	for name, text := range map[string]string{
-		"payload past the frame": "80 07 05 04 02 6869",
-		"offset past the frame":  "80 07 05 06 00",
-		"frame too large":        "80 07 8180808004 00 00",
-		"channel too large":      "84 07 05 808008 00 00",
-		"number overflows":       "80 ffffffffffffffffff7f 05 00 00",
-		"range too far":          "04 07 07 8080808004 01",
-		"no spans":               "02 09 00 00000000 00 00 00 0a",
-		"empty span":             "02 0a 00 00000000 00 00 01 0a 00",
-		"span below zero":        "02 0a 00 00000000 00 00 01 0a 0b",
-		"spans that touch":       "02 0c 00 00000000 00 00 02 0a 01 00 01",
-		"too many spans":         "02 0a 00 00000000 00 00 31 0a 01",
+		"payload past the frame":  "80 07 05 04 02 6869",
+		"offset past the frame":   "80 07 05 06 00",
+		"Ask with a payload":      "c0 07 05 00 01 68",
+		"Last Ask with a payload": "c1 07 05 00 68",
+		"frame too large":         "80 07 8180808004 00 00",
+		"channel too large":       "84 07 05 808008 00 00",
+		"number overflows":        "80 ffffffffffffffffff7f 05 00 00",
+		"range too far":           "04 07 07 8080808004 01",
+		"no spans":                "02 09 00 00000000 00 00 00 0a",
+		"empty span":              "02 0a 00 00000000 00 00 01 0a 00",
+		"span below zero":         "02 0a 00 00000000 00 00 01 0a 0b",
+		"spans that touch":        "02 0c 00 00000000 00 00 02 0a 01 00 01",
+		"too many spans":          "02 0a 00 00000000 00 00 31 0a 01",
 	} {
 		_, err := new(wire.Record).Parse(unhex(t, text))
 		assert.ErrorIs(t, err, wire.ErrMalformed, name)
@@ -179,7 +181,7 @@ func TestDamagedRecordThatParsesEncodesBackTheSame(t *testing.T) {
 }
 
 func TestParsingAllocatesNothing(t *testing.T) {
-	packet, rawTerms := (&wire.Header{Type: wire.TypeOpen}).Append(nil), terms.Append(nil)
+	packet, rawTerms := (&wire.Header{Type: wire.TypeOpen, Source: 1}).Append(nil), terms.Append(nil)
 	for _, r := range records {
 		packet = encode(packet, r)
 	}

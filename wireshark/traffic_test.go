@@ -106,6 +106,9 @@ func extremes() (packets [][]byte) {
 		}
 		packets = append(packets, packet)
 	}
+	for _, kind := range []wire.Type{wire.TypeOpen, wire.TypeAccept} { // one damaged byte makes the source 0
+		packets = append(packets, (&wire.Header{Type: kind, Destination: 1, Source: 1}).Append(nil))
+	}
 	terms := (&wire.Terms{
 		Limits:  tolerance.Limits{PerFrame: size, PerWindow: 2, Window: 3, InARow: 1, Critical: []tolerance.Range{{Start: 1, End: 2}, {Start: 5, End: size}}},
 		Ordered: true, Sequence: counter, Floor: counter - 2, Lifetime: longest, Grace: time.Second, ParityWait: time.Millisecond,
@@ -115,6 +118,7 @@ func extremes() (packets [][]byte) {
 		(&wire.Piece{Frame: counter, Size: size, TermsSize: len(terms), Channel: math.MaxUint16, Ordered: true, Offset: -len(terms), Payload: append(terms, "hi"...)}).Append(nil),
 		(&wire.Piece{Size: size, TermsSize: wire.MaxTermsSize, Offset: size - 2, Payload: []byte("hi"), Last: true}).Append(nil),
 		(&wire.Parity{Data: 128, Count: 128, Index: 127, Block: 1, Piece: wire.Piece{Frame: counter, Size: 257, Payload: []byte("hi")}}).Append(nil),
+		(&wire.Piece{Size: size, Ask: true, Last: true}).Append(nil),
 		wire.AppendToken(nil, wire.KindChallenge, math.MaxUint64-2),
 		fromHex("7f 02 abcd  01 01 ff  00 0102"),             // an optional record, a longer body, padding
 		fromHex("82 00 01 07 00 08 40 01 ff 04 02 05 ff 21"), // an optional term, and a longer one

@@ -297,6 +297,7 @@ local function read_piece_header(r, flags)
 	end
 	check(piece.length <= r:left(), "the payload is cut short")
 	check(piece.position + piece.length <= piece.total, "the payload passes the frame's end")
+	check(piece.length == 0 or not has(flags, ASK), "Ask has a payload")
 	return piece
 end
 
@@ -328,6 +329,8 @@ local function read_parity(r)
 	check(flags >= PIECE, "parity lacks its piece")
 	local piece = read_piece_header(r, flags)
 	check(piece.length > 0, "the shard is empty")
+	check(piece.position == 0, "parity has a position")
+	check(not has(flags, REPAIR) and not has(flags, END), "parity has Repair or End")
 	check(block * data * piece.length < piece.total, "the block does not exist")
 	r:bytes("parity.shard", piece.length)
 	return "frame=" .. tostring(piece.frame) .. " block=" .. block .. " index=" .. index
@@ -421,6 +424,9 @@ local function read_identity(r, name)
 	identities[r.raw:sub(r.at - 7, r.at)] = true
 end
 
+-- The reader stands just after the source.
+local function check_source(r) check(r.raw:sub(r.at - 7, r.at) ~= ("\0"):rep(8), "the source is 0") end
+
 local function read_encrypted(r, least)
 	check(r:left() >= least + TAG_SIZE, "the ciphertext is cut short")
 	r:bytes("ciphertext", r:left() - TAG_SIZE)
@@ -440,6 +446,7 @@ local function read_packet(r, words)
 		if version ~= VERSION then
 			error({ expert = experts.other_version, text = "version " .. version .. " is not known" })
 		end
+		check_source(r)
 	end
 	check(version == VERSION, "the version is not 1")
 	check(type_names[kind], "the type is reserved")
@@ -458,6 +465,7 @@ local function read_packet(r, words)
 		return r:bytes("skipped", r:left())
 	elseif kind == ACCEPT then
 		read_identity(r, "source")
+		check_source(r)
 	end
 	words[1] = words[1] .. " " .. r:u32("number")
 	if kind == SEALED then
