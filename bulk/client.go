@@ -110,7 +110,7 @@ func (c *Client) check(routes []Route) error {
 }
 
 // call runs one exchange. The request shares its frame with whatever the exchange adds first.
-func (c *Client) call(ctx context.Context, request record, observer Observer, exchange func(*transfer) error) (Progress, error) {
+func (c *Client) call(ctx context.Context, request record, observer Observer, exchange func(*transfer) error) (p Progress, err error) {
 	routes := append([]Route{{c.Endpoint, c.Peer}}, c.ExtraRoutes...)
 	if err := cmp.Or(c.check(routes), ctx.Err()); err != nil {
 		return Progress{}, public(err)
@@ -131,7 +131,6 @@ func (c *Client) call(ctx context.Context, request record, observer Observer, ex
 	var id transferID
 	_, _ = rand.Read(id[:]) // never fails
 	l := newLink(ctx, id, func() int { return fullWindow })
-	defer l.fail(errLinkClosed) // in case the caller's loop over a list panics
 	for _, r := range routes {
 		l.addRoute(address{r.Endpoint, r.Peer, layer.FileChannel, channels[r.Endpoint].Number()})
 	}
@@ -142,7 +141,9 @@ func (c *Client) call(ctx context.Context, request record, observer Observer, ex
 	t.observe(observer)
 	request.kind, request.maxRate = kindRequest, c.maxRate()
 	t.out.add(request)
-	return t.end(exchange(t))
+	err = errPanicked
+	defer func() { p, err = t.end(err) }()
+	return p, exchange(t)
 }
 
 // listen feeds a client's link until it fails. If the endpoint closes, the routes find that out.

@@ -42,35 +42,40 @@ type receiver struct {
 	current   *incoming // only one file is open for data
 	replies   chan record
 	ended     chan *incoming
+
+	replying, committing sync.WaitGroup
 }
 
 // receive returns nil if the exchange ran to its end, though files may have failed.
-func receive(t *transfer, into sink, top string) error {
+func receive(t *transfer, into sink, top string) (err error) {
 	r := &receiver{
 		transfer: t, sink: into, top: top, pending: map[uint64]*incoming{},
 		replies: make(chan record, commitBatch), ended: make(chan *incoming, commitBatch),
 	}
-	var replying, committing sync.WaitGroup
-	replying.Go(func() { t.out.copyFrom(r.replies) })
-	committing.Go(r.commitEnded)
+	r.replying.Go(func() { t.out.copyFrom(r.replies) })
+	r.committing.Go(r.commitEnded)
+	err = errPanicked
+	defer func() { r.finish(err) }()
+	return r.follow()
+}
 
-	err := r.follow()
+// finish commits what has ended, drops the rest, and sends the last replies.
+func (r *receiver) finish(err error) {
 	for _, f := range r.pending {
-		into.drop(f)
+		r.sink.drop(f)
 	}
 	close(r.ended)
-	committing.Wait()
-	into.close(err == nil && t.snapshot().Failed == 0)
+	r.committing.Wait()
+	r.sink.close(err == nil && r.snapshot().Failed == 0)
 	if err == nil {
 		r.replies <- record{kind: kindFinish}
 	} else {
 		// The results so far should reach the sender before the error does, but not at any price.
-		defer time.AfterFunc(farewell, func() { t.link.fail(err) }).Stop()
+		defer time.AfterFunc(farewell, func() { r.link.fail(err) }).Stop()
 	}
 	close(r.replies)
-	replying.Wait()
-	t.link.drain()
-	return err
+	r.replying.Wait()
+	r.link.drain()
 }
 
 func (r *receiver) follow() error {

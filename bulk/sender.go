@@ -39,7 +39,7 @@ type sender struct {
 }
 
 // send returns nil if the exchange ran to its end, though files may have failed.
-func send(t *transfer, tops []origin, maxRate int64) error {
+func send(t *transfer, tops []origin, maxRate int64) (err error) {
 	s := &sender{
 		transfer: t, throttle: throttle{rate: maxRate},
 		totals: make(chan record, 1), wake: make(chan struct{}, 1), pending: map[uint64]*outgoing{},
@@ -54,9 +54,9 @@ func send(t *transfer, tops []origin, maxRate int64) error {
 		}
 	})
 	helpers.Go(func() { s.run(tops) })
-	err := s.hear()
-	t.link.fail(cmp.Or(err, errLinkClosed))
-	return err
+	err = errPanicked
+	defer func() { t.link.fail(cmp.Or(err, errLinkClosed)) }() // which ends the helpers
+	return s.hear()
 }
 
 func (s *sender) run(tops []origin) {

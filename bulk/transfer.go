@@ -10,6 +10,11 @@ import (
 
 const progressInterval = 200 * time.Millisecond
 
+// errPanicked ends a transfer when the caller's code, such as an Observer or a Writer, panics or calls
+// runtime.Goexit on the goroutine that runs the exchange. Each step of that holds it as its error
+// until it has returned, and cleans up in a deferred call.
+var errPanicked = &fault{codeInterrupted, "a callback panicked"}
+
 // A transfer is what the sending and the receiving side have in common: a link, and an account of
 // how things went.
 type transfer struct {

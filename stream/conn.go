@@ -92,10 +92,11 @@ func (c *Conn) handshake(ctx context.Context, first kind) error {
 	c.out.queue = []message{{kind: first}}
 	go c.run()
 	defer context.AfterFunc(ctx, func() {
+		cause := ctx.Err() // the caller's code, so not under the lock
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		if !c.established {
-			c.fail(ctx.Err())
+			c.fail(cause)
 		}
 	})()
 	c.mu.Lock()
@@ -107,6 +108,15 @@ func (c *Conn) handshake(ctx context.Context, first kind) error {
 		return nil
 	}
 	return c.failure
+}
+
+// abandon ends a connection that no application holds, and returns where its peer is.
+func (c *Conn) abandon() (peer netip.AddrPort, channel uint16) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.closed = true
+	c.fail(net.ErrClosed)
+	return c.peer, c.peerChannel
 }
 
 // run is the connection's life, which ends by way of fail.

@@ -29,7 +29,7 @@ func Dial(ctx context.Context, endpoint *vrp.Endpoint, peer netip.AddrPort, conf
 		if c, err = newConn(endpoint, resolved, peer, layer.StreamChannel, rand.Uint64()); err != nil {
 			break
 		}
-		if err = c.handshake(ctx, kindOpen); err == nil {
+		if err = c.dial(ctx); err == nil {
 			return c, nil
 		}
 		// An earlier try is harmless: its channel closes, so a listener that took it drops it.
@@ -38,4 +38,17 @@ func Dial(ctx context.Context, endpoint *vrp.Endpoint, peer netip.AddrPort, conf
 		}
 	}
 	return nil, &net.OpError{Op: "dial", Net: "vrp", Addr: net.UDPAddrFromAddrPort(peer), Err: err}
+}
+
+// dial drops the connection if ctx panics, since the caller would then have no way to close it.
+func (c *Conn) dial(ctx context.Context) error {
+	panicked := true
+	defer func() {
+		if panicked {
+			c.abandon()
+		}
+	}()
+	err := c.handshake(ctx, kindOpen)
+	panicked = false
+	return err
 }

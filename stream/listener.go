@@ -119,11 +119,7 @@ func (l *Listener) offer(ctx context.Context, c *Conn) {
 		}
 	}
 	<-l.places
-	c.mu.Lock()
-	c.closed = true
-	c.fail(net.ErrClosed)
-	peer, channel := c.peer, c.peerChannel
-	c.mu.Unlock()
+	peer, channel := c.abandon()
 	if ctx.Err() != nil {
 		l.reset(peer, channel, c.id)
 	}
