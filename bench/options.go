@@ -58,7 +58,8 @@ func parseOptions(args []string) (o options, err error) {
 		}
 		o.patterns, args = append(o.patterns, flags.Arg(0)), flags.Args()[1:]
 	}
-	if o.only, err = regexp.Compile("(?i)" + *only); err != nil {
+	o.only, err = regexp.Compile("(?i)" + *only)
+	if err != nil {
 		return o, fmt.Errorf("-only: %w", err)
 	}
 	if o.charts == "" {

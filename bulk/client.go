@@ -49,7 +49,8 @@ func (c *Client) Push(ctx context.Context, sources ...Source) (Progress, error) 
 	}
 	names := make([]string, len(tops))
 	for i, o := range tops {
-		if names[i] = o.name; o.reader != nil {
+		names[i] = o.name
+		if o.reader != nil {
 			tops[i].reader = cancelableReader{ctx, o.reader}
 		}
 	}
@@ -64,7 +65,8 @@ func (c *Client) Push(ctx context.Context, sources ...Source) (Progress, error) 
 // It returns nil only if every file was verified and synced. A file that fails does not stop the others.
 func (c *Client) Pull(ctx context.Context, name string, into Destination) (Progress, error) {
 	request, err := requestFor(opPull, name)
-	if err = cmp.Or(err, into.check("Destination")); err != nil {
+	err = cmp.Or(err, into.check("Destination"))
+	if err != nil {
 		return Progress{}, public(err)
 	}
 	return c.call(ctx, request, c.Observer, func(t *transfer) error {

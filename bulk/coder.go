@@ -56,7 +56,8 @@ func (c *coder) fixed(field []byte) {
 
 func (c *coder) text(s *string) {
 	length := uint16(min(len(*s), maxText))
-	if number(c, &length, 2); c.reading {
+	number(c, &length, 2)
+	if c.reading {
 		*s = string(c.take(int(length)))
 		c.bad = c.bad || length > maxText
 	} else {
@@ -68,7 +69,8 @@ func (c *coder) text(s *string) {
 // already, just past its length.
 func (c *coder) payload(data *[]byte) {
 	length := uint32(len(*data))
-	if number(c, &length, 4); c.reading {
+	number(c, &length, 4)
+	if c.reading {
 		*data = c.take(int(min(length, math.MaxInt32)))
 	} else {
 		c.bytes = c.bytes[:len(c.bytes)+len(*data)]
@@ -78,7 +80,8 @@ func (c *coder) payload(data *[]byte) {
 // sized puts a length before the fields that code handles. A reader skips what follows those that it knows.
 func (c *coder) sized(code func()) {
 	var length uint32
-	if number(c, &length, 4); !c.reading {
+	number(c, &length, 4)
+	if !c.reading {
 		start := len(c.bytes)
 		code()
 		binary.BigEndian.PutUint32(c.bytes[start-4:], uint32(len(c.bytes)-start))

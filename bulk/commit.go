@@ -136,7 +136,8 @@ func (s *store) finishDirs(batch []*incoming) {
 			continue
 		}
 		dir, err := s.root.OpenFile(f.name, readFlags, 0)
-		if f.err = err; err == nil {
+		f.err = err
+		if err == nil {
 			defer dir.Close()
 			opened[f], f.err = dir, s.setDirAttributes(dir, &f.entry)
 		}

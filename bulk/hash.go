@@ -41,7 +41,8 @@ func hashStart(ctx context.Context, file *os.File, size int64) (*runningHash, er
 	sum, buffer := newRunningHash(), make([]byte, max(1, min(size, frameSize)))
 	for sum.size < size && ctx.Err() == nil {
 		n, err := file.ReadAt(buffer[:min(int64(len(buffer)), size-sum.size)], sum.size)
-		if _, _ = sum.Write(buffer[:n]); errors.Is(err, io.EOF) {
+		_, _ = sum.Write(buffer[:n])
+		if errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
 			return nil, err

@@ -247,7 +247,8 @@ func FuzzRecordEncodesBackTheSame(f *testing.F) {
 	f.Fuzz(func(t *testing.T, input []byte) {
 		var r record
 		in := coder{bytes: input, reading: true}
-		if r.code(&in); in.bad {
+		r.code(&in)
+		if in.bad {
 			return
 		}
 		out := coder{bytes: make([]byte, 0, dataOverhead+len(r.data))}

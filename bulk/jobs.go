@@ -63,7 +63,8 @@ func (j *jobTable) release(job tag) {
 func (j *jobTable) leave(claimed bool, err error) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.tries--; !j.once {
+	j.tries--
+	if !j.once {
 		return
 	}
 	if !j.ran || claimed && j.outcome != nil && !errors.Is(err, errSuperseded) {

@@ -81,7 +81,8 @@ func (k *keeper) save(at checkpoint) {
 	}
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if k.busy = false; k.err == nil {
+	k.busy = false
+	if k.err == nil {
 		k.err = err
 	}
 }

@@ -47,12 +47,14 @@ func sendList(t *transfer, top origin) error {
 	if top.typ == typeDirectory {
 		top.name = "."
 		var err error
-		if entries, err = top.children(); err != nil {
+		entries, err = top.children()
+		if err != nil {
 			return about(top.path, err)
 		}
 	}
 	for o := range entries {
-		if o.stamp = (tag{}); o.err == nil {
+		o.stamp = tag{}
+		if o.err == nil {
 			t.out.add(record{kind: kindOffer, entry: o.entry})
 		} else if !errors.Is(o.err, errSkipped) && !errors.Is(o.err, fs.ErrNotExist) {
 			return about(o.path, o.err) // or the list would pass for complete

@@ -196,7 +196,8 @@ func (s *scene) tree(dir string) map[string]string {
 		}
 		info, err := d.Info()
 		require.NoError(s, err)
-		if all[name] = fmt.Sprint(info.Mode(), info.ModTime().UnixNano()); info.Mode().IsRegular() {
+		all[name] = fmt.Sprint(info.Mode(), info.ModTime().UnixNano())
+		if info.Mode().IsRegular() {
 			all[name] += fmt.Sprintf(" %x", sha256.Sum256(s.read(dir, name)))
 		}
 		return nil

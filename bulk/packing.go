@@ -106,12 +106,14 @@ func (r *recordReader) next() (record, error) {
 func (r *recordReader) read() (rec record, err error) {
 	for len(r.rest.bytes) == 0 {
 		r.message.Release()
-		if r.message, err = r.link.take(); err != nil {
+		r.message, err = r.link.take()
+		if err != nil {
 			return rec, err
 		}
 		r.rest = coder{bytes: r.message.Data[headerSize:], reading: true}
 	}
-	if rec.code(&r.rest); r.rest.bad {
+	rec.code(&r.rest)
+	if r.rest.bad {
 		return rec, violation("a record is malformed")
 	}
 	return rec, nil

@@ -33,12 +33,14 @@ func createPartial(root *os.Root, e *entry) (*partial, error) {
 	err := create()
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		if err = root.MkdirAll(path.Dir(e.name), fs.ModePerm); err == nil {
+		err = root.MkdirAll(path.Dir(e.name), fs.ModePerm)
+		if err == nil {
 			err = create()
 		}
 	case errors.Is(err, fs.ErrExist):
 		// An old part is never truncated: after a crash it may be a second name of a finished file.
-		if err = sweep(root, e.name); err == nil {
+		err = sweep(root, e.name)
+		if err == nil {
 			err = create()
 		}
 	}
@@ -48,7 +50,8 @@ func createPartial(root *os.Root, e *entry) (*partial, error) {
 		return nil, err
 	}
 	if e.resumable() {
-		if p.keeper, err = newKeeper(p, checkpoint{}); err != nil {
+		p.keeper, err = newKeeper(p, checkpoint{})
+		if err != nil {
 			p.discard()
 			return nil, err
 		}
@@ -58,10 +61,12 @@ func createPartial(root *os.Root, e *entry) (*partial, error) {
 
 // lock opens the part and claims it.
 func (p *partial) lock(flag int, mode fs.FileMode) (err error) {
-	if p.file, err = p.root.OpenFile(p.name, flag, mode); err != nil {
+	p.file, err = p.root.OpenFile(p.name, flag, mode)
+	if err != nil {
 		return err
 	}
-	if err = lockFile(p.file); err == nil {
+	err = lockFile(p.file)
+	if err == nil {
 		p.info, err = p.file.Stat()
 	}
 	if err == nil && !p.inPlace() { // its last holder renamed or removed it after we opened it

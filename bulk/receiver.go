@@ -129,7 +129,8 @@ func (r *receiver) onOffer(offer record) error {
 
 func (r *receiver) begin(f *incoming) {
 	if r.current != f {
-		if r.current = f; f.sum == nil {
+		r.current = f
+		if f.sum == nil {
 			f.sum = newRunningHash()
 		}
 		r.stopOn(f, r.sink.open(f))
@@ -137,20 +138,23 @@ func (r *receiver) begin(f *incoming) {
 }
 
 func (r *receiver) stopOn(f *incoming, err error) {
-	if f.err = err; err != nil {
+	f.err = err
+	if err != nil {
 		r.replies <- record{kind: kindStop, index: f.index}
 	}
 }
 
 func (r *receiver) onData(f *incoming, data record) error {
-	if r.begin(f); f.err != nil {
+	r.begin(f)
+	if f.err != nil {
 		return nil //nolint:nilerr // the file has failed, and the transfer goes on
 	}
 	if data.offset != f.sum.size || f.typ == typeFile && int64(len(data.data)) > f.entry.size-data.offset {
 		return about(f.name, violation("data is out of place"))
 	}
 	// Each chunk is verified before it is written, so what a later try builds on is the sender's.
-	if _, _ = f.sum.Write(data.data); f.sum.digest() != data.digest {
+	_, _ = f.sum.Write(data.data)
+	if f.sum.digest() != data.digest {
 		r.stopOn(f, errCorrupt)
 		return nil
 	}
@@ -165,7 +169,8 @@ func (r *receiver) onEnd(f *incoming, end record) {
 	if end.fault.code == codeSkipped { // what was offered can only succeed or fail
 		end.fault.code = codeOther
 	}
-	if f.err = cmp.Or(f.err, end.fault.remote()); f.err == nil && f.verdict == wantData {
+	f.err = cmp.Or(f.err, end.fault.remote())
+	if f.err == nil && f.verdict == wantData {
 		r.begin(f)
 		f.outcome.size = f.sum.size
 		if f.err == nil && (f.sum.digest() != end.digest || f.typ == typeFile && f.sum.size != f.entry.size) {
@@ -189,7 +194,8 @@ func (r *receiver) commitEnded() {
 		}
 		r.sink.commit(batch)
 		for _, f := range batch {
-			if f.err = withoutPath(f.err); f.err != nil {
+			f.err = withoutPath(f.err)
+			if f.err != nil {
 				r.sink.drop(f)
 			}
 			r.replies <- record{kind: kindResult, index: f.index, fault: faultOf(f.err)}

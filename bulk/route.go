@@ -112,7 +112,8 @@ func (l *link) settle(r *route, f *outFrame, err error, recalled bool) {
 		l.judge(r, err)
 	}
 	if err == nil {
-		if l.unsettled--; f.number == 0 {
+		l.unsettled--
+		if f.number == 0 {
 			l.openedAt = time.Now()
 		}
 		l.delivered.Add(int64(f.payload))
@@ -128,7 +129,8 @@ func (l *link) settle(r *route, f *outFrame, err error, recalled bool) {
 }
 
 func (l *link) judge(r *route, err error) {
-	if r.err = err; err == nil {
+	r.err = err
+	if err == nil {
 		l.retries = 0
 	}
 }
@@ -155,7 +157,8 @@ func (l *link) sendCredit() {
 			l.mu.Lock()
 			defer l.mu.Unlock()
 			r.credits--
-			if l.judge(r, err); err == nil && beat && l.heardAt.Before(now) {
+			l.judge(r, err)
+			if err == nil && beat && l.heardAt.Before(now) {
 				l.unanswered++
 			}
 		})

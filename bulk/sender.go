@@ -69,7 +69,8 @@ func (s *sender) run(tops []origin) {
 		offered := 0
 		for ; walking && offered < offerBatch && s.hasRoom(); offered++ {
 			var v visit
-			if v, walking = next(); walking {
+			v, walking = next()
+			if walking {
 				s.offer(v)
 			}
 		}

@@ -74,7 +74,8 @@ func (s Source) origin() (origin, error) {
 		if o.typ != typeFile || s.Offset < 0 || s.Length < 0 || s.Offset > o.size || s.Length > o.size-s.Offset {
 			return o, layer.Invalid("Source.Offset", "or Length is wrong: %q is not a file with %d bytes at offset %d", s.Path, s.Length, s.Offset)
 		}
-		if o.size -= s.Offset; s.Length > 0 {
+		o.size -= s.Offset
+		if s.Length > 0 {
 			o.size = s.Length
 		}
 		o.start, o.whole, o.stamp = s.Offset, false, tagOf(o.fileStamp.String(), fmt.Sprint(s.Offset, o.size))

@@ -57,7 +57,8 @@ func (s *store) prepareFile(f *incoming) error {
 	}
 	if f.resumable() && s.resumed < maxResumed {
 		var err error
-		if f.part, f.sum, err = resumePartial(s.ctx, s.root, &f.entry); err != nil {
+		f.part, f.sum, err = resumePartial(s.ctx, s.root, &f.entry)
+		if err != nil {
 			return err
 		}
 		if f.part != nil {
@@ -83,7 +84,8 @@ func (s *store) prepareDir(f *incoming) error {
 	case err != nil:
 		return err
 	case info.IsDir():
-		if f.ours = s.overwrite || s.journal.has(made); f.ours && info.Mode()&privateDir != privateDir {
+		f.ours = s.overwrite || s.journal.has(made)
+		if f.ours && info.Mode()&privateDir != privateDir {
 			return s.root.Chmod(f.name, info.Mode()|privateDir)
 		}
 		return nil

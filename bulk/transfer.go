@@ -41,7 +41,8 @@ func newTransfer(l *link, peer netip.AddrPort, observing *sync.Mutex) *transfer 
 
 // observe starts the reports.
 func (t *transfer) observe(observer Observer) {
-	if t.observer = observer; observer.Progress == nil {
+	t.observer = observer
+	if observer.Progress == nil {
 		return
 	}
 	t.ticking.Go(func() {
@@ -104,14 +105,16 @@ func (t *transfer) report(e *entry, o outcome) {
 		result.Status, result.Size = Present, e.size
 	}
 	t.count(func(p *Progress) {
-		switch result.Peer = p.Peer; result.Status {
+		result.Peer = p.Peer
+		switch result.Status {
 		case Present:
 			p.Reused += e.size
 			p.Files++
 		case Stored:
 			p.Files++
 		case Failed:
-			if p.Failed++; p.Failed == 1 {
+			p.Failed++
+			if p.Failed == 1 {
 				t.firstFailure = about(e.name, o.err)
 			}
 		}
@@ -133,7 +136,8 @@ func (t *transfer) end(err error) (Progress, error) {
 	case p.Failed > 1:
 		err = fmt.Errorf("%d files failed; the first was %w", p.Failed, t.firstFailure)
 	}
-	if err = public(err); t.observer.End != nil {
+	err = public(err)
+	if t.observer.End != nil {
 		t.tell(func() { t.observer.End(p, err) })
 	}
 	return p, err

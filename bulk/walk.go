@@ -29,7 +29,8 @@ func (o origin) walk(yield func(visit) bool) bool {
 		return yield(visit{origin: o})
 	}
 	children, err := o.children()
-	if o.err = err; err != nil {
+	o.err = err
+	if err != nil {
 		return yield(visit{origin: o})
 	}
 	bare := o.name == "." // a whole share gives only its contents

@@ -101,7 +101,8 @@ func (e exchange) run(pattern []fate) (d *duel, packets int, err error) {
 	warming := e.warmUp > 0
 	d = newDuel(e.config, func(now time.Duration, _ sim.Packet) (times []time.Duration) {
 		f := arrives
-		if packets++; warming && packets%5 == 0 {
+		packets++
+		if warming && packets%5 == 0 {
 			f = lost
 		} else if !warming && packets <= len(pattern) {
 			f = pattern[packets-1]

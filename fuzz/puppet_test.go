@@ -60,7 +60,8 @@ func (p *puppet) hear(packet []byte) {
 		}
 		return
 	case wire.TypeSealed:
-		if body = nil; p.keys != nil {
+		body = nil
+		if p.keys != nil {
 			body, _ = p.keys.Open(slices.Clone(packet), wire.DataHeaderSize, uint64(h.Number), h.Phase)
 		}
 	case wire.TypeData:

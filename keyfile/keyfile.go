@@ -71,7 +71,8 @@ func Create(path string) error {
 		return err
 	}
 	_, err = fmt.Fprintln(file, Generate())
-	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
+	err = errors.Join(err, file.Sync(), file.Close())
+	if err != nil {
 		_ = os.Remove(path) // half a key would only be in the way of the next try
 	}
 	return err

@@ -27,7 +27,8 @@ func (c *clock) read(p packet) bool {
 	stamp, ofPicture := p.decodingTime()
 	if !ofPicture {
 		var ok bool
-		if stamp, ok = p.pcr(); !ok {
+		stamp, ok = p.pcr()
+		if !ok {
 			return false
 		}
 	}

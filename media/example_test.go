@@ -45,7 +45,8 @@ func ExampleWriter() {
 	player := media.NewWriter(os.Stdout)
 	for err == nil {
 		var message *vrp.Message
-		if message, err = endpoint.Receive(context.Background()); err == nil {
+		message, err = endpoint.Receive(context.Background())
+		if err == nil {
 			err = player.WriteMessage(message)
 			message.Release()
 		}

@@ -69,7 +69,8 @@ func (r *Reader) read(ctx context.Context, input io.Reader) {
 			case <-ctx.Done():
 			}
 		}
-		if r.err = err; ctx.Err() != nil {
+		r.err = err
+		if ctx.Err() != nil {
 			r.err = io.ErrClosedPipe
 		}
 	}
@@ -100,7 +101,8 @@ func (r *Reader) fill(ctx context.Context) error {
 		if !open {
 			return r.end()
 		}
-		if r.take(r.cutter.Cut(data)); r.heldSince.IsZero() || len(r.ready) > 0 {
+		r.take(r.cutter.Cut(data))
+		if r.heldSince.IsZero() || len(r.ready) > 0 {
 			r.heldSince = time.Now()
 		} else if time.Since(r.heldSince) >= longestHold {
 			r.flush()
@@ -129,7 +131,8 @@ func (r *Reader) flush() {
 }
 
 func (r *Reader) take(chunks []Chunk) {
-	if r.ready = append(r.ready, chunks...); len(chunks) > 0 {
+	r.ready = append(r.ready, chunks...)
+	if len(chunks) > 0 {
 		r.found, r.complained, r.junkSince, r.skippedBefore = true, false, time.Time{}, r.cutter.Skipped()
 	}
 }
@@ -142,14 +145,16 @@ func (r *Reader) checkJunk() error {
 	if r.junkSince.IsZero() {
 		r.junkSince = time.Now()
 	}
-	if r.complained = junk >= junkSize || time.Since(r.junkSince) >= junkTime; r.complained {
+	r.complained = junk >= junkSize || time.Since(r.junkSince) >= junkTime
+	if r.complained {
 		return ErrNotTS
 	}
 	return nil
 }
 
 func (r *Reader) end() error {
-	switch r.flush(); {
+	r.flush()
+	switch {
 	case len(r.ready) > 0:
 		return nil
 	case errors.Is(r.err, io.EOF) && !r.found && !r.complained:

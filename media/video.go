@@ -72,7 +72,8 @@ func (v *picture) read(c codec, p packet) (expendable bool) {
 			return false
 		case v.headerRead < v.headerSize:
 			v.scrambled = v.headerRead == pesFlagsAt && b&pesScrambling != 0
-			if v.headerRead++; v.headerRead == pesFixedSize {
+			v.headerRead++
+			if v.headerRead == pesFixedSize {
 				v.headerSize += int(b)
 			}
 		case v.unitFollows:

@@ -41,7 +41,8 @@ func (s *Server) enqueue(j *job, timeout time.Duration) {
 	}
 	s.jobs[j.ID] = j
 	v := j.service
-	if v.requestBytes += j.bytes; v.mayStart() {
+	v.requestBytes += j.bytes
+	if v.mayStart() {
 		s.start(j)
 	} else {
 		j.queued = v.queue.PushBack(j)
@@ -63,7 +64,8 @@ func (s *Server) advance(v *service) {
 }
 
 func (s *Server) abort(j *job) {
-	if j.cancel(); j.queued != nil {
+	j.cancel()
+	if j.queued != nil {
 		j.service.queue.Remove(j.queued)
 		j.service.requestBytes -= j.bytes
 		s.forget(j)
@@ -72,7 +74,8 @@ func (s *Server) abort(j *job) {
 
 func (s *Server) forget(j *job) {
 	j.cancel()
-	if delete(s.jobs, j.ID); s.drained != nil && len(s.jobs) == 0 {
+	delete(s.jobs, j.ID)
+	if s.drained != nil && len(s.jobs) == 0 {
 		close(s.drained)
 	}
 }

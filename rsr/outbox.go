@@ -47,7 +47,8 @@ func (o *outbox) put(peer netip.AddrPort, h header) {
 		o.queues = map[netip.AddrPort][]header{}
 	}
 	o.queues[peer] = append(queue, h)
-	if o.notes++; !hasSender {
+	o.notes++
+	if !hasSender {
 		o.senders.Go(func() { o.send(peer) })
 	}
 }
@@ -68,7 +69,8 @@ func (o *outbox) swap(peer netip.AddrPort, sent int) []header {
 	defer o.mu.Unlock()
 	o.notes -= sent
 	batch := o.queues[peer]
-	if o.queues[peer] = nil; len(batch) == 0 {
+	o.queues[peer] = nil
+	if len(batch) == 0 {
 		delete(o.queues, peer)
 	}
 	return batch

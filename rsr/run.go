@@ -29,7 +29,8 @@ func (s *Server) run(j *job) {
 
 func (s *Server) invoke(j *job) answer {
 	delivery := j.delivery
-	if j.delivery = nil; j.ctx.Err() != nil {
+	j.delivery = nil
+	if j.ctx.Err() != nil {
 		s.logDropped(j)
 		return answer{kind: kindForgotten}
 	}

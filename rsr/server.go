@@ -46,11 +46,13 @@ func NewServer(endpoint *vrp.Endpoint, handlers map[string]Handler, config *Conf
 	}
 	var err error
 	for name, h := range handlers {
-		if s.services[name], err = newService(name, h); err != nil {
+		s.services[name], err = newService(name, h)
+		if err != nil {
 			return nil, layer.Prefix("rsr", err)
 		}
 	}
-	if s.requests, err = layer.OpenServerChannel(endpoint, layer.RequestChannel); err != nil {
+	s.requests, err = layer.OpenServerChannel(endpoint, layer.RequestChannel)
+	if err != nil {
 		return nil, layer.Prefix("rsr", err)
 	}
 	go s.receive()
@@ -72,7 +74,8 @@ func (s *Server) Close() error {
 func (s *Server) Shutdown(ctx context.Context) error {
 	s.mu.Lock()
 	if s.drained == nil {
-		if s.drained = make(chan struct{}); len(s.jobs) == 0 {
+		s.drained = make(chan struct{})
+		if len(s.jobs) == 0 {
 			close(s.drained)
 		}
 	}

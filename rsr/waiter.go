@@ -44,7 +44,8 @@ func (c *Client) leave(id uint64, w *waiter) {
 	c.mu.Lock()
 	delete(c.waiting, id)
 	c.mu.Unlock()
-	if w.glance.Stop(); len(w.answer) > 0 {
+	w.glance.Stop()
+	if len(w.answer) > 0 {
 		<-w.answer
 	}
 	c.spares.Put(w)
@@ -66,9 +67,13 @@ func (c *Client) await(ctx context.Context, peer netip.AddrPort, h header, w *wa
 			w.quiet, w.trip = 0, receipt.Elapsed
 			w.glance.Reset(glanceInterval)
 		case <-w.glance.C:
-			if lifetime, due := c.probeDue(peer, w); !due {
+			lifetime, due := c.probeDue(peer, w)
+			if !due {
 				w.glance.Reset(glanceInterval)
-			} else if pending, err = c.endpoint.Post(ctx, peer, note(h.As(kindProbe), lifetime)); err != nil {
+				continue
+			}
+			pending, err = c.endpoint.Post(ctx, peer, note(h.As(kindProbe), lifetime))
+			if err != nil {
 				err = explain(err, true)
 			} else {
 				ended = pending.Done()

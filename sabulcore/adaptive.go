@@ -115,7 +115,8 @@ func (a *adaptive) Observe(f Feedback) {
 	if s.RTT == 0 {
 		return
 	}
-	if a.roundCount += f.Arrived.Packets; s.SentAt >= a.roundStart && a.roundCount >= roundPackets {
+	a.roundCount += f.Arrived.Packets
+	if s.SentAt >= a.roundStart && a.roundCount >= roundPackets {
 		a.endRound(f.Now)
 	}
 	if a.starting {
@@ -212,7 +213,10 @@ func (a *adaptive) endRound(now time.Duration) {
 	if a.delay.queue() >= a.target()*3/4 {
 		a.shortRounds = 0
 		a.push = min(a.push*math.Exp(min(float64(length)/float64(recoveryTime), 1)), 1)
-	} else if a.shortRounds++; a.shortRounds > patience && a.loss.recent.surprise(&a.loss.background) < 0.5 {
+		return
+	}
+	a.shortRounds++
+	if a.shortRounds > patience && a.loss.recent.surprise(&a.loss.background) < 0.5 {
 		a.push = min(2*a.push, maxPush)
 	}
 }

@@ -103,7 +103,8 @@ type evidence struct {
 }
 
 func (e *evidence) add(news lossCount, quiet bool) {
-	if e.all.add(news); quiet {
+	e.all.add(news)
+	if quiet {
 		e.calm.add(news)
 	}
 }
@@ -144,7 +145,8 @@ func (g *lossGauge) add(f *Feedback, quiet bool, rate, roundPackets float64) (al
 // A policer drops with no queue, but never below the rate that it lets pass.
 func (g *lossGauge) endRound(speed float64) {
 	g.proven = max(g.proven*0.99, speed*(1-max(g.recent.rate(), g.latest.rate())))
-	if g.pending.closed = g.pending.rate > g.proven; !g.pending.closed {
+	g.pending.closed = g.pending.rate > g.proven
+	if !g.pending.closed {
 		g.learn(&g.pending.evidence, blindLoss)
 		g.pending = pendingEvidence{}
 	}
@@ -164,7 +166,8 @@ func (g *lossGauge) learn(e *evidence, most float64) {
 	}
 	most = max(most, g.background.background())
 	blind := g.background
-	if blind.learn(e.all); blind.rate() > most {
+	blind.learn(e.all)
+	if blind.rate() > most {
 		excess := most / blind.rate()
 		blind.lost, blind.runs = blind.lost*excess, blind.runs*excess
 	}

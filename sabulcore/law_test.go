@@ -87,7 +87,8 @@ func TestLawsSlowAtReports16And32And64OfOneEvent(t *testing.T) {
 		var slowedAt []int
 		for report := 2; report <= 100; report++ {
 			before := d.speed()
-			if d.tell(time.Microsecond, lawLossAt(0)); d.speed() != before {
+			d.tell(time.Microsecond, lawLossAt(0))
+			if d.speed() != before {
 				slowedAt = append(slowedAt, report)
 			}
 		}

@@ -91,7 +91,8 @@ func (l *lawAIMD) answerLoss(f *Feedback, freeze time.Duration) (slowed bool) {
 		l.beginEvent(f.Now, freeze)
 		return true
 	}
-	if l.reports++; l.reports < l.nextRepeat {
+	l.reports++
+	if l.reports < l.nextRepeat {
 		return false
 	}
 	l.nextRepeat *= 2

@@ -17,7 +17,8 @@ func (b *lossBitmap) within(start, end int) (runs [][2]int, count int) {
 		if !b[n] {
 			continue
 		}
-		if count++; n > start && b[n-1] {
+		count++
+		if n > start && b[n-1] {
 			runs[len(runs)-1][1]++
 		} else {
 			runs = append(runs, [2]int{n, n + 1})
@@ -57,7 +58,8 @@ func compareWithBitmap[N int | uint64](t *testing.T, base N) {
 		require.Equal(t, N(size), list.Size())
 		require.Equal(t, len(all), list.Runs())
 		first, firstEnd, ok := list.First()
-		if require.Equal(t, size > 0, ok); ok {
+		require.Equal(t, size > 0, ok)
+		if ok {
 			require.Equal(t, base+N(all[0][0]), first)
 			require.Equal(t, base+N(all[0][1]), firstEnd)
 		}

@@ -60,7 +60,8 @@ func (a *adaptive) speed() float64 {
 
 func (a *adaptive) observeSpeed(s *Sample) {
 	a.carried.add(*s, a.lag()/2)
-	if a.idleShare *= 1 - idleWeight; s.Idle {
+	a.idleShare *= 1 - idleWeight
+	if s.Idle {
 		a.idleShare += idleWeight
 		// In an exchange the few stretches without a pause are bursts that the peer read in two
 		// goes, and they seem slow. The path is at least as fast as what it carries, pauses and all.

@@ -91,7 +91,8 @@ func (t *twoBoundLaw) regulate() {
 
 func (t *twoBoundLaw) heedWarnings(f *Feedback) {
 	if f.Lost.Packets > 0 {
-		if t.reports++; t.reports == twoBoundFirstWarning || t.reports == twoBoundSecondWarning {
+		t.reports++
+		if t.reports == twoBoundFirstWarning || t.reports == twoBoundSecondWarning {
 			t.setInterval(t.interval + twoBoundWarningStep)
 		}
 	}

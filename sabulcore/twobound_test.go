@@ -72,7 +72,8 @@ func TestTwoBoundWarnsOfLossReportsTwiceAPeriod(t *testing.T) {
 		added := map[int]int{}
 		for report := 1; report <= 1000; report++ {
 			before := twoBoundMicros(d)
-			if d.tell(0, lawNews(0, 3)); twoBoundMicros(d) != before {
+			d.tell(0, lawNews(0, 3))
+			if twoBoundMicros(d) != before {
 				added[report] = twoBoundMicros(d) - before
 			}
 		}

@@ -92,7 +92,8 @@ func TestUDTDelayWarning(t *testing.T) {
 		f := lawArrivals(10, time.Millisecond)
 		f.Newest.RTT += time.Duration(tick) * time.Microsecond
 		before := d.speed()
-		if d.tell(Tick, f); d.speed() >= before {
+		d.tell(Tick, f)
+		if d.speed() >= before {
 			continue
 		}
 		warnedAt = append(warnedAt, tick)

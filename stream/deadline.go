@@ -19,7 +19,8 @@ func (d *deadline) clear() {
 }
 
 func (d *deadline) set(t time.Time, waiters *sync.Cond) {
-	if d.clear(); t.IsZero() {
+	d.clear()
+	if t.IsZero() {
 		return
 	}
 	wait := time.Until(t)

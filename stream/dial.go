@@ -23,13 +23,16 @@ func Dial(ctx context.Context, endpoint *vrp.Endpoint, peer netip.AddrPort, conf
 	}
 	for range dialTries {
 		var c *Conn
-		if err = ctx.Err(); err != nil {
+		err = ctx.Err()
+		if err != nil {
 			break
 		}
-		if c, err = newConn(endpoint, resolved, peer, layer.StreamChannel, rand.Uint64()); err != nil {
+		c, err = newConn(endpoint, resolved, peer, layer.StreamChannel, rand.Uint64())
+		if err != nil {
 			break
 		}
-		if err = c.dial(ctx); err == nil {
+		err = c.dial(ctx)
+		if err == nil {
 			return c, nil
 		}
 		// An earlier try is harmless: its channel closes, so a listener that took it drops it.

@@ -42,7 +42,8 @@ func Listen(endpoint *vrp.Endpoint, config *Config) (*Listener, error) {
 		endpoint: endpoint, config: resolved,
 		places: make(chan struct{}, backlog), ready: make(chan *Conn), stopped: make(chan struct{}),
 	}
-	if l.opens, err = layer.OpenServerChannel(endpoint, layer.StreamChannel); err != nil {
+	l.opens, err = layer.OpenServerChannel(endpoint, layer.StreamChannel)
+	if err != nil {
 		return nil, layer.Prefix("stream", err)
 	}
 	go l.receive()
@@ -84,7 +85,8 @@ func (l *Listener) receive() {
 			return
 		}
 		h, _, ok := parse(m)
-		if m.Release(); !ok || h.Kind != kindOpen || h.Channel < layer.FirstFreeChannel {
+		m.Release()
+		if !ok || h.Kind != kindOpen || h.Channel < layer.FirstFreeChannel {
 			continue
 		}
 		if c := l.admit(h, m.From); c != nil {

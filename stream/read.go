@@ -21,7 +21,8 @@ func (c *Conn) Read(b []byte) (int, error) {
 			return 0, nil
 		case in.buffer.Len() > 0:
 			n, _ := in.buffer.Read(b) // fails only when empty
-			if in.consume(n, c.config.Window); in.owesGrant() {
+			in.consume(n, c.config.Window)
+			if in.owesGrant() {
 				c.wakeSender()
 			}
 			return n, nil
@@ -36,7 +37,8 @@ func (c *Conn) Read(b []byte) (int, error) {
 // consume grows the window whenever the reader has caught up, by enough to triple it in a round trip.
 // That keeps ahead of a rate controller's start.
 func (in *incoming) consume(bytes, mostWindow int) {
-	if in.read += uint64(bytes); in.read == in.received {
+	in.read += uint64(bytes)
+	if in.read == in.received {
 		in.window = min(in.window+2*min(in.read-in.grownAt, in.window), uint64(mostWindow))
 		in.grownAt = in.read
 	}

@@ -44,7 +44,8 @@ func (c *Conn) next() (*vrp.Message, error) {
 	for waited := time.Duration(0); waited < c.patience(); waited += drainWait {
 		ctx, cancel := context.WithTimeout(context.Background(), drainWait)
 		m, err = c.inbox.Receive(ctx)
-		if cancel(); !errors.Is(err, context.DeadlineExceeded) {
+		cancel()
+		if !errors.Is(err, context.DeadlineExceeded) {
 			break
 		}
 	}
@@ -111,7 +112,8 @@ func (c *Conn) takeData(payload []byte) error {
 	if in.finished || uint64(len(payload)) > in.granted-in.received {
 		return broken("the peer sent more than it was allowed")
 	}
-	if in.received += uint64(len(payload)); !c.closed {
+	in.received += uint64(len(payload))
+	if !c.closed {
 		in.buffer.Write(payload)
 		c.readable.Broadcast()
 	}

@@ -145,7 +145,8 @@ func (c *Conn) measureAhead() uint64 {
 func (c *Conn) onIdle(allArrived bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.out.spares = nil; c.in.buffer.Len() == 0 {
+	c.out.spares = nil
+	if c.in.buffer.Len() == 0 {
 		c.in.buffer = bytes.Buffer{}
 	}
 	if c.closed {

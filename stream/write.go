@@ -25,7 +25,8 @@ func (c *Conn) Write(b []byte) (n int, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for out, ourTurn := &c.out, false; ; c.writable.Wait() {
-		if err = c.writeError(); err == nil && out.deadline.passed {
+		err = c.writeError()
+		if err == nil && out.deadline.passed {
 			err = os.ErrDeadlineExceeded
 		}
 		if err == nil && (ourTurn || !out.writing) {

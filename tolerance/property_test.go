@@ -125,7 +125,8 @@ func TestPacketLimitsNeverAllowMoreThanTheBytes(t *testing.T) {
 		lost := make([]bool, (len(missing)+payload-1)/payload)
 		for _, n := range random.Perm(len(lost)) {
 			lost[n] = !limits.TouchesCritical(span(n*payload, (n+1)*payload))
-			if lost[n] = lost[n] && keepsTo(limits.Packets(payload), lost); lost[n] {
+			lost[n] = lost[n] && keepsTo(limits.Packets(payload), lost)
+			if lost[n] {
 				lose(missing, n*payload, (n+1)*payload)
 			}
 		}

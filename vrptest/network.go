@@ -65,7 +65,8 @@ func (n *Network) Listen(address string) (*Conn, error) {
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if local, err = n.vacancy(unmap(local)); err != nil {
+	local, err = n.vacancy(unmap(local))
+	if err != nil {
 		return nil, fmt.Errorf("vrptest: listen %q: %w", address, err)
 	}
 	n.deliver() // what was due before now is not for this listener

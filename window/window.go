@@ -50,7 +50,8 @@ func (w *Window) Arrive(r tolerance.Range) (fresh int) {
 
 // Sent records that every byte below end has been sent, which is how a lost tail becomes a gap.
 func (w *Window) Sent(end int) {
-	if end = min(end, w.size); end > w.nextExpected {
+	end = min(end, w.size)
+	if end > w.nextExpected {
 		w.unjudged.Add(w.nextExpected, end)
 		w.nextExpected = end
 	}

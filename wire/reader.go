@@ -34,7 +34,8 @@ func (r *reader) err() error {
 }
 
 func (r *reader) bytes(n int) []byte {
-	if r.require(n <= len(r.rest)); r.failed {
+	r.require(n <= len(r.rest))
+	if r.failed {
 		return nil
 	}
 	field := r.rest[:n:n]
@@ -65,7 +66,8 @@ func (r *reader) uint64() uint64 {
 
 func (r *reader) varint(most uint64) uint64 {
 	value, n := binary.Uvarint(r.rest)
-	if r.require(n > 0 && value <= most); r.failed {
+	r.require(n > 0 && value <= most)
+	if r.failed {
 		return 0
 	}
 	r.rest = r.rest[n:]

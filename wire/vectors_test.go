@@ -93,7 +93,8 @@ func newConversation(key []byte) *conversation {
 func (c *conversation) record() (lines []byte) {
 	carrier := func(now time.Duration, p sim.Packet) []time.Duration {
 		if len(p.Bytes) > 800 {
-			if c.toLose--; c.toLose == 0 {
+			c.toLose--
+			if c.toLose == 0 {
 				return nil
 			}
 		}
@@ -160,7 +161,8 @@ func TestRecordedPacketsEncodeBackByteForByte(t *testing.T) {
 				var record wire.Record
 				rest, err = record.Parse(rest)
 				require.NoError(t, err)
-				if kinds[record.Kind] = true; record.Kind == wire.KindPadding {
+				kinds[record.Kind] = true
+				if record.Kind == wire.KindPadding {
 					encoded = wire.AppendPadding(encoded, len(p.Bytes))
 				} else {
 					encoded = encode(encoded, &record)

@@ -155,7 +155,8 @@ func TestJoinedPacketsReadAsTheyDoApart(t *testing.T) {
 			require.NoError(t, err)
 			all, first.Bytes = append(all, f...), append(first.Bytes, d.Bytes...)
 		}
-		if run = run[count:]; count > 1 {
+		run = run[count:]
+		if count > 1 {
 			joined, want = append(joined, first), append(want, all)
 		}
 	}

@@ -95,7 +95,8 @@ func parse(packet []byte) (f fields, err error) {
 	}
 	for record := new(wire.Record); len(rest) > 0; {
 		encoded := rest
-		if rest, err = record.Parse(rest); err != nil {
+		rest, err = record.Parse(rest)
+		if err != nil {
 			return f, err
 		}
 		f.addRecord(record, encoded)

@@ -45,7 +45,8 @@ func resolvePeer(ctx context.Context, address string) (netip.AddrPort, error) {
 		return netip.AddrPort{}, err
 	}
 	// A listener prints such an address, and it means this host.
-	if addr = addr.Unmap(); addr == netip.IPv4Unspecified() {
+	addr = addr.Unmap()
+	if addr == netip.IPv4Unspecified() {
 		addr = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 	} else if addr == netip.IPv6Unspecified() {
 		addr = netip.IPv6Loopback()

@@ -116,7 +116,8 @@ func (f *fileFlags) serve(cmd *cobra.Command, addresses []string, config bulk.Co
 	if err := n.announce(bound...); err != nil {
 		return err
 	}
-	if err = server.Wait(cmd.Context()); !config.Once && errors.Is(err, context.Canceled) {
+	err = server.Wait(cmd.Context())
+	if !config.Once && errors.Is(err, context.Canceled) {
 		return transfers.outcome() // Ctrl-C is how a listener ends
 	}
 	return err

@@ -51,7 +51,8 @@ After an interruption, run both commands again to resume.`,
 func sendSources(cmd *cobra.Command, paths []string, name string) []bulk.Source {
 	sources := make([]bulk.Source, len(paths))
 	for i, path := range paths {
-		if sources[i] = (bulk.Source{Path: path, Name: name}); path == standardStream {
+		sources[i] = bulk.Source{Path: path, Name: name}
+		if path == standardStream {
 			sources[i] = bulk.Source{Reader: signalAwareInput{cmd.Context(), cmd.InOrStdin()}, Name: cmp.Or(name, "stdin")}
 		}
 	}

@@ -69,7 +69,8 @@ func (r *fileReport) file(result bulk.Result) {
 }
 
 func (r *fileReport) end(p bulk.Progress, err error) {
-	if delete(r.lines, p.Peer); r.bar != nil {
+	delete(r.lines, p.Peer)
+	if r.bar != nil {
 		delete(r.bar.running, p.Peer)
 		r.bar.clear()
 	}
@@ -134,7 +135,8 @@ func (b *fileBar) show(latest bulk.Progress) {
 	var sum bulk.Progress
 	for _, p := range b.running {
 		sum.Bytes, sum.Reused, sum.Elapsed = sum.Bytes+p.Bytes, sum.Reused+p.Reused, max(sum.Elapsed, p.Elapsed)
-		if sum.TotalBytes += p.TotalBytes; p.TotalBytes < 0 || sum.TotalBytes < p.TotalBytes {
+		sum.TotalBytes += p.TotalBytes
+		if p.TotalBytes < 0 || sum.TotalBytes < p.TotalBytes {
 			sum.TotalBytes = -1 << 62
 		}
 	}

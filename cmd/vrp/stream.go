@@ -59,10 +59,12 @@ they too are dropped at --lifetime. See docs/video.md for recipes.`,
 }
 
 func (s *streamFlags) check(_ *cobra.Command, args []string) (err error) {
-	if s.from, err = parseStreamSide(args[0], true); err != nil {
+	s.from, err = parseStreamSide(args[0], true)
+	if err != nil {
 		return err
 	}
-	if s.to, err = parseStreamSide(args[1], false); err != nil {
+	s.to, err = parseStreamSide(args[1], false)
+	if err != nil {
 		return err
 	}
 	switch terms := s.terms; {
@@ -88,14 +90,16 @@ func (s *streamFlags) run(cmd *cobra.Command) error {
 		Notice:   func(text string) { printNotice(cmd, text) },
 	}
 	sides := streamOpener{network: n, stream: s}
-	if g.Source, g.Destination, err = sides.openBoth(); err != nil {
+	g.Source, g.Destination, err = sides.openBoth()
+	if err != nil {
 		return err
 	}
 	// Not an error, since other gateways want their latency at both ends.
 	if s.to.kind != vrpSide && anyGiven(cmd, "latency", "tolerance", "max-burst", "window", "controller", "max-rate") {
 		g.Notice("The latency, loss and rate settings do nothing here; give them to the gateway with a vrp:// DESTINATION")
 	}
-	if err = g.Run(cmd.Context()); err == nil {
+	err = g.Run(cmd.Context())
+	if err == nil {
 		sides.shutdown()
 	} else if cmd.Context().Err() != nil && s.from.kind != fileSide && !s.once {
 		return nil // Ctrl-C is how a live stream ends

@@ -40,13 +40,16 @@ func (o *streamOpener) openBoth() (source gateway.Source, destination gateway.De
 	if from.calls(to) || to.calls(from) {
 		return nil, nil, usageError{errors.New("SOURCE and DESTINATION are the same address")}
 	}
-	if source, err = o.source(from); err != nil {
+	source, err = o.source(from)
+	if err != nil {
 		return nil, nil, err
 	}
-	if destination, err = o.destination(to); err != nil {
+	destination, err = o.destination(to)
+	if err != nil {
 		return nil, nil, err
 	}
-	if err = o.announce(o.listening...); err == nil && from.kind == udpSide && !from.at.Addr().IsLoopback() {
+	err = o.announce(o.listening...)
+	if err == nil && from.kind == udpSide && !from.at.Addr().IsLoopback() {
 		printNotice(o.cmd, "No key protects plain UDP: anyone who can reach that port can feed the stream")
 	}
 	return source, destination, err
@@ -155,7 +158,8 @@ func (o *streamOpener) endpoint(side streamSide) (endpoint *vrp.Endpoint, peer n
 		endpoint, err = o.call(side.at)
 		return endpoint, side.at, err
 	}
-	if endpoint, err = o.open(net.UDPAddrFromAddrPort(side.at).String()); err == nil {
+	endpoint, err = o.open(net.UDPAddrFromAddrPort(side.at).String())
+	if err == nil {
 		o.listening = append(o.listening, fmt.Sprintf("vrp://%v", endpoint.Addr()))
 	}
 	return endpoint, peer, err

@@ -29,7 +29,8 @@ type streamSide struct {
 func parseStreamSide(text string, source bool) (streamSide, error) {
 	side := streamSide{text: text}
 	scheme, rest, isURL := strings.Cut(text, "://")
-	switch scheme = strings.ToLower(scheme); {
+	scheme = strings.ToLower(scheme)
+	switch {
 	case text == standardStream:
 		side.kind = standardSide
 		return side, nil

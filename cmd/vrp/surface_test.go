@@ -36,7 +36,8 @@ func TestCommandsAndFlagsAreAsRecorded(t *testing.T) {
 			if f.Shorthand != "" {
 				line += ", -" + f.Shorthand
 			}
-			if line += " " + f.Value.Type(); f.DefValue != "" {
+			line += " " + f.Value.Type()
+			if f.DefValue != "" {
 				line += " = " + f.DefValue
 			}
 			fmt.Fprintln(&surface, line)

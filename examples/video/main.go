@@ -59,7 +59,8 @@ func compare(path vrptest.Path) (bare, ours *screen, err error) {
 	}
 	var hosts [4]*vrptest.Conn
 	for i := range hosts {
-		if hosts[i], err = network.Listen(fmt.Sprintf("10.0.0.%d:9000", i+1)); err != nil {
+		hosts[i], err = network.Listen(fmt.Sprintf("10.0.0.%d:9000", i+1))
+		if err != nil {
 			return nil, nil, err
 		}
 		defer hosts[i].Close()

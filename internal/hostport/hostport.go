@@ -34,7 +34,8 @@ func Lookup(ctx context.Context, host string, reachable func(netip.Addr) bool) (
 		return netip.Addr{}, err
 	}
 	preference := func(addr netip.Addr) int {
-		switch addr = addr.Unmap(); {
+		addr = addr.Unmap()
+		switch {
 		case !reachable(addr):
 			return 0
 		case addr.Is6():

@@ -55,7 +55,8 @@ func spawn(ctx context.Context, hosts lab.Lab, task job) (*process, error) {
 	}
 	p.command.Stderr, p.command.Cancel = os.Stderr, p.kill
 	p.command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	if p.orders, err = p.command.StdinPipe(); err != nil {
+	p.orders, err = p.command.StdinPipe()
+	if err != nil {
 		return nil, err
 	}
 	replies, err := p.command.StdoutPipe()

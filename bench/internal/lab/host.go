@@ -81,7 +81,8 @@ func (h *host) openDevice() error {
 		return err
 	}
 	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI)
-	if h.tun, err = unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0); err != nil {
+	h.tun, err = unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
 		return fmt.Errorf("open /dev/net/tun: %w", err)
 	}
 	if err := unix.IoctlIfreq(h.tun, unix.TUNSETIFF, request); err != nil {

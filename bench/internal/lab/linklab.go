@@ -51,7 +51,8 @@ func openLinklab(shape netsim.Shape, options Options) (Lab, error) {
 	}
 	for side := range l.prefixes {
 		line, err := output.ReadString('\n')
-		if l.prefixes[side] = strings.Fields(line); err != nil || len(l.prefixes[side]) == 0 {
+		l.prefixes[side] = strings.Fields(line)
+		if err != nil || len(l.prefixes[side]) == 0 {
 			_, _ = l.Close()
 			return nil, fmt.Errorf("%s made no hosts", options.Linklab)
 		}
@@ -62,7 +63,8 @@ func openLinklab(shape netsim.Shape, options Options) (Lab, error) {
 func (l *linklab) launch() (_ *bufio.Reader, err error) {
 	l.program.Stderr, l.program.ExtraFiles = os.Stderr, []*os.File{l.stats}
 	l.program.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // an interrupt is ours to handle
-	if l.hold, err = l.program.StdinPipe(); err != nil {
+	l.hold, err = l.program.StdinPipe()
+	if err != nil {
 		return nil, err
 	}
 	output, err := l.program.StdoutPipe()
@@ -92,7 +94,8 @@ func (l *linklab) Addr(side Side) netip.Addr { return pathAddr(side) }
 
 func (l *linklab) Start(side Side, command *exec.Cmd) (err error) {
 	command.Args = slices.Concat(l.prefixes[side], []string{command.Path}, command.Args[1:])
-	if command.Path, err = exec.LookPath(command.Args[0]); err != nil {
+	command.Path, err = exec.LookPath(command.Args[0])
+	if err != nil {
 		return err
 	}
 	return command.Start()

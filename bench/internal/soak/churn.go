@@ -49,7 +49,8 @@ func (s Soak) churn(ctx context.Context, when schedule, target netip.AddrPort, c
 			case err == nil:
 				outcomes[Served]++
 			default:
-				if outcomes[Unserved]++; outcomes[Unserved] == 1 {
+				outcomes[Unserved]++
+				if outcomes[Unserved] == 1 {
 					fmt.Fprintf(os.Stderr, "  visitor %d is the first to go unserved: %v\n", number, err)
 				}
 			}
@@ -82,7 +83,8 @@ type tap struct {
 func (t *tap) isCut() bool { return t.limit > 0 && t.sent.Load() > t.limit }
 
 func (t *tap) WriteTo(packet []byte, to net.Addr) (int, error) {
-	if t.sent.Add(int64(len(packet))); t.isCut() {
+	t.sent.Add(int64(len(packet)))
+	if t.isCut() {
 		t.onCut()
 		return len(packet), nil
 	}

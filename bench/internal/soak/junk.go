@@ -27,7 +27,8 @@ func (s Soak) flood(ctx context.Context, when schedule, target netip.AddrPort, f
 		for end := min(sent+packetsPerSource, s.Junk); sent < end && err == nil; sent++ {
 			_, err = conn.WriteToUDPAddrPort(f.next(), target)
 		}
-		if _ = conn.Close(); err != nil {
+		_ = conn.Close()
+		if err != nil {
 			return sent, err
 		}
 	}

@@ -58,7 +58,8 @@ func judge(ctx context.Context, c clip, output []datagram) (harness.Metrics, err
 	if err := os.WriteFile(path, received, 0o600); err != nil {
 		return nil, err
 	}
-	if m[PSNR], err = c.psnr(ctx, path); err != nil {
+	m[PSNR], err = c.psnr(ctx, path)
+	if err != nil {
 		return nil, err
 	}
 	m[CleanPSNR], err = c.psnr(ctx, c.stream.path)

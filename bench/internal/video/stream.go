@@ -64,7 +64,8 @@ func (s Stream) Send(ctx context.Context, run *harness.Run) (_ harness.Metrics, 
 	to, stop := run.Peers[0], func() {}
 	if s.Gateways {
 		to = loopback(inputPort)
-		if stop, err = startGateway(ctx, "--latency", s.Latency.String(), "udp://"+to.String(), "vrp://"+run.Peers[0].String()); err != nil {
+		stop, err = startGateway(ctx, "--latency", s.Latency.String(), "udp://"+to.String(), "vrp://"+run.Peers[0].String())
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -101,7 +102,8 @@ func (s Stream) Receive(ctx context.Context, run *harness.Run) (_ harness.Metric
 	address, stop := player, func() {}
 	if s.Gateways {
 		player, address = loopback(inputPort), netip.AddrPortFrom(run.Host, gatewayPort)
-		if stop, err = startGateway(ctx, "vrp://@"+address.String(), "udp://"+player.String()); err != nil {
+		stop, err = startGateway(ctx, "vrp://@"+address.String(), "udp://"+player.String())
+		if err != nil {
 			return nil, err
 		}
 	}

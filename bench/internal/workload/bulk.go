@@ -55,7 +55,8 @@ func restart(meters []meter) []tally {
 func (b Bulk) Receive(ctx context.Context, run *harness.Run) (_ harness.Metrics, err error) {
 	meters, addresses := make([]meter, len(b.Flows)), make([]netip.AddrPort, len(b.Flows))
 	for i, flow := range b.Flows {
-		if addresses[i], err = flow.Listen(ctx, run.Host, transport.Sink{Deliver: meters[i].add}); err != nil {
+		addresses[i], err = flow.Listen(ctx, run.Host, transport.Sink{Deliver: meters[i].add})
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -73,7 +74,8 @@ func (b Bulk) Receive(ctx context.Context, run *harness.Run) (_ harness.Metrics,
 func (b Bulk) Send(ctx context.Context, run *harness.Run) (_ harness.Metrics, err error) {
 	sends := make([]transport.Send, len(b.Flows))
 	for i, flow := range b.Flows {
-		if sends[i], err = flow.Dial(ctx, run.Host, run.Peers[i]); err != nil {
+		sends[i], err = flow.Dial(ctx, run.Host, run.Peers[i])
+		if err != nil {
 			return nil, fmt.Errorf("dial %s: %w", flow.Name(), err)
 		}
 	}

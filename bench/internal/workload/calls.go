@@ -55,7 +55,8 @@ func (c Calls) Receive(ctx context.Context, run *harness.Run) (harness.Metrics, 
 	early := received.Load()
 	sleepUntil(ctx, start.Add(run.Time))
 	goodput := 8e-6 * float64(received.Load()-early) / (run.Time - Warmup).Seconds()
-	if <-ctx.Done(); !c.BesideBulk || run.Time <= Warmup {
+	<-ctx.Done()
+	if !c.BesideBulk || run.Time <= Warmup {
 		return nil, nil
 	}
 	return harness.Metrics{Goodput: goodput}, nil
@@ -89,12 +90,14 @@ func (c Calls) Send(ctx context.Context, run *harness.Run) (harness.Metrics, err
 		}
 		calls.Go(func() {
 			var err error
-			if delays[i], err = timeCall(ctx, client, run.Peers[0]); err != nil {
+			delays[i], err = timeCall(ctx, client, run.Peers[0])
+			if err != nil {
 				fail(fmt.Errorf("call %d: %w", i, err))
 			}
 		})
 	}
-	if calls.Wait(); ctx.Err() != nil {
+	calls.Wait()
+	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	}
 	slices.Sort(delays)

@@ -114,7 +114,8 @@ func (p IdlePeers) visit(ctx context.Context, host netip.Addr, receiver netip.Ad
 	if err != nil {
 		return errors.Join(err, socket.Close())
 	}
-	if _, err = endpoint.Send(ctx, receiver, vrp.Frame{Data: noise(idleFrame)}); err == nil {
+	_, err = endpoint.Send(ctx, receiver, vrp.Frame{Data: noise(idleFrame)})
+	if err == nil {
 		_, err = endpoint.Receive(ctx)
 	}
 	if err == nil {

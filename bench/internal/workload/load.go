@@ -57,7 +57,8 @@ type Load struct {
 func (l Load) open(ctx context.Context, host netip.Addr, count int) (endpoints []*vrp.Endpoint, err error) {
 	endpoints = make([]*vrp.Endpoint, count)
 	for i := range endpoints {
-		if endpoints[i], err = l.Transport.Open(ctx, host); err != nil {
+		endpoints[i], err = l.Transport.Open(ctx, host)
+		if err != nil {
 			return nil, err
 		}
 	}

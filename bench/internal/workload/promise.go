@@ -123,7 +123,8 @@ func newCourt(p Promise, seed uint64) *court {
 }
 
 func (c *court) judge(message *vrp.Message) (tag uint32, err error) {
-	if tag = oracle.Tag(message); c.seen[tag] {
+	tag = oracle.Tag(message)
+	if c.seen[tag] {
 		c.metrics[Repeated]++
 		return tag, errors.New("delivered again")
 	}
@@ -133,7 +134,8 @@ func (c *court) judge(message *vrp.Message) (tag uint32, err error) {
 	if len(message.Holes) > 0 {
 		c.metrics[Holed]++
 	}
-	if err = oracle.Judge(c.promise.frame(c.seed, tag), message); err != nil {
+	err = oracle.Judge(c.promise.frame(c.seed, tag), message)
+	if err != nil {
 		c.metrics[Broken]++
 	}
 	return tag, err

@@ -77,7 +77,8 @@ func (r RoundTrips) converse(line transport.Line, start time.Time, length time.D
 		if err := line.Hear(); err != nil {
 			return nil, err
 		}
-		if now = time.Since(start); now >= shortWarmup && now < length {
+		now = time.Since(start)
+		if now >= shortWarmup && now < length {
 			trips = append(trips, now-asked[heard%r.InFlight])
 		}
 	}

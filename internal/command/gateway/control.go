@@ -72,7 +72,8 @@ func call(ctx context.Context, m *monitor, endpoint *vrp.Endpoint, peer netip.Ad
 		case ctx.Err() != nil:
 			return ctx.Err()
 		case err == nil:
-			if answered(); !connected {
+			answered()
+			if !connected {
 				m.notice("Connected to %v", peer)
 			}
 			ever, rest = true, controlInterval

@@ -34,7 +34,8 @@ func (l *link) send(ctx context.Context, m *monitor, c media.Chunk, terms Terms)
 		lifetime = max(DefaultLifetime, terms.Latency+4*stats.MinRTT)
 	}
 	l.settle(ctx, m, lifetime)
-	if c = m.filter(&l.gate, c); len(c.Data) == 0 {
+	c = m.filter(&l.gate, c)
+	if len(c.Data) == 0 {
 		return
 	}
 	f := c.Frame(terms.Tolerance)

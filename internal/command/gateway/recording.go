@@ -35,7 +35,8 @@ func NewRecording(name string) (*Recording, error) {
 func (r *Recording) begin() (err error) {
 	r.first.Do(func() {
 		var info fs.FileInfo
-		if info, err = r.file.Stat(); err == nil && info.Mode().IsRegular() { // a pipe or a device has no length
+		info, err = r.file.Stat()
+		if err == nil && info.Mode().IsRegular() { // a pipe or a device has no length
 			err = r.file.Truncate(0)
 		}
 	})

@@ -132,7 +132,8 @@ func (s *Sender) finish(ctx context.Context, m *monitor) error {
 	for i, l := range links {
 		group.Go(func() { errs[i] = l.finish(ctx) })
 	}
-	if group.Wait(); slices.Contains(errs, nil) {
+	group.Wait()
+	if slices.Contains(errs, nil) {
 		return nil
 	}
 	return cmp.Or(ctx.Err(), errors.Join(errs...))

@@ -20,7 +20,8 @@ type clockOffset struct {
 
 func (c *clockOffset) observe(sent, theirs, returned time.Duration) {
 	halfTrip := (returned - sent) / 2
-	if c.pings++; c.pings == 1 || halfTrip <= c.maxError(returned) {
+	c.pings++
+	if c.pings == 1 || halfTrip <= c.maxError(returned) {
 		c.ahead, c.halfTrip, c.sampledAt = theirs-(sent+halfTrip), halfTrip, returned
 	}
 }

@@ -41,7 +41,8 @@ func (m *meter) begin(now time.Duration) {
 func (m *meter) pong(h header, now time.Duration) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.clock.observe(time.Duration(h.first), time.Duration(h.second), now); m.clock.pings == syncPings {
+	m.clock.observe(time.Duration(h.first), time.Duration(h.second), now)
+	if m.clock.pings == syncPings {
 		close(m.synced)
 	}
 }

@@ -116,7 +116,8 @@ func (h Histogram) Percentile(percent int64) time.Duration {
 		all += count
 	}
 	for _, delay := range slices.Sorted(maps.Keys(h)) {
-		if seen += h[delay]; 100*seen >= percent*all {
+		seen += h[delay]
+		if 100*seen >= percent*all {
 			return delay
 		}
 	}

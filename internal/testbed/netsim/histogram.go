@@ -34,7 +34,8 @@ func (h *histogram) quantile(q float64) time.Duration {
 	rank := max(min(q, 1)*float64(h.total), 1)
 	var seen int64
 	for bucket, n := range h.buckets {
-		if seen += n; float64(seen) >= rank {
+		seen += n
+		if float64(seen) >= rank {
 			shift := max(bucket/bucketsPerOctave-1, 0)
 			return time.Duration(bucket-shift*bucketsPerOctave) << shift * histogramUnit
 		}

@@ -33,7 +33,8 @@ func (b *Buffer) Add(packet []byte, peer netip.AddrPort, local netip.Addr) {
 		size := len(t.Data) + len(packet)
 		if t.Peer == peer && t.Local == local && len(packet) <= t.Segment && size <= MaxBytes {
 			t.Data = b.bytes[len(b.bytes)-size:]
-			if b.joined++; b.joined == MaxPackets || len(packet) < t.Segment {
+			b.joined++
+			if b.joined == MaxPackets || len(packet) < t.Segment {
 				b.joined = 0
 			}
 			return

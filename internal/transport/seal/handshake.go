@@ -42,7 +42,8 @@ func (r *fixedRandom) Read(b []byte) (int, error) { return copy(b, r[:]), nil }
 // Initiate returns the first packet: header, which the handshake authenticates, and a message that carries payload.
 func Initiate(key, header, payload []byte, random io.Reader) (_ *Initiator, packet []byte, err error) {
 	c := &Initiator{key: key, header: header, payload: payload}
-	if _, err = io.ReadFull(random, c.ephemeral[:]); err == nil {
+	_, err = io.ReadFull(random, c.ephemeral[:])
+	if err == nil {
 		_, packet, err = c.begin()
 	}
 	return c, packet, err

@@ -77,7 +77,8 @@ func (k *Keys) Open(packet []byte, headerSize int, number uint64, phase bool) (r
 	if phase != k.phase && number < k.currentFrom {
 		with = &k.previous
 	} else if phase != k.phase {
-		if with = &k.next; !with.valid {
+		with = &k.next
+		if !with.valid {
 			k.next = k.successor(&k.current)
 		}
 	}

@@ -57,7 +57,8 @@ func newQuietConn(original syscall.RawConn) (q *quietConn, err error) {
 	err = errors.Join(unix.SetNonblock(bell, true), unix.SetNonblock(fd, false),
 		unix.EpollCtl(bell, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLONESHOT}))
 	q = &quietConn{socket: os.NewFile(uintptr(fd), "udp"), bell: os.NewFile(uintptr(bell), "epoll")}
-	if err = errors.Join(err, q.SetReadDeadline(time.Time{})); err != nil { // only what the poller took has deadlines
+	err = errors.Join(err, q.SetReadDeadline(time.Time{}))
+	if err != nil { // only what the poller took has deadlines
 		return nil, errors.Join(err, q.Close())
 	}
 	// These fail only for a nil file.
@@ -101,7 +102,8 @@ func (q *quietConn) tryWithSocket(fd uintptr) {
 		q.armed = n < 1
 	}
 	// Arming looks at the socket again, so a packet that has come meanwhile rings at once.
-	if q.done = q.attempt(fd); !q.done {
+	q.done = q.attempt(fd)
+	if !q.done {
 		q.arm(fd)
 	}
 }
@@ -115,7 +117,8 @@ func (q *quietConn) arm(fd uintptr) {
 func (q *quietConn) Write(attempt func(fd uintptr) bool) error {
 	for done := false; !done; {
 		err := q.Control(func(fd uintptr) {
-			if done = attempt(fd); !done {
+			done = attempt(fd)
+			if !done {
 				waitForRoom(fd)
 			}
 		})

@@ -71,7 +71,8 @@ func (w *writer) Write(batches []datagram.Batch) {
 		for more := true; more; more = len(t.Data) > 0 {
 			w.batches[w.count], t = split(t, w.maxPackets)
 			w.encode(w.count, w.batches[w.count])
-			if w.count++; w.count == writeBatch {
+			w.count++
+			if w.count == writeBatch {
 				w.flush()
 			}
 		}

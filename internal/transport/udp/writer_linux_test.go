@@ -165,7 +165,8 @@ func writeUntilClosed(t *testing.T, s *batched) {
 	sent, stuck := batch(other.Addr(), 100, 0), batch(other.Addr(), 200, 0)
 	tries := 0
 	refuse(s, func(size int, _ bool) syscall.Errno {
-		if tries++; size == len(sent.Data) && tries > 1 {
+		tries++
+		if size == len(sent.Data) && tries > 1 {
 			return 0
 		}
 		select {
