@@ -7,7 +7,7 @@ import (
 	"github.com/vrp/vrp/window"
 )
 
-// An Assembler puts one frame together from pieces that come in any order, or twice.
+// An Assembler puts one frame together from fragments that come in any order, or twice.
 //
 // Until [Assembler.Allocate] it holds only the bytes that have come, so that a receiver need not
 // trust a declared size.
@@ -18,7 +18,7 @@ type Assembler struct {
 	size   int
 	pool   *Pool
 	buffer *buffer
-	early  []byte // pieces from before Allocate, each behind its offset and length
+	early  []byte // fragments from before Allocate, each behind its offset and length
 }
 
 // NewAssembler returns an assembler for a frame of size bytes. The pool may be nil.
@@ -26,20 +26,20 @@ func NewAssembler(size int, pool *Pool) Assembler {
 	return Assembler{Window: window.New(size), size: size, pool: pool}
 }
 
-// Add copies in a piece, and returns how many of its bytes were new.
-// A piece that does not lie inside the frame is ignored.
-func (a *Assembler) Add(offset int, piece []byte) (fresh int) {
-	if offset < 0 || len(piece) > a.size-offset {
+// Add copies in a fragment, and returns how many of its bytes were new.
+// A fragment that does not lie inside the frame is ignored.
+func (a *Assembler) Add(offset int, fragment []byte) (fresh int) {
+	if offset < 0 || len(fragment) > a.size-offset {
 		return 0
 	}
-	fresh = a.Window.Arrive(tolerance.Range{Start: offset, End: offset + len(piece)})
+	fresh = a.Window.Arrive(tolerance.Range{Start: offset, End: offset + len(fragment)})
 	switch {
 	case fresh == 0:
 	case a.buffer != nil:
-		copy(a.buffer.bytes[offset:], piece)
+		copy(a.buffer.bytes[offset:], fragment)
 	default:
-		a.early = binary.AppendUvarint(binary.AppendUvarint(a.early, uint64(offset)), uint64(len(piece)))
-		a.early = append(a.early, piece...)
+		a.early = binary.AppendUvarint(binary.AppendUvarint(a.early, uint64(offset)), uint64(len(fragment)))
+		a.early = append(a.early, fragment...)
 	}
 	return fresh
 }
@@ -53,7 +53,7 @@ func (a *Assembler) Bytes() []byte {
 }
 
 // Allocate gives the frame its full buffer, unless it has one: memory, or the pool's if that is nil
-// or too short. Calling it first saves a copy of every piece.
+// or too short. Calling it first saves a copy of every fragment.
 func (a *Assembler) Allocate(memory []byte) {
 	switch {
 	case a.buffer != nil:

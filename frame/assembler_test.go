@@ -68,7 +68,7 @@ func TestDeclaredSizeAloneAllocatesNothing(t *testing.T) {
 	assert.Less(t, len(a.early), 16)
 }
 
-func TestPieceOutsideTheFrameIsIgnored(t *testing.T) {
+func TestFragmentOutsideTheFrameIsIgnored(t *testing.T) {
 	a := NewAssembler(4, nil)
 	a.Allocate(nil)
 	for _, offset := range []int{-1, 3, 5, 1 << 30} {

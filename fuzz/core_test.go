@@ -15,7 +15,7 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
-// forged is a source address at which nobody listens, so it can never be proved.
+// forged is a source address at which nobody listens, so it can never be validated.
 var forged = netip.MustParseAddrPort("198.51.100.1:1")
 
 // A siege feeds one core whatever a script says. The simulator panics if the core spins.
@@ -26,8 +26,8 @@ type siege struct {
 	host    *sim.Host
 	puppets [3]puppet
 	posted  []*sim.Posted
-	// allowance is what may still be sent to the forged address.
-	allowance int
+	// amplificationLimit is what may still be sent to the forged address.
+	amplificationLimit int
 }
 
 func newSiege(t *testing.T, input []byte) *siege {
@@ -59,8 +59,8 @@ func (g *siege) overhear(packet sim.Packet) bool {
 		g.t.Fatalf("the core sent %x: %v", packet.Bytes, err)
 	}
 	if packet.To == forged {
-		g.allowance -= len(packet.Bytes)
-		require.GreaterOrEqual(g.t, g.allowance, 0, "more than three times its bytes went to an unproven address")
+		g.amplificationLimit -= len(packet.Bytes)
+		require.GreaterOrEqual(g.t, g.amplificationLimit, 0, "more than three times its bytes went to an unvalidated address")
 	}
 	for i := range g.puppets {
 		if p := &g.puppets[i]; p.addr == packet.To {
@@ -73,7 +73,7 @@ func (g *siege) overhear(packet sim.Packet) bool {
 func (g *siege) give(p *puppet, packet []byte) {
 	from := p.addr
 	if g.script.below(16) == 15 {
-		from, g.allowance = forged, g.allowance+3*len(packet)
+		from, g.amplificationLimit = forged, g.amplificationLimit+3*len(packet)
 	}
 	g.Inject(g.Now, sim.Packet{From: from, To: g.host.Addr, Bytes: packet})
 }
@@ -85,7 +85,7 @@ func (g *siege) step() {
 		g.give(p, p.wrap(s.take(s.below(64))))
 	case 1:
 		g.give(p, s.take(s.below(64)))
-	case 2: // any header, with identities that the core knows
+	case 2: // any header, with connection IDs that the core knows
 		header := wire.Header{
 			Type: wire.Type(s.below(7)), Destination: choose(s, p.core, p.own), Source: choose(s, p.own, p.core, 0),
 			Number: p.number + choose[uint32](s, 0, 1<<31-1, 1<<32-1), Age: someTime(s), Reason: wire.Reason(choose(s, 0, 0, 2, 4, 99)),

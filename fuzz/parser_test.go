@@ -48,14 +48,14 @@ func sampleRecords() (samples [][]byte) {
 	} {
 		samples = append(samples, appendRecord(nil, r))
 	}
-	for _, kind := range noticeKinds {
+	for _, kind := range controlKinds {
 		n := wire.Notice{Kind: kind, Range: tolerance.Range{Start: 1, End: 200}, Lost: 199, More: 2, Limit: 9, Channel: 1}
 		samples = append(samples, n.Append(nil))
 	}
 	return append(samples, wire.AppendBare(nil, wire.KindClose))
 }
 
-var noticeKinds = []wire.Kind{
+var controlKinds = []wire.Kind{
 	wire.KindRequest, wire.KindHole, wire.KindDelivered, wire.KindWait, wire.KindGo, wire.KindRefuse, wire.KindFloor, wire.KindCancel,
 }
 

@@ -14,21 +14,21 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
-// A puppet knows just enough of the protocol to get any records into a session: the identities, the
-// key and the next number. Random bytes alone would never get past the header.
+// A puppet knows just enough of the protocol to get any records into a session: the connection
+// IDs, the key and the next number. Random bytes alone would never get past the header.
 type puppet struct {
 	addr   netip.AddrPort
 	key    []byte
 	random *rand.ChaCha8
 
-	own, core uint64 // identities
-	called    bool   // by the core
-	number    uint32
-	heardEnd  uint64
-	token     uint64
-	caller    *seal.Initiator
-	keys      *seal.Keys
-	welcome   []byte // the answer to the core's last Hello
+	own, core  uint64 // connection IDs
+	responding bool   // the core is the initiator
+	number     uint32
+	heardEnd   uint64
+	token      uint64
+	initiator  *seal.Initiator
+	keys       *seal.Keys
+	welcome    []byte // the answer to the core's last Hello
 }
 
 // restart forgets the session.
@@ -42,20 +42,20 @@ func (p *puppet) hear(packet []byte) {
 	body, _ := h.Parse(slices.Clone(packet))
 	switch h.Type {
 	case wire.TypeOpen, wire.TypeAccept:
-		p.core, p.called = h.Source, h.Type == wire.TypeOpen
+		p.core, p.responding = h.Source, h.Type == wire.TypeOpen
 	case wire.TypeHello:
 		p.restart()
-		callee, _, _ := seal.Respond(p.key, packet[:len(packet)-len(body)], body, p.random)
+		responder, _, _ := seal.Respond(p.key, packet[:len(packet)-len(body)], body, p.random)
 		header := wire.Header{Type: wire.TypeWelcome, Destination: h.Source}
 		welcome := wire.Welcome{Source: p.own, Lost: p.own%2 == 0, Age: time.Second}
 		p.core = h.Source
-		p.keys, p.welcome, _ = callee.Answer(header.Append(nil), welcome.Append(nil))
+		p.keys, p.welcome, _ = responder.Answer(header.Append(nil), welcome.Append(nil))
 		return
 	case wire.TypeWelcome:
-		if p.caller != nil {
+		if p.initiator != nil {
 			var welcome wire.Welcome
-			if keys, payload, err := p.caller.Finish(body); err == nil && welcome.Parse(payload) == nil {
-				p.core, p.keys, p.caller = welcome.Source, keys, nil
+			if keys, payload, err := p.initiator.Finish(body); err == nil && welcome.Parse(payload) == nil {
+				p.core, p.keys, p.initiator = welcome.Source, keys, nil
 			}
 		}
 		return
@@ -65,7 +65,7 @@ func (p *puppet) hear(packet []byte) {
 			body, _ = p.keys.Open(slices.Clone(packet), wire.DataHeaderSize, uint64(h.Number), h.Phase)
 		}
 	case wire.TypeData:
-		p.called = false
+		p.responding = false
 	}
 	p.heardEnd = uint64(h.Number) + 1
 	var record wire.Record
@@ -87,11 +87,11 @@ func (p *puppet) wrap(records []byte) (packet []byte) {
 		return p.keys.Seal(append(header.Append(nil), records...), wire.DataHeaderSize, uint64(header.Number))
 	case p.key != nil:
 		header.Type = wire.TypeHello
-		p.caller, packet, _ = seal.Initiate(p.key, header.Append(nil), new(wire.Hello).Append(nil), p.random)
+		p.initiator, packet, _ = seal.Initiate(p.key, header.Append(nil), new(wire.Hello).Append(nil), p.random)
 		return packet
 	case p.core == 0:
 		header.Type = wire.TypeOpen
-	case p.called:
+	case p.responding:
 		header.Type = wire.TypeAccept
 	}
 	p.number++
@@ -112,7 +112,7 @@ func (p *puppet) appendRecord(b []byte, s *script) []byte {
 	case 1, 2:
 		start := someSize(s)
 		n := wire.Notice{
-			Kind: choose(s, noticeKinds...), Frame: someNumber(s), Range: tolerance.Range{Start: start, End: start + someSize(s)},
+			Kind: choose(s, controlKinds...), Frame: someNumber(s), Range: tolerance.Range{Start: start, End: start + someSize(s)},
 			Lost: someSize(s), Recovered: someSize(s), Waited: s.flag(), Reason: wire.Reason(s.below(16)), Channel: uint16(s.below(3)),
 		}
 		return n.Append(b)
@@ -122,8 +122,8 @@ func (p *puppet) appendRecord(b []byte, s *script) []byte {
 		parity := someParity(s)
 		return parity.Append(b)
 	}
-	piece := somePiece(s)
-	return piece.Append(b)
+	fragment := someFragment(s)
+	return fragment.Append(b)
 }
 
 func someTime(s *script) time.Duration { return choose(s, 0, 0, time.Microsecond, 20*ms, 1<<62) }
@@ -132,9 +132,9 @@ func someNumber(s *script) uint64 {
 	return choose[uint64](s, 0, 0, 0, 0, 0, 0, 8, 1<<62-8) + uint64(s.below(8))
 }
 
-// somePiece returns a piece whose frame number decides the frame's sizes and terms, so that the
-// pieces of a frame agree.
-func somePiece(s *script) wire.Piece {
+// someFragment returns a fragment whose frame number decides the frame's sizes and terms, so that the
+// fragments of a frame agree.
+func someFragment(s *script) wire.Piece {
 	id := someNumber(s)
 	size := []int{0, 1000, 900, 2000, 400, 30_000, 1500, 60_000}[id%8]
 	terms := wire.Terms{Ordered: id%3 == 1}
@@ -164,10 +164,10 @@ func somePiece(s *script) wire.Piece {
 	}
 }
 
-// someParity returns parity for a frame of somePiece's. One time in sixteen it keeps whatever
+// someParity returns parity for a frame of someFragment's. One time in sixteen it keeps whatever
 // position and flags were drawn, which is seldom well formed.
 func someParity(s *script) wire.Parity {
-	parity := wire.Parity{Data: choose(s, 1, 2, 3, 128), Count: 2, Block: choose(s, 0, 0, 1), Index: s.below(2), Piece: somePiece(s)}
+	parity := wire.Parity{Data: choose(s, 1, 2, 3, 128), Count: 2, Block: choose(s, 0, 0, 1), Index: s.below(2), Piece: someFragment(s)}
 	if s.below(16) == 15 {
 		return parity
 	}

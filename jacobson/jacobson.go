@@ -1,6 +1,8 @@
 // Package jacobson estimates a path's round-trip time and derives the retransmission timeout,
 // after Jacobson and Karn, in the order of RFC 6298. It leaves out the RFC's floor of one second,
 // and starts and stops backing off lower: see [initialTimeout] and [maxBackoff].
+//
+// https://www.rfc-editor.org/rfc/rfc6298
 package jacobson
 
 import "time"
@@ -23,6 +25,8 @@ const (
 //	deviation = 3/4 deviation + 1/4 |smoothed - M|
 //	smoothed  = 7/8 smoothed  + 1/8 M
 //	timeout   = smoothed + max(4 deviation, 1 ms)
+//
+// These are SRTT, RTTVAR and RTO of https://www.rfc-editor.org/rfc/rfc6298#section-2.
 type Estimator struct {
 	smoothed, deviation time.Duration
 	latest, least       time.Duration
@@ -33,6 +37,7 @@ type Estimator struct {
 //
 // If the packet was sent more than once and the answer does not say which copy it is for,
 // pass ambiguous: by Karn's rule the sample is then ignored and the back-off stays.
+// See https://www.rfc-editor.org/rfc/rfc6298#section-3.
 func (e *Estimator) Observe(rtt time.Duration, ambiguous bool) {
 	if ambiguous {
 		return
@@ -50,6 +55,7 @@ func (e *Estimator) Observe(rtt time.Duration, ambiguous bool) {
 }
 
 // BackOff doubles the timeout. Call it each time the timeout passes with no answer.
+// See rule 5.5 of https://www.rfc-editor.org/rfc/rfc6298#section-5.
 func (e *Estimator) BackOff() { e.backoffs++ }
 
 // Backoffs returns how many timeouts have passed since the last sample.

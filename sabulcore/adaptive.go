@@ -24,9 +24,9 @@ const (
 	// surge is the multiple of the target at which a queue is drained at once. Senders that joined
 	// one by one swing to more than twice it, and would otherwise keep setting each other off.
 	surge = 3.5
-	// A sender is mostlyIdle by the stretches of late, each of which counts for idleWeight.
-	// It may then send at casualHeadroom times its mean rate.
-	mostlyIdle, idleWeight, casualHeadroom = 0.75, 1.0 / 16, 4
+	// A sender is mostly application-limited if more than mostlyAppLimited of the stretches of late were,
+	// each counting for appLimitedWeight. It may then send at casualHeadroom times its mean rate.
+	mostlyAppLimited, appLimitedWeight, casualHeadroom = 0.75, 1.0 / 16, 4
 	// usualTime is how long the speed before a hiccup is remembered.
 	usualTime = time.Second
 	// recoveryTime is how long a target that was cut to fit a short queue takes to grow e-fold.
@@ -47,17 +47,17 @@ type adaptive struct {
 	packet   int
 
 	meter speedometer
-	// carried also measures the stretches with pauses in them, and idleShare is their share of late.
-	carried     speedometer
-	idleShare   float64
-	usual       float64 // the speed, averaged over usualTime
-	measured    bool    // the meter has news since the last tick
-	nextTick    time.Duration
-	delay       delayGauge
-	loss        lossGauge
-	drain       drain
-	alarm       alarm
-	lastCeiling float64 // the rate that the last alarm left
+	// carried also measures the application-limited stretches, and appLimitedShare is their share of late.
+	carried         speedometer
+	appLimitedShare float64
+	usual           float64 // the speed, averaged over usualTime
+	measured        bool    // the meter has news since the last tick
+	nextTick        time.Duration
+	delay           delayGauge
+	loss            lossGauge
+	drain           drain
+	alarm           alarm
+	lastCeiling     float64 // the rate that the last alarm left
 
 	// push scales the target. Below 1 it makes the target fit a short queue, and above 1 it
 	// hurries a sender whose queue stays empty.
@@ -171,7 +171,7 @@ func (a *adaptive) tick(f *Feedback) {
 		a.drainQueue(f.Now)
 	case f.Now-a.delay.emptyAt > drainEvery:
 		a.drainQueue(f.Now)
-	case a.idleShare > mostlyIdle && queue < target/4 && a.push >= 1:
+	case a.appLimitedShare > mostlyAppLimited && queue < target/4 && a.push >= 1:
 		// A busy exchange of small frames pauses too often to be measured. It gets room to grow in.
 		a.setRate(max(a.rate, casualHeadroom*a.carried.speed()))
 	case a.measured:

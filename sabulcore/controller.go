@@ -84,8 +84,8 @@ type Sample struct {
 	// and they arrived over ArrivalSpan by the receiver's clock.
 	Bytes                 int
 	SendSpan, ArrivalSpan time.Duration
-	// Idle says that the sender ran out of things to send in the stretch, or overslept. It then says
-	// nothing of the path's speed.
+	// Idle says that the stretch was application-limited: the sender ran out of things to send, or
+	// overslept. It then says nothing of the path's speed.
 	Idle bool
 }
 

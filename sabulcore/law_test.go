@@ -121,9 +121,9 @@ func TestLawsCallOnlyAMeasuredRateUsable(t *testing.T) {
 	d.tell(Tick, lawNews(1, 0))
 	assert.Equal(t, d.Pace(d.now).Rate, d.Pace(d.now).Usable)
 	for range 1000 {
-		idle := lawArrivals(4, time.Second)
-		idle.Newest.Idle = true
-		d.tell(Tick, idle)
+		appLimited := lawArrivals(4, time.Second)
+		appLimited.Newest.Idle = true
+		d.tell(Tick, appLimited)
 	}
 	assert.Greater(t, d.speed(), 2000.0)
 	assert.InDelta(t, 10e6, d.Pace(d.now).Usable, 1)

@@ -60,9 +60,9 @@ func (a *adaptive) speed() float64 {
 
 func (a *adaptive) observeSpeed(s *Sample) {
 	a.carried.add(*s, a.lag()/2)
-	a.idleShare *= 1 - idleWeight
+	a.appLimitedShare *= 1 - appLimitedWeight
 	if s.Idle {
-		a.idleShare += idleWeight
+		a.appLimitedShare += appLimitedWeight
 		// In an exchange the few stretches without a pause are bursts that the peer read in two
 		// goes, and they seem slow. The path is at least as fast as what it carries, pauses and all.
 		a.meter.raise(a.carried.speed())

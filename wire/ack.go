@@ -6,14 +6,14 @@ import (
 )
 
 const (
-	// MaxSpans is the most spans in one Ack.
+	// MaxSpans is the most ACK ranges in one Ack.
 	MaxSpans = 48
 	// PairEvery spaces the packet pairs: a packet whose number is 1 more than a multiple of it
 	// closes a pair with the one before.
 	PairEvery = 16
 )
 
-// A Span is the packet numbers from Start up to, and not including, End.
+// A Span is an ACK range: the packet numbers from Start up to, and not including, End.
 type Span struct {
 	Start, End uint64
 }
@@ -21,7 +21,7 @@ type Span struct {
 // An Ack lists packets that really arrived. A forgiven loss is never in it, so the rate
 // controller sees the path as it is.
 type Ack struct {
-	// Spans has from 1 to MaxSpans entries, newest first, which do not touch.
+	// Spans has from 1 to MaxSpans ACK ranges, newest first, which do not touch.
 	Spans []Span
 	// Delay is how long the newest packet waited for this Ack.
 	Delay time.Duration
@@ -39,16 +39,16 @@ func (a *Ack) Append(b []byte) []byte {
 	b = binary.BigEndian.AppendUint32(appendMicros(b, a.Delay), a.ArrivedAt)
 	b = appendMicros(appendMicros(b, a.Reordering), a.PairGap)
 	b = binary.AppendUvarint(appendInt(b, len(a.Spans)), a.Spans[0].End)
-	for i, span := range a.Spans {
+	for i, acked := range a.Spans {
 		if i > 0 {
-			b = binary.AppendUvarint(b, a.Spans[i-1].Start-span.End)
+			b = binary.AppendUvarint(b, a.Spans[i-1].Start-acked.End)
 		}
-		b = binary.AppendUvarint(b, span.End-span.Start)
+		b = binary.AppendUvarint(b, acked.End-acked.Start)
 	}
 	return endBody(b, start)
 }
 
-func (a *Ack) parse(r *reader, spans []Span) {
+func (a *Ack) parse(r *reader, ranges []Span) {
 	*a = Ack{Delay: r.micros(), ArrivedAt: r.uint32(), Reordering: r.micros(), PairGap: r.micros()}
 	count, edge := r.int(MaxSpans), r.varint(maxCounter)
 	r.require(count > 0)
@@ -63,7 +63,7 @@ func (a *Ack) parse(r *reader, spans []Span) {
 		}
 		end := edge
 		edge = below()
-		spans = append(spans, Span{edge, end})
+		ranges = append(ranges, Span{edge, end})
 	}
-	a.Spans = spans
+	a.Spans = ranges
 }

@@ -9,8 +9,8 @@ import (
 
 func Example() {
 	header := wire.Header{Type: wire.TypeOpen, Source: 0xaa}
-	piece := wire.Piece{Size: 2, Payload: []byte("hi")}
-	packet := piece.Append(header.Append(nil))
+	fragment := wire.Piece{Size: 2, Payload: []byte("hi")}
+	packet := fragment.Append(header.Append(nil))
 	fmt.Printf("%x\n", packet)
 
 	var record wire.Record

@@ -7,7 +7,7 @@ import (
 
 // A Hello is the secret payload of a [TypeHello] packet.
 type Hello struct {
-	// Previous is the called side's identity in a session that it seems to have lost, or zero.
+	// Previous is the responder's connection ID in a session that it seems to have lost, or zero.
 	Previous uint64
 }
 
@@ -23,7 +23,7 @@ func (h *Hello) Parse(b []byte) error {
 
 // A Welcome is the secret payload of a [TypeWelcome] packet.
 type Welcome struct {
-	// Source is the called side's identity, which is never zero.
+	// Source is the responder's connection ID, which is never zero.
 	Source uint64
 	// Lost says that the Hello's Previous session is indeed gone, and Age is then as in a Reset.
 	Lost bool

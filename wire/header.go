@@ -29,13 +29,13 @@ type Type uint8
 const (
 	// TypeData is the packet of an established session. It holds Destination and Number.
 	TypeData Type = iota
-	// TypeOpen is sent until the caller hears from its peer. It holds Source, Number and Age.
+	// TypeOpen is sent until the initiator hears from its peer. It holds Source, Number and Age.
 	TypeOpen
-	// TypeAccept is sent until the called side sees its own identity used.
+	// TypeAccept is sent until the responder sees its own connection ID used.
 	// It holds Destination, Source and Number.
 	TypeAccept
 	// TypeReset answers a packet for which there is no session.
-	// It holds Destination, which repeats the identity in that packet, Reason, Age and Limit,
+	// It holds Destination, which repeats the connection ID in that packet, Reason, Age and Limit,
 	// and no records.
 	TypeReset
 	// TypeHello opens a keyed session. It holds Source, and a Noise message in place of records.
@@ -64,9 +64,9 @@ const (
 	ReasonCriticalRanges
 	ReasonMemory
 	ReasonPeerMemory
-	ReasonWrongKey  // the called side has another key
-	ReasonKeyNeeded // it has one and the caller has none
-	ReasonNoKey     // it has none and the caller has one
+	ReasonWrongKey  // the responder has another key
+	ReasonKeyNeeded // it has one and the initiator has none
+	ReasonNoKey     // it has none and the initiator has one
 	ReasonExpired
 	ReasonChannel
 )
@@ -74,7 +74,7 @@ const (
 // A Header starts every packet. Its [Type] says which fields are on the wire.
 type Header struct {
 	Type Type
-	// Destination and Source are the random identities that the two sides chose for the session.
+	// Destination and Source are the random connection IDs that the two sides chose for the session.
 	// A packet whose Source is on the wire and zero is malformed.
 	Destination, Source uint64
 	// Number is the low 32 bits of the packet's number; see [ExpandNumber].

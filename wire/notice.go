@@ -6,8 +6,8 @@ import (
 	"github.com/vrp/vrp/tolerance"
 )
 
-// A Notice is a statement about one frame. It is sent until it is acknowledged, and taking it
-// twice or out of order does no harm. Its Kind says which fields are on the wire.
+// A Notice is a control record: a statement about one frame. It is sent until it is acknowledged,
+// and taking it twice or out of order does no harm. Its Kind says which fields are on the wire.
 type Notice struct {
 	Kind  Kind
 	Frame uint64

@@ -18,12 +18,12 @@ func TestOrderedIsTheLowBitBesideTheChannel(t *testing.T) {
 	} {
 		want.Payload = []byte{}
 		assert.Equal(t, unhex(t, text), want.Append(nil))
-		assert.Empty(t, parsesAs(t, piece(want), unhex(t, text)))
+		assert.Empty(t, parsesAs(t, fragment(want), unhex(t, text)))
 	}
 }
 
 func TestFloorLayout(t *testing.T) {
-	floor := notice(wire.Notice{Kind: wire.KindFloor, Frame: 7, Channel: 65535})
+	floor := control(wire.Notice{Kind: wire.KindFloor, Frame: 7, Channel: 65535})
 	assert.Equal(t, unhex(t, "0d 04 07 ffff03"), encode(nil, floor))
 	assert.Empty(t, parsesAs(t, floor, encode(nil, floor)))
 	for _, text := range []string{"0d 01 07", "0d 04 07 808004"} {

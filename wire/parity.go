@@ -35,6 +35,6 @@ func (p *Parity) parse(r *reader) {
 	p.Piece.parse(r, flags)
 	r.require(Kind(flags) >= KindPiece && len(p.Piece.Payload) > 0 &&
 		p.Data > 0 && p.Data <= maxShards && p.Index < p.Count && p.Count <= maxShards)
-	r.require(p.Piece.Offset == -p.Piece.TermsSize && flags&(pieceRepair|pieceEnd|pieceAsk) == 0)
+	r.require(p.Piece.Offset == -p.Piece.TermsSize && flags&(fragmentRepair|fragmentEnd|fragmentAsk) == 0)
 	r.require(!r.failed && p.Block <= (p.Shards()-1)/p.Data)
 }

@@ -9,19 +9,19 @@ const (
 	MaxTermsSize = 1 << 24
 )
 
-// Flags in the first byte of a piece.
+// Flags in the first byte of a fragment.
 const (
-	pieceLast = 1 << iota
-	pieceHasTerms
-	pieceHasChannel
-	pieceGranted
-	pieceRepair
-	pieceEnd
-	pieceAsk
+	fragmentLast = 1 << iota
+	fragmentHasTerms
+	fragmentHasChannel
+	fragmentGranted
+	fragmentRepair
+	fragmentEnd
+	fragmentAsk
 )
 
-// A Piece carries consecutive bytes of one frame. Each repeats the frame's sizes, so that it can be
-// put in its place whichever piece arrives first.
+// A Piece is a fragment: consecutive bytes of one frame. Each repeats the frame's sizes, so that it
+// can be put in its place whichever fragment arrives first.
 type Piece struct {
 	Frame     uint64 // counts from 0 in each direction of a session
 	Size      int    // of the frame's data
@@ -40,38 +40,38 @@ type Piece struct {
 	Last    bool // the payload runs to the end of the packet, so its length is left out
 }
 
-// lane is Channel and Ordered as one field.
-func (p *Piece) lane() int { return int(p.Channel)<<1 | int(flag(p.Ordered, 1)) }
+// channelOrder is Channel and Ordered as one field.
+func (p *Piece) channelOrder() int { return int(p.Channel)<<1 | int(flag(p.Ordered, 1)) }
 
-// HeaderSize returns how many bytes precede the payload of a Last piece.
-// Any other piece takes up to three more.
+// HeaderSize returns how many bytes precede the payload of a Last fragment.
+// Any other fragment takes up to three more.
 func (p *Piece) HeaderSize() int {
 	size := 1 + varintSize(p.Frame) + varintSize(uint64(p.Size)) + varintSize(uint64(p.Offset+p.TermsSize))
 	if p.TermsSize > 0 {
 		size += varintSize(uint64(p.TermsSize))
 	}
-	if p.lane() > 0 {
-		size += varintSize(uint64(p.lane()))
+	if p.channelOrder() > 0 {
+		size += varintSize(uint64(p.channelOrder()))
 	}
 	return size
 }
 
-// Append adds the piece to b.
+// Append adds the fragment to b.
 func (p *Piece) Append(b []byte) []byte {
 	return append(p.AppendHeader(b, len(p.Payload)), p.Payload...)
 }
 
-// AppendHeader adds the piece without its Payload. The caller adds length bytes of payload after it.
+// AppendHeader adds the fragment without its Payload. The caller adds length bytes of payload after it.
 func (p *Piece) AppendHeader(b []byte, length int) []byte {
-	b = append(b, byte(KindPiece)|flag(p.Last, pieceLast)|flag(p.TermsSize > 0, pieceHasTerms)|
-		flag(p.lane() > 0, pieceHasChannel)|flag(p.Granted, pieceGranted)|flag(p.Repair, pieceRepair)|
-		flag(p.End, pieceEnd)|flag(p.Ask, pieceAsk))
+	b = append(b, byte(KindPiece)|flag(p.Last, fragmentLast)|flag(p.TermsSize > 0, fragmentHasTerms)|
+		flag(p.channelOrder() > 0, fragmentHasChannel)|flag(p.Granted, fragmentGranted)|flag(p.Repair, fragmentRepair)|
+		flag(p.End, fragmentEnd)|flag(p.Ask, fragmentAsk))
 	b = appendInt(binary.AppendUvarint(b, p.Frame), p.Size)
 	if p.TermsSize > 0 {
 		b = appendInt(b, p.TermsSize)
 	}
-	if p.lane() > 0 {
-		b = appendInt(b, p.lane())
+	if p.channelOrder() > 0 {
+		b = appendInt(b, p.channelOrder())
 	}
 	b = appendInt(b, p.Offset+p.TermsSize)
 	if !p.Last {
@@ -83,15 +83,15 @@ func (p *Piece) AppendHeader(b []byte, length int) []byte {
 func (p *Piece) parse(r *reader, flags byte) {
 	*p = Piece{
 		Frame: r.varint(maxCounter), Size: r.int(MaxFrameSize),
-		Last: flags&pieceLast != 0, Granted: flags&pieceGranted != 0, Repair: flags&pieceRepair != 0,
-		End: flags&pieceEnd != 0, Ask: flags&pieceAsk != 0,
+		Last: flags&fragmentLast != 0, Granted: flags&fragmentGranted != 0, Repair: flags&fragmentRepair != 0,
+		End: flags&fragmentEnd != 0, Ask: flags&fragmentAsk != 0,
 	}
-	if flags&pieceHasTerms != 0 {
+	if flags&fragmentHasTerms != 0 {
 		p.TermsSize = r.int(MaxTermsSize)
 	}
-	if flags&pieceHasChannel != 0 {
-		lane := r.varint(1<<17 - 1)
-		p.Channel, p.Ordered = uint16(lane>>1), lane&1 != 0
+	if flags&fragmentHasChannel != 0 {
+		channelOrder := r.varint(1<<17 - 1)
+		p.Channel, p.Ordered = uint16(channelOrder>>1), channelOrder&1 != 0
 	}
 	p.Offset = r.int(p.TermsSize+p.Size) - p.TermsSize
 	if p.Last {

@@ -5,7 +5,7 @@ import "encoding/binary"
 // Kind says what a record is.
 type Kind uint8
 
-// The kinds of record. All but Padding, Ack, Close and Challenge call for an acknowledgement.
+// The kinds of record. All but Padding, Ack, Close and Challenge are ack-eliciting.
 const (
 	KindPadding   Kind = iota // fills the rest of the packet
 	KindPing                  // asks for an acknowledgement at once
@@ -25,21 +25,21 @@ const (
 
 	// KindOptional is the first of the kinds, up to KindPiece, that a parser may skip unread.
 	KindOptional Kind = 0x40
-	// KindPiece carries bytes of a frame; see Piece.
+	// KindPiece is a fragment, which carries bytes of a frame; see Piece.
 	KindPiece Kind = 0x80
 )
 
 // A Record is one item of a packet. Kind says which of the other fields is set.
-// It holds the memory for an Ack's spans, so keep one and parse every record with it in turn.
+// It holds the memory for an Ack's ranges, so keep one and parse every record with it in turn.
 type Record struct {
 	Kind   Kind
 	Piece  Piece
 	Ack    Ack
-	Notice Notice // for the kinds from KindRequest to KindCancel, and KindFloor
+	Notice Notice // for the control records: the kinds from KindRequest to KindCancel, and KindFloor
 	Parity Parity
 	Token  uint64 // for KindChallenge and KindResponse
 
-	spans [MaxSpans]Span // backs Ack.Spans
+	ranges [MaxSpans]Span // backs Ack.Spans
 }
 
 // Parse reads one record from the front of b and returns what follows it.
@@ -60,7 +60,7 @@ func (rec *Record) Parse(b []byte) (rest []byte, err error) {
 	switch {
 	case rec.Kind >= KindOptional:
 	case rec.Kind == KindAck:
-		rec.Ack.parse(&body, rec.spans[:0])
+		rec.Ack.parse(&body, rec.ranges[:0])
 	case rec.Kind == KindParity:
 		rec.Parity.parse(&body)
 	case rec.Kind == KindChallenge || rec.Kind == KindResponse:

@@ -12,8 +12,8 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
-func notice(n wire.Notice) *wire.Record { return &wire.Record{Kind: n.Kind, Notice: n} }
-func piece(p wire.Piece) *wire.Record   { return &wire.Record{Kind: wire.KindPiece, Piece: p} }
+func control(n wire.Notice) *wire.Record { return &wire.Record{Kind: n.Kind, Notice: n} }
+func fragment(p wire.Piece) *wire.Record { return &wire.Record{Kind: wire.KindPiece, Piece: p} }
 
 var records = map[string]*wire.Record{
 	"01 00": {Kind: wire.KindPing},
@@ -22,20 +22,20 @@ var records = map[string]*wire.Record{
 		Spans: []wire.Span{{Start: 7, End: 10}, {Start: 0, End: 5}},
 		Delay: 5 * time.Microsecond, ArrivedAt: 0x01020304, Reordering: time.Millisecond,
 	}},
-	"04 04 07 8001 10":  notice(wire.Notice{Kind: wire.KindRequest, Frame: 7, Range: span(128, 144)}),
-	"05 03 07 00 01":    notice(wire.Notice{Kind: wire.KindHole, Frame: 7, Range: span(0, 1)}),
-	"06 04 07 01 02 03": notice(wire.Notice{Kind: wire.KindDelivered, Frame: 7, Lost: 1, Recovered: 2, More: 3}),
-	"07 01 07":          notice(wire.Notice{Kind: wire.KindWait, Frame: 7}),
-	"08 02 07 01":       notice(wire.Notice{Kind: wire.KindGo, Frame: 7, Waited: true}),
-	"09 03 07 05 40":    notice(wire.Notice{Kind: wire.KindRefuse, Frame: 7, Reason: wire.ReasonFrameSize, Limit: 64}),
-	"0a 01 07":          notice(wire.Notice{Kind: wire.KindCancel, Frame: 7}),
+	"04 04 07 8001 10":  control(wire.Notice{Kind: wire.KindRequest, Frame: 7, Range: span(128, 144)}),
+	"05 03 07 00 01":    control(wire.Notice{Kind: wire.KindHole, Frame: 7, Range: span(0, 1)}),
+	"06 04 07 01 02 03": control(wire.Notice{Kind: wire.KindDelivered, Frame: 7, Lost: 1, Recovered: 2, More: 3}),
+	"07 01 07":          control(wire.Notice{Kind: wire.KindWait, Frame: 7}),
+	"08 02 07 01":       control(wire.Notice{Kind: wire.KindGo, Frame: 7, Waited: true}),
+	"09 03 07 05 40":    control(wire.Notice{Kind: wire.KindRefuse, Frame: 7, Reason: wire.ReasonFrameSize, Limit: 64}),
+	"0a 01 07":          control(wire.Notice{Kind: wire.KindCancel, Frame: 7}),
 
-	"80 07 05 03 02 6869":       piece(wire.Piece{Frame: 7, Size: 5, Offset: 3, Payload: []byte("hi")}),
-	"86 07 05 04 12 03 02 6869": piece(wire.Piece{Frame: 7, Size: 5, TermsSize: 4, Channel: 9, Offset: -1, Payload: []byte("hi")}),
-	"88 00 00 00 00":            piece(wire.Piece{Granted: true, Payload: []byte{}}),
-	"90 00 00 00 00":            piece(wire.Piece{Repair: true, Payload: []byte{}}),
-	"a0 00 00 00 00":            piece(wire.Piece{End: true, Payload: []byte{}}),
-	"c0 00 00 00 00":            piece(wire.Piece{Ask: true, Payload: []byte{}}),
+	"80 07 05 03 02 6869":       fragment(wire.Piece{Frame: 7, Size: 5, Offset: 3, Payload: []byte("hi")}),
+	"86 07 05 04 12 03 02 6869": fragment(wire.Piece{Frame: 7, Size: 5, TermsSize: 4, Channel: 9, Offset: -1, Payload: []byte("hi")}),
+	"88 00 00 00 00":            fragment(wire.Piece{Granted: true, Payload: []byte{}}),
+	"90 00 00 00 00":            fragment(wire.Piece{Repair: true, Payload: []byte{}}),
+	"a0 00 00 00 00":            fragment(wire.Piece{End: true, Payload: []byte{}}),
+	"c0 00 00 00 00":            fragment(wire.Piece{Ask: true, Payload: []byte{}}),
 }
 
 func encode(b []byte, r *wire.Record) []byte {
@@ -109,8 +109,8 @@ func TestOnlyOptionalKindsAreSkipped(t *testing.T) {
 	}
 }
 
-func TestLastPieceAndPaddingRunToTheEnd(t *testing.T) {
-	last := piece(wire.Piece{Frame: 7, Size: 5, Payload: []byte("hi"), Last: true})
+func TestLastFragmentAndPaddingRunToTheEnd(t *testing.T) {
+	last := fragment(wire.Piece{Frame: 7, Size: 5, Payload: []byte("hi"), Last: true})
 	assert.Equal(t, unhex(t, "81 07 05 00 6869"), encode(nil, last))
 	assert.Empty(t, parsesAs(t, last, encode(nil, last)))
 
@@ -129,18 +129,18 @@ func TestMalformedRecords(t *testing.T) {
 		"channel too large":       "84 07 05 808008 00 00",
 		"number overflows":        "80 ffffffffffffffffff7f 05 00 00",
 		"range too far":           "04 07 07 8080808004 01",
-		"no spans":                "02 09 00 00000000 00 00 00 0a",
-		"empty span":              "02 0a 00 00000000 00 00 01 0a 00",
-		"span below zero":         "02 0a 00 00000000 00 00 01 0a 0b",
-		"spans that touch":        "02 0c 00 00000000 00 00 02 0a 01 00 01",
-		"too many spans":          "02 0a 00 00000000 00 00 31 0a 01",
+		"no ranges":               "02 09 00 00000000 00 00 00 0a",
+		"empty range":             "02 0a 00 00000000 00 00 01 0a 00",
+		"range below zero":        "02 0a 00 00000000 00 00 01 0a 0b",
+		"ranges that touch":       "02 0c 00 00000000 00 00 02 0a 01 00 01",
+		"too many ranges":         "02 0a 00 00000000 00 00 31 0a 01",
 	} {
 		_, err := new(wire.Record).Parse(unhex(t, text))
 		assert.ErrorIs(t, err, wire.ErrMalformed, name)
 	}
 }
 
-func TestRandomPiecesAndAcksRoundTrip(t *testing.T) {
+func TestRandomFragmentsAndAcksRoundTrip(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	upTo := func(bits int) int { return random.IntN(1 << random.IntN(bits+1)) } // of every encoded length
 	for range 3000 {
@@ -153,7 +153,7 @@ func TestRandomPiecesAndAcksRoundTrip(t *testing.T) {
 			ack.Ack.Spans = append(ack.Ack.Spans, wire.Span{Start: start, End: edge})
 			edge = start - uint64(1+upTo(30))
 		}
-		require.Empty(t, parsesAs(t, ack, parsesAs(t, piece(p), encode(p.Append(nil), ack))))
+		require.Empty(t, parsesAs(t, ack, parsesAs(t, fragment(p), encode(p.Append(nil), ack))))
 
 		require.LessOrEqual(t, len(p.AppendHeader(nil, len(p.Payload))), p.HeaderSize()+wiresize.MaxLength)
 		p.Last = true

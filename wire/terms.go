@@ -31,7 +31,7 @@ type Terms struct {
 	Ordered         bool
 	Sequence, Floor uint64
 
-	// Lifetime is how long after its first piece the frame is to be dropped. Zero is for ever.
+	// Lifetime is how long after its first fragment the frame is to be dropped. Zero is for ever.
 	Lifetime time.Duration
 	// Grace is how long after the frame's end the sender goes on filling tolerable holes unasked.
 	Grace time.Duration

@@ -25,9 +25,9 @@ var rerecord = flag.Bool("record", false, "overwrite the recorded conversations;
 var conversationKeys = map[string][]byte{"plain": nil, "keyed": []byte("thirty-two bytes, and no secret.")}
 
 const (
-	caller, callee = "192.0.2.1:1", "192.0.2.2:1"
-	rebound        = "192.0.2.1:2"
-	journey        = 10 * time.Millisecond
+	initiator, responder = "192.0.2.1:1", "192.0.2.2:1"
+	rebound              = "192.0.2.1:2"
+	journey              = 10 * time.Millisecond
 )
 
 // A turn is one frame of the conversation, which the network may rob of a packet.
@@ -51,15 +51,15 @@ var turns = []turn{
 	{second: 7, size: 1100, lose: 1, outcome: core.CauseExpired, frame: frame.Frame{Channel: 1, Ordered: true, Lifetime: journey}},
 	{second: 8, size: 10, frame: frame.Frame{Channel: 1, Ordered: true, Latency: time.Second, Tolerance: tolerance.Tolerance{MaxLoss: 1}}},
 	{second: 9, size: 11, outcome: core.CauseRefused, frame: frame.Frame{Channel: 2}},
-	// The callee's application is not reading, so the second of these has to wait.
+	// The responder's application is not reading, so the second of these has to wait.
 	{second: 10, size: 4500},
 	{second: 11, size: 4501},
-	// The caller has moved.
+	// The initiator has moved.
 	{second: 14, size: 12},
 	{second: 125, side: 1, size: 13}, // under the next keys
 }
 
-// A conversation is two cores whose seeds, and so whose identities and keys, are always the same.
+// A conversation is two cores whose seeds, and so whose connection IDs and keys, are always the same.
 type conversation struct {
 	*sim.World
 	sim.Referee
@@ -69,7 +69,7 @@ type conversation struct {
 
 func newConversation(key []byte) *conversation {
 	c := &conversation{World: sim.NewWorld(1)}
-	for i, addr := range []string{caller, callee} {
+	for i, addr := range []string{initiator, responder} {
 		c.hosts[i] = c.NewHost(addr, core.Config{Key: key, PeerMemory: 8000, MaxPacketSize: core.BasePacketSize})
 		c.hosts[i].Core.OpenChannel(1)
 		c.hosts[i].OnMessage = c.Read

@@ -122,7 +122,7 @@ func TestTermsLayout(t *testing.T) {
 	assert.ErrorIs(t, got.Parse(encoded, termsFrame, 1), wire.ErrTooManyRanges)
 	assert.ErrorIs(t, got.Parse(encoded, termsFrame, -1), wire.ErrTooManyRanges)
 
-	// A piece states the length of the terms, so only a cut inside a field is malformed.
+	// A fragment states the length of the terms, so only a cut inside a field is malformed.
 	for size := range encoded {
 		betweenFields := size == 0 || size == len(unhex(t, limitsField))
 		assert.Equal(t, betweenFields, got.Parse(encoded[:size], termsFrame, 2) == nil, "cut to %d bytes", size)

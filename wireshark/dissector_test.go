@@ -27,7 +27,7 @@ func agree(t *testing.T, packet []byte, found fields) {
 func TestOurTrafficReadsAsItDoesInGo(t *testing.T) {
 	t.Parallel()
 	strangers := []datagram{
-		toCallee(fromHex(dataHeader + "0100")), toCallee(fromHex("11 767271 00000000000000aa 00000000 00")), toCallee(fromHex("11 767270")),
+		toResponder(fromHex(dataHeader + "0100")), toResponder(fromHex("11 767271 00000000000000aa 00000000 00")), toResponder(fromHex("11 767270")),
 	}
 	ours := slices.Concat(converse(1, nil), converse(2, []byte("thirty-two bytes, and no secret.")))
 	found := dissect(t, slices.Concat(strangers, ours))
@@ -65,12 +65,12 @@ func TestDamagedPacketsReadAsTheyDoInGo(t *testing.T) {
 		_, err := parse(packet)
 		require.NoError(t, err, "%x", packet)
 		for i, b := range packet {
-			sent = append(sent, toCallee(packet[:i+1]))
+			sent = append(sent, toResponder(packet[:i+1]))
 			if i > 0 && i < wire.DataHeaderSize && packet[0] == 0x10 {
-				continue // any identity and number will do
+				continue // any connection ID and number will do
 			}
 			for _, other := range []byte{0, b + 1, b ^ 0x80} {
-				sent = append(sent, toCallee(slices.Concat(packet[:i], []byte{other}, packet[i+1:])))
+				sent = append(sent, toResponder(slices.Concat(packet[:i], []byte{other}, packet[i+1:])))
 			}
 		}
 	}
@@ -84,7 +84,7 @@ func TestAShortCaptureIsNotMalformed(t *testing.T) {
 	var sent []datagram
 	for _, packet := range extremes() {
 		for uncaptured := range packet {
-			sent = append(sent, datagram{toCallee(packet).Packet, uncaptured})
+			sent = append(sent, datagram{toResponder(packet).Packet, uncaptured})
 		}
 	}
 	var whole fields
@@ -103,7 +103,7 @@ func TestAShortCaptureIsNotMalformed(t *testing.T) {
 
 func TestTheInfoColumn(t *testing.T) {
 	t.Parallel()
-	const piece, tag = "81 05 06 00 6869", "000102030405060708090a0b0c0d0e0f"
+	const fragment, tag = "81 05 06 00 6869", "000102030405060708090a0b0c0d0e0f"
 	rows := []struct{ packet, info string }{
 		// The examples of docs/protocol.md.
 		{"11 767270 00000000000000aa 00000000 00  80 00 02 00 02 6869", "Open 0, Piece frame=0 [0,2)/2"},
@@ -125,14 +125,14 @@ func TestTheInfoColumn(t *testing.T) {
 		{dataHeader + "0e 0a 02 01 00 00 a1 00 03 00 2bba", "Data 7, [malformed: parity has Repair or End]"},
 		{dataHeader + "0e 0a 02 01 00 00 c1 00 03 00 2bba", "Data 7, [malformed: Ask has a payload]"},
 		// Packets that offload has joined, and a frame that only looks so.
-		{dataHeader + piece + "10 00000000000000bb 00000008" + piece + "10 00000000000000bb 00000009 0100", "3 joined: Data 7, Piece frame=5 [0,2)/6"},
+		{dataHeader + fragment + "10 00000000000000bb 00000008" + fragment + "10 00000000000000bb 00000009 0100", "3 joined: Data 7, Piece frame=5 [0,2)/6"},
 		{"16 00000000000000bb ffffffff" + tag + "17 00000000000000bb 00000000" + tag, "2 joined: Sealed 4294967295 phase=0"},
 		{dataHeader + "81 05 0d 00  10 00000000000000bb 00000006", "Data 7, Piece frame=5 [0,13)/13"},
 	}
 	var sent []datagram
 	var want strings.Builder
 	for _, row := range rows {
-		sent = append(sent, toCallee(fromHex(row.packet)))
+		sent = append(sent, toResponder(fromHex(row.packet)))
 		want.WriteString(row.info + "\n")
 	}
 	assert.Equal(t, want.String(), string(tshark(t, sent, "-o", `gui.column.format:"Info","%i"`)))

@@ -22,7 +22,7 @@ type integer interface {
 
 func number[N integer](name string, n N) string { return fmt.Sprintf("%s=%d", name, n) }
 
-func identity(name string, n uint64) string { return fmt.Sprintf("%s=0x%016x", name, n) }
+func hex64(name string, n uint64) string { return fmt.Sprintf("%s=0x%016x", name, n) }
 
 func micros(name string, d time.Duration) string { return number(name, d.Microseconds()) }
 
@@ -70,12 +70,12 @@ func parse(packet []byte) (f fields, err error) {
 	var h wire.Header
 	rest, err := h.Parse(packet)
 	if errors.Is(err, wire.ErrVersion) {
-		return fields{number("version", packet[0]>>4), number("type", h.Type), identity("source", h.Source), "other_version"}, nil
+		return fields{number("version", packet[0]>>4), number("type", h.Type), hex64("source", h.Source), "other_version"}, nil
 	} else if err != nil {
 		return nil, err
 	}
 	const keySize, leastHello, leastWelcome = 32, 8, 10
-	source, destination := identity("source", h.Source), identity("destination", h.Destination)
+	source, destination := hex64("source", h.Source), hex64("destination", h.Destination)
 	f.add(number("version", wire.Version), number("type", h.Type))
 	switch h.Type {
 	case wire.TypeData:
@@ -125,8 +125,8 @@ func (f *fields) addRecord(r *wire.Record, encoded []byte) {
 	case wire.KindAck:
 		f.add(micros("ack.delay", r.Ack.Delay), number("ack.arrived_at", r.Ack.ArrivedAt), micros("ack.reordering", r.Ack.Reordering),
 			micros("ack.pair_gap", r.Ack.PairGap), number("ack.count", len(r.Ack.Spans)))
-		for _, span := range r.Ack.Spans {
-			f.add(number("ack.end", span.End), number("ack.start", span.Start))
+		for _, acked := range r.Ack.Spans {
+			f.add(number("ack.end", acked.End), number("ack.start", acked.Start))
 		}
 	case wire.KindRequest, wire.KindHole:
 		f.add(frame, number("start", n.Range.Start), number("length", n.Range.Len()))
@@ -141,14 +141,14 @@ func (f *fields) addRecord(r *wire.Record, encoded []byte) {
 	case wire.KindFloor:
 		f.add(number("floor", n.Frame), number("channel", n.Channel))
 	case wire.KindChallenge, wire.KindResponse:
-		f.add(identity("token", r.Token))
+		f.add(hex64("token", r.Token))
 	case wire.KindParity:
 		p := &r.Parity
 		f.add(number("parity.data", p.Data), number("parity.count", p.Count), number("parity.index", p.Index), number("parity.block", p.Block))
-		f.addPieceHeader(&p.Piece, afterVar(afterVar(encoded[1:])[3:])[0])
+		f.addFragmentHeader(&p.Piece, afterVar(afterVar(encoded[1:])[3:])[0])
 		f.addBytes("parity.shard", p.Piece.Payload)
 	case wire.KindPiece:
-		f.addPieceHeader(&r.Piece, encoded[0])
+		f.addFragmentHeader(&r.Piece, encoded[0])
 		f.addPayload(&r.Piece)
 	}
 }
@@ -158,8 +158,8 @@ func afterVar(b []byte) []byte {
 	return b[size:]
 }
 
-// addPieceHeader needs the flags because a field may be present and yet 0.
-func (f *fields) addPieceHeader(p *wire.Piece, flags byte) {
+// addFragmentHeader needs the flags because a field may be present and yet 0.
+func (f *fields) addFragmentHeader(p *wire.Piece, flags byte) {
 	hasTerms, hasChannel := flags&2 != 0, flags&4 != 0
 	f.add(flag("piece.last", p.Last), flag("piece.has_terms", hasTerms), flag("piece.has_channel", hasChannel),
 		flag("piece.granted", p.Granted), flag("piece.repair", p.Repair), flag("piece.end", p.End), flag("piece.ask", p.Ask),

@@ -17,13 +17,13 @@ import (
 )
 
 // Wireshark has no dissector of its own for these ports.
-const caller, callee = "192.0.2.1:40001", "192.0.2.2:40002"
+const initiator, responder = "192.0.2.1:40001", "192.0.2.2:40002"
 
 // converse returns all that two hosts send each other on a lossy path, in a session where
 // everything happens that can.
 func converse(seed uint64, key []byte) (sent []datagram) {
 	w, config := sim.NewWorld(seed), core.Config{Key: key, PeerMemory: 40_000}
-	a, b := w.NewHost(caller, config), w.NewHost(callee, config)
+	a, b := w.NewHost(initiator, config), w.NewHost(responder, config)
 	w.Connect(a, b, netsim.Shape{Rate: 20e6, Delay: 10 * time.Millisecond, Loss: 0.15})
 	w.Intercept = func(p sim.Packet) bool {
 		p.Bytes = slices.Clone(p.Bytes)
@@ -68,7 +68,7 @@ func converse(seed uint64, key []byte) (sent []datagram) {
 		post(100, frame.Frame{})
 	}
 	w.Run(time.Second)
-	w.NewHost(callee, config).Carrier = b.Carrier // a restart, which draws a Reset
+	w.NewHost(responder, config).Carrier = b.Carrier // a restart, which draws a Reset
 	post(100, frame.Frame{})
 	w.Run(time.Second)
 	a.Core.Close(a.Clock())
@@ -86,8 +86,8 @@ func fromHex(text string) []byte {
 	return b
 }
 
-func toCallee(packet []byte) datagram {
-	return datagram{Packet: sim.Packet{From: netip.MustParseAddrPort(caller), To: netip.MustParseAddrPort(callee), Bytes: packet}}
+func toResponder(packet []byte) datagram {
+	return datagram{Packet: sim.Packet{From: netip.MustParseAddrPort(initiator), To: netip.MustParseAddrPort(responder), Bytes: packet}}
 }
 
 const dataHeader = "10 00000000000000bb 00000007"

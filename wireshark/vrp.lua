@@ -12,18 +12,18 @@ vrp.prefs.split = Pref.bool("Split joined packets", true, "Find the packets that
 
 local VERSION, MAGIC = 1, "vrp"
 local DATA, OPEN, ACCEPT, RESET, HELLO, WELCOME, SEALED = 0, 1, 2, 3, 4, 5, 6
-local PADDING, OPTIONAL, PIECE = 0x00, 0x40, 0x80
+local PADDING, OPTIONAL, FRAGMENT = 0x00, 0x40, 0x80
 local LAST, HAS_TERMS, HAS_CHANNEL, GRANTED, REPAIR, END, ASK = 0x01, 0x02, 0x04, 0x08, 0x10, 0x20, 0x40
 
 local TWO_32 = 0x100000000
 local MAX_COUNTER, MAX_MICROS = UInt64.new(0, 0x40000000), UInt64.new(0, 0x40000)
-local MAX_SIZE, MAX_TERMS, MAX_CHANNEL, MAX_SPANS, MAX_SHARDS = 0x40000000, 0x1000000, 0xffff, 48, 128
+local MAX_SIZE, MAX_TERMS, MAX_CHANNEL, MAX_ACK_RANGES, MAX_SHARDS = 0x40000000, 0x1000000, 0xffff, 48, 128
 local KEY_SIZE, TAG_SIZE, CHALLENGE_PACKET_SIZE, MAX_JOINED = 32, 16, 23, 64
 
 local type_names = { [0] = "Data", "Open", "Accept", "Reset", "Hello", "Welcome", "Sealed" }
 local record_names = {
 	[0] = "Padding", "Ping", "Ack", "Close", "Request", "Hole", "Delivered", "Wait", "Go", "Refuse", "Cancel",
-	"Challenge", "Response", "Floor", "Parity", [PIECE] = "Piece",
+	"Challenge", "Response", "Floor", "Parity", [FRAGMENT] = "Piece",
 }
 local term_names = { "Limits", "Critical", "Order", "Lifetime", "Grace", "ParityWait" }
 local reason_names = {
@@ -32,7 +32,7 @@ local reason_names = {
 	"wrong key", "key needed", "no key", "expired", "channel not open",
 }
 
--- Fields, by their filter names less "vrp.".
+-- Fields, by their filter names less "vrp.". Those of a fragment start with "piece.".
 
 local fields = {}
 
@@ -72,7 +72,7 @@ declare(ProtoField.bytes, {
 	["piece.data"] = "Data", ["terms.part"] = "Part of the terms", ["parity.shard"] = "Shard",
 })
 
-local piece_flags = {
+local fragment_flags = {
 	{ bit = LAST, name = "piece.last", label = "Last" },
 	{ bit = HAS_TERMS, name = "piece.has_terms", label = "HasTerms" },
 	{ bit = HAS_CHANNEL, name = "piece.has_channel", label = "HasChannel" },
@@ -81,7 +81,7 @@ local piece_flags = {
 	{ bit = END, name = "piece.end", label = "End", in_summary = true },
 	{ bit = ASK, name = "piece.ask", label = "Ask", in_summary = true },
 }
-for _, flag in ipairs(piece_flags) do
+for _, flag in ipairs(fragment_flags) do
 	declare(ProtoField.bool, { [flag.name] = flag.label }, 8, nil, flag.bit)
 end
 
@@ -227,7 +227,7 @@ function Reader:under(item, from, read)
 	return summary
 end
 
-local function span_text(start, stop) return "[" .. tostring(start) .. "," .. tostring(stop) .. ")" end
+local function range_text(start, stop) return "[" .. tostring(start) .. "," .. tostring(stop) .. ")" end
 
 -- Terms. Each reader gets the frame's `size`, and notes what later fields depend on.
 
@@ -255,8 +255,8 @@ local term_readers = {
 	ParityWait = function(r) r:micros("terms.parity_wait") end,
 }
 
-local function read_terms(r, piece)
-	local frame = { size = piece.size, edge = 0, has_order = false }
+local function read_terms(r, fragment)
+	local frame = { size = fragment.size, edge = 0, has_order = false }
 	while r:left() > 0 do
 		local from, tag = r.at, r:byte("a term")
 		r:under(r.tree:add(fields.term, r:since(from), tag), from, function(term)
@@ -264,76 +264,76 @@ local function read_terms(r, piece)
 			term:body(term_readers[term_names[tag]], frame)
 		end)
 	end
-	check(frame.has_order == piece.ordered, "Order and Ordered disagree")
+	check(frame.has_order == fragment.ordered, "Order and Ordered disagree")
 end
 
 -- Records. Each reader returns its words for the Info column.
 
--- Reads a piece up to its payload. The reader stands just after the flags.
-local function read_piece_header(r, flags)
-	local piece = { terms_size = 0, ordered = false, words = "" }
-	for _, flag in ipairs(piece_flags) do
+-- Reads a fragment up to its payload. The reader stands just after the flags.
+local function read_fragment_header(r, flags)
+	local fragment = { terms_size = 0, ordered = false, words = "" }
+	for _, flag in ipairs(fragment_flags) do
 		r.tree:add(fields[flag.name], r:since(r.at - 1))
 		if flag.in_summary and has(flags, flag.bit) then
-			piece.words = piece.words .. " " .. flag.label
+			fragment.words = fragment.words .. " " .. flag.label
 		end
 	end
-	piece.frame, piece.size = r:counter("frame"), r:size("piece.size", MAX_SIZE)
+	fragment.frame, fragment.size = r:counter("frame"), r:size("piece.size", MAX_SIZE)
 	if has(flags, HAS_TERMS) then
-		piece.terms_size = r:size("piece.terms_size", MAX_TERMS)
+		fragment.terms_size = r:size("piece.terms_size", MAX_TERMS)
 	end
 	if has(flags, HAS_CHANNEL) then
 		local from, channel_order = r.at, r:small_var("channelOrder", 2 * MAX_CHANNEL + 1)
-		piece.words = " channel=" .. r:show("channel", from, math.floor(channel_order / 2)) .. piece.words
-		piece.ordered = r:show("piece.ordered", from, has(channel_order, 1))
+		fragment.words = " channel=" .. r:show("channel", from, math.floor(channel_order / 2)) .. fragment.words
+		fragment.ordered = r:show("piece.ordered", from, has(channel_order, 1))
 	end
-	piece.total = piece.terms_size + piece.size
-	piece.position = r:size("piece.position", piece.total)
+	fragment.total = fragment.terms_size + fragment.size
+	fragment.position = r:size("piece.position", fragment.total)
 	if has(flags, LAST) then
-		piece.length = r:left()
-		r.tree:add(fields["piece.length"], r:since(r.at), piece.length):set_generated()
+		fragment.length = r:left()
+		r.tree:add(fields["piece.length"], r:since(r.at), fragment.length):set_generated()
 	else
-		piece.length = r:size("piece.length", MAX_SIZE)
+		fragment.length = r:size("piece.length", MAX_SIZE)
 	end
-	check(piece.length <= r:left(), "the payload is cut short")
-	check(piece.position + piece.length <= piece.total, "the payload passes the frame's end")
-	check(piece.length == 0 or not has(flags, ASK), "Ask has a payload")
-	return piece
+	check(fragment.length <= r:left(), "the payload is cut short")
+	check(fragment.position + fragment.length <= fragment.total, "the payload passes the frame's end")
+	check(fragment.length == 0 or not has(flags, ASK), "Ask has a payload")
+	return fragment
 end
 
-local function read_piece(r, flags)
-	local piece = read_piece_header(r, flags)
-	local of_terms = math.min(math.max(piece.terms_size - piece.position, 0), piece.length)
-	if of_terms < piece.terms_size then
+local function read_fragment(r, flags)
+	local fragment = read_fragment_header(r, flags)
+	local of_terms = math.min(math.max(fragment.terms_size - fragment.position, 0), fragment.length)
+	if of_terms < fragment.terms_size then
 		r:bytes("terms.part", of_terms)
 	else
 		-- Bad terms cost their frame, and leave the packet sound.
-		local fault = attempt(read_terms, r:part(of_terms, "the terms"), piece)
+		local fault = attempt(read_terms, r:part(of_terms, "the terms"), fragment)
 		if fault and fault.expert == experts.uncaptured then
 			error(fault)
 		elseif fault then
 			r.tree:add_proto_expert_info(experts.bad_terms, "Malformed terms: " .. fault.text)
-			piece.words = piece.words .. " [malformed terms]"
+			fragment.words = fragment.words .. " [malformed terms]"
 		end
 	end
-	r:bytes("piece.data", piece.length - of_terms)
-	local start = math.max(piece.position - piece.terms_size, 0)
-	local span = span_text(start, start + piece.length - of_terms)
-	return "frame=" .. tostring(piece.frame) .. " " .. span .. "/" .. piece.size .. piece.words
+	r:bytes("piece.data", fragment.length - of_terms)
+	local start = math.max(fragment.position - fragment.terms_size, 0)
+	local range = range_text(start, start + fragment.length - of_terms)
+	return "frame=" .. tostring(fragment.frame) .. " " .. range .. "/" .. fragment.size .. fragment.words
 end
 
 local function read_parity(r)
 	local data, count, index = r:u8("parity.data"), r:u8("parity.count"), r:u8("parity.index")
 	check(data >= 1 and data <= MAX_SHARDS and count <= MAX_SHARDS and index < count, "the shards are out of bounds")
 	local block, flags = r:size("parity.block", MAX_SIZE), r:byte("the piece")
-	check(flags >= PIECE, "parity lacks its piece")
-	local piece = read_piece_header(r, flags)
-	check(piece.length > 0, "the shard is empty")
-	check(piece.position == 0, "parity has a position")
+	check(flags >= FRAGMENT, "parity lacks its piece")
+	local fragment = read_fragment_header(r, flags)
+	check(fragment.length > 0, "the shard is empty")
+	check(fragment.position == 0, "parity has a position")
 	check(not has(flags, REPAIR) and not has(flags, END), "parity has Repair or End")
-	check(block * data * piece.length < piece.total, "the block does not exist")
-	r:bytes("parity.shard", piece.length)
-	return "frame=" .. tostring(piece.frame) .. " block=" .. block .. " index=" .. index
+	check(block * data * fragment.length < fragment.total, "the block does not exist")
+	r:bytes("parity.shard", fragment.length)
+	return "frame=" .. tostring(fragment.frame) .. " block=" .. block .. " index=" .. index
 end
 
 local function read_ack(r)
@@ -341,7 +341,7 @@ local function read_ack(r)
 	r:u32("ack.arrived_at")
 	r:micros("ack.reordering")
 	r:micros("ack.pair_gap")
-	local count = r:size("ack.count", MAX_SPANS)
+	local count = r:size("ack.count", MAX_ACK_RANGES)
 	check(count > 0, "an Ack has no span")
 	local function step_down(name, edge)
 		local lower = edge - r:var(name, edge)
@@ -352,7 +352,7 @@ local function read_ack(r)
 	for _ = 1, count do
 		local stop = start and r:show("ack.end", r.at, step_down("a gap", start)) or r:counter("ack.end")
 		start = r:show("ack.start", r.at, step_down("a span's length", stop))
-		newest = newest or span_text(start, stop)
+		newest = newest or range_text(start, stop)
 	end
 	return count > 1 and newest .. " +" .. (count - 1) or newest
 end
@@ -366,7 +366,7 @@ local function read_frame(r) return "frame=" .. tostring(r:counter("frame")) end
 
 local function read_range(r)
 	local frame, start = read_frame(r), r:size("start", MAX_SIZE)
-	return frame .. " " .. span_text(start, start + r:size("length", MAX_SIZE - start))
+	return frame .. " " .. range_text(start, start + r:size("length", MAX_SIZE - start))
 end
 
 local function read_token(r) r:u64("token") end
@@ -397,13 +397,13 @@ local body_readers = {
 
 local function read_record(r)
 	local from, first = r.at, r:byte("a record")
-	local kind = math.min(first, PIECE)
+	local kind = math.min(first, FRAGMENT)
 	local name, item = record_names[kind], r.tree:add(fields.record, r:since(from), kind)
 	local words = r:under(item, from, function(record)
 		if kind == PADDING then
 			return record:bytes("padding", record:left())
-		elseif kind == PIECE then
-			return read_piece(record, first)
+		elseif kind == FRAGMENT then
+			return read_fragment(record, first)
 		end
 		check(name or kind >= OPTIONAL, "a record is reserved")
 		return record:body(body_readers[name])
@@ -415,13 +415,13 @@ end
 
 -- Packets.
 
-local identities = {} -- of the sessions in this capture, by their eight bytes
+local connection_ids = {} -- of the sessions in this capture, by their eight bytes
 
-function vrp.init() identities = {} end
+function vrp.init() connection_ids = {} end
 
-local function read_identity(r, name)
+local function read_connection_id(r, name)
 	r:u64(name)
-	identities[r.raw:sub(r.at - 7, r.at)] = true
+	connection_ids[r.raw:sub(r.at - 7, r.at)] = true
 end
 
 -- The reader stands just after the source.
@@ -442,7 +442,7 @@ local function read_packet(r, words)
 	kind = r:show("type", from, kind == SEALED + 1 and SEALED or kind)
 	if is_opening(kind) then
 		check(r:since(r:take(#MAGIC, "the magic")):raw() == MAGIC, "the magic is wrong")
-		read_identity(r, "source")
+		read_connection_id(r, "source")
 		if version ~= VERSION then
 			error({ expert = experts.other_version, text = "version " .. version .. " is not known" })
 		end
@@ -452,7 +452,7 @@ local function read_packet(r, words)
 	check(type_names[kind], "the type is reserved")
 	words[1] = type_names[kind]
 	if not is_opening(kind) then
-		read_identity(r, "destination")
+		read_connection_id(r, "destination")
 	end
 
 	if kind == HELLO or kind == WELCOME then
@@ -464,7 +464,7 @@ local function read_packet(r, words)
 		r:counter("limit")
 		return r:bytes("skipped", r:left())
 	elseif kind == ACCEPT then
-		read_identity(r, "source")
+		read_connection_id(r, "source")
 		check_source(r)
 	end
 	words[1] = words[1] .. " " .. r:u32("number")
@@ -492,29 +492,29 @@ local function show_packet(tvb, raw, at, stop, tree)
 	return table.concat(words, ", ")
 end
 
--- Where a header's first identity and its number start, from 0.
-local identity_at = { [DATA] = 1, [OPEN] = 4, [ACCEPT] = 1, [RESET] = 1, [HELLO] = 4, [WELCOME] = 1, [SEALED] = 1, [SEALED + 1] = 1 }
+-- Where a header's first connection ID and its number start, from 0.
+local connection_id_at = { [DATA] = 1, [OPEN] = 4, [ACCEPT] = 1, [RESET] = 1, [HELLO] = 4, [WELCOME] = 1, [SEALED] = 1, [SEALED + 1] = 1 }
 local number_at = { [DATA] = 9, [OPEN] = 12, [ACCEPT] = 17, [SEALED] = 9, [SEALED + 1] = 9 }
 
--- Returns the type and the first identity of the packet that starts at `at`, if it looks like one of ours.
+-- Returns the type and the first connection ID of the packet that starts at `at`, if it looks like one of ours.
 local function peek(raw, at)
 	local kind = (raw:byte(at + 1) or 0) - 16 * VERSION
-	local from = identity_at[kind]
+	local from = connection_id_at[kind]
 	if from and at + from + 8 <= #raw then
 		return kind, raw:sub(at + from + 1, at + from + 8)
 	end
 end
 
 -- Offload joins packets of one size, and the capture does not say which. It shows where the header
--- comes again with the same identity. The number must follow closely too, since a frame may well
+-- comes again with the same connection ID. The number must follow closely too, since a frame may well
 -- carry a capture of earlier packets. Only a lone Challenge is sent out of turn.
 local function joined_size(tvb, raw)
-	local kind, identity = peek(raw, 0)
-	local found = kind and raw:find(identity, identity_at[kind] + 9, true)
+	local kind, connection_id = peek(raw, 0)
+	local found = kind and raw:find(connection_id, connection_id_at[kind] + 9, true)
 	if not found then
 		return nil
 	end
-	local size, number = found - 1 - identity_at[kind], number_at[kind]
+	local size, number = found - 1 - connection_id_at[kind], number_at[kind]
 	local left = #raw - size
 	if math.min(peek(raw, size) or -1, SEALED) ~= math.min(kind, SEALED) then
 		return nil
@@ -549,8 +549,8 @@ vrp:register_heuristic("udp", function(tvb, pinfo, tree)
 		return false
 	end
 	local head = tvb:raw(0, math.min(tvb:len(), 12))
-	local kind, identity = peek(head, 0)
-	if not (is_opening(kind) and head:sub(2, 4) == MAGIC or kind and identities[identity] and identity:find("[^\0]")) then
+	local kind, connection_id = peek(head, 0)
+	if not (is_opening(kind) and head:sub(2, 4) == MAGIC or kind and connection_ids[connection_id] and connection_id:find("[^\0]")) then
 		return false
 	end
 	pinfo.conversation = vrp

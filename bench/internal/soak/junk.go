@@ -105,12 +105,12 @@ func (f *forger) next() []byte {
 
 func (f *forger) randomBytes(size int) []byte { return f.noise[f.IntN(largestPacket):][:size] }
 
-// appendOpen starts a session with the first piece of a frame of the declared size.
+// appendOpen starts a session with the first fragment of a frame of the declared size.
 func (f *forger) appendOpen(b []byte, size int) []byte {
 	header := wire.Header{Type: wire.TypeOpen, Source: f.Uint64()}
-	piece := wire.Piece{Size: size, Payload: f.randomBytes(min(size, 1100)), Last: true}
-	piece.End = len(piece.Payload) == size
-	return piece.Append(header.Append(b))
+	fragment := wire.Piece{Size: size, Payload: f.randomBytes(min(size, 1100)), Last: true}
+	fragment.End = len(fragment.Payload) == size
+	return fragment.Append(header.Append(b))
 }
 
 // mutate flips a bit, mostly among the headers, and sometimes cuts the packet short.

@@ -29,12 +29,12 @@ func (b *Buffer) Next(size int) []byte {
 func (b *Buffer) Add(packet []byte, peer netip.AddrPort, local netip.Addr) {
 	b.bytes = b.bytes[:len(b.bytes)+len(packet)]
 	if b.joined > 0 {
-		t := &b.Batches[len(b.Batches)-1]
-		size := len(t.Data) + len(packet)
-		if t.Peer == peer && t.Local == local && len(packet) <= t.Segment && size <= MaxBytes {
-			t.Data = b.bytes[len(b.bytes)-size:]
+		last := &b.Batches[len(b.Batches)-1]
+		size := len(last.Data) + len(packet)
+		if last.Peer == peer && last.Local == local && len(packet) <= last.Segment && size <= MaxBytes {
+			last.Data = b.bytes[len(b.bytes)-size:]
 			b.joined++
-			if b.joined == MaxPackets || len(packet) < t.Segment {
+			if b.joined == MaxPackets || len(packet) < last.Segment {
 				b.joined = 0
 			}
 			return

@@ -14,8 +14,8 @@ const (
 	MaxBytes = 65507
 )
 
-// A Batch is one or more packets between the same two addresses, laid end to end, as GSO takes them
-// and GRO gives them.
+// A Batch is a GSO batch: one or more packets between the same two addresses, laid end to end, as
+// GSO takes them and GRO gives them.
 type Batch struct {
 	Data []byte
 	// Segment is the size of every packet but the last, which may be shorter.
@@ -23,7 +23,7 @@ type Batch struct {
 	Segment int
 	// Peer is the far address, never an IPv4-mapped IPv6 one.
 	Peer netip.AddrPort
-	// Local is the address that was called, or the one to answer from.
+	// Local is the address that the packets came to, or the one to answer from.
 	// The zero value leaves the choice to the system.
 	Local netip.Addr
 	// Bounced marks the start of a packet of our own, quoted by Peer's host
@@ -32,22 +32,22 @@ type Batch struct {
 }
 
 // Count returns how many packets the batch has.
-func (t Batch) Count() int {
-	if t.Segment <= 0 || len(t.Data) <= t.Segment {
+func (b Batch) Count() int {
+	if b.Segment <= 0 || len(b.Data) <= b.Segment {
 		return 1
 	}
-	return (len(t.Data) + t.Segment - 1) / t.Segment
+	return (len(b.Data) + b.Segment - 1) / b.Segment
 }
 
 // Packets yields the batch's packets in order.
-func (t Batch) Packets() iter.Seq[[]byte] {
+func (b Batch) Packets() iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
-		rest := t.Data
-		for t.Segment > 0 && len(rest) > t.Segment {
-			if !yield(rest[:t.Segment:t.Segment]) {
+		rest := b.Data
+		for b.Segment > 0 && len(rest) > b.Segment {
+			if !yield(rest[:b.Segment:b.Segment]) {
 				return
 			}
-			rest = rest[t.Segment:]
+			rest = rest[b.Segment:]
 		}
 		yield(rest)
 	}

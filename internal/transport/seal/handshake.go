@@ -4,7 +4,8 @@
 //	<- e, ee
 //
 // Only a holder of the pre-shared key can make either message, and the ephemeral keys keep past
-// traffic secret even if that key is later stolen.
+// traffic secret even if that key is later stolen. The pattern is that of the Noise specification,
+// https://noiseprotocol.org/noise.html#pre-shared-symmetric-keys.
 package seal
 
 import (

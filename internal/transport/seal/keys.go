@@ -12,7 +12,8 @@ import (
 // Keys seals and opens the packets of one session, with the packet's number as the nonce.
 //
 // Each direction steps through a chain of keys by Noise's Rekey function, which cannot be run
-// backwards. A packet's phase, one bit, says whether its key is the current one or a neighbour.
+// backwards. A packet's phase, one bit, says whether its key is the current one or a neighbour, as the
+// Key Phase bit does in QUIC: https://www.rfc-editor.org/rfc/rfc9001#section-6.
 type Keys struct {
 	send      key
 	sendPhase bool
@@ -72,6 +73,7 @@ func (k *Keys) Seal(packet []byte, headerSize int, number uint64) []byte {
 }
 
 // Open decrypts packet in place and returns what follows its header, if it is authentic.
+// The packet number tells the previous key from the next: https://www.rfc-editor.org/rfc/rfc9001#section-6.5.
 func (k *Keys) Open(packet []byte, headerSize int, number uint64, phase bool) (records []byte, ok bool) {
 	with := &k.current
 	if phase != k.phase && number < k.currentFrom {

@@ -36,13 +36,13 @@ func answer(t *testing.T, message []byte, seed byte) (*Keys, []byte) {
 	return keys, welcome
 }
 
-func shakeHands(t *testing.T) (calling, called *Keys) {
+func shakeHands(t *testing.T) (initiatorKeys, responderKeys *Keys) {
 	initiator, hello := call(t, 1)
-	called, welcome := answer(t, hello, 2)
-	calling, payload, err := initiator.Finish(welcome)
+	responderKeys, welcome := answer(t, hello, 2)
+	initiatorKeys, payload, err := initiator.Finish(welcome)
 	require.NoError(t, err)
 	require.Equal(t, "welcome", string(payload))
-	return calling, called
+	return initiatorKeys, responderKeys
 }
 
 type sealed struct {
@@ -115,7 +115,7 @@ func TestHelloNeedsTheKeyAndEveryBit(t *testing.T) {
 
 func TestInitiatorOutlastsForgedAnswers(t *testing.T) {
 	initiator, hello := call(t, 1)
-	called, welcome := answer(t, hello, 2)
+	responderKeys, welcome := answer(t, hello, 2)
 	_, otherHello := call(t, 3)
 	_, otherWelcome := answer(t, otherHello, 2)
 	forgeries := [][]byte{otherWelcome, hello, make([]byte, len(welcome))}
@@ -126,17 +126,17 @@ func TestInitiatorOutlastsForgedAnswers(t *testing.T) {
 		_, _, err := initiator.Finish(forgery)
 		require.Error(t, err)
 	}
-	calling, _, err := initiator.Finish(welcome)
+	initiatorKeys, _, err := initiator.Finish(welcome)
 	require.NoError(t, err)
-	assert.True(t, sealWith(calling, 0).opensWith(called))
+	assert.True(t, sealWith(initiatorKeys, 0).opensWith(responderKeys))
 	assert.Zero(t, initiator.ephemeral, "forward secrecy needs it gone")
 }
 
 func TestReplayedHelloLeadsToOtherKeys(t *testing.T) {
-	calling, _ := shakeHands(t)
+	initiatorKeys, _ := shakeHands(t)
 	_, hello := call(t, 1)
 	again, _ := answer(t, hello, 3)
-	assert.False(t, sealWith(calling, 0).opensWith(again))
+	assert.False(t, sealWith(initiatorKeys, 0).opensWith(again))
 }
 
 func TestCallFailsWithoutKeyOrRandomness(t *testing.T) {
@@ -147,44 +147,44 @@ func TestCallFailsWithoutKeyOrRandomness(t *testing.T) {
 }
 
 func TestAlteredPacketNeitherOpensNorChangesTheKeys(t *testing.T) {
-	calling, called := shakeHands(t)
-	s := sealWith(calling, 7)
+	initiatorKeys, responderKeys := shakeHands(t)
+	s := sealWith(initiatorKeys, 7)
 	for bit := range 8 * len(s.packet) {
-		require.False(t, sealed{flip(s.packet, bit), 7, false}.opensWith(called))
+		require.False(t, sealed{flip(s.packet, bit), 7, false}.opensWith(responderKeys))
 	}
-	assert.False(t, sealed{s.packet[:len(header)], 7, false}.opensWith(called))
-	assert.False(t, sealed{s.packet, 7 + 1<<32, false}.opensWith(called))
-	assert.False(t, sealed{s.packet, 7, true}.opensWith(called))
-	assert.False(t, s.opensWith(calling), "reflected")
-	assert.True(t, s.opensWith(called))
+	assert.False(t, sealed{s.packet[:len(header)], 7, false}.opensWith(responderKeys))
+	assert.False(t, sealed{s.packet, 7 + 1<<32, false}.opensWith(responderKeys))
+	assert.False(t, sealed{s.packet, 7, true}.opensWith(responderKeys))
+	assert.False(t, s.opensWith(initiatorKeys), "reflected")
+	assert.True(t, s.opensWith(responderKeys))
 }
 
 func TestOnlyThePreviousKeyIsKept(t *testing.T) {
-	calling, called := shakeHands(t)
-	first := sealWith(calling, 0)
-	calling.Rekey()
-	overtaken, second := sealWith(calling, 1), sealWith(calling, 2)
+	initiatorKeys, responderKeys := shakeHands(t)
+	first := sealWith(initiatorKeys, 0)
+	initiatorKeys.Rekey()
+	overtaken, second := sealWith(initiatorKeys, 1), sealWith(initiatorKeys, 2)
 	for _, s := range []sealed{second, first, overtaken} {
-		assert.True(t, s.opensWith(called))
+		assert.True(t, s.opensWith(responderKeys))
 	}
-	calling.Rekey()
-	third := sealWith(calling, 3)
-	assert.True(t, third.opensWith(called))
-	assert.True(t, second.opensWith(called))
-	assert.False(t, first.opensWith(called))
+	initiatorKeys.Rekey()
+	third := sealWith(initiatorKeys, 3)
+	assert.True(t, third.opensWith(responderKeys))
+	assert.True(t, second.opensWith(responderKeys))
+	assert.False(t, first.opensWith(responderKeys))
 
-	calling.Rest()
-	called.Rest()
-	assert.False(t, second.opensWith(called))
-	assert.True(t, sealWith(calling, 4).opensWith(called))
-	assert.True(t, sealWith(called, 0).opensWith(calling))
+	initiatorKeys.Rest()
+	responderKeys.Rest()
+	assert.False(t, second.opensWith(responderKeys))
+	assert.True(t, sealWith(initiatorKeys, 4).opensWith(responderKeys))
+	assert.True(t, sealWith(responderKeys, 0).opensWith(initiatorKeys))
 }
 
 func TestSealingAndOpeningAllocateNothing(t *testing.T) {
-	calling, called := shakeHands(t)
+	initiatorKeys, responderKeys := shakeHands(t)
 	packet := make([]byte, 1200, 1200+TagSize)
 	assert.Zero(t, testing.AllocsPerRun(100, func() {
-		if _, ok := called.Open(calling.Seal(packet, len(header), 1), len(header), 1, false); !ok {
+		if _, ok := responderKeys.Open(initiatorKeys.Seal(packet, len(header), 1), len(header), 1, false); !ok {
 			t.Fail()
 		}
 	}))

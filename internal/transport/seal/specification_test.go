@@ -64,8 +64,8 @@ func (s *transcript) message(e *ecdh.PrivateKey, payload string) []byte {
 
 func TestEveryByteFollowsTheNoiseSpecification(t *testing.T) {
 	initiator, hello := call(t, 1)
-	called, welcome := answer(t, hello, 2)
-	calling, _, err := initiator.Finish(welcome)
+	responderKeys, welcome := answer(t, hello, 2)
+	initiatorKeys, _, err := initiator.Finish(welcome)
 	require.NoError(t, err)
 
 	name := []byte("Noise_NNpsk0_25519_AESGCM_SHA256") // 32 bytes, so neither padded nor hashed
@@ -83,7 +83,7 @@ func TestEveryByteFollowsTheNoiseSpecification(t *testing.T) {
 	s.mixKey(ee)
 	assert.Equal(t, s.message(second, "welcome"), welcome)
 
-	for direction, keys := range []*Keys{calling, called} {
+	for direction, keys := range []*Keys{initiatorKeys, responderKeys} {
 		key := s.derive(nil)[direction] // Split
 		for _, n := range []uint64{0, 0x0102030405060708} {
 			want := slices.Concat(header, s.encrypt(key, n, header, text))

@@ -29,7 +29,7 @@ func newNative(b *base, conn *net.UDPConn, o Options) (Socket, error) {
 	return &batched{b, newReader(b, raw, mayHaveReports), newWriter(b, raw, mayHaveReports)}, nil
 }
 
-// enableExtensions asks for ICMP reports, called addresses and offloads. The socket works without any of them.
+// enableExtensions asks for ICMP reports, destination addresses and offloads. The socket works without any of them.
 func enableExtensions(fd int, b *base, o Options) (gso, gro bool) {
 	setOption(fd, unix.IPPROTO_IP, unix.IP_RECVERR, 1)
 	setOption(fd, unix.IPPROTO_IPV6, unix.IPV6_RECVERR, 1)

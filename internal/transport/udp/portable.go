@@ -60,10 +60,10 @@ func (p *portable) Read() ([]datagram.Batch, error) {
 }
 
 func (p *portable) Write(batches []datagram.Batch) {
-	for _, t := range batches {
-		for packet := range t.Packets() {
-			if _, err := p.io.WriteToUDPAddrPort(packet, t.Peer); err != nil {
-				p.countDropped(1, t.Peer, err)
+	for _, batch := range batches {
+		for packet := range batch.Packets() {
+			if _, err := p.io.WriteToUDPAddrPort(packet, batch.Peer); err != nil {
+				p.countDropped(1, batch.Peer, err)
 			}
 		}
 	}

@@ -14,13 +14,13 @@ import (
 )
 
 const (
-	// A batch starts at 128 KiB and doubles, while reads fill it, up to 2 MiB.
-	firstReadBatch = 2
-	maxReadBatch   = 32
+	// The room for one recvmmsg starts at 128 KiB and doubles, while reads fill it, up to 2 MiB.
+	firstReadSlots = 2
+	maxReadSlots   = 32
 	// The extra cache line keeps the starts of the slots out of one cache set.
 	slotSize = maxDatagram + 64
 
-	reportBatch = 16
+	reportSlots = 16
 	// An ICMP error is at most the IPv6 minimum MTU long.
 	reportSize = 1280
 
@@ -51,13 +51,13 @@ func (in *inbox) reset(i int) {
 }
 
 // take turns message i into a batch and makes its slot ready for the next call.
-func (in *inbox) take(i int, z *zones) (t datagram.Batch, c control, truncated bool) {
+func (in *inbox) take(i int, z *zones) (batch datagram.Batch, c control, truncated bool) {
 	h, e := &in.headers[i], &in.envelopes[i]
 	c = parseControl(e.control[:h.Controllen], z)
-	t = datagram.Batch{Data: in.slots[i][:h.length:h.length], Peer: e.name.decode(z)}
+	batch = datagram.Batch{Data: in.slots[i][:h.length:h.length], Peer: e.name.decode(z)}
 	truncated = h.Flags&unix.MSG_TRUNC != 0
 	in.reset(i)
-	return t, c, truncated
+	return batch, c, truncated
 }
 
 // reader is the receiving half of the Linux Socket.
@@ -84,8 +84,8 @@ func newReader(b *base, raw syscall.RawConn, mayHaveReports *atomic.Bool) *reade
 	r := &reader{
 		socket: b, raw: raw, recv: recvmmsg, mayHaveReports: mayHaveReports,
 		maySpin: runtime.GOMAXPROCS(0) > 1, // or it would keep the other goroutines from running
-		packets: newInbox(firstReadBatch, slotSize),
-		reports: newInbox(reportBatch, reportSize),
+		packets: newInbox(firstReadSlots, slotSize),
+		reports: newInbox(reportSlots, reportSize),
 	}
 	r.attemptFunc = r.attempt
 	return r
@@ -102,7 +102,7 @@ func (r *reader) ReadSoon() ([]datagram.Batch, error) {
 }
 
 func (r *reader) Read() ([]datagram.Batch, error) {
-	if count := len(r.packets.slots); r.filled && count < maxReadBatch {
+	if count := len(r.packets.slots); r.filled && count < maxReadSlots {
 		r.packets = newInbox(2*count, slotSize)
 		clear(r.batches[:cap(r.batches)]) // they would keep the old slots alive
 	}
@@ -173,27 +173,27 @@ func (r *reader) attempt(fd uintptr) bool {
 func (r *reader) takePackets(n int) {
 	r.filled = n == len(r.packets.slots)
 	for i := range n {
-		t, c, truncated := r.packets.take(i, &r.zones)
+		batch, c, truncated := r.packets.take(i, &r.zones)
 		if truncated {
 			r.socket.countReadError()
 			continue
 		}
-		t.Segment, t.Local = c.segment, c.local
-		r.batches = append(r.batches, t)
+		batch.Segment, batch.Local = c.segment, c.local
+		r.batches = append(r.batches, batch)
 	}
 }
 
-// takeReports reads a batch from the error queue, which uses up the receive buffer if left alone.
+// takeReports reads once from the error queue, which uses up the receive buffer if left alone.
 func (r *reader) takeReports(fd uintptr) int {
 	r.mayHaveReports.Store(false)
 	n, _ := r.recv(fd, r.reports.headers, unix.MSG_ERRQUEUE)
-	if n == reportBatch {
+	if n == reportSlots {
 		r.mayHaveReports.Store(true)
 	}
 	for i := range n {
-		if t, c, _ := r.reports.take(i, &r.zones); c.refused {
-			t.Bounced = true
-			r.batches = append(r.batches, t)
+		if batch, c, _ := r.reports.take(i, &r.zones); c.refused {
+			batch.Bounced = true
+			r.batches = append(r.batches, batch)
 		}
 	}
 	return n

@@ -62,7 +62,7 @@ func TestBouncesAreReported(t *testing.T) {
 func TestBouncesCostNoOtherPacket(t *testing.T) {
 	a, b := listen(t, "127.0.0.1:0", Options{}), listen(t, "127.0.0.1:0", Options{})
 	doomed, innocent := batch(deadPort(t, loopback4), 50, 0), batch(b.Addr(), 300, 100)
-	const pairs = 2*reportBatch + 1
+	const pairs = 2*reportSlots + 1
 	for range 50 {
 		// The last call of the writer takes the pending error, so only the queue tells the reader.
 		done := make(chan struct{})
@@ -142,10 +142,10 @@ func TestReadBatchGrowsOnlyUnderLoad(t *testing.T) {
 		s.Write(one)
 		expect(t, s, one...)
 	}
-	assert.Len(t, s.packets.slots, firstReadBatch)
+	assert.Len(t, s.packets.slots, firstReadSlots)
 	s.Write(slices.Repeat(one, 150))
 	expect(t, s, slices.Repeat(one, 150)...)
-	assert.Len(t, s.packets.slots, maxReadBatch)
+	assert.Len(t, s.packets.slots, maxReadSlots)
 }
 
 func TestSteadyStateAllocatesNothing(t *testing.T) {

@@ -35,32 +35,32 @@ func mayBlameSource(err error) bool {
 }
 
 // salvage sends a message that failed with err in a plainer form, or else counts it as dropped.
-func (w *writer) salvage(t datagram.Batch, err error) {
-	if t.Peer.Addr().Zone() != "" {
+func (w *writer) salvage(batch datagram.Batch, err error) {
+	if batch.Peer.Addr().Zone() != "" {
 		w.zones = zones{} // the interface may have come back under a new index
 	}
 	switch {
-	case t.Segment > 0 && mayBlameGSO(err):
-		w.resendSingly(t)
-	case t.Local.IsValid() && mayBlameSource(err):
-		w.resendFromAnywhere(t)
+	case batch.Segment > 0 && mayBlameGSO(err):
+		w.resendSingly(batch)
+	case batch.Local.IsValid() && mayBlameSource(err):
+		w.resendFromAnywhere(batch)
 	default:
-		w.socket.countDropped(t.Count(), t.Peer, err)
+		w.socket.countDropped(batch.Count(), batch.Peer, err)
 	}
 }
 
 // resendSingly gives up GSO only if every packet can go alone, which leaves nothing else to blame.
-func (w *writer) resendSingly(t datagram.Batch) {
+func (w *writer) resendSingly(batch datagram.Batch) {
 	allSent := true
-	for rest := t; len(rest.Data) > 0; {
+	for rest := batch; len(rest.Data) > 0; {
 		packet, after := split(rest, 1)
 		if err := w.resend(packet); err != nil {
-			if t.Local.IsValid() && mayBlameSource(err) {
+			if batch.Local.IsValid() && mayBlameSource(err) {
 				w.resendFromAnywhere(rest)
 				return
 			}
 			allSent = false
-			w.socket.countDropped(1, t.Peer, err)
+			w.socket.countDropped(1, batch.Peer, err)
 		}
 		rest = after
 	}
@@ -73,17 +73,17 @@ func (w *writer) resendSingly(t datagram.Batch) {
 }
 
 // resendFromAnywhere leaves the source address to the system, as the one asked for may be gone.
-func (w *writer) resendFromAnywhere(t datagram.Batch) {
-	t.Local = netip.Addr{}
-	t, _ = split(t, datagram.MaxPackets) // clears the Segment of a lone packet
-	if err := w.resend(t); err != nil {
-		w.salvage(t, err)
+func (w *writer) resendFromAnywhere(batch datagram.Batch) {
+	batch.Local = netip.Addr{}
+	batch, _ = split(batch, datagram.MaxPackets) // clears the Segment of a lone packet
+	if err := w.resend(batch); err != nil {
+		w.salvage(batch, err)
 	}
 }
 
-func (w *writer) resend(t datagram.Batch) error {
-	w.encode(writeBatch, t)
-	_, err := w.transmit(w.headers[writeBatch:])
-	w.envelopes[writeBatch].payload.Base = nil
+func (w *writer) resend(batch datagram.Batch) error {
+	w.encode(writeSlots, batch)
+	_, err := w.transmit(w.headers[writeSlots:])
+	w.envelopes[writeSlots].payload.Base = nil
 	return err
 }

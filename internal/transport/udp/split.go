@@ -9,20 +9,20 @@ const (
 	maxWriteBytes = 1<<16 - 1 - (14 + 4 + headerBytes)
 )
 
-// split cuts from t what one write can carry: at most maxPackets packets, and at least one.
-// The head has a Segment only if it is several packets. The rest has no Data once t is used up.
-func split(t datagram.Batch, maxPackets int) (head, rest datagram.Batch) {
-	head, rest = t, t
-	size := len(t.Data)
-	if t.Segment > 0 {
+// split cuts from a batch what one write can carry: at most maxPackets packets, and at least one.
+// The head has a Segment only if it is several packets. The rest has no Data once the batch is used up.
+func split(batch datagram.Batch, maxPackets int) (head, rest datagram.Batch) {
+	head, rest = batch, batch
+	size := len(batch.Data)
+	if batch.Segment > 0 {
 		// Before Linux 5.16 the headers count toward UDP_MAX_SEGMENTS, so 64 full packets are refused.
-		room := min(maxWriteBytes, datagram.MaxPackets*t.Segment-headerBytes)
-		size = min(size, t.Segment*max(1, min(maxPackets, room/t.Segment)))
-		if len(t.Data) <= room && t.Count() <= maxPackets {
-			size = len(t.Data) // a short last packet may fit where a full one would not
+		room := min(maxWriteBytes, datagram.MaxPackets*batch.Segment-headerBytes)
+		size = min(size, batch.Segment*max(1, min(maxPackets, room/batch.Segment)))
+		if len(batch.Data) <= room && batch.Count() <= maxPackets {
+			size = len(batch.Data) // a short last packet may fit where a full one would not
 		}
 	}
-	head.Data, rest.Data = t.Data[:size], t.Data[size:]
+	head.Data, rest.Data = batch.Data[:size], batch.Data[size:]
 	if head.Count() == 1 {
 		head.Segment = 0
 	}

@@ -2,11 +2,12 @@ package udp
 
 import "golang.org/x/sys/unix"
 
-// tune sizes the buffers and forbids fragments. An IPv6 socket needs the IPv4 options
+// tune sizes the buffers and forbids IP fragmentation. An IPv6 socket needs the IPv4 options
 // too, for its IPv4 peers; an IPv4 socket refuses the IPv6 ones harmlessly.
 func tune(descriptor uintptr, bufferSize int) settings {
 	fd := int(descriptor)
 	// PROBE also ignores the kernel's idea of the path MTU, which the protocol finds for itself.
+	// See https://www.rfc-editor.org/rfc/rfc8899#section-4.5.
 	setOption(fd, unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_PROBE)
 	setOption(fd, unix.IPPROTO_IPV6, unix.IPV6_MTU_DISCOVER, unix.IPV6_PMTUDISC_PROBE)
 	v6Only, err := unix.GetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_V6ONLY)

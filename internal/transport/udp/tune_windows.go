@@ -5,7 +5,7 @@ import "golang.org/x/sys/windows"
 // dontFragment is both IP_DONTFRAGMENT and IPV6_DONTFRAG in ws2ipdef.h.
 const dontFragment = 14
 
-// tune sizes the buffers and forbids fragments. The socket refuses the options of an IP version that it lacks.
+// tune sizes the buffers and forbids IP fragmentation. The socket refuses the options of an IP version that it lacks.
 func tune(descriptor uintptr, bufferSize int) settings {
 	fd := windows.Handle(descriptor)
 	forbidFragments(fd, windows.IPPROTO_IP, windows.IP_MTU_DISCOVER)

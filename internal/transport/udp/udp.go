@@ -1,5 +1,5 @@
-// Package udp moves batches of packets through a UDP socket: several in a system call and with
-// segmentation offload on Linux, one packet at a time elsewhere.
+// Package udp moves GSO batches through a UDP socket. On Linux one system call takes several, each
+// with segmentation offload; elsewhere it takes one packet.
 package udp
 
 import (
@@ -23,7 +23,7 @@ const (
 
 // Options tune a Socket. The zero value is a good configuration.
 type Options struct {
-	// DisableOffload turns off GSO and GRO. Reads and writes are still batched.
+	// DisableOffload turns off GSO and GRO. One system call still moves many packets.
 	DisableOffload bool
 	// BufferSize is the size in bytes to ask for, for each socket buffer. Zero is 16 MiB.
 	BufferSize int
@@ -103,7 +103,7 @@ func Listen(address string, o Options) (Socket, error) {
 }
 
 // Wrap makes a Socket that owns conn. After an error, conn is still the caller's.
-// Only a bare *net.UDPConn is batched, since any other type may change what passes through it.
+// Only a bare *net.UDPConn gets sendmmsg and offload, since any other type may change what passes through it.
 func Wrap(conn net.PacketConn, o Options) (Socket, error) {
 	udpConn, bare := conn.(*net.UDPConn)
 	switch {

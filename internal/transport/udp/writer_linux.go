@@ -11,7 +11,7 @@ import (
 	"github.com/vrp/vrp/internal/transport/datagram"
 )
 
-const writeBatch = 64
+const writeSlots = 64
 
 var errWrongFamily = errors.New("the socket does not speak the destination's version of IP")
 
@@ -31,9 +31,9 @@ type writer struct {
 
 	// The first count messages are queued. The spare one at the end serves resends.
 	count     int
-	batches   [writeBatch]datagram.Batch
-	headers   [writeBatch + 1]mmsghdr
-	envelopes [writeBatch + 1]envelope
+	batches   [writeSlots]datagram.Batch
+	headers   [writeSlots + 1]mmsghdr
+	envelopes [writeSlots + 1]envelope
 
 	// The argument and results of attempt.
 	outgoing []mmsghdr
@@ -59,20 +59,20 @@ func (w *writer) Writers(most int) []Writer {
 }
 
 func (w *writer) Write(batches []datagram.Batch) {
-	for _, t := range batches {
-		if !w.socket.Reaches(t.Peer.Addr()) {
-			w.socket.countDropped(t.Count(), t.Peer, errWrongFamily)
+	for _, batch := range batches {
+		if !w.socket.Reaches(batch.Peer.Addr()) {
+			w.socket.countDropped(batch.Count(), batch.Peer, errWrongFamily)
 			continue
 		}
-		t.Peer, t.Local = unmap(t.Peer), t.Local.Unmap()
-		if t.Local.Is4() != t.Peer.Addr().Is4() {
-			t.Local = netip.Addr{}
+		batch.Peer, batch.Local = unmap(batch.Peer), batch.Local.Unmap()
+		if batch.Local.Is4() != batch.Peer.Addr().Is4() {
+			batch.Local = netip.Addr{}
 		}
-		for more := true; more; more = len(t.Data) > 0 {
-			w.batches[w.count], t = split(t, w.maxPackets)
+		for more := true; more; more = len(batch.Data) > 0 {
+			w.batches[w.count], batch = split(batch, w.maxPackets)
 			w.encode(w.count, w.batches[w.count])
 			w.count++
-			if w.count == writeBatch {
+			if w.count == writeSlots {
 				w.flush()
 			}
 		}
@@ -80,17 +80,17 @@ func (w *writer) Write(batches []datagram.Batch) {
 	w.flush()
 }
 
-func (w *writer) encode(i int, t datagram.Batch) {
+func (w *writer) encode(i int, batch datagram.Batch) {
 	e := &w.envelopes[i]
 	control := e.control[:0]
-	if t.Segment > 0 {
-		control = appendSegment(control, t.Segment)
+	if batch.Segment > 0 {
+		control = appendSegment(control, batch.Segment)
 	}
-	if t.Local.IsValid() {
-		control = appendSource(control, t.Local, &w.zones)
+	if batch.Local.IsValid() {
+		control = appendSource(control, batch.Local, &w.zones)
 	}
-	nameLen := e.name.encode(t.Peer, w.socket.addr.Addr().Is4(), &w.zones)
-	w.headers[i] = e.header(t.Data, nameLen, len(control))
+	nameLen := e.name.encode(batch.Peer, w.socket.addr.Addr().Is4(), &w.zones)
+	w.headers[i] = e.header(batch.Data, nameLen, len(control))
 }
 
 func (w *writer) flush() {
