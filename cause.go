@@ -5,14 +5,14 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/wire"
 )
 
 // causeOf explains an outcome that the core decided.
-func causeOf(o *core.Outcome) error {
+func causeOf(o *send.Failure) error {
 	switch o.Cause {
-	case core.CauseSilent:
+	case send.CauseSilent:
 		hint := "check its address, any firewall, and that the path carries 1,200-byte packets"
 		if o.Keyed {
 			hint = "check its address, its key, any firewall, and that the path carries 1,200-byte packets"
@@ -21,15 +21,15 @@ func causeOf(o *core.Outcome) error {
 			hint = "its host says that nothing listens on that port"
 		}
 		return fmt.Errorf("%w: no answer for %v; %s", ErrPeerSilent, time.Duration(o.Limit), hint)
-	case core.CauseExpired:
+	case send.CauseExpired:
 		return ErrExpired
-	case core.CausePeerLeft:
+	case send.CausePeerLeft:
 		return ErrPeerClosed
-	case core.CauseRestarted:
+	case send.CauseRestarted:
 		return ErrPeerRestarted
-	case core.CauseRefused:
+	case send.CauseRefused:
 		return refusalOf(o.Reason, int64(o.Limit))
-	case core.CauseNoRoom:
+	case send.CauseNoRoom:
 		return &LimitError{Field: "MaxPeers", Value: int64(o.Limit)}
 	}
 	return ErrClosed
@@ -80,7 +80,7 @@ func limitName(reason wire.Reason) string {
 }
 
 // ownReason explains a refusal from the side that refused.
-func ownReason(o *core.Outcome) slog.Attr {
+func ownReason(o *send.Failure) slog.Attr {
 	reason := "it is malformed"
 	switch o.Reason {
 	case wire.ReasonClosing:

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/internal/transport/udp"
 	"github.com/vrp/vrp/sabulcore"
@@ -119,7 +120,7 @@ func (c *Config) validate() error {
 		{"Memory", c.Memory, leastMemory, maxInt},
 		{"PeerMemory", c.PeerMemory, leastMemory, maxInt},
 		{"SendBuffer", c.SendBuffer, 1, maxInt},
-		{"MaxPacketSize", c.MaxPacketSize, core.BasePacketSize, maxPacketSize},
+		{"MaxPacketSize", c.MaxPacketSize, path.BasePacketSize, maxPacketSize},
 		{"Workers", c.Workers, 1, 256},
 		{"SocketBuffer", c.SocketBuffer, 1, 1 << 30},
 	} {

@@ -5,8 +5,9 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/internal/transport/driver"
+	"github.com/vrp/vrp/internal/transport/peers"
+	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/internal/transport/udp"
 )
 
@@ -98,28 +99,28 @@ func (l *eventLog) opened(socket udp.Socket, keyed bool) {
 }
 
 // event is called by the core.
-func (l *eventLog) event(event core.Event) {
-	peer, outcome := slog.Any("peer", event.Peer), &event.Outcome
+func (l *eventLog) event(event peers.Event) {
+	peer, failure := slog.Any("peer", event.Peer), &event.Failure
 	switch event.Kind {
-	case core.PeerProved:
+	case peers.PeerValidated:
 		l.add(slog.LevelInfo, "peer reached", peer)
-	case core.PeerMoved:
+	case peers.PeerMoved:
 		l.add(slog.LevelInfo, "peer moved", peer, slog.Any("from", event.Former))
-	case core.PeerEnded:
-		switch outcome.Cause {
-		case core.CauseClosed:
-		case core.CauseNone:
+	case peers.PeerEnded:
+		switch failure.Cause {
+		case send.CauseClosed:
+		case send.CauseNone:
 			l.add(slog.LevelDebug, "peer forgotten", peer)
-		case core.CausePeerLeft:
+		case send.CausePeerLeft:
 			l.add(slog.LevelInfo, "peer closed", peer)
 		default:
-			l.add(slog.LevelWarn, "peer lost", peer, slog.Any("err", causeOf(outcome)))
+			l.add(slog.LevelWarn, "peer lost", peer, slog.Any("err", causeOf(failure)))
 		}
-	case core.CallerTurnedAway:
-		l.add(slog.LevelWarn, "caller turned away", peer, ownReason(outcome))
-	case core.FrameRefused:
-		l.add(slog.LevelDebug, "frame refused", peer, ownReason(outcome))
-	case core.PacketSizeChanged:
+	case peers.InitiatorRefused:
+		l.add(slog.LevelWarn, "caller turned away", peer, ownReason(failure))
+	case peers.FrameRefused:
+		l.add(slog.LevelDebug, "frame refused", peer, ownReason(failure))
+	case peers.PacketSizeChanged:
 		l.add(slog.LevelDebug, "packet size changed", peer, slog.Int("size", event.PacketSize))
 	}
 }

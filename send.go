@@ -5,8 +5,8 @@ import (
 	"log/slog"
 	"net/netip"
 
-	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/internal/transport/driver"
+	"github.com/vrp/vrp/internal/transport/send"
 )
 
 // Send sends a frame and waits until the peer's endpoint holds it. If ctx ends first, the frame is
@@ -51,9 +51,9 @@ func (e *Endpoint) post(ctx context.Context, peer netip.AddrPort, f *Frame, want
 }
 
 // frameFailed is the driver's hook for a frame that was posted and has failed.
-func (e *Endpoint) frameFailed(peer netip.AddrPort, outcome *core.Outcome, cause error) error {
+func (e *Endpoint) frameFailed(peer netip.AddrPort, outcome *send.Outcome, cause error) error {
 	if cause == nil {
-		cause = causeOf(outcome)
+		cause = causeOf(&outcome.Failure)
 	}
 	err := &SendError{Peer: peer, MaybeDelivered: outcome.Maybe, Err: cause}
 	if e.log != nil {

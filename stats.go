@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/stats"
 )
 
 // FrameStats describes the frames delivered in one direction. Both sides count the same, and
@@ -39,7 +39,7 @@ type Traffic struct {
 	ParityBytes int64
 }
 
-func trafficOf(c *core.Counts) Traffic {
+func trafficOf(c *stats.Counts) Traffic {
 	return Traffic{
 		Sent: FrameStats(c.Sent), Received: FrameStats(c.Received),
 		FramesFailed: c.FramesFailed, FramesRefused: c.FramesRefused,

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/testbed/netsim"
 	"github.com/vrp/vrp/internal/testbed/oracle"
 	"github.com/vrp/vrp/internal/testbed/sim"
@@ -136,7 +137,7 @@ func TestEveryFrameIsDeliveredWithinItsTolerance(t *testing.T) {
 			require.Equal(t, totals.PacketsTracked, totals.PacketsAcked+totals.PacketsLost)
 			require.Zero(t, totals.Memory)
 			require.Zero(t, totals.Peers)
-			require.Equal(t, core.Never, hosts[i].Core.Deadline())
+			require.Equal(t, timer.Never, hosts[i].Core.Deadline())
 		}
 	})
 }

@@ -9,8 +9,10 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/wire"
 )
 
@@ -48,8 +50,8 @@ func (d *duel) finish() error {
 		switch cause := f.Outcome.Cause; {
 		case f.Delivered() && !slices.Equal(f.Holes, f.Outcome.Receipt.Holes):
 			return fmt.Errorf("holes %v have the receipt %+v", f.Holes, f.Outcome.Receipt)
-		case f.Delivered(), cause == core.CauseCanceled:
-		case f.Frame.Lifetime > 0 && (cause == core.CauseExpired || f.Outcome.Reason == wire.ReasonExpired):
+		case f.Delivered(), cause == send.CauseCanceled:
+		case f.Frame.Lifetime > 0 && (cause == send.CauseExpired || f.Outcome.Reason == wire.ReasonExpired):
 		default:
 			return fmt.Errorf("the frame of %d bytes failed: %+v", len(f.Frame.Data), f.Outcome)
 		}
@@ -63,7 +65,7 @@ func (d *duel) finish() error {
 }
 
 func checkEmpty(c *core.Core) error {
-	if totals := c.Totals(); totals.Memory != 0 || totals.Peers != 0 || c.Unsettled() != 0 || c.OwesReceipts() || c.Deadline() != core.Never {
+	if totals := c.Totals(); totals.Memory != 0 || totals.Peers != 0 || c.Unsettled() != 0 || c.OwesReceipts() || c.Deadline() != timer.Never {
 		return fmt.Errorf("a core that was left alone has %d frames, a deadline at %v and %+v", c.Unsettled(), c.Deadline(), totals)
 	}
 	return nil

@@ -16,6 +16,8 @@ import (
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/path"
+	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/tolerance"
 	"github.com/vrp/vrp/wire"
 )
@@ -37,7 +39,7 @@ type turn struct {
 	size     int
 	frame    frame.Frame
 	lose     int // the nth full packet, from 1
-	outcome  core.Cause
+	outcome  send.Cause
 	hasHoles bool
 }
 
@@ -48,9 +50,9 @@ var turns = []turn{
 	{second: 4, size: 4000, lose: 2, hasHoles: true, frame: frame.Frame{Tolerance: tolerance.Tolerance{MaxLoss: 0.5, Critical: []tolerance.Range{span(0, 8)}}}},
 	{second: 5, size: 4001, lose: 2, frame: frame.Frame{Tolerance: tolerance.Tolerance{MaxLoss: 0.3, MaxBurst: 1100}}},
 	{second: 6, size: 2500, lose: 1, frame: frame.Frame{Latency: 5 * time.Millisecond}},
-	{second: 7, size: 1100, lose: 1, outcome: core.CauseExpired, frame: frame.Frame{Channel: 1, Ordered: true, Lifetime: journey}},
+	{second: 7, size: 1100, lose: 1, outcome: send.CauseExpired, frame: frame.Frame{Channel: 1, Ordered: true, Lifetime: journey}},
 	{second: 8, size: 10, frame: frame.Frame{Channel: 1, Ordered: true, Latency: time.Second, Tolerance: tolerance.Tolerance{MaxLoss: 1}}},
-	{second: 9, size: 11, outcome: core.CauseRefused, frame: frame.Frame{Channel: 2}},
+	{second: 9, size: 11, outcome: send.CauseRefused, frame: frame.Frame{Channel: 2}},
 	// The responder's application is not reading, so the second of these has to wait.
 	{second: 10, size: 4500},
 	{second: 11, size: 4501},
@@ -70,7 +72,7 @@ type conversation struct {
 func newConversation(key []byte) *conversation {
 	c := &conversation{World: sim.NewWorld(1)}
 	for i, addr := range []string{initiator, responder} {
-		c.hosts[i] = c.NewHost(addr, core.Config{Key: key, PeerMemory: 8000, MaxPacketSize: core.BasePacketSize})
+		c.hosts[i] = c.NewHost(addr, core.Config{Key: key, PeerMemory: 8000, MaxPacketSize: path.BasePacketSize})
 		c.hosts[i].Core.OpenChannel(1)
 		c.hosts[i].OnMessage = c.Read
 	}
@@ -141,7 +143,7 @@ func TestRecordedConversationsAreStillUnderstood(t *testing.T) {
 			for i, turn := range turns {
 				f := c.Frames[i]
 				assert.Equal(t, turn.outcome, f.Outcome.Cause, "second %d", turn.second)
-				assert.Equal(t, turn.outcome == core.CauseNone, f.Copies == 1, "second %d", turn.second)
+				assert.Equal(t, turn.outcome == send.CauseNone, f.Copies == 1, "second %d", turn.second)
 				assert.Equal(t, turn.hasHoles, f.Holes != nil, "second %d", turn.second)
 			}
 		})

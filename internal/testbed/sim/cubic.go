@@ -60,7 +60,8 @@ func (c *cubic) acknowledged(sentAt time.Duration) {
 // notice takes every loss among the packets sent up to sentAt, and backs off once for a flight.
 func (c *cubic) notice(sentAt time.Duration) {
 	for ; len(c.unnoticed) > 0 && c.unnoticed[0] <= sentAt; c.unnoticed = c.unnoticed[1:] {
-		if c.inFlight--; c.unnoticed[0] < c.epoch {
+		c.inFlight--
+		if c.unnoticed[0] < c.epoch {
 			continue
 		}
 		peak := c.window

@@ -96,7 +96,8 @@ func Live(sender, receiver *Host, f frame.Frame, count int, interval time.Durati
 	w, stream := sender.world, &Stream{Sent: count}
 	receiver.OnMessage = func(m *frame.Message) {
 		delay := w.Now - time.Duration(binary.BigEndian.Uint64(m.Data))
-		if stream.Delays = append(stream.Delays, delay); len(m.Holes) == 0 {
+		stream.Delays = append(stream.Delays, delay)
+		if len(m.Holes) == 0 {
 			stream.WholeDelays = append(stream.WholeDelays, delay)
 		}
 	}

@@ -6,8 +6,11 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/internal/transport/datagram"
+	"github.com/vrp/vrp/internal/transport/receive"
+	"github.com/vrp/vrp/internal/transport/send"
 )
 
 // maxPolls is far more than one instant's work can take.
@@ -19,7 +22,7 @@ type Host struct {
 	Core    *core.Core
 	Carrier Carrier // of every packet that it sends; nil loses them
 	// Inbox holds the frames that were delivered and not yet read.
-	Inbox []core.Delivery
+	Inbox []receive.Delivery
 	// OnMessage, if set, reads each frame as soon as it is delivered.
 	OnMessage func(*frame.Message)
 
@@ -58,7 +61,7 @@ func (h *Host) Read() *frame.Message {
 		return nil
 	}
 	d := h.Inbox[0]
-	h.Inbox[0], h.Inbox = core.Delivery{}, h.Inbox[1:]
+	h.Inbox[0], h.Inbox = receive.Delivery{}, h.Inbox[1:]
 	h.Core.Consume(d.Ticket)
 	h.Touch()
 	return d.Message
@@ -87,7 +90,7 @@ func (h *Host) serve() {
 		}
 		again = h.Core.Deadline() <= h.Clock()
 	}
-	if deadline := h.Core.Deadline(); deadline != core.Never {
+	if deadline := h.Core.Deadline(); deadline != timer.Never {
 		at := deadline + h.epoch
 		if grain := w.TimerGrain; grain > 0 {
 			at = w.Now + (at-w.Now+grain-1)/grain*grain
@@ -123,7 +126,7 @@ func (h *Host) receive(batch datagram.Batch) {
 
 // A Posted is a frame that a host has posted.
 type Posted struct {
-	core.Outgoing
+	send.Frame
 	HasRoom, Ended bool
 	// OnEnd, if set, is called once the frame has its outcome.
 	OnEnd func()
@@ -135,28 +138,27 @@ type Posted struct {
 func (h *Host) Post(to netip.AddrPort, f frame.Frame) *Posted {
 	p := &Posted{host: h}
 	p.Owner = p
-	config := h.Core.Config()
-	if err := p.Prepare(&f, &config); err != nil {
+	if err := h.Core.Prepare(&p.Frame, &f); err != nil {
 		panic(err)
 	}
-	h.Core.Post(h.Clock(), to, &p.Outgoing)
+	h.Core.Post(h.Clock(), to, &p.Frame)
 	h.Touch()
 	return p
 }
 
 // Cancel abandons the frame.
 func (p *Posted) Cancel() {
-	p.host.Core.Cancel(p.host.Clock(), &p.Outgoing)
+	p.host.Core.Cancel(p.host.Clock(), &p.Frame)
 	p.host.Touch()
 }
 
 // Delivered reports whether the frame has ended with a receipt.
-func (p *Posted) Delivered() bool { return p.Ended && p.Outcome.Cause == core.CauseNone }
+func (p *Posted) Delivered() bool { return p.Ended && p.Outcome.Cause == send.CauseNone }
 
-// Admitted implements core.Waiter.
+// Admitted implements send.Waiter.
 func (p *Posted) Admitted() { p.HasRoom = true }
 
-// Settled implements core.Waiter.
+// Settled implements send.Waiter.
 func (p *Posted) Settled() {
 	p.Ended = true
 	p.host.world.At(0, func() {

@@ -7,9 +7,11 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/testbed/netsim"
 	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/internal/transport/datagram"
+	"github.com/vrp/vrp/internal/transport/receive"
 )
 
 // A Packet is one datagram on its way. Its bytes are valid only during the call that gets it.
@@ -66,13 +68,13 @@ func NewWorld(seed uint64) *World {
 
 // NewHost starts a core at addr, in place of any that was there, as if that had crashed.
 func (w *World) NewHost(addr string, config core.Config) *Host {
-	h := &Host{Addr: netip.MustParseAddrPort(addr), world: w, epoch: w.Now, timerAt: core.Never}
+	h := &Host{Addr: netip.MustParseAddrPort(addr), world: w, epoch: w.Now, timerAt: timer.Never}
 	config.Self = h.Addr
 	var seed [32]byte
 	w.starts++
 	binary.BigEndian.PutUint64(seed[:], w.seed)
 	binary.BigEndian.PutUint64(seed[8:], w.starts)
-	h.Core = core.New(config, func(d core.Delivery) { h.Inbox = append(h.Inbox, d) }, seed)
+	h.Core = core.New(config, func(d receive.Delivery) { h.Inbox = append(h.Inbox, d) }, seed)
 	w.hosts[h.Addr] = h
 	return h
 }
@@ -130,7 +132,7 @@ func (w *World) handle(e *event) {
 		e.call()
 	case e.host != nil:
 		if e.host.timerAt <= w.Now {
-			e.host.timerAt = core.Never
+			e.host.timerAt = timer.Never
 			e.host.Touch()
 		}
 	default:

@@ -3,13 +3,24 @@ package core
 import (
 	"cmp"
 	"io"
+	"math/rand/v2"
 	"net/netip"
 	"time"
 
+	"github.com/vrp/vrp/internal/transport/extension"
+	"github.com/vrp/vrp/internal/transport/fec"
+	"github.com/vrp/vrp/internal/transport/path"
+	"github.com/vrp/vrp/internal/transport/peers"
+	"github.com/vrp/vrp/internal/transport/receive"
+	"github.com/vrp/vrp/internal/transport/seal"
+	"github.com/vrp/vrp/internal/transport/send"
+	"github.com/vrp/vrp/internal/transport/session"
 	"github.com/vrp/vrp/sabulcore"
+	"github.com/vrp/vrp/wire"
 )
 
 // Config holds the settings of a core. The public vrp.Config documents them; zero is the default.
+// Its functions must not call back into the core.
 type Config struct {
 	Self              netip.AddrPort // the address that we listen on
 	Key               []byte
@@ -27,25 +38,14 @@ type Config struct {
 	// Entropy gives the ephemeral keys. Nil, for tests alone, draws them from the seed, which a copy of
 	// the process's memory would give away.
 	Entropy io.Reader
-	// Report, if set, is told of events. It must not call back into the core.
-	Report func(Event)
+	// Report, if set, is told of events.
+	Report func(peers.Event)
+	// Extensions are those that are offered to peers, and accepted from them.
+	Extensions extension.Set
 
 	// FirstNumber numbers a session's first packet and first frame. Tests set it to cross 2^32.
 	FirstNumber uint32
 }
-
-const (
-	// BasePacketSize fits every IPv6 path, and in practice every IPv4 one.
-	BasePacketSize = 1200
-	// ethernetPacketSize fills an MTU of 1,500 over IPv4.
-	ethernetPacketSize = 1472
-
-	// leastIdleLife is how long an unused session is kept. It outlasts any packet in the network,
-	// so that a stray copy of an opening packet cannot deliver its frame again.
-	leastIdleLife = 2 * time.Minute
-	// forever stands in for longer durations, which could overflow when added to the clock.
-	forever = 30 * 365 * 24 * time.Hour
-)
 
 func (c Config) withDefaults() Config {
 	c.MaxFrameSize = cmp.Or(c.MaxFrameSize, 64<<20)
@@ -56,9 +56,35 @@ func (c Config) withDefaults() Config {
 	c.PeerMemory = cmp.Or(c.PeerMemory, max(160<<20, min(c.MaxFrameSize, 800<<20)/2*5))
 	c.Memory = cmp.Or(c.Memory, max(512<<20, c.PeerMemory))
 	c.SendBuffer = cmp.Or(c.SendBuffer, 64<<20)
-	c.MaxPacketSize = cmp.Or(c.MaxPacketSize, ethernetPacketSize)
-	c.PeerTimeout = min(cmp.Or(c.PeerTimeout, 10*time.Second), forever)
+	c.MaxPacketSize = cmp.Or(c.MaxPacketSize, path.EthernetPacketSize)
+	c.PeerTimeout = min(cmp.Or(c.PeerTimeout, 10*time.Second), send.Forever)
 	return c
+}
+
+// shared gives each part of a session its settings.
+func (c *Config) shared(deliver func(receive.Delivery), random *rand.ChaCha8) *session.Shared {
+	entropy, overhead, coder := c.Entropy, wire.DataHeaderSize, new(fec.Coder)
+	if entropy == nil {
+		entropy = random
+	}
+	if c.Key != nil {
+		overhead += seal.TagSize
+	}
+	return &session.Shared{
+		Config: session.Config{Key: c.Key, Entropy: entropy, PeerTimeout: c.PeerTimeout, Extensions: c.Extensions},
+		Path: path.Config{
+			MaxPacketSize: c.MaxPacketSize, PeerTimeout: c.PeerTimeout, FirstNumber: c.FirstNumber,
+			NewController: c.newController, Random: random,
+		},
+		Send: &send.Shared{Coder: coder, Config: send.Config{
+			MaxFrameSize: c.MaxFrameSize, MaxCriticalRanges: c.MaxCriticalRanges, MaxFrames: c.MaxFrames,
+			SendBuffer: c.SendBuffer, PacketOverhead: overhead, FirstNumber: c.FirstNumber,
+		}},
+		Receive: receive.NewShared(receive.Config{
+			MaxFrameSize: c.MaxFrameSize, MaxCriticalRanges: c.MaxCriticalRanges, MaxFrames: c.MaxFrames,
+			Memory: c.Memory, PeerMemory: c.PeerMemory, Allocate: c.Allocate, Deliver: deliver, OnRefusal: c.reportRefusal,
+		}, coder),
+	}
 }
 
 func (c *Config) newController(peer netip.AddrPort) sabulcore.Controller {
@@ -70,4 +96,12 @@ func (c *Config) newController(peer netip.AddrPort) sabulcore.Controller {
 	return sabulcore.Adaptive()
 }
 
-func (c *Config) idleLife() time.Duration { return max(leastIdleLife, 2*c.PeerTimeout) }
+func (c *Config) report(e peers.Event) {
+	if c.Report != nil {
+		c.Report(e)
+	}
+}
+
+func (c *Config) reportRefusal(from netip.AddrPort, reason wire.Reason, limit uint64) {
+	c.report(peers.Event{Kind: peers.FrameRefused, Peer: from, Failure: send.Failure{Reason: reason, Limit: limit}})
+}

@@ -2,154 +2,143 @@
 // time, and returns packets and its next deadline, so one core serves real sockets, the simulator
 // and the fuzzers. It is not safe for concurrent use.
 //
-// docs/architecture.md follows a frame through its files.
+// This package is only the front door. docs/architecture.md follows a frame through those behind it.
 package core
 
 import (
-	"io"
-	"math"
 	"math/rand/v2"
 	"net/netip"
 	"time"
 
 	"github.com/vrp/vrp/frame"
-	"github.com/vrp/vrp/internal/container/ring"
 	"github.com/vrp/vrp/internal/transport/datagram"
-	"github.com/vrp/vrp/internal/transport/parity"
+	"github.com/vrp/vrp/internal/transport/path"
+	"github.com/vrp/vrp/internal/transport/peers"
+	"github.com/vrp/vrp/internal/transport/receive"
 	"github.com/vrp/vrp/internal/transport/seal"
-	"github.com/vrp/vrp/tolerance"
-	"github.com/vrp/vrp/wire"
+	"github.com/vrp/vrp/internal/transport/send"
+	"github.com/vrp/vrp/internal/transport/session"
+	"github.com/vrp/vrp/internal/transport/stats"
 )
-
-// Never is the deadline of a core with nothing to do.
-const Never time.Duration = math.MaxInt64
-
-// suspension is how late a timer must be to show that the process was not running.
-const suspension = 2 * time.Second
-
-// A Waiter follows one outgoing frame. Its methods must not call back into the core.
-type Waiter interface {
-	// Admitted says that the frame has room among those being sent. It is called at most once.
-	Admitted()
-	// Settled says that the frame's Outcome is set, and that its data is no longer in use.
-	Settled()
-}
 
 // A Core is one endpoint's share of the protocol. Its clock starts at zero, when it is made.
 type Core struct {
-	config     Config
-	deliver    func(Delivery)
-	random     *rand.ChaCha8
-	entropy    io.Reader
-	pool       frame.Pool
-	coder      parity.Coder
-	channels   map[uint16]struct{} // the open ones
-	zeroClosed bool
-	budget     budget
+	config Config
+	shared *session.Shared
+	table  *peers.Table
+	demux  *peers.Demux
 
-	peers         map[netip.AddrPort]*peer
-	moved         map[netip.AddrPort]*peer // by the addresses that they have left
-	byLocal       map[uint64]*session
-	byRemote      map[uint64]*session // by the identity that the peer chose
-	latest        *session            // saves a lookup for each packet of a run
-	unused        list[session]       // ended and idle sessions, oldest first, which may be forgotten early
-	strangers     list[session]       // those that peers opened and never proved, oldest first
-	strangerCount int
-	// horizon is the time since which every frame that we delivered is still remembered.
-	// openHorizon is the same for frames whose senders may not have heard from us, and may try again.
-	horizon, openHorizon time.Duration
-
-	ready  list[session] // to be polled
-	timers timers[session]
-	loose  ring.Ring[loosePacket]
-
-	unsettled int // outgoing frames
-	receipts  int // notices of delivery that are not yet acknowledged
-	closing   bool
-	totals    Totals
-
-	nextTurnedAway time.Duration // see reportTurnedAway
-
-	// See parallel.go.
-	sealLater       bool
-	sealing, opened []seal.Job
-	job             *seal.Job
-
-	spare    []*incoming
-	record   wire.Record // scratch
-	spans    []wire.Span
-	requests []tolerance.Range
+	packet  session.Packet // scratch
+	sealing []seal.Job     // see PollUnsealed
 }
 
 // New returns a core that hands frames to deliver, which must not call back into it.
 // The seed must be secret and never used twice, except in tests.
-func New(config Config, deliver func(Delivery), seed [32]byte) *Core {
-	c := &Core{
-		config: config.withDefaults(), deliver: deliver, random: rand.NewChaCha8(seed),
-		peers: map[netip.AddrPort]*peer{}, moved: map[netip.AddrPort]*peer{}, channels: map[uint16]struct{}{},
-		byLocal: map[uint64]*session{}, byRemote: map[uint64]*session{},
-	}
-	if c.entropy = config.Entropy; c.entropy == nil {
-		c.entropy = c.random
-	}
+func New(config Config, deliver func(receive.Delivery), seed [32]byte) *Core {
+	c, random := &Core{config: config.withDefaults()}, rand.NewChaCha8(seed)
+	c.shared = c.config.shared(deliver, random)
+	c.table = peers.NewTable(peers.Config{MaxSessions: c.config.MaxPeers, Random: random, Report: c.config.report}, c.shared)
+	c.demux = peers.NewDemux(c.table, config.Self)
 	return c
 }
 
 // Config returns the configuration with its defaults filled in.
 func (c *Core) Config() Config { return c.config }
 
+// Prepare readies f to carry fr, or says what is wrong with fr. It alone may run beside other calls.
+func (c *Core) Prepare(f *send.Frame, fr *frame.Frame) error {
+	return f.Prepare(fr, &c.shared.Send.Config)
+}
+
+// Post queues a prepared frame.
+func (c *Core) Post(now time.Duration, to netip.AddrPort, f *send.Frame) { c.table.Post(now, to, f) }
+
+// Cancel abandons a frame on both sides, unless it is settled.
+func (c *Core) Cancel(now time.Duration, f *send.Frame) { f.Cancel(now) }
+
+// Ping has the peer asked for a sign of life, which also keeps a NAT's mapping open.
+func (c *Core) Ping(now time.Duration, to netip.AddrPort) { c.table.KeepAlive(now, to) }
+
+// Receive takes a batch of packets, and may overwrite it. Call Poll after the last of those at hand.
+func (c *Core) Receive(now time.Duration, batch datagram.Batch) { c.receive(now, &batch, nil) }
+
+// receive returns the jobs that were for no packet of the batch.
+func (c *Core) receive(now time.Duration, batch *datagram.Batch, opened []seal.Job) []seal.Job {
+	if batch.Bounced {
+		c.demux.OnBounce(now, batch.Peer, batch.Data)
+		return opened
+	}
+	p := &c.packet
+	p.From = path.Route{Remote: batch.Peer, Local: batch.Local}
+	for bytes := range batch.Packets() {
+		p.Bytes, p.Opened = bytes, nil
+		if len(opened) > 0 && len(bytes) > 0 && opened[0].For(bytes) {
+			p.Opened, opened = &opened[0], opened[1:]
+		}
+		c.demux.OnPacket(now, p)
+	}
+	p.Bytes, p.Body, p.Opened = nil, nil, nil
+	return opened
+}
+
 // Poll runs the timers that are due and adds what should be sent now to out.
 // If out fills up first, Deadline asks to be polled again at once.
 func (c *Core) Poll(now time.Duration, out *datagram.Buffer) {
-	defer c.flushLoose(out)
-	suspended := now-c.timers.next() > suspension
-	for s := c.timers.due(now); s != nil; s = c.timers.due(now) {
-		if suspended && s.wasBusy { // the silence was our own
-			s.answeredAt = now
-		}
-		s.wake()
-	}
-	for s := c.ready.front(); s != nil && out.Next(c.config.MaxPacketSize) != nil; s = c.ready.front() {
-		s.runTimers(now)
-		more := s.send(now, out)
-		s.readyLink.leave()
-		if more {
-			s.wake() // at the back, so that peers take turns
-		} else {
-			s.schedule(now)
-		}
-	}
+	c.table.Poll(now, out)
+	c.shared.Outbox.Flush(out)
 }
 
-// Deadline returns when Poll must next be called.
+// Deadline returns when Poll must next be called, or timer.Never.
 func (c *Core) Deadline() time.Duration {
-	if c.ready.front() != nil || c.loose.Len() > 0 {
+	if c.shared.Outbox.Len() > 0 {
 		return 0
 	}
-	return c.timers.next()
+	return c.table.Deadline()
 }
 
-// Ping has the peer asked for a sign of life, which also keeps a NAT's mapping open.
-func (c *Core) Ping(now time.Duration, to netip.AddrPort) {
-	if s := c.sessionTo(now, to); s != nil {
-		s.unconfirmed, s.calledOut = true, s.state == established
-		s.ping()
-	}
-}
+// OpenChannel has frames for the channel taken. Channel 0 starts open.
+func (c *Core) OpenChannel(channel uint16) { c.shared.Receive.OpenChannel(channel) }
 
-// BeginShutdown makes the core refuse new frames from its peers.
-func (c *Core) BeginShutdown() { c.closing = true }
+// CloseChannel has them refused. Those already delivered must still be consumed.
+func (c *Core) CloseChannel(channel uint16) { c.shared.Receive.CloseChannel(channel) }
+
+// Consume gives back the memory of a delivered frame, once the application has taken it.
+func (c *Core) Consume(t receive.Ticket) { c.shared.Receive.Consume(t) }
+
+// BeginShutdown makes the core refuse new sessions and frames from its peers.
+func (c *Core) BeginShutdown() {
+	c.demux.RefuseNewSessions()
+	c.shared.Receive.RefuseNewFrames()
+}
 
 // Unsettled returns how many posted frames have no outcome yet.
-func (c *Core) Unsettled() int { return c.unsettled }
+func (c *Core) Unsettled() int { return c.shared.Send.Unsettled() }
 
 // OwesReceipts reports whether a peer may not yet know that one of its frames was delivered.
-func (c *Core) OwesReceipts() bool { return c.receipts > 0 }
+func (c *Core) OwesReceipts() bool { return c.shared.Receipts > 0 }
 
 // Close fails every unsettled frame and says goodbye to every peer. Poll until Deadline is not zero.
 func (c *Core) Close(now time.Duration) {
-	c.closing = true
-	for _, s := range c.sessions() {
-		s.close(now)
-	}
+	c.BeginShutdown()
+	c.table.Close(now)
 }
+
+// Totals are the counts for every peer there has been, and the state of the core.
+type Totals struct {
+	stats.Counts
+	PacketsRejected int64
+	Peers, Memory   int
+}
+
+// Totals adds up the counts.
+func (c *Core) Totals() Totals {
+	return Totals{c.table.Totals(), c.shared.Rejected, c.table.Len(), c.shared.Receive.Memory()}
+}
+
+// Peer describes the peer at addr, if it is remembered.
+func (c *Core) Peer(now time.Duration, addr netip.AddrPort) (peers.Status, bool) {
+	return c.table.Status(now, addr)
+}
+
+// Peers returns the address of each peer that is remembered, in no order.
+func (c *Core) Peers() []netip.AddrPort { return c.table.Addresses() }

@@ -8,14 +8,16 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/testbed/netsim"
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/tolerance"
 )
 
 func outage(from, span time.Duration) netsim.Shape {
-	shape := path
+	shape := usualPath
 	shape.Outages = []netsim.Span{{From: from, To: from + span}}
 	return shape
 }
@@ -45,7 +47,7 @@ func TestFrameOutlivesAnOutage(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
 		for _, span := range []time.Duration{500 * ms, 3 * time.Second, 8 * time.Second} {
 			for _, down := range []struct{ forward, back bool }{{true, true}, {true, false}, {false, true}} {
-				s := newScene(t, config, config, path)
+				s := newScene(t, config, config, usualPath)
 				f := s.midFrame(s.a, s.b)
 				if down.forward {
 					s.forward.Reshape(outage(s.Now, span))
@@ -61,11 +63,11 @@ func TestFrameOutlivesAnOutage(t *testing.T) {
 
 func TestLongOutageFailsTheFrameAndNotTheNext(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		s := newScene(t, config, config, path)
+		s := newScene(t, config, config, usualPath)
 		f := s.midFrame(s.a, s.b)
 		s.drop = func(sim.Packet) bool { return true }
 		outcome := s.outcome(f, 11*time.Second)
-		assert.Equal(t, core.CauseSilent, outcome.Cause)
+		assert.Equal(t, send.CauseSilent, outcome.Cause)
 		assert.False(t, outcome.Maybe)
 		s.drop = nil
 		s.arrives(s.send(s.a, s.b, 100), 3*roundTrip)
@@ -76,7 +78,7 @@ func TestNumbersCrossTheirLimits(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
 		for _, first := range []uint32{1<<14 - 50, 1<<31 - 50, math.MaxUint32 - 50} {
 			config.FirstNumber = first
-			shape := path
+			shape := usualPath
 			shape.Loss, shape.Reorder, shape.Duplicate = 0.1, 0.2, 0.1
 			s := newScene(t, config, config, shape)
 			s.acquaint()
@@ -93,7 +95,7 @@ func TestNumbersCrossTheirLimits(t *testing.T) {
 // Acks carry the receiver's clock in 32 bits of microseconds, from which the sender judges queues.
 func TestTransferIsUnmovedByTheWrapOfTheClock(t *testing.T) {
 	elapsed := func(start time.Duration) time.Duration {
-		s := newScene(t, core.Config{}, core.Config{}, path)
+		s := newScene(t, core.Config{}, core.Config{}, usualPath)
 		s.Run(start - s.Now)
 		f := s.send(s.a, s.b, 3<<20)
 		s.arrives(f, 5*time.Second)
@@ -107,8 +109,8 @@ func TestTransferIsUnmovedByTheWrapOfTheClock(t *testing.T) {
 
 func TestIdleCoreDoesNoWork(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		s := newScene(t, config, config, path)
-		assert.Equal(t, core.Never, s.a.Core.Deadline())
+		s := newScene(t, config, config, usualPath)
+		assert.Equal(t, timer.Never, s.a.Core.Deadline())
 		s.acquaint()
 		s.tape = nil
 		for _, sleep := range []time.Duration{time.Second, 100 * time.Second} { // until it rests, then forgets
@@ -118,8 +120,8 @@ func TestIdleCoreDoesNoWork(t *testing.T) {
 			s.Run(3 * time.Second)
 		}
 		s.Run(2 * time.Minute)
-		assert.Equal(t, core.Never, s.a.Core.Deadline())
-		assert.Equal(t, core.Never, s.b.Core.Deadline())
+		assert.Equal(t, timer.Never, s.a.Core.Deadline())
+		assert.Equal(t, timer.Never, s.b.Core.Deadline())
 		assert.Empty(t, s.tape)
 	})
 }

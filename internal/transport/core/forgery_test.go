@@ -18,7 +18,7 @@ func reset(identity uint64, reason wire.Reason) []byte {
 }
 
 func TestForgedResetsDoNotEndAKeyedSession(t *testing.T) {
-	s := keyedScene(t, path)
+	s := keyedScene(t, usualPath)
 	f := s.midFrame(s.a, s.b)
 	a, b := s.identityOf(s.a), s.identityOf(s.b)
 	for n := range 3000 {
@@ -34,7 +34,7 @@ func TestForgedResetsDoNotEndAKeyedSession(t *testing.T) {
 
 // To believe this reset would be to send the frame again in a new session.
 func TestForgedResetCannotDeliverAFrameTwice(t *testing.T) {
-	s := keyedScene(t, path)
+	s := keyedScene(t, usualPath)
 	s.acquaint()
 	s.dropFrom(s.b)
 	f := s.send(s.a, s.b, 100)
@@ -45,7 +45,7 @@ func TestForgedResetCannotDeliverAFrameTwice(t *testing.T) {
 }
 
 func TestForgedAnswersDoNotSpoilAHandshake(t *testing.T) {
-	s := keyedScene(t, path)
+	s := keyedScene(t, usualPath)
 	s.acquaint()
 	oldWelcome := s.tape[1]
 	s.a, s.tape = s.restart(s.a), nil
@@ -73,7 +73,7 @@ func TestForgedAnswersDoNotSpoilAHandshake(t *testing.T) {
 }
 
 func TestPlainPacketsCannotEnterAKeyedSession(t *testing.T) {
-	s := keyedScene(t, path)
+	s := keyedScene(t, usualPath)
 	s.acquaint()
 	for _, kind := range []wire.Type{wire.TypeData, wire.TypeOpen, wire.TypeAccept, wire.TypeSealed} {
 		header := wire.Header{Type: kind, Destination: s.identityOf(s.b), Source: s.identityOf(s.a), Number: 100}
@@ -85,7 +85,7 @@ func TestPlainPacketsCannotEnterAKeyedSession(t *testing.T) {
 }
 
 func TestBlindForgeriesDoNotDisturbAPlainSession(t *testing.T) {
-	s := newScene(t, core.Config{}, core.Config{}, path)
+	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	f := s.midFrame(s.a, s.b)
 	s.forge(s.b.Addr, s.a, reset(1, wire.ReasonUnknownSession))
 	s.forge(stranger(0), s.a, reset(s.identityOf(s.b), wire.ReasonUnknownSession))
@@ -96,7 +96,7 @@ func TestBlindForgeriesDoNotDisturbAPlainSession(t *testing.T) {
 
 func TestCopiesFromElsewhereDoNotRedirectASession(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		s := newScene(t, config, config, path)
+		s := newScene(t, config, config, usualPath)
 		s.acquaint()
 		copied := 0
 		s.drop = func(p sim.Packet) bool {
@@ -116,7 +116,7 @@ func TestCopiesFromElsewhereDoNotRedirectASession(t *testing.T) {
 func TestCopiesOfAHelloFromElsewhereDoNotKeepItsSenderOut(t *testing.T) {
 	for name, delay := range map[string]time.Duration{"before it": oneWay / 2, "after it": oneWay + ms} {
 		t.Run(name, func(t *testing.T) {
-			s := keyedScene(t, path)
+			s := keyedScene(t, usualPath)
 			s.drop = func(p sim.Packet) bool {
 				if s.tape[len(s.tape)-1].Type == wire.TypeHello {
 					s.Inject(s.Now+delay, sim.Packet{From: stranger(0), To: p.To, Bytes: p.Bytes})

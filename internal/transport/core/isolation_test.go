@@ -10,11 +10,12 @@ import (
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/wire"
 )
 
 func TestParityFromAStrangerCountsAgainstItsQuota(t *testing.T) {
-	s := newScene(t, core.Config{}, core.Config{}, path)
+	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	for number := range 10 {
 		packet := opening(7, uint32(number))
 		for i := range 70 {
@@ -29,12 +30,12 @@ func TestParityFromAStrangerCountsAgainstItsQuota(t *testing.T) {
 
 func TestAnEchoIsNoReceipt(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		s := newScene(t, config, config, path)
+		s := newScene(t, config, config, usualPath)
 		s.drop = func(p sim.Packet) bool {
 			s.Inject(s.Now+roundTrip, sim.Packet{From: p.To, To: p.From, Bytes: p.Bytes})
 			return true
 		}
-		assert.Equal(t, core.CauseSilent, s.outcome(s.send(s.a, s.b, 100), 15*time.Second).Cause)
+		assert.Equal(t, send.CauseSilent, s.outcome(s.send(s.a, s.b, 100), 15*time.Second).Cause)
 		assert.Zero(t, s.a.Core.Totals().Received.Frames)
 	})
 }
@@ -49,7 +50,7 @@ func TestUnreadChannelNeitherBlocksAnotherNorLooksLikeSilence(t *testing.T) {
 		"small memory": {core.Config{}, core.Config{Memory: 1 << 20}, 3000, []int{1000}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			fast := path
+			fast := usualPath
 			fast.Rate = 1e9
 			s := newScene(t, c.sender, c.receiver, fast)
 			s.b.Core.OpenChannel(1)
@@ -69,7 +70,7 @@ func TestUnreadChannelNeitherBlocksAnotherNorLooksLikeSilence(t *testing.T) {
 }
 
 func TestPeersThatVanishInMidFrameGiveWayToOneThatWaits(t *testing.T) {
-	s := newScene(t, core.Config{}, core.Config{Memory: 4 << 20}, path)
+	s := newScene(t, core.Config{}, core.Config{Memory: 4 << 20}, usualPath)
 	s.acquaint()
 	for i := range 3 {
 		visitor := s.NewHost(stranger(i).String(), core.Config{})
@@ -83,7 +84,7 @@ func TestPeersThatVanishInMidFrameGiveWayToOneThatWaits(t *testing.T) {
 }
 
 func TestRecentAddressesOfAPeerThatKeepsMovingStillReachIt(t *testing.T) {
-	s := newScene(t, core.Config{}, core.Config{}, path)
+	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	s.acquaint()
 	former := []netip.AddrPort{s.a.Addr}
 	for i := range 12 {

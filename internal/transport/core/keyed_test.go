@@ -15,6 +15,7 @@ import (
 	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/internal/transport/datagram"
 	"github.com/vrp/vrp/internal/transport/seal"
+	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/wire"
 )
 
@@ -24,7 +25,7 @@ func keyedScene(t *testing.T, shape netsim.Shape) *scene {
 
 func TestOnlyAKeyHidesWhatIsSent(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		s := newScene(t, config, config, path)
+		s := newScene(t, config, config, usualPath)
 		f := s.send(s.a, s.b, 20_000)
 		s.arrives(f, time.Second)
 		s.a.Core.Close(s.a.Clock())
@@ -97,7 +98,7 @@ func TestReplaysDeliverNothing(t *testing.T) {
 		"after both start": func(s *scene) { s.a, s.b = s.restart(s.a), s.restart(s.b) },
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := keyedScene(t, path)
+			s := keyedScene(t, usualPath)
 			s.acquaint()
 			s.arrives(s.send(s.a, s.b, 5000), time.Second)
 			s.Run(time.Second)
@@ -122,7 +123,7 @@ func TestReplaysDeliverNothing(t *testing.T) {
 }
 
 func TestStrangersLeaveNoState(t *testing.T) {
-	s, random := keyedScene(t, path), rand.NewChaCha8([32]byte{})
+	s, random := keyedScene(t, usualPath), rand.NewChaCha8([32]byte{})
 	for n := range 300 {
 		header := wire.Header{Type: wire.Type(n % 7), Source: uint64(n + 1), Destination: uint64(n + 1)}
 		_, hello, err := seal.Initiate(otherKey, header.Append(nil), new(wire.Hello).Append(nil), random)
@@ -152,10 +153,10 @@ func TestMismatchedKeysAreNamed(t *testing.T) {
 		"unwanted": {key, nil, wire.ReasonNoKey},
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := newScene(t, core.Config{Key: c.a}, core.Config{Key: c.b}, path)
+			s := newScene(t, core.Config{Key: c.a}, core.Config{Key: c.b}, usualPath)
 			for range 2 {
 				outcome := s.outcome(s.send(s.a, s.b, 100), 2*time.Second)
-				assert.Equal(t, core.CauseRefused, outcome.Cause)
+				assert.Equal(t, send.CauseRefused, outcome.Cause)
 				assert.Equal(t, c.reason, outcome.Reason)
 				assert.False(t, outcome.Maybe)
 				assert.Zero(t, s.b.Core.Leftovers())
@@ -186,7 +187,7 @@ func TestKeysChangeByPacketCount(t *testing.T) {
 	// The first key is charged for every number below the first, so it has twenty packets left.
 	const limit, turn = 1 << 22, datagram.MaxPackets
 	config := core.Config{Key: key, FirstNumber: limit - 20}
-	s := newScene(t, config, config, path)
+	s := newScene(t, config, config, usualPath)
 	s.arrives(s.send(s.a, s.b, 1<<20), 2*time.Second)
 	for _, h := range []*sim.Host{s.a, s.b} { // one sends data, and the other little but acknowledgements
 		packets, _ := s.sentTo(h.Addr)
@@ -199,7 +200,7 @@ func TestKeysChangeByPacketCount(t *testing.T) {
 
 func TestKeyIsKeptUntilThePeerIsKnownToHaveIt(t *testing.T) {
 	config := core.Config{Key: key, FirstNumber: 1 << 22}
-	s := newScene(t, config, config, path)
+	s := newScene(t, config, config, usualPath)
 	s.drop = func(p sim.Packet) bool { return p.From == s.b.Addr && s.count(wire.TypeSealed) > 0 }
 	f := s.send(s.a, s.b, 20_000)
 	s.Run(time.Second)

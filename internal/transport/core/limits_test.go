@@ -11,6 +11,7 @@ import (
 	"github.com/vrp/vrp/internal/testbed/netsim"
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/tolerance"
 	"github.com/vrp/vrp/wire"
 )
@@ -18,7 +19,7 @@ import (
 func (s *scene) refused(f *sim.Watched, within time.Duration, reason wire.Reason, limit int) {
 	s.t.Helper()
 	outcome := s.outcome(f, within)
-	require.Equal(s.t, core.CauseRefused, outcome.Cause)
+	require.Equal(s.t, send.CauseRefused, outcome.Cause)
 	assert.Equal(s.t, reason, outcome.Reason)
 	assert.EqualValues(s.t, limit, outcome.Limit)
 }
@@ -48,7 +49,7 @@ func TestEachLimitRefusesPromptlyAndByName(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			withAndWithoutKey(t, func(t *testing.T, config core.Config) {
 				c.config.Key = config.Key
-				s := newScene(t, config, c.config, path)
+				s := newScene(t, config, c.config, usualPath)
 				for range 2 { // on first contact, and later
 					f := s.Post(s.a, s.b.Addr, 100_000, c.frame)
 					s.refused(f, 4*roundTrip, c.reason, c.limit)
@@ -62,7 +63,7 @@ func TestEachLimitRefusesPromptlyAndByName(t *testing.T) {
 
 func TestOpenFramesAreLimited(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		s := newScene(t, config, core.Config{Key: config.Key, MaxFrames: 2}, path)
+		s := newScene(t, config, core.Config{Key: config.Key, MaxFrames: 2}, usualPath)
 		s.b.Core.OpenChannel(1)
 		s.b.Core.OpenChannel(2)
 		s.acquaint()
@@ -79,7 +80,7 @@ func TestFullTableRefusesWhileItsPeersAreBusy(t *testing.T) {
 		s := newScene(t, config, core.Config{Key: config.Key, MaxPeers: 1}, netsim.Shape{Rate: 2e6, Delay: oneWay})
 		f, c := s.midFrame(s.a, s.b), s.join(config)
 		s.refused(s.send(c, s.b, 100), 1500*ms, wire.ReasonPeers, 1)
-		assert.Equal(t, core.CauseNoRoom, s.outcome(s.send(s.b, c, 100), 0).Cause)
+		assert.Equal(t, send.CauseNoRoom, s.outcome(s.send(s.b, c, 100), 0).Cause)
 
 		s.arrives(f, 5*time.Second)
 		s.Run(time.Second)
@@ -92,7 +93,7 @@ func TestEvictionNeverAllowsADuplicate(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
 		for _, acquainted := range []bool{false, true} {
 			for _, after := range []time.Duration{ms, roundTrip, 3 * roundTrip, time.Second, 11 * time.Second} {
-				s := newScene(t, core.Config{Key: config.Key, PeerTimeout: time.Minute}, core.Config{Key: config.Key, MaxPeers: 1}, path)
+				s := newScene(t, core.Config{Key: config.Key, PeerTimeout: time.Minute}, core.Config{Key: config.Key, MaxPeers: 1}, usualPath)
 				if acquainted {
 					s.acquaint()
 				}
@@ -139,7 +140,7 @@ func TestLargeFramesTogetherDoNotDeadlock(t *testing.T) {
 func TestUnreadFramesOfOnePeerDoNotStarveTheRest(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
 		const memory = 1 << 20
-		s := newScene(t, config, core.Config{Key: config.Key, Memory: memory}, path)
+		s := newScene(t, config, core.Config{Key: config.Key, Memory: memory}, usualPath)
 		s.b.OnMessage = nil
 		for range 100 {
 			s.send(s.a, s.b, 20_000)
@@ -156,7 +157,7 @@ func TestUnreadFramesOfOnePeerDoNotStarveTheRest(t *testing.T) {
 }
 
 func TestSteadyFlowDoesNotStarveALargeFrame(t *testing.T) {
-	s := newScene(t, core.Config{}, core.Config{Memory: 1 << 20}, path)
+	s := newScene(t, core.Config{}, core.Config{Memory: 1 << 20}, usualPath)
 	for range 300 { // these keep some of the memory in use for five seconds
 		s.send(s.a, s.b, 40_000)
 	}
@@ -165,7 +166,7 @@ func TestSteadyFlowDoesNotStarveALargeFrame(t *testing.T) {
 }
 
 func TestSmallFrameIsNotSentBehindAnotherPeersBacklog(t *testing.T) {
-	s := newScene(t, core.Config{}, core.Config{}, path)
+	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	s.midFrame(s.b, s.a)
 	s.arrives(s.send(s.b, s.join(core.Config{}), 100), 3*roundTrip)
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/vrp/vrp/internal/testbed/netsim"
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/stats"
 	"github.com/vrp/vrp/tolerance"
 )
 
@@ -20,7 +21,7 @@ const livePicture = 30_000
 type liveRun struct {
 	*sim.Stream
 	cost       float64 // IP bytes in both directions for each frame byte
-	counts     core.Counts
+	counts     stats.Counts
 	packetSize int
 }
 

@@ -2,7 +2,6 @@ package core_test
 
 import (
 	"net/netip"
-	"runtime"
 	"testing"
 	"time"
 
@@ -20,7 +19,7 @@ const declaredSize = 60 << 20
 // checkAllocatesLittle gives a host the piece from a stranger, and then from a peer that it knows.
 func checkAllocatesLittle(t *testing.T, piece wire.Piece) {
 	const little = 100 << 10
-	s := newScene(t, core.Config{}, core.Config{}, path)
+	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	s.acquaint()
 	s.a.Carrier, s.b.OnMessage = nil, func(*frame.Message) {}
 	piece.Frame = 1
@@ -59,7 +58,7 @@ func TestFrameOfHolesAloneAllocatesNothingLarge(t *testing.T) {
 }
 
 func TestParityAloneAllocatesNothingLarge(t *testing.T) {
-	s := newScene(t, core.Config{}, core.Config{}, path)
+	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	s.acquaint()
 	s.a.Carrier = nil
 	header := wire.Header{Type: wire.TypeData, Destination: s.identityOf(s.b), Number: 100}
@@ -70,13 +69,7 @@ func TestParityAloneAllocatesNothingLarge(t *testing.T) {
 
 func TestFramesThatWaitForRoomStayWithinTheBudget(t *testing.T) {
 	const memory = 1 << 20
-	s := newScene(t, core.Config{}, core.Config{Memory: memory}, path)
-	live := func() int {
-		var stats runtime.MemStats
-		runtime.GC()
-		runtime.ReadMemStats(&stats)
-		return int(stats.HeapAlloc)
-	}
+	s := newScene(t, core.Config{}, core.Config{Memory: memory}, usualPath)
 	identities := map[*sim.Host]uint64{}
 	for range 4 {
 		h := s.join(core.Config{})
@@ -84,7 +77,7 @@ func TestFramesThatWaitForRoomStayWithinTheBudget(t *testing.T) {
 		s.Run(5 * roundTrip)
 		h.Carrier, identities[h] = nil, s.identityOf(s.b)
 	}
-	before := live()
+	before := liveHeap()
 	for _, h := range s.others {
 		for n := range 160 {
 			header := wire.Header{Type: wire.TypeData, Destination: identities[h], Number: uint32(100 + n)}
@@ -96,5 +89,5 @@ func TestFramesThatWaitForRoomStayWithinTheBudget(t *testing.T) {
 			s.forge(h.Addr, s.b, packet)
 		}
 	}
-	assert.Less(t, live()-before, 3*memory)
+	assert.Less(t, liveHeap()-before, 3*memory)
 }

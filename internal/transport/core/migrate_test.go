@@ -9,6 +9,7 @@ import (
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/send"
 )
 
 var rebindings = map[string]string{"port": "192.0.2.1:1001", "address": "203.0.113.1:1000"}
@@ -16,7 +17,7 @@ var rebindings = map[string]string{"port": "192.0.2.1:1001", "address": "203.0.1
 func eachRebinding(t *testing.T, test func(s *scene, addr string)) {
 	for name, addr := range rebindings {
 		t.Run(name, func(t *testing.T) {
-			withAndWithoutKey(t, func(t *testing.T, config core.Config) { test(newScene(t, config, config, path), addr) })
+			withAndWithoutKey(t, func(t *testing.T, config core.Config) { test(newScene(t, config, config, usualPath), addr) })
 		})
 	}
 }
@@ -55,18 +56,18 @@ func TestIdlePeerMayMove(t *testing.T) {
 func TestCallerMayMoveAtAnyPointOfFirstContact(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
 		for after := ms; after < 5*roundTrip; after += oneWay {
-			s := newScene(t, config, config, path)
+			s := newScene(t, config, config, usualPath)
 			f := s.send(s.a, s.b, 200_000)
 			s.Run(after)
 			s.a.Move(rebindings["port"])
-			assert.Equal(t, core.CauseNone, s.outcome(f, 3*time.Second).Cause, "after %v", after)
+			assert.Equal(t, send.CauseNone, s.outcome(f, 3*time.Second).Cause, "after %v", after)
 		}
 	})
 }
 
 func TestPeerMayMoveAgainAndAgainOnALossyPath(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		shape := path
+		shape := usualPath
 		shape.Loss = 0.1
 		s := newScene(t, config, config, shape)
 		s.acquaint()
@@ -92,7 +93,7 @@ func (s *scene) keepAlive(h, peer *sim.Host) {
 
 func TestKeepAliveHoldsAMappingOpen(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		s := newScene(t, config, config, path)
+		s := newScene(t, config, config, usualPath)
 		s.a.HideBehindNAT(30 * time.Second)
 		s.keepAlive(s.a, s.b)
 		s.Run(time.Second)
@@ -110,11 +111,11 @@ func TestKeepAliveHoldsAMappingOpen(t *testing.T) {
 
 func TestMappingClosesWithoutKeepAlive(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		s := newScene(t, config, config, path)
+		s := newScene(t, config, config, usualPath)
 		s.a.HideBehindNAT(30 * time.Second)
 		s.acquaint()
 		s.Run(time.Minute)
-		assert.Equal(t, core.CauseSilent, s.outcome(s.send(s.b, s.a, 100), 11*time.Second).Cause)
+		assert.Equal(t, send.CauseSilent, s.outcome(s.send(s.b, s.a, 100), 11*time.Second).Cause)
 		s.arrives(s.send(s.a, s.b, 100), time.Second)
 		s.arrives(s.send(s.b, s.a, 100), time.Second)
 	})
@@ -122,7 +123,7 @@ func TestMappingClosesWithoutKeepAlive(t *testing.T) {
 
 func TestAnOldPacketDoesNotWinBackAnAddressThatAnotherHasMovedTo(t *testing.T) {
 	config := core.Config{Key: key}
-	s := newScene(t, config, config, path)
+	s := newScene(t, config, config, usualPath)
 	s.acquaint()
 	old, _ := s.sentTo(s.b.Addr)
 	c := s.join(config)

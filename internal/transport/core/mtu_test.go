@@ -14,7 +14,7 @@ import (
 )
 
 func withMTU(mtu int) netsim.Shape {
-	shape := path
+	shape := usualPath
 	shape.MTU = mtu
 	return shape
 }
@@ -96,7 +96,7 @@ func TestSizeGrowsBackWithThePath(t *testing.T) {
 
 func TestRandomLossIsNotTakenForABlackHole(t *testing.T) {
 	for _, shape := range []netsim.Shape{{Loss: 0.01}, {Loss: 0.1}, {Loss: 0.3}, {Loss: 0.1, Burst: 4}} {
-		shape.Rate, shape.Delay, shape.MTU = path.Rate, path.Delay, 1500
+		shape.Rate, shape.Delay, shape.MTU = usualPath.Rate, usualPath.Delay, 1500
 		s := newScene(t, core.Config{}, core.Config{}, shape)
 		s.arrives(s.send(s.a, s.b, 8<<20), time.Minute)
 		packets, bytes := s.sentTo(s.b.Addr)

@@ -19,7 +19,8 @@ func receiptsIn(t *testing.T, packets []taped) (receipts []wire.Notice) {
 		records, err := new(wire.Header).Parse(p.Bytes)
 		for err == nil && len(records) > 0 {
 			var r wire.Record
-			if records, err = r.Parse(records); r.Kind == wire.KindDelivered {
+			records, err = r.Parse(records)
+			if r.Kind == wire.KindDelivered {
 				receipts = append(receipts, r.Notice)
 			}
 		}

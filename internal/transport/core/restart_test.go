@@ -8,13 +8,14 @@ import (
 
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/send"
 )
 
 func TestReceiverMayStartLate(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
 		for _, reported := range []bool{false, true} {
 			for _, size := range []int{100, 1 << 20} {
-				s := newScene(t, config, config, path)
+				s := newScene(t, config, config, usualPath)
 				if reported {
 					s.BounceAfter = oneWay
 				}
@@ -28,7 +29,7 @@ func TestReceiverMayStartLate(t *testing.T) {
 				}
 				// For all that the sender knows, an earlier run took the frame.
 				outcome := s.outcome(f, 2*time.Second)
-				assert.Equal(t, core.CauseRestarted, outcome.Cause)
+				assert.Equal(t, send.CauseRestarted, outcome.Cause)
 				assert.True(t, outcome.Maybe)
 				s.arrives(s.send(s.a, s.b, size), 2*roundTrip)
 			}
@@ -38,11 +39,11 @@ func TestReceiverMayStartLate(t *testing.T) {
 
 func TestAbsentPeerIsReportedAtTheTimeout(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		s := newScene(t, config, config, path)
+		s := newScene(t, config, config, usualPath)
 		s.BounceAfter = oneWay
 		s.b.Crash()
 		outcome := s.outcome(s.send(s.a, s.b, 100), 10*time.Second)
-		assert.Equal(t, core.CauseSilent, outcome.Cause)
+		assert.Equal(t, send.CauseSilent, outcome.Cause)
 		assert.True(t, outcome.NoListener)
 		assert.False(t, outcome.Maybe)
 		assert.Less(t, len(s.tape), 30)
@@ -51,7 +52,7 @@ func TestAbsentPeerIsReportedAtTheTimeout(t *testing.T) {
 
 func TestUnfinishedFrameMovesToARestartedReceiver(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		s := newScene(t, config, config, path)
+		s := newScene(t, config, config, usualPath)
 		f := s.midFrame(s.a, s.b)
 		s.b = s.restart(s.b)
 		s.arrives(f, time.Second)
@@ -60,7 +61,7 @@ func TestUnfinishedFrameMovesToARestartedReceiver(t *testing.T) {
 
 func TestIdleSessionIsReplacedAfterEitherSideRestarts(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		s := newScene(t, config, config, path)
+		s := newScene(t, config, config, usualPath)
 		s.acquaint()
 		s.b = s.restart(s.b)
 		s.Run(time.Second)
@@ -75,7 +76,7 @@ func TestIdleSessionIsReplacedAfterEitherSideRestarts(t *testing.T) {
 func TestFrameWhoseReceiptDiedWithTheReceiverIsNotSentAgain(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
 		for _, acquainted := range []bool{false, true} {
-			s := newScene(t, config, config, path)
+			s := newScene(t, config, config, usualPath)
 			if acquainted {
 				s.acquaint()
 			}
@@ -84,7 +85,7 @@ func TestFrameWhoseReceiptDiedWithTheReceiverIsNotSentAgain(t *testing.T) {
 			s.Run(5 * roundTrip)
 			s.b, s.drop = s.restart(s.b), nil
 			outcome := s.outcome(f, 2*time.Second)
-			assert.Equal(t, core.CauseRestarted, outcome.Cause)
+			assert.Equal(t, send.CauseRestarted, outcome.Cause)
 			assert.True(t, outcome.Maybe)
 			assert.Equal(t, 1, f.Copies)
 		}
@@ -93,7 +94,7 @@ func TestFrameWhoseReceiptDiedWithTheReceiverIsNotSentAgain(t *testing.T) {
 
 func TestVanishedSenderLeavesNoMemory(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		s := newScene(t, config, config, path)
+		s := newScene(t, config, config, usualPath)
 		s.midFrame(s.a, s.b)
 		s.a = s.restart(s.a)
 		s.a.Crash()
@@ -105,7 +106,7 @@ func TestVanishedSenderLeavesNoMemory(t *testing.T) {
 
 func TestAbandonedFrameLeavesNoMemory(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		s := newScene(t, config, config, path)
+		s := newScene(t, config, config, usualPath)
 		f := s.midFrame(s.a, s.b)
 		f.Cancel()
 		s.Run(3 * roundTrip)
@@ -117,17 +118,18 @@ func TestAbandonedFrameLeavesNoMemory(t *testing.T) {
 func TestSuspendedHostRecoversOrTellsTheTruth(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
 		for _, span := range []time.Duration{3 * time.Second, 30 * time.Second, time.Hour} {
-			s := newScene(t, config, config, path)
+			s := newScene(t, config, config, usualPath)
 			f := s.midFrame(s.a, s.b)
 			s.a.Suspend(span)
 			s.arrives(f, span+2*time.Second)
 
 			f = s.midFrame(s.a, s.b)
 			s.b.Suspend(span)
-			if s.Run(span); span < 10*time.Second {
+			s.Run(span)
+			if span < 10*time.Second {
 				s.arrives(f, 2*time.Second)
 			} else {
-				assert.Equal(t, core.CauseSilent, s.outcome(f, 0).Cause)
+				assert.Equal(t, send.CauseSilent, s.outcome(f, 0).Cause)
 			}
 			s.arrives(s.send(s.a, s.b, 100), time.Second)
 			s.arrives(s.send(s.b, s.a, 100), time.Second)
@@ -138,7 +140,7 @@ func TestSuspendedHostRecoversOrTellsTheTruth(t *testing.T) {
 func TestSenderSuspendedBeforeItsReceiptDoesNotSendTwice(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
 		for _, acquainted := range []bool{false, true} {
-			s := newScene(t, config, config, path)
+			s := newScene(t, config, config, usualPath)
 			if acquainted {
 				s.acquaint()
 			}

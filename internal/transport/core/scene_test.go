@@ -12,9 +12,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/testbed/netsim"
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/peers"
+	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/wire"
 )
 
@@ -27,8 +30,8 @@ const (
 var (
 	key      = []byte("thirty-two bytes, and no secret.")
 	otherKey = []byte("thirty-two bytes, but not those.")
-	// path carries a megabyte in about 0.4 s.
-	path = netsim.Shape{Rate: 20e6, Delay: oneWay}
+	// usualPath carries a megabyte in about 0.4 s.
+	usualPath = netsim.Shape{Rate: 20e6, Delay: oneWay}
 )
 
 // A scene is host a, host b and the path between them. Every test on it ends with the referee's
@@ -79,7 +82,7 @@ func (s *scene) finish() {
 	assert.NoError(s.t, s.Verdict())
 	for _, h := range hosts {
 		assert.Zero(s.t, h.Core.Leftovers(), "at %v", h.Addr)
-		assert.Equal(s.t, core.Never, h.Core.Deadline(), "at %v", h.Addr)
+		assert.Equal(s.t, timer.Never, h.Core.Deadline(), "at %v", h.Addr)
 	}
 }
 
@@ -113,7 +116,7 @@ func (s *scene) send(from, to *sim.Host, size int) *sim.Watched {
 }
 
 // outcome waits for f to end.
-func (s *scene) outcome(f *sim.Watched, within time.Duration) core.Outcome {
+func (s *scene) outcome(f *sim.Watched, within time.Duration) send.Outcome {
 	s.t.Helper()
 	require.True(s.t, s.RunUntil(within, func() bool { return f.Ended }), "no outcome within %v", within)
 	return f.Outcome
@@ -122,7 +125,7 @@ func (s *scene) outcome(f *sim.Watched, within time.Duration) core.Outcome {
 // arrives waits for the receipt of f.
 func (s *scene) arrives(f *sim.Watched, within time.Duration) {
 	s.t.Helper()
-	require.Equal(s.t, core.CauseNone, s.outcome(f, within).Cause, "%+v", f.Outcome)
+	require.Equal(s.t, send.CauseNone, s.outcome(f, within).Cause, "%+v", f.Outcome)
 }
 
 // acquaint has a call b, and lets the path fall quiet.
@@ -179,7 +182,7 @@ func (s *scene) identityOf(h *sim.Host) uint64 {
 	return 0
 }
 
-func (s *scene) view(from, of *sim.Host) core.PeerState {
+func (s *scene) view(from, of *sim.Host) peers.Status {
 	s.t.Helper()
 	state, known := from.Core.Peer(from.Clock(), of.Addr)
 	require.True(s.t, known)

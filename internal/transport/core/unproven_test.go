@@ -15,7 +15,7 @@ import (
 
 func TestUnprovenAddressGetsAtMostThreeTimesItsBytes(t *testing.T) {
 	for _, size := range []int{0, 42, 43, 100, 1200} {
-		s := newScene(t, core.Config{}, core.Config{}, path)
+		s := newScene(t, core.Config{}, core.Config{}, usualPath)
 		s.b.OnMessage = func(m *frame.Message) { s.Post(s.b, m.From, 100_000, frame.Frame{}) }
 		request := wire.AppendPadding(opening(1, 0, wire.Piece{}), size)
 		s.forge(stranger(0), s.b, request)
@@ -31,7 +31,7 @@ func TestUnprovenAddressGetsAtMostThreeTimesItsBytes(t *testing.T) {
 }
 
 func TestReplayedHelloGetsNoMoreThanItsSize(t *testing.T) {
-	s := keyedScene(t, path)
+	s := keyedScene(t, usualPath)
 	s.acquaint()
 	hello := s.tape[0].Bytes
 	s.b = s.restart(s.b)
@@ -45,7 +45,7 @@ func TestReplayedHelloGetsNoMoreThanItsSize(t *testing.T) {
 // The callee has spent its allowance on a reply that was lost, and the caller has nothing more to send.
 func TestReplyGetsThroughAfterTheProofWasLost(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		s := newScene(t, config, config, path)
+		s := newScene(t, config, config, usualPath)
 		request := s.send(s.a, s.b, 10)
 		s.drop = func(sim.Packet) bool { return request.Ended }
 		s.arrives(request, time.Second)
@@ -58,7 +58,7 @@ func TestReplyGetsThroughAfterTheProofWasLost(t *testing.T) {
 
 func TestUnprovenAddressesHoldLittle(t *testing.T) {
 	const memory, quota = 8 << 20, 128 << 10
-	s := newScene(t, core.Config{}, core.Config{Memory: memory, MaxPeers: 1000}, path)
+	s := newScene(t, core.Config{}, core.Config{Memory: memory, MaxPeers: 1000}, usualPath)
 	s.acquaint()
 	flood := func(n, packets int) {
 		for i := range packets {
@@ -86,7 +86,7 @@ func TestAnswerToAnUnprovenAddressDoesNotOutliveItsSession(t *testing.T) {
 		"silence": nil,
 	} {
 		t.Run(name, func(t *testing.T) {
-			s := newScene(t, core.Config{}, core.Config{}, path)
+			s := newScene(t, core.Config{}, core.Config{}, usualPath)
 			s.b.OnMessage = func(m *frame.Message) { s.Post(s.b, m.From, 100_000, frame.Frame{}) }
 			request := opening(1, 0, wire.Piece{})
 			s.forge(stranger(0), s.b, request)

@@ -45,8 +45,8 @@ func (b *Buffer) Add(packet []byte, peer netip.AddrPort, local netip.Addr) {
 	b.joined = 1
 }
 
-// Seal keeps the next packet out of the last batch.
-func (b *Buffer) Seal() { b.joined = 0 }
+// EndBatch keeps the next packet out of the last batch.
+func (b *Buffer) EndBatch() { b.joined = 0 }
 
 // Reset empties the buffer.
 func (b *Buffer) Reset() { b.Batches, b.bytes, b.joined = b.Batches[:0], b.bytes[:0], 0 }

@@ -43,7 +43,7 @@ func TestSealedBufferFillsWithBatches(t *testing.T) {
 	b := NewBuffer(1000)
 	for b.Next(1) != nil {
 		add(b, 1)
-		b.Seal()
+		b.EndBatch()
 	}
 	assert.Len(t, b.Batches, maxBatches)
 	b.Reset()

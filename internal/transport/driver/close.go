@@ -5,7 +5,7 @@ import (
 	"net"
 	"time"
 
-	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/send"
 )
 
 // goodbyeWait is how long Close waits for a socket that will not take the goodbyes.
@@ -59,7 +59,7 @@ func (d *Driver) abort(cause error) {
 	}
 	signal(d.writer.wake)
 	for o := d.outgoing.unsettled; o != nil; o = d.outgoing.unsettled {
-		o.Outcome = core.Outcome{Cause: core.CauseClosed, Maybe: true}
+		o.Outcome = send.Outcome{Failure: send.Failure{Cause: send.CauseClosed}, Maybe: true}
 		o.Settled()
 	}
 	d.config.Closed(d.refusal)

@@ -11,6 +11,8 @@ import (
 	"sync"
 
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/peers"
+	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/internal/transport/udp"
 )
 
@@ -29,7 +31,7 @@ type Config struct {
 
 	// FrameFailed makes the error of a frame that was posted. The cause is nil unless the frame
 	// was canceled or the driver closed. It is called with the lock held.
-	FrameFailed func(peer netip.AddrPort, outcome *core.Outcome, cause error) error
+	FrameFailed func(peer netip.AddrPort, outcome *send.Outcome, cause error) error
 	// Closed is called with the lock held, once every frame has ended. It may be called again
 	// after a callback's runtime.Goexit.
 	Closed func(cause error)
@@ -110,11 +112,11 @@ func (d *Driver) Totals() core.Totals {
 }
 
 // Peer describes a peer, if it is remembered.
-func (d *Driver) Peer(addr netip.AddrPort) (core.PeerState, bool) {
+func (d *Driver) Peer(addr netip.AddrPort) (peers.Status, bool) {
 	d.mu.Lock()
 	defer d.unlock()
 	if d.coreLost() {
-		return core.PeerState{}, false
+		return peers.Status{}, false
 	}
 	return d.core.Peer(d.clock.now(), addr)
 }

@@ -16,8 +16,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/vrp/vrp/frame"
-	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/internal/transport/datagram"
+	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/internal/transport/udp"
 )
 
@@ -85,7 +85,7 @@ func newHost(t *testing.T, config Config, addr, peer netip.AddrPort, in, out cha
 	socket := &pipeSocket{addr: addr, in: in, out: out, interrupt: make(chan struct{}, 1), closed: make(chan struct{})}
 	config.Core.Self, config.Socket, config.CallerIO = addr, socket, true
 	config.Closed = func(error) {}
-	config.FrameFailed = func(_ netip.AddrPort, outcome *core.Outcome, cause error) error {
+	config.FrameFailed = func(_ netip.AddrPort, outcome *send.Outcome, cause error) error {
 		return cmp.Or(cause, fmt.Errorf("cause %d", outcome.Cause))
 	}
 	h := &host{Driver: New(), t: t, socket: socket, peer: peer}

@@ -3,7 +3,7 @@ package driver
 import (
 	"net/netip"
 
-	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/send"
 )
 
 // maxSpare bounds the outgoings that are kept for reuse.
@@ -12,7 +12,7 @@ const maxSpare = 512
 // An outgoing is what a frame needs only while it is on its way. It is reused, so that the Pending,
 // which the caller may keep, can be small.
 type outgoing struct {
-	core.Outgoing
+	send.Frame
 	pending    *Pending
 	peer       netip.AddrPort // as the caller named it
 	admitted   bool
@@ -21,7 +21,7 @@ type outgoing struct {
 	prev, next *outgoing     // among the unsettled
 }
 
-// Admitted implements core.Waiter.
+// Admitted implements send.Waiter.
 func (o *outgoing) Admitted() {
 	o.admitted = true
 	if o.room != nil {
@@ -29,15 +29,15 @@ func (o *outgoing) Admitted() {
 	}
 }
 
-// Settled implements core.Waiter.
+// Settled implements send.Waiter.
 func (o *outgoing) Settled() {
 	d, outcome := o.pending.driver, &o.Outcome
 	var err error
 	switch outcome.Cause {
-	case core.CauseNone:
-	case core.CauseCanceled:
+	case send.CauseNone:
+	case send.CauseCanceled:
 		err = d.config.FrameFailed(o.peer, outcome, o.canceled)
-	case core.CauseClosed:
+	case send.CauseClosed:
 		err = d.config.FrameFailed(o.peer, outcome, d.refusal)
 	default:
 		err = d.config.FrameFailed(o.peer, outcome, nil)

@@ -67,7 +67,7 @@ func (p *Pending) Cancel(cause error) {
 func (p *Pending) cancel(cause error) {
 	if d, o := p.driver, p.outgoing; o != nil {
 		o.canceled = cause
-		d.core.Cancel(d.clock.now(), &o.Outgoing)
+		d.core.Cancel(d.clock.now(), &o.Frame)
 	}
 }
 

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/transport/datagram"
 )
 
@@ -41,7 +41,7 @@ type polling struct {
 }
 
 func newPolling(allowed, spins bool) polling {
-	return polling{allowed: allowed, spins: spins, resume: make(chan struct{}, 1), watchdog: time.NewTimer(core.Never)}
+	return polling{allowed: allowed, spins: spins, resume: make(chan struct{}, 1), watchdog: time.NewTimer(timer.Never)}
 }
 
 // worthwhile notes that a read of so many bytes has delivered a frame to q, and reports whether

@@ -37,7 +37,7 @@ func (d *Driver) Post(ctx context.Context, p *Pending, f *frame.Frame, to Destin
 	}
 	p.outgoing = o
 	d.outgoing.add(o)
-	d.core.Post(d.postTime(), to.Addr, &o.Outgoing)
+	d.core.Post(d.postTime(), to.Addr, &o.Frame)
 	var admission Admission
 	if wantRoom {
 		admission = admissionOf(p)
@@ -55,7 +55,7 @@ func (d *Driver) prepare(o *outgoing, f *frame.Frame) error {
 	if len(f.Tolerance.Critical) > fewRanges {
 		defer d.reacquire(d.release())
 	}
-	return o.Prepare(f, &d.config.Core)
+	return d.core.Prepare(&o.Frame, f)
 }
 
 // postTime reads the cheaper clock while a caller polls, since the machine has then not slept.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/container/ring"
-	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/receive"
 )
 
 // FirstFreeChannel starts the numbers that OpenQueue picks from.
@@ -25,7 +25,7 @@ type Queue struct {
 	ready   chan struct{} // holds a token while a receiver should look
 
 	// Guarded by the driver's lock.
-	frames  ring.Ring[core.Delivery] // the core's budget bounds them
+	frames  ring.Ring[receive.Delivery] // the core's budget bounds them
 	closed  bool
 	waiters int
 }
@@ -69,7 +69,7 @@ func (d *Driver) openQueue(channel uint16) *Queue {
 }
 
 // deliver is called by the core.
-func (d *Driver) deliver(delivery core.Delivery) {
+func (d *Driver) deliver(delivery receive.Delivery) {
 	q := d.main
 	if channel := delivery.Message.Channel; channel != 0 {
 		q = d.queues[channel]

@@ -5,7 +5,7 @@ import (
 	"net"
 	"time"
 
-	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/wire"
 )
 
@@ -19,7 +19,7 @@ type shutdown struct {
 	failure  error         // of the first frame to fail since it began
 }
 
-func (s *shutdown) frameEnded(outcome *core.Outcome, err error) {
+func (s *shutdown) frameEnded(outcome *send.Outcome, err error) {
 	if s.progress == nil {
 		return
 	}
@@ -30,9 +30,9 @@ func (s *shutdown) frameEnded(outcome *core.Outcome, err error) {
 }
 
 // givenUp reports whether a frame ended as its sender had asked: canceled, or expired on either side.
-func givenUp(o *core.Outcome) bool {
-	return o.Cause == core.CauseCanceled || o.Cause == core.CauseExpired ||
-		o.Cause == core.CauseRefused && o.Reason == wire.ReasonExpired
+func givenUp(o *send.Outcome) bool {
+	return o.Cause == send.CauseCanceled || o.Cause == send.CauseExpired ||
+		o.Cause == send.CauseRefused && o.Reason == wire.ReasonExpired
 }
 
 // Drain refuses new frames in both directions, and waits until ours have ended and senders have their

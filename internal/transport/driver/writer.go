@@ -3,7 +3,7 @@ package driver
 import (
 	"time"
 
-	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/transport/datagram"
 )
 
@@ -26,14 +26,14 @@ func newWriter(workers int) writer {
 	return writer{
 		wake: wake, done: make(chan struct{}),
 		out:   datagram.NewBuffer(batchSize * min(max(workers, 1), maxBatches)),
-		timer: time.AfterFunc(core.Never, func() { signal(wake) }), timerAt: core.Never,
+		timer: time.AfterFunc(timer.Never, func() { signal(wake) }), timerAt: timer.Never,
 	}
 }
 
 // wakeBy has the goroutine woken no later than deadline.
 // A timer that is too early is left alone: it costs less to wake once than to reset each time.
 func (w *writer) wakeBy(now, deadline time.Duration) {
-	if deadline != core.Never && (deadline < w.timerAt || w.timerAt <= now) {
+	if deadline != timer.Never && (deadline < w.timerAt || w.timerAt <= now) {
 		w.timerAt = deadline
 		w.timer.Reset(deadline - now)
 	}

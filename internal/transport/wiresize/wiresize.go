@@ -9,4 +9,9 @@ const (
 	MaxParityOverhead = 16
 	// MaxLength is the most that the length of a payload takes in a UDP packet.
 	MaxLength = 3
+	// MinFullPayload is what a full packet of 1,200 bytes carries of a frame, at the least.
+	MinFullPayload = 1100
 )
+
+// MaxGaps bounds the gaps or holes that are tracked for a frame of size bytes. Full packets cannot leave so many.
+func MaxGaps(size int) int { return size/256 + 64 }

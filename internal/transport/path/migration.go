@@ -1,0 +1,152 @@
+package path
+
+import (
+	"net/netip"
+	"time"
+)
+
+// challengeSpacing keeps a stream from a new address from drawing a challenge for each packet.
+const challengeSpacing = 20 * time.Millisecond
+
+// A migration follows a peer to a new address, as when a NAT rebinds. Packets go on to the old one
+// until the peer returns a token that was sent only to the new, so nobody can aim us at a stranger.
+// See https://www.rfc-editor.org/rfc/rfc9000#section-9.
+type migration struct {
+	candidate *candidate // nil unless an address is being validated
+
+	response    uint64 // the peer's token, for us to return
+	responseDue bool
+	// remeasureEnd, if not zero, follows the first packet sent since the peer saw our address change.
+	remeasureEnd uint64
+}
+
+type candidate struct {
+	Challenge
+	sentAt time.Duration
+	due    bool
+	// vouched says that another session of the peer has validated the address. The challenge then
+	// needs no packet from there, and is repeated with each probe.
+	vouched bool
+}
+
+// A Challenge asks whoever is at To to return Token, in a packet of at most MaxSize bytes.
+type Challenge struct {
+	To      Route
+	Token   uint64
+	MaxSize int
+}
+
+// OnPacket takes an authentic packet that is not a duplicate, before its records are read.
+// It reports whether a Challenge is due.
+func (p *Path[T]) OnPacket(now time.Duration, from Route, number uint64, size int) (challengeDue bool) {
+	p.Limit.earn(size)
+	p.counts.PacketsIn++
+	p.counts.BytesIn += int64(size)
+	switch {
+	case from == p.route, number < p.Received.end: // an overtaken packet may have left an address that is now dead
+		return false
+	case from.Remote == p.route.Remote:
+		moved := p.route.Local.IsValid() && from.Local.IsValid()
+		p.route = from
+		if moved {
+			p.restartEstimates()
+		}
+		return false
+	}
+	c := p.migration.candidate
+	if c == nil || c.To != from {
+		c = p.newCandidate(from)
+	} else if now-c.sentAt < challengeSpacing {
+		return false
+	}
+	c.due, c.MaxSize = true, max(c.MaxSize, amplification*size)
+	return true
+}
+
+func (p *Path[T]) newCandidate(to Route) *candidate {
+	p.migration.candidate = &candidate{Challenge: Challenge{To: to, Token: p.config.Random.Uint64()}}
+	return p.migration.candidate
+}
+
+// Seek challenges an address at which the peer is known to receive, in case this path's end is there too.
+func (p *Path[T]) Seek(to Route) {
+	c := p.migration.candidate
+	if c == nil || c.To != to {
+		c = p.newCandidate(to)
+	}
+	c.due, c.vouched = true, true
+}
+
+// Candidate returns the address that is being validated, if any, and whether Seek named it.
+func (p *Path[T]) Candidate() (remote netip.AddrPort, sought bool) {
+	if c := p.migration.candidate; c != nil {
+		return c.To.Remote, c.vouched
+	}
+	return netip.AddrPort{}, false
+}
+
+// StopSeeking ends a Seek, since the peer has answered where it was.
+func (p *Path[T]) StopSeeking() {
+	if c := p.migration.candidate; c != nil && c.vouched {
+		p.migration.candidate = nil
+	}
+}
+
+// TakeChallenge returns the challenge that is due, if any, and counts it as sent.
+func (p *Path[T]) TakeChallenge(now time.Duration) (_ Challenge, due bool) {
+	c := p.migration.candidate
+	if c == nil || !c.due {
+		return Challenge{}, false
+	}
+	challenge := c.Challenge
+	if c.vouched {
+		challenge.MaxSize = BasePacketSize
+	}
+	c.due, c.sentAt, c.MaxSize = false, now, 0
+	return challenge, true
+}
+
+func (m *migration) onProbeTimeout() {
+	if c := m.candidate; c != nil && c.vouched {
+		c.due = true
+	}
+}
+
+// OnChallenge has the token returned. A new token means that the peer sees us at a new address, of
+// which a NAT tells us nothing. Only the round trip is measured afresh: anyone who can copy our packets
+// can cause a challenge, and so must not restart the controller.
+func (p *Path[T]) OnChallenge(token uint64) {
+	m := &p.migration
+	if token != m.response {
+		m.remeasureEnd = p.NextNumber() + 1
+	}
+	m.response, m.responseDue, p.pingDue = token, true, true
+}
+
+// outdatesRTT reports, once, that an Ack up to ackedEnd is the first to measure our new address.
+func (m *migration) outdatesRTT(ackedEnd uint64) bool {
+	if m.remeasureEnd == 0 || ackedEnd < m.remeasureEnd {
+		return false
+	}
+	m.remeasureEnd = 0
+	return true
+}
+
+// OnResponse moves the path if token is that of the latest challenge, and reports whether it did.
+func (p *Path[T]) OnResponse(token uint64) (moved bool) {
+	c := p.migration.candidate
+	if c == nil || token != c.Token {
+		return false
+	}
+	p.MoveTo(c.To)
+	return true
+}
+
+// MoveTo sends all further packets by a route that has been validated. Packet numbers run on.
+func (p *Path[T]) MoveTo(route Route) {
+	newHost := route.Remote.Addr() != p.route.Remote.Addr() // a new port alone is a NAT's doing
+	p.route, p.migration.candidate, p.pingDue = route, nil, true
+	if newHost {
+		p.restartEstimates()
+	}
+}

@@ -1,0 +1,93 @@
+package path
+
+import (
+	"net/netip"
+	"time"
+)
+
+const (
+	// BasePacketSize fits every IPv6 path, and in practice every IPv4 one.
+	BasePacketSize = 1200
+	// EthernetPacketSize fills an MTU of 1,500 over IPv4.
+	EthernetPacketSize = 1472
+
+	// ipv6Extra is how much longer an IPv6 header is than an IPv4 one.
+	ipv6Extra = 20
+	// mtuTries is how many probes of a size must be lost to rule it out.
+	mtuTries = 5
+	// mtuPrecision ends a search: what could still be gained is not worth the probes.
+	mtuPrecision = 16
+	// mtuRetry is how long a size stays ruled out, in case chance or an old route did it.
+	mtuRetry = 30 * time.Second
+	// blackHoleLosses is how many large packets must be lost, with none arriving since, to blame
+	// their size. A mistake costs one round trip at the base size, until the next probe arrives.
+	blackHoleLosses = 12
+)
+
+// mtuSearch finds the largest packet that the path carries by trying, so it needs no ICMP, which
+// many paths drop. See https://www.rfc-editor.org/rfc/rfc8899#section-5.
+type mtuSearch struct {
+	size    int // known to pass
+	ceiling int // allowed by the configuration
+	tooBig  int // the least size that is ruled out
+	trying  int // the size being probed, or zero
+	misses  int
+	probing bool // a probe is in flight
+	retryAt time.Duration
+
+	largeLost   int           // since one as large as lostSize arrived
+	lostSize    int           // of the latest of them
+	largeSentAt time.Duration // of the newest large packet that arrived, or when the size fell back
+}
+
+func newMTUSearch(ceiling int, remote netip.Addr) mtuSearch {
+	if remote.Is6() {
+		ceiling = max(ceiling-ipv6Extra, BasePacketSize)
+	}
+	return mtuSearch{size: BasePacketSize, ceiling: ceiling, tooBig: ceiling + 1}
+}
+
+// probeSize returns the size of the probe to send now, or zero.
+func (m *mtuSearch) probeSize(now time.Duration) int {
+	if m.probing || m.size == m.ceiling {
+		return 0
+	}
+	if m.trying == 0 {
+		switch {
+		case m.tooBig > m.ceiling || now >= m.retryAt:
+			m.trying, m.tooBig = m.ceiling, m.ceiling+1
+		case m.size < EthernetPacketSize && EthernetPacketSize < m.tooBig:
+			m.trying = EthernetPacketSize
+		case m.tooBig-m.size > mtuPrecision:
+			m.trying = (m.size + m.tooBig) / 2
+		}
+	}
+	return m.trying
+}
+
+func (m *mtuSearch) onAcked(p *departure) {
+	if p.mtuProbe {
+		m.size, m.trying, m.misses, m.probing = max(m.size, int(p.size)), 0, 0, false
+	}
+	if int(p.size) > max(m.lostSize-mtuPrecision/2, BasePacketSize) {
+		m.largeLost, m.largeSentAt = 0, max(m.largeSentAt, p.sentAt)
+	}
+}
+
+func (m *mtuSearch) onLost(now time.Duration, p *departure) {
+	switch {
+	case p.mtuProbe:
+		m.probing = false
+		m.misses++
+		if m.misses == mtuTries {
+			m.tooBig, m.trying, m.misses, m.retryAt = int(p.size), 0, 0, now+mtuRetry
+		}
+	case int(p.size) > BasePacketSize && p.sentAt > m.largeSentAt:
+		m.lostSize = int(p.size)
+		m.largeLost++
+		if m.largeLost >= blackHoleLosses {
+			m.size, m.trying, m.misses = BasePacketSize, m.size, 0
+			m.largeLost, m.largeSentAt = 0, now
+		}
+	}
+}

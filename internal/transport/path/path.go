@@ -1,0 +1,156 @@
+// Package path is one pair of addresses: packet numbers, acknowledgements, loss recovery, the round
+// trip, the packet size, congestion control and address validation.
+//
+// It knows packets and nothing of frames. Each packet is sent with a token, which comes back once,
+// as acknowledged or as lost. The design is QUIC's (https://www.rfc-editor.org/rfc/rfc9002).
+package path
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"net/netip"
+	"time"
+
+	"github.com/vrp/vrp/internal/transport/stats"
+	"github.com/vrp/vrp/jacobson"
+	"github.com/vrp/vrp/sabulcore"
+)
+
+// A Route is the pair of addresses between which a packet travels.
+type Route struct {
+	Remote netip.AddrPort
+	// Local is the address that the peer sends to. The zero value leaves the choice to the system.
+	Local netip.Addr
+}
+
+// Config is shared by all the paths of an endpoint.
+type Config struct {
+	MaxPacketSize int
+	PeerTimeout   time.Duration
+	FirstNumber   uint32
+	NewController func(remote netip.AddrPort) sabulcore.Controller
+	// Random gives the tokens of challenges.
+	Random rand.Source
+}
+
+// A Path carries packets whose contents are remembered as tokens of type T.
+type Path[T any] struct {
+	// Received is the ACK state.
+	Received AckState
+	// Limit applies until the peer's address is validated.
+	Limit AmplificationLimit
+
+	config    *Config
+	counts    *stats.Counts
+	route     Route
+	sent      sentPackets[T]
+	known     estimates
+	migration migration
+
+	probes  int // packets that may pass the window and the pacer, after a probe timeout
+	pingDue bool
+}
+
+// estimates is all that has been learned of a route. A new route replaces it whole, as
+// https://www.rfc-editor.org/rfc/rfc9000#section-9.4 asks.
+type estimates struct {
+	from uint64 // the first packet sent on the route; earlier ones say nothing of it
+
+	rtt        jacobson.Estimator
+	reordering time.Duration // how long the peer waits for a packet that was overtaken
+	losses     Losses
+	mtu        mtuSearch
+	congestion congestion
+}
+
+// New returns a path on which nothing has been sent. It adds its packets to counts.
+func New[T any](config *Config, counts *stats.Counts, route Route) Path[T] {
+	p := Path[T]{config: config, counts: counts, route: route}
+	p.sent.packets.Restart(uint64(config.FirstNumber))
+	p.restartEstimates()
+	return p
+}
+
+func (p *Path[T]) restartEstimates() {
+	p.known = estimates{
+		from:       p.NextNumber(),
+		mtu:        newMTUSearch(p.config.MaxPacketSize, p.route.Remote.Addr()),
+		congestion: congestion{controller: p.config.NewController(p.route.Remote)},
+	}
+	p.sent.formerBytes = p.sent.bytesInFlight
+}
+
+// Route returns where packets go.
+func (p *Path[T]) Route() Route { return p.route }
+
+// NextNumber returns the number of the next packet to be sent.
+func (p *Path[T]) NextNumber() uint64 { return p.sent.packets.Tail() }
+
+// AckedFrom reports whether an ack-eliciting packet with this number or a later one has been acknowledged.
+// Those go only by the path's own route, so the peer was receiving there when it was sent.
+func (p *Path[T]) AckedFrom(number uint64) bool { return p.sent.provenEnd > number }
+
+// AckedAny is AckedFrom for a packet of any kind.
+func (p *Path[T]) AckedAny(from uint64) bool { return p.sent.ackedEnd > from }
+
+// AckedSentAt returns when the largest acknowledged packet was sent, or zero.
+func (p *Path[T]) AckedSentAt() time.Duration { return p.sent.largest.sentAt }
+
+// LastSentAt returns when the last packet was sent.
+func (p *Path[T]) LastSentAt() time.Duration { return p.sent.lastSentAt }
+
+// InFlight reports whether an ack-eliciting packet awaits its fate.
+func (p *Path[T]) InFlight() bool { return p.sent.packetsInFlight > 0 }
+
+// RTT returns the round-trip estimate.
+func (p *Path[T]) RTT() *jacobson.Estimator { return &p.known.rtt }
+
+// ReorderWait returns how long to wait for a packet of the peer's that was overtaken.
+func (p *Path[T]) ReorderWait(now time.Duration) time.Duration { return p.Received.reorderWait(now) }
+
+// PacketSize returns the largest UDP payload that is known to pass.
+func (p *Path[T]) PacketSize() int { return p.known.mtu.size }
+
+// Conditions is what a sender needs to choose between retransmission and parity.
+type Conditions struct {
+	// RepairTime is how long after a packet its retransmission could leave.
+	RepairTime   time.Duration
+	ProbeTimeout time.Duration
+	PacketSize   int
+	Losses       Losses
+	// Rate is the pacing rate, and Usable what the path is thought to carry or zero, in bits a second.
+	Rate, Usable float64
+}
+
+// Conditions describes the path as it was when the turn began.
+func (p *Path[T]) Conditions() Conditions {
+	known := &p.known
+	unmeasured := new(jacobson.Estimator).Timeout()
+	return Conditions{
+		RepairTime:   cmp.Or(known.rtt.Smoothed(), unmeasured) + known.reordering + ackSpacing,
+		ProbeTimeout: p.ProbeTimeout(),
+		PacketSize:   known.mtu.size,
+		Losses:       known.losses,
+		Rate:         known.congestion.pace.Rate,
+		Usable:       known.congestion.pace.Usable,
+	}
+}
+
+// Pace asks the congestion controller for its present decision.
+func (p *Path[T]) Pace(now time.Duration) sabulcore.Pace {
+	return p.known.congestion.controller.Pace(now)
+}
+
+// Trim writes off the packets in flight, whose tokens never come back, and frees working memory.
+func (p *Path[T]) Trim() {
+	p.counts.PacketsLost += int64(p.sent.packetsInFlight)
+	p.sent.clear()
+	p.known.mtu.probing = false
+	p.Received.trim()
+}
+
+// Close frees all but the route. The path may not be used afterwards.
+func (p *Path[T]) Close() {
+	p.Trim()
+	*p = Path[T]{route: p.route}
+}

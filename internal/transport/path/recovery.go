@@ -1,0 +1,181 @@
+package path
+
+import (
+	"time"
+
+	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/jacobson"
+	"github.com/vrp/vrp/sabulcore"
+	"github.com/vrp/vrp/wire"
+)
+
+// ProbesPerTimeout is two, so that one more loss does not cost another timeout.
+// See https://www.rfc-editor.org/rfc/rfc9002#section-6.2.4.
+const ProbesPerTimeout = 2
+
+// A Handler gets back the token of each ack-eliciting packet, once. It must not send packets.
+type Handler[T any] interface {
+	OnAcked(token T)
+	// OnLost reports whether any of the packet's contents will be sent again.
+	OnLost(now time.Duration, token T) (resent bool)
+}
+
+// OnAck settles the packets that arrived, and those that they show to be lost.
+// It reports whether any was newly acknowledged.
+func (p *Path[T]) OnAck(now time.Duration, ack *wire.Ack, h Handler[T]) (progress bool) {
+	sent, known := &p.sent, &p.known
+	end := ack.Spans[0].End
+	if end > p.NextNumber() || end <= sent.packets.Head() {
+		return false
+	}
+	var news sabulcore.Feedback
+	onThisRoute := end > known.from
+	if onThisRoute {
+		news.PairGap, known.reordering = ack.PairGap, min(ack.Reordering, maxReorderWait)
+	}
+	if end > sent.ackedEnd {
+		if sample := sent.advance(now, ack, known.from); onThisRoute {
+			news.Newest = sample
+			p.observeRTT(end, sample.RTT)
+		}
+	}
+	before := sent.packetsInFlight
+	for _, span := range ack.Spans {
+		p.settleAcked(span, &news.Arrived, h)
+	}
+	sent.dropSettled()
+	acked := before - sent.packetsInFlight
+	p.counts.PacketsAcked += int64(acked)
+	p.settleLost(now, &news, h)
+	return acked > 0
+}
+
+func (p *Path[T]) observeRTT(ackedEnd uint64, rtt time.Duration) {
+	if p.migration.outdatesRTT(ackedEnd) {
+		p.known.rtt = jacobson.Estimator{}
+	}
+	p.known.rtt.Observe(rtt, false) // numbers are never reused, so no sample is ambiguous
+}
+
+func (p *Path[T]) settleAcked(span wire.Span, tally *sabulcore.Tally, h Handler[T]) {
+	sent := &p.sent
+	for n := span.End; n > max(span.Start, sent.packets.Head()); n-- {
+		packet := sent.packets.At(n - 1)
+		if packet.ackedFrom != 0 {
+			// Behind an old loss lie packets that each Ack lists again. They are skipped, or the
+			// work would grow with the rate.
+			n, packet.ackedFrom = packet.ackedFrom, min(packet.ackedFrom, span.Start+1)
+			continue
+		}
+		packet.ackedFrom = span.Start + 1
+		if !packet.inFlight {
+			continue
+		}
+		former := n <= p.known.from
+		sent.provenEnd = max(sent.provenEnd, n)
+		sent.settle(packet, former)
+		if !former {
+			tally.Packets++
+			tally.Bytes += int(packet.size)
+			p.known.mtu.onAcked(&packet.departure)
+		}
+		if packet.hasToken {
+			h.OnAcked(packet.token)
+		}
+	}
+}
+
+// LossDeadline returns when the oldest packet will count as lost, if a later one has arrived.
+// Both thresholds are times, as in RACK (https://www.rfc-editor.org/rfc/rfc8985#section-6.2), and the
+// reordering window is the one that the receiver has measured.
+func (p *Path[T]) LossDeadline() time.Duration {
+	sent, known := &p.sent, &p.known
+	if sent.packets.Len() == 0 || sent.packets.Head() >= sent.ackedEnd {
+		return timer.Never
+	}
+	sentAt := sent.oldest().sentAt
+	if sent.largest.sentAt-sentAt > known.reordering {
+		return 0
+	}
+	// It may only have been overtaken: allow for it to arrive late, and to be acknowledged.
+	return sentAt + max(known.rtt.Smoothed(), known.rtt.Latest()) + known.reordering + MaxAckDelay
+}
+
+// DetectLoss settles the packets whose LossDeadline has come.
+func (p *Path[T]) DetectLoss(now time.Duration, h Handler[T]) {
+	if now >= p.LossDeadline() {
+		p.settleLost(now, &sabulcore.Feedback{}, h)
+	}
+}
+
+// settleLost adds the packets that are now lost to news, and tells the controller.
+func (p *Path[T]) settleLost(now time.Duration, news *sabulcore.Feedback, h Handler[T]) {
+	sent, known := &p.sent, &p.known
+	for ; now >= p.LossDeadline(); sent.dropSettled() {
+		packet, number := sent.oldest(), sent.packets.Head()
+		former := number < known.from
+		sent.settle(packet, former)
+		p.counts.PacketsLost++
+		if !former {
+			known.mtu.onLost(now, &packet.departure)
+		}
+		if !former && !packet.mtuProbe { // a probe that was too large says nothing of congestion
+			news.Lost.Packets++
+			news.Lost.Bytes += int(packet.size)
+			if number != sent.lostEnd || number == 0 {
+				news.LossRuns++
+			}
+			news.LostSentAt, sent.lostEnd = packet.sentAt, number+1
+			known.congestion.batching.onLoss()
+		}
+		packet.reportLost(now, h)
+	}
+	known.losses.Observe(news.Arrived.Packets, news.Lost.Packets, news.LossRuns)
+	p.tellController(now, news)
+}
+
+func (p *sentPacket[T]) reportLost(now time.Duration, h Handler[T]) (resent bool) {
+	if !p.hasToken {
+		return false
+	}
+	p.hasToken = false
+	return h.OnLost(now, p.token)
+}
+
+func (p *Path[T]) tellController(now time.Duration, news *sabulcore.Feedback) {
+	news.Now, news.SmoothedRTT = now, p.known.rtt.Smoothed()
+	news.InFlight, news.PacketSize = p.sent.congestionBytes(), p.known.mtu.size
+	p.known.congestion.controller.Observe(*news)
+}
+
+// ProbeTimeout returns the PTO, with its back-off (https://www.rfc-editor.org/rfc/rfc9002#section-6.2).
+func (p *Path[T]) ProbeTimeout() time.Duration {
+	rtt := &p.known.rtt
+	// However short the peer timeout, a few tries fit in it, if the path allows.
+	return min(rtt.Timeout(), max(p.config.PeerTimeout/4, 2*rtt.Smoothed())) + MaxAckDelay
+}
+
+// ProbeDeadline returns when the lack of any Ack calls for OnProbeTimeout.
+func (p *Path[T]) ProbeDeadline() time.Duration {
+	if !p.InFlight() {
+		return timer.Never
+	}
+	return p.sent.probeTimerFrom + p.ProbeTimeout()
+}
+
+// OnProbeTimeout has probes sent. The oldest tokens are reported lost early, so that the probes carry
+// their contents, and the probes' Ack shows what else was lost.
+func (p *Path[T]) OnProbeTimeout(now time.Duration, h Handler[T]) {
+	sent := &p.sent
+	p.known.rtt.BackOff()
+	sent.probeTimerFrom, p.probes, p.pingDue = now, ProbesPerTimeout, true
+	p.migration.onProbeTimeout()
+	found := 0
+	for n := max(sent.packets.Head(), sent.probedEnd); n < sent.packets.Tail() && found < ProbesPerTimeout; n++ {
+		if packet := sent.packets.At(n); packet.inFlight && packet.reportLost(now, h) {
+			found++
+		}
+		sent.probedEnd = n + 1
+	}
+	p.tellController(now, &sabulcore.Feedback{Timeouts: p.known.rtt.Backoffs()})
+}

@@ -1,0 +1,106 @@
+package path
+
+import (
+	"time"
+
+	"github.com/vrp/vrp/internal/container/ring"
+	"github.com/vrp/vrp/sabulcore"
+	"github.com/vrp/vrp/wire"
+)
+
+// sentPackets remembers each packet's token, not its bytes, until its fate is known.
+// A packet's number is its index in packets, and is never used twice.
+type sentPackets[T any] struct {
+	packets ring.Ring[sentPacket[T]] // the oldest, if any, is in flight
+
+	bytesInFlight, packetsInFlight int
+	formerBytes                    int           // the part of bytesInFlight that went by an earlier route
+	lastSentAt                     time.Duration // of any packet
+	probeTimerFrom                 time.Duration // the last ack-eliciting packet, or the last probe timeout
+	totalBytes                     int64
+	pauses                         uint32 // times that the sender was application-limited
+
+	ackedEnd  uint64    // follows the largest acknowledged packet
+	largest   departure // that packet
+	arrivedAt uint32    // its arrival, by the peer's clock
+	provenEnd uint64    // follows the largest ack-eliciting packet that was acknowledged
+	lostEnd   uint64    // follows the newest lost packet
+	probedEnd uint64    // the tokens of the packets below it have been offered to probes
+}
+
+// A departure is the state of the sender as one packet left, from which rate samples are made.
+type departure struct {
+	sentAt     time.Duration
+	totalBytes int64 // including the packet
+	pauses     uint32
+	size       uint16
+	mtuProbe   bool
+}
+
+type sentPacket[T any] struct {
+	departure
+	// ackedFrom, less one, starts a run of acknowledged packets that reaches this one. Zero is none.
+	ackedFrom uint64
+	token     T
+	hasToken  bool // it has not been handed back
+	inFlight  bool
+}
+
+func (s *sentPackets[T]) add(now time.Duration, packet *Packet[T]) {
+	s.totalBytes += int64(packet.Size)
+	s.lastSentAt = now
+	s.packets.Push(sentPacket[T]{
+		departure: departure{now, s.totalBytes, s.pauses, uint16(packet.Size), packet.MTUProbe},
+		token:     packet.Token, hasToken: packet.AckEliciting, inFlight: packet.AckEliciting,
+	})
+	if packet.AckEliciting {
+		s.bytesInFlight += packet.Size
+		s.packetsInFlight++
+		s.probeTimerFrom = now
+	}
+	s.dropSettled()
+}
+
+// settle takes p out of flight. Former says that it went by an earlier route.
+func (s *sentPackets[T]) settle(p *sentPacket[T], former bool) {
+	p.inFlight = false
+	s.bytesInFlight -= int(p.size)
+	s.packetsInFlight--
+	if former {
+		s.formerBytes -= int(p.size)
+	}
+}
+
+// congestionBytes returns the bytes in flight that count against the present route's window.
+func (s *sentPackets[T]) congestionBytes() int { return s.bytesInFlight - s.formerBytes }
+
+func (s *sentPackets[T]) oldest() *sentPacket[T] { return s.packets.At(s.packets.Head()) }
+
+func (s *sentPackets[T]) dropSettled() {
+	for s.packets.Len() > 0 && !s.oldest().inFlight {
+		s.packets.Pop()
+	}
+}
+
+// advance makes the newest packet of ack the largest acknowledged, and describes its journey.
+// The stretch since the one before counts only if that is numbered from or above.
+func (s *sentPackets[T]) advance(now time.Duration, ack *wire.Ack, from uint64) sabulcore.Sample {
+	p := s.packets.At(ack.Spans[0].End - 1).departure
+	elapsed, hasStretch := now-p.sentAt, s.ackedEnd > from
+	sample := sabulcore.Sample{
+		SentAt: p.sentAt, Size: int(p.size), RTT: max(elapsed-ack.Delay, elapsed/16, 1),
+		Idle: !hasStretch || p.pauses != s.largest.pauses,
+	}
+	if hasStretch {
+		sample.Bytes = int(min(p.totalBytes-s.largest.totalBytes, wire.MaxFrameSize))
+		sample.SendSpan = p.sentAt - s.largest.sentAt
+		sample.ArrivalSpan = time.Duration(max(int32(ack.ArrivedAt-s.arrivedAt), 0)) * time.Microsecond
+	}
+	s.ackedEnd, s.largest, s.arrivedAt = ack.Spans[0].End, p, ack.ArrivedAt
+	return sample
+}
+
+func (s *sentPackets[T]) clear() {
+	s.packets.Restart(s.packets.Tail())
+	s.bytesInFlight, s.packetsInFlight, s.formerBytes = 0, 0, 0
+}

@@ -1,0 +1,133 @@
+package path
+
+import (
+	"time"
+
+	"github.com/vrp/vrp/wire"
+)
+
+// A Permit says what the next packet may carry.
+type Permit struct {
+	// Data and Control say whether congestion control lets fragments and control records go.
+	Data, Control bool
+	// Owed says that a packet is due even with neither: an Ack or a Ping.
+	Owed bool
+	// Probe says that the packet follows a probe timeout.
+	Probe bool
+	// Size is the most that the packet may take. It is zero if the amplification limit blocks it.
+	Size int
+}
+
+// A Packet is what the path needs to know of one that was sent.
+type Packet[T any] struct {
+	Size         int
+	AckEliciting bool
+	MTUProbe     bool
+	Token        T
+}
+
+// Ping makes the next packet ack-eliciting, and due at once.
+func (p *Path[T]) Ping() { p.pingDue = true }
+
+// PingDue reports whether a Ping waits for a packet.
+func (p *Path[T]) PingDue() bool { return p.pingDue }
+
+// BeginTurn consults the controller before a run of packets. Urgent says that data has come which
+// must not wait for a GSO batch to gather.
+func (p *Path[T]) BeginTurn(now time.Duration, urgent bool) {
+	if overslept := p.known.congestion.begin(now, urgent); overslept {
+		p.sent.pauses++ // our machine's fault, which must not be measured as the path's
+	}
+}
+
+// Permit returns what may be sent now.
+func (p *Path[T]) Permit(now time.Duration) Permit {
+	c := &p.known.congestion
+	if p.probes > 0 {
+		// A peer may be there, and yet have no room for what the probes carry. So in time one goes empty.
+		empty := p.probes == ProbesPerTimeout && p.known.rtt.Backoffs() > 2
+		// They are small in case the path has stopped carrying large packets.
+		return Permit{Data: !empty, Control: true, Owed: true, Probe: true, Size: p.Limit.clamp(BasePacketSize)}
+	}
+	closesPair := p.NextNumber()%wire.PairEvery == 1 && p.sent.probeTimerFrom == now
+	return Permit{
+		Data:    c.allowsData(now, p.sent.congestionBytes(), closesPair),
+		Control: c.allowsControl(),
+		Owed:    p.pingDue || now >= p.Received.Deadline(),
+		Size:    p.Limit.clamp(p.known.mtu.size),
+	}
+}
+
+// MTUProbeSize returns the size of a padded Ping that should go now, or zero.
+// It waits until enough has been sent for the size to matter.
+func (p *Path[T]) MTUProbeSize(now time.Duration) int {
+	size := p.known.mtu.probeSize(now)
+	if p.sent.totalBytes < 4*BasePacketSize {
+		return 0
+	}
+	return size
+}
+
+// AppendRecords adds the path's own records, as far as the capacity of packet allows:
+// an Ack, a Ping and a Response.
+func (p *Path[T]) AppendRecords(now time.Duration, packet []byte) (_ []byte, ackEliciting bool) {
+	if p.Received.owed > 0 {
+		packet = p.Received.AppendAck(now, packet)
+	}
+	passive := len(packet)
+	if p.pingDue {
+		packet = ifFits(packet, wire.AppendBare(packet, wire.KindPing))
+	}
+	if m := &p.migration; m.responseDue {
+		packet, m.responseDue = ifFits(packet, wire.AppendToken(packet, wire.KindResponse, m.response)), false
+	}
+	return packet, len(packet) > passive
+}
+
+// ifFits returns longer, which was appended to packet, unless it outgrew that.
+func ifFits(packet, longer []byte) []byte {
+	if len(longer) > cap(packet) {
+		return packet
+	}
+	return longer
+}
+
+// OnSent takes a packet that was built under a Permit.
+func (p *Path[T]) OnSent(now time.Duration, packet *Packet[T]) {
+	p.sent.add(now, packet)
+	p.known.congestion.onSent(packet.Size, packet.AckEliciting)
+	p.Limit.spend(packet.Size)
+	if packet.MTUProbe {
+		p.known.mtu.probing = true
+	} else {
+		p.probes = max(p.probes-1, 0)
+		p.pingDue = p.probes > 0
+	}
+	p.counts.PacketsOut++
+	p.counts.BytesOut += int64(packet.Size)
+	if packet.AckEliciting {
+		p.counts.PacketsTracked++
+	}
+}
+
+// OnSentUnpaced uses up a number for a packet that needs no Permit and no Ack, such as a goodbye.
+// It returns how many of the copies the amplification limit allows.
+func (p *Path[T]) OnSentUnpaced(now time.Duration, size, copies int) (allowed int) {
+	p.sent.add(now, &Packet[T]{Size: size})
+	allowed = p.Limit.clamp(size*copies) / size
+	p.Limit.spend(size * allowed)
+	return allowed
+}
+
+// EndTurn is told what is left to send when no further packet may go.
+func (p *Path[T]) EndTurn(now time.Duration, hasData, hasControl bool) {
+	if !hasData && !hasControl {
+		p.sent.pauses++
+	}
+	p.known.congestion.end(now, hasData, hasControl, p.sent.congestionBytes(), p.known.rtt.Min())
+}
+
+// SendDeadline returns when the pacer or the ACK state next calls for a turn.
+func (p *Path[T]) SendDeadline() time.Duration {
+	return min(p.known.congestion.resumeAt, p.Received.Deadline())
+}

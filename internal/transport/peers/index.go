@@ -1,0 +1,99 @@
+package peers
+
+import (
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/vrp/vrp/internal/container/list"
+	"github.com/vrp/vrp/internal/transport/session"
+)
+
+// An index finds sessions by their connection IDs, and knows which may be forgotten early.
+type index struct {
+	byLocal, byRemote map[uint64]*Entry
+
+	idle          list.List[Entry] // ended and idle sessions, oldest first
+	halfOpen      list.List[Entry] // those that peers opened and never validated, oldest first
+	halfOpenCount int
+
+	// horizon is the time since which every session that delivered a frame is remembered.
+	// openHorizon is the same for those whose initiators may not have heard from us, and may try again.
+	horizon, openHorizon time.Duration
+}
+
+func newIndex() index { return index{byLocal: map[uint64]*Entry{}, byRemote: map[uint64]*Entry{}} }
+
+func (x *index) freeID(random rand.Source) (id uint64) {
+	for id == 0 || x.byLocal[id] != nil {
+		id = random.Uint64()
+	}
+	return id
+}
+
+func (x *index) addHalfOpen(e *Entry, remoteID uint64) {
+	x.byRemote[remoteID] = e
+	x.halfOpen.PushBack(&e.halfOpenLink, e)
+	x.halfOpenCount++
+}
+
+func (x *index) onValidated(e *Entry) {
+	_, remoteID := e.IDs()
+	x.byRemote[remoteID] = e
+	x.leaveHalfOpen(e)
+}
+
+func (x *index) leaveHalfOpen(e *Entry) {
+	if e.halfOpenLink.Linked() {
+		e.halfOpenLink.Leave()
+		x.halfOpenCount--
+	}
+}
+
+// rank offers e for eviction if nothing depends on it.
+func (x *index) rank(now time.Duration, e *Entry) {
+	// An address that is not validated may not keep others out, however busy it looks.
+	if e.Busy(now) && (e.State() != session.Responding || e.Sender().Len() > 0) {
+		e.idleLink.Leave()
+	} else {
+		x.idle.PushBack(&e.idleLink, e)
+	}
+}
+
+// remove drops a session that has ended, and moves the horizons past it.
+// docs/protocol.md has the reasons, under "The age rule".
+func (x *index) remove(now time.Duration, e *Entry) {
+	if e.delivered() {
+		x.horizon = max(x.horizon, e.HeardAt()+1)
+	}
+	if e.delivered() && !e.Ending().From.Validated() {
+		// A retry may travel more slowly than the first try did, and so seem younger than it is.
+		x.openHorizon = max(x.openHorizon, min(now, e.HeardAt()+session.MinIdleLife/2))
+	}
+	localID, remoteID := e.IDs()
+	delete(x.byLocal, localID)
+	if x.byRemote[remoteID] == e {
+		delete(x.byRemote, remoteID)
+	}
+	e.idleLink.Leave()
+	x.leaveHalfOpen(e)
+}
+
+// lastChance returns the time after which a session that has ended, or nil for one that is unknown,
+// delivered nothing.
+func (x *index) lastChance(e *Entry) time.Duration {
+	if e == nil {
+		return x.horizon
+	}
+	return e.HeardAt() + 1
+}
+
+// all returns every session, in an order that the seed decides.
+func (x *index) all() []*Entry {
+	entries := make([]*Entry, 0, len(x.byLocal))
+	for _, id := range slices.Sorted(maps.Keys(x.byLocal)) {
+		entries = append(entries, x.byLocal[id])
+	}
+	return entries
+}

@@ -1,0 +1,80 @@
+package peers
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/vrp/vrp/internal/transport/path"
+	"github.com/vrp/vrp/internal/transport/session"
+	"github.com/vrp/vrp/wire"
+)
+
+// inquirySpacing bounds the handshakes that forged Resets can cause.
+const inquirySpacing = time.Second
+
+// An inquiry checks a Reset of a keyed session, which cannot be authenticated, by a new handshake.
+// Both sessions point to it.
+type inquiry struct {
+	about, by  *Entry // nil once it has been answered
+	at         time.Duration
+	lastSentAt time.Duration // see session.Reset
+}
+
+// inquire takes a Reset of e as a hint.
+func (t *Table) inquire(now time.Duration, e *Entry) {
+	if e.Sender().Len()+e.Receiver().Len() == 0 && !e.keptAlive && !e.doubted() {
+		return // nothing hangs on it
+	}
+	if last := e.inquiry; last != nil && (now < last.at+inquirySpacing || last.by != nil && last.by.Greeting()) {
+		return
+	}
+	e.inquiry = &inquiry{about: e, at: now, lastSentAt: e.LastSentAt()}
+	e.idleLink.Leave() // or the inquiry could take its place
+	e.task.Wake()
+	addr := e.addr()
+	if candidate, sought := e.Path().Candidate(); sought {
+		addr = candidate
+	}
+	if by := t.add(now, path.Route{Remote: addr}); by != nil {
+		_, previous := e.IDs()
+		by.Inquire(previous)
+		by.inquiry, e.inquiry.by = e.inquiry, by
+	}
+}
+
+// conclude acts on the Welcome that answers an inquiry, and reports whether its session is to go on.
+func (t *Table) conclude(now time.Duration, q *inquiry, welcome *wire.Welcome) (goOn bool) {
+	old, by := q.about, q.by
+	q.about, q.by = nil, nil
+	switch {
+	case !welcome.Lost: // the Reset was forged
+		return false
+	case !old.State().Live():
+		return true
+	case !old.believes(now, by.addr()): // it has been found elsewhere meanwhile
+		return false
+	}
+	// The new session succeeds the old one. A rival may be as dead as that, so it keeps its place.
+	p := old.peer
+	rival, succeeds := p.rival, p.current == old && by.peer == p
+	if succeeds {
+		p.rival = by
+	}
+	old.OnReset(now, session.Reset{Reason: wire.ReasonUnknownSession, Age: welcome.Age, LastSentAt: q.lastSentAt})
+	t.react(now, old)
+	if succeeds && rival != nil && rival.State().Live() {
+		p.rival = rival
+	}
+	return true
+}
+
+// believes reports whether a Reset from this address can speak for e's far end.
+func (e *Entry) believes(now time.Duration, from netip.AddrPort) bool {
+	switch candidate, sought := e.Path().Candidate(); {
+	case sought:
+		return from == candidate
+	case candidate.IsValid() && now-e.HeardAt() < session.ForgeryGrace:
+		return false // it has just spoken from a new address, so another host may have its old one
+	}
+	return from == e.addr() && !e.stranded(e.State())
+}

@@ -1,0 +1,44 @@
+package peers
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/vrp/vrp/internal/transport/stats"
+	"github.com/vrp/vrp/wire"
+)
+
+// Totals adds up the counts of every session that there has been. No count ever falls, since each
+// session is in the index until its own are retired.
+func (t *Table) Totals() stats.Counts {
+	totals := t.retired
+	for _, e := range t.index.byLocal {
+		totals.Add(e.Counts())
+	}
+	return totals
+}
+
+// Status describes the peer at addr, if it is remembered. That does not count as using a former address.
+func (t *Table) Status(now time.Duration, addr netip.AddrPort) (_ Status, known bool) {
+	p := t.addresses.find(now, addr)
+	if p == nil {
+		return Status{}, false
+	}
+	return p.status(now, t.shared.Send.PacketOverhead-wire.DataHeaderSize), true
+}
+
+// Len returns how many peers have an address.
+func (t *Table) Len() int { return len(t.addresses.present) }
+
+// Addresses returns theirs, in no order.
+func (t *Table) Addresses() []netip.AddrPort {
+	return slices.AppendSeq(make([]netip.AddrPort, 0, t.Len()), maps.Keys(t.addresses.present))
+}
+
+// Leftovers counts what should be gone once every peer has been forgotten.
+func (t *Table) Leftovers() int {
+	x := &t.index
+	return t.Len() + len(t.addresses.former) + len(x.byLocal) + len(x.byRemote) + x.halfOpenCount
+}

@@ -1,0 +1,229 @@
+// Package receive holds a session's incoming frames: it finds room for them in the memory budget,
+// puts their fragments (wire.Piece) together, has the tolerance judge their gaps, and hands them over,
+// in order where they ask for it.
+package receive
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/control"
+	"github.com/vrp/vrp/internal/transport/order"
+	"github.com/vrp/vrp/internal/transport/path"
+	"github.com/vrp/vrp/internal/transport/stats"
+	"github.com/vrp/vrp/jacobson"
+	"github.com/vrp/vrp/wire"
+)
+
+// A Path is what a Receiver asks of the network.
+type Path interface {
+	Route() path.Route
+	RTT() *jacobson.Estimator
+	// ReorderWait returns how long to wait for a packet that was overtaken.
+	ReorderWait(now time.Duration) time.Duration
+}
+
+// A Receiver holds the incoming frames of one session.
+type Receiver struct {
+	shared  *Shared
+	share   *Share
+	path    Path
+	control *control.Queue
+	counts  *stats.Counts
+
+	seen   seenFrames
+	open   map[uint64]*incoming
+	latest *incoming // saves a lookup for each packet of a run
+	timers timer.Heap[incoming]
+	orders order.Table[channelOrder, *channelOrder]
+
+	waiting int // open frames that wait for room
+	held    int // complete frames that wait for earlier ones
+	trust   int // bytes of buffers that the peer has earned: a declared size alone allocates nothing large
+	quota   quota
+	stall   stallWatch
+}
+
+// NewReceiver returns a receiver whose frames are charged to share. Until OnValidated they get little room.
+func NewReceiver(shared *Shared, share *Share, path Path, records *control.Queue, counts *stats.Counts) Receiver {
+	return Receiver{shared: shared, share: share, path: path, control: records, counts: counts, quota: quota{applies: true}}
+}
+
+// SetShare has further frames charged to another peer.
+func (r *Receiver) SetShare(share *Share) { r.share = share }
+
+// Len returns how many frames are open, or wait for earlier ones.
+func (r *Receiver) Len() int { return len(r.open) + r.held }
+
+// OnFragment takes a fragment, unless there is no room even to remember it. Its packet must then go
+// unacknowledged, so that it comes again.
+func (r *Receiver) OnFragment(now time.Duration, p *wire.Piece) (taken bool) {
+	f, taken := r.frameFor(now, p)
+	if f == nil {
+		return taken
+	}
+	if f.admission == provisional && !f.charge(len(p.Payload)+fragmentOverhead) {
+		return false
+	}
+	f.onFragment(now, p)
+	return true
+}
+
+// OnParity takes a parity shard, like OnFragment. It is free to ignore one: the sender then repairs.
+func (r *Receiver) OnParity(now time.Duration, p *wire.Parity) (taken bool) {
+	f, taken := r.frameFor(now, &p.Piece)
+	if f != nil && f.admission != provisional {
+		f.onParity(now, p)
+	}
+	return taken
+}
+
+// OnCancel closes a frame, even one of which nothing has come. Its result is as for OnFragment.
+func (r *Receiver) OnCancel(id uint64) (taken bool) {
+	if f := r.open[id]; f != nil {
+		f.discard()
+		return true
+	}
+	_, ok := r.seen.add(id, r.shared.config.MaxFrames)
+	return ok
+}
+
+// OnFloor stops waiting for the Ordered frames of a channel below floor.
+func (r *Receiver) OnFloor(channel uint16, floor uint64) {
+	// State is kept only for channels that have been open, so a peer cannot make much of it.
+	if r.shared.channelOpen(channel) || r.orders.Has(channel) {
+		r.orders.Get(channel).raiseFloor(r, floor)
+	}
+}
+
+// frameFor returns the frame that wants p. If there is none, it reports whether p counts as taken.
+func (r *Receiver) frameFor(now time.Duration, p *wire.Piece) (f *incoming, taken bool) {
+	f = r.latest
+	if f == nil || f.id != p.Frame {
+		f = r.open[p.Frame]
+	}
+	if f == nil {
+		f, taken = r.openFrame(now, p)
+	}
+	if f == nil {
+		return nil, taken
+	}
+	r.latest = f
+	switch {
+	case p.Size != f.size || p.TermsSize != f.termsSize || p.Channel != f.channel() || p.Ordered != (f.order != nil):
+		f.refuse(wire.ReasonMalformed, 0)
+	case f.admission == deferred, f.admission == provisional && f.asked:
+	case f.admission == granted && !p.Granted: // of the first attempt, whose other fragments were dropped
+	default:
+		return f, true
+	}
+	return nil, true
+}
+
+// openFrame starts the frame that p belongs to. It returns nil if that is closed, refused or delivered at once.
+func (r *Receiver) openFrame(now time.Duration, p *wire.Piece) (f *incoming, taken bool) {
+	maxFrames := r.shared.config.MaxFrames
+	// A peer that does not acknowledge our control records must not be able to pile them up.
+	if r.control.Len() > 8*maxFrames+1024 || !r.quota.allows(&r.shared.budget, frameOverhead) || r.tooManyWaiting() {
+		return nil, false
+	}
+	if isNew, ok := r.seen.add(p.Frame, maxFrames); !isNew {
+		return nil, ok
+	}
+	reason, limit, refused := r.shared.checkLimits(p)
+	switch {
+	case refused:
+		r.sendRefusal(p.Frame, reason, limit)
+	case len(r.open) >= maxFrames:
+		r.sendRefusal(p.Frame, wire.ReasonFrames, maxFrames)
+	case r.deliverWhole(p):
+	default:
+		f = r.shared.newIncoming()
+		f.begin(now, r, p)
+	}
+	return f, true
+}
+
+// deliverWhole is the short way for a plain frame that came in one fragment, as most messages do:
+// there is nothing to assemble, judge or wait for. It reports whether p was such a frame, and fitted.
+func (r *Receiver) deliverWhole(p *wire.Piece) bool {
+	shared := r.shared
+	if p.TermsSize > 0 || len(p.Payload) < p.Size || p.Ask || p.Repair || r.quota.applies || shared.config.Allocate != nil {
+		return false
+	}
+	ticket := Ticket{shared.budget.open(r.share, p.Channel), cost(p.Size, 0)}
+	if a := ticket.account; !a.waiting.Empty() || !shared.budget.fits(a, ticket.bytes) {
+		a.frames--
+		return false
+	}
+	shared.budget.charge(ticket.account, ticket.bytes)
+	m := shared.pool.Copy(p.Payload)
+	m.From, m.Channel = r.path.Route().Remote, p.Channel
+	r.stall.progressed = true
+	r.sendReceipt(p.Frame, m, 0)
+	shared.handOver(Delivery{m, ticket})
+	return true
+}
+
+// sendReceipt tells the sender how its frame arrived.
+func (r *Receiver) sendReceipt(id uint64, m *frame.Message, recovered int) {
+	lost := 0
+	for _, hole := range m.Holes {
+		lost += hole.Len()
+		r.control.Push(wire.Notice{Kind: wire.KindHole, Frame: id, Range: hole})
+	}
+	r.control.PushDelivered(id, lost, recovered)
+	r.counts.Received.Count(len(m.Data), recovered, lost)
+}
+
+func (r *Receiver) sendRefusal(id uint64, reason wire.Reason, limit int) {
+	r.counts.FramesRefused++
+	r.control.Push(wire.Notice{Kind: wire.KindRefuse, Frame: id, Reason: reason, Limit: uint64(limit)})
+	r.shared.config.OnRefusal(r.path.Route().Remote, reason, uint64(limit))
+}
+
+// Deadline returns when RunTimers must next be called.
+func (r *Receiver) Deadline() time.Duration { return min(r.timers.Next(), r.stallDeadline()) }
+
+// RunTimers judges the gaps whose wait is over, ends lifetimes, and looks after frames that are stuck.
+func (r *Receiver) RunTimers(now time.Duration) {
+	for f := r.timers.Due(now); f != nil; f = r.timers.Due(now) {
+		f.onTimer(now)
+	}
+	r.retryWaiting(now)
+	r.reclaimIfStalled(now)
+}
+
+// openFrames returns the open frames in order, so that a run depends only on its seed.
+func (r *Receiver) openFrames() []*incoming {
+	return slices.SortedFunc(maps.Values(r.open), func(a, b *incoming) int { return cmp.Compare(a.id, b.id) })
+}
+
+// Trim frees the working memory of a receiver whose Len is zero.
+func (r *Receiver) Trim() {
+	r.open, r.timers = nil, timer.Heap[incoming]{}
+	r.seen.trim()
+	r.orders.Trim()
+}
+
+// Close drops the open frames, and hands over those that wait for earlier ones: their senders were
+// told that they had been delivered. The receiver may not be used afterwards.
+func (r *Receiver) Close() {
+	frames := r.openFrames()
+	for _, f := range frames {
+		f.stopWaiting() // first, so that none is granted the room that another leaves
+	}
+	for _, f := range frames {
+		f.discard()
+	}
+	for o := range r.orders.Unpacked() {
+		o.raiseFloor(r, math.MaxUint64)
+	}
+	r.quota.lift(&r.shared.budget)
+	*r = Receiver{}
+}

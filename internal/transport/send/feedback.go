@@ -1,0 +1,104 @@
+package send
+
+import (
+	"time"
+
+	"github.com/vrp/vrp/internal/container/ring"
+	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/wiresize"
+	"github.com/vrp/vrp/wire"
+)
+
+// OnAcked forgets the fragments of a packet that has arrived. Only a receipt ends a frame.
+func (s *Sender) OnAcked(fragments ring.Span) {
+	for i := fragments.Start; i != fragments.End; i++ {
+		s.inFlight.Take(i)
+	}
+}
+
+// OnLost has those fragments of a lost packet sent again that must arrive, and reports whether there were any.
+func (s *Sender) OnLost(now time.Duration, fragments ring.Span) (resent bool) {
+	for i := fragments.Start; i != fragments.End; i++ {
+		resent = s.onFragmentLost(now, s.inFlight.Take(i)) || resent
+	}
+	return resent
+}
+
+// onFragmentLost leaves it to the receiver to say whether a tolerant frame needs the bytes. It goes
+// ahead only where the answer is certain: reliable frames, terms, critical bytes, bytes already asked
+// for, and any that can still arrive within the frame's latency.
+func (s *Sender) onFragmentLost(now time.Duration, lost sentFragment) (resent bool) {
+	f := s.started.find(lost.frame)
+	if f == nil || f.delivered || f.granted != lost.granted {
+		return false
+	}
+	switch {
+	case lost.kind == askMarker:
+		f.stage = asking
+	case f.stage != sending:
+		return false
+	case lost.kind == endMarker || len(f.data)+len(f.terms) == 0:
+		f.endDue = true
+	case f.parity != nil && lost.kind != repair:
+		s.onShardLost(now, f, lost)
+	case lost.kind == parityShard:
+		return false
+	case lost.kind == repair || !f.tolerant():
+		s.doubleIfLastChance(now, f, lost.bytes)
+		f.cutter.Resend(lost.bytes)
+	case f.graceLeft(now) >= 0 || lost.bytes.Start < 0 || f.limits.TouchesCritical(lost.bytes):
+		s.doubleIfLastChance(now, f, lost.bytes)
+		f.cutter.Request(lost.bytes)
+	default:
+		return false
+	}
+	s.queueRepairs(f)
+	return true
+}
+
+// OnControl takes the receiver's word on frames of ours: a Request, Hole, Delivered, Wait, Go or Refuse.
+func (s *Sender) OnControl(now time.Duration, n *wire.Notice) {
+	for id := n.Frame; id <= n.Frame+uint64(n.More); id++ {
+		if f := s.started.find(id); f != nil {
+			s.applyControl(now, f, n)
+		}
+	}
+}
+
+func (s *Sender) applyControl(now time.Duration, f *Frame, n *wire.Notice) {
+	switch n.Kind {
+	case wire.KindRequest:
+		if f.stage == sending && !f.delivered {
+			f.cutter.Request(n.Range)
+			s.queueRepairs(f)
+		}
+	case wire.KindHole:
+		if f.holes.Runs() < wiresize.MaxGaps(len(f.data)) {
+			f.holes.Add(n.Range.Start, min(n.Range.End, len(f.data)))
+		}
+	case wire.KindDelivered:
+		f.delivered = true
+		f.Outcome.Receipt.Lost = min(n.Lost, len(f.data))
+		f.Outcome.Receipt.Recovered = min(n.Recovered, len(f.data)-f.Outcome.Receipt.Lost)
+	case wire.KindWait:
+		if !f.granted && f.stage == sending {
+			f.stage, f.flow.askFirst = waiting, true
+			f.flowLink.Leave()
+			f.rewind()
+		}
+	case wire.KindGo:
+		if !f.granted {
+			f.stage, f.granted, f.flow.askFirst = sending, true, n.Waited
+			f.rewind()
+			f.flow.granted.PushBack(&f.flowLink, f)
+			s.scheduler.activate(f.flow)
+		}
+	case wire.KindRefuse:
+		f.exposedAt = timer.Never
+		s.fail(now, f, Failure{Cause: CauseRefused, Reason: n.Reason, Limit: n.Limit})
+		return
+	}
+	if f.delivered && f.holes.Size() >= f.Outcome.Receipt.Lost {
+		s.succeed(now, f)
+	}
+}

@@ -1,0 +1,185 @@
+package send
+
+import (
+	"time"
+
+	"github.com/vrp/vrp/internal/container/ring"
+	"github.com/vrp/vrp/internal/transport/wiresize"
+	"github.com/vrp/vrp/tolerance"
+	"github.com/vrp/vrp/wire"
+)
+
+const (
+	// MinFragment is the least that is worth cutting off a frame to fill a packet.
+	MinFragment = 64
+	// maxRepeatedTerms is the size up to which an end marker repeats the terms, so that losing the
+	// first packet of a frame need not cost a round trip.
+	maxRepeatedTerms = 128
+)
+
+// A sentFragment remembers what a packet carried of a frame.
+type sentFragment struct {
+	frame   uint64
+	bytes   tolerance.Range
+	kind    fragmentKind
+	granted bool
+}
+
+type fragmentKind uint8
+
+const (
+	original fragmentKind = iota
+	repair
+	parityShard
+	endMarker
+	askMarker
+)
+
+// cuttable reports whether such a fragment may be shortened to fit.
+func (k fragmentKind) cuttable() bool { return k == original || k == repair }
+
+// A packet is one that is being filled, up to the capacity of bytes.
+type packet struct {
+	bytes      []byte
+	headerSize int
+	full       bool // the next fragment does not fit
+	closed     bool // the last one runs to the end, so nothing may follow
+}
+
+func (p *packet) room() int     { return cap(p.bytes) - len(p.bytes) }
+func (p *packet) isEmpty() bool { return len(p.bytes) == p.headerSize }
+
+// worthCutting reports whether to cut a run of length bytes that does not fit behind overhead.
+// What would fit the next packet whole is seldom cut in two, which doubles its risk, and a shard never.
+func (p *packet) worthCutting(length, overhead int, isShard bool) bool {
+	room := p.room() - overhead
+	fitsNext := length <= cap(p.bytes)-p.headerSize-overhead && !p.isEmpty()
+	return room >= MinFragment && (!fitsNext || !isShard && room >= cap(p.bytes)*3/4)
+}
+
+// HasData reports whether Fill would find a fragment to send.
+func (s *Sender) HasData() bool { return s.next() != nil }
+
+func (s *Sender) next() *Frame {
+	switch s.gate {
+	case GateShut:
+		return nil
+	case GateNoNewFrames:
+		return s.scheduler.next(0)
+	}
+	return s.scheduler.next(s.shared.MaxFrames - s.started.count)
+}
+
+// Fill adds fragments to a packet that starts with headerSize bytes of header, up to its capacity.
+// The span is for OnAcked or OnLost. Closed says that nothing may follow, not even padding.
+func (s *Sender) Fill(now time.Duration, bytes []byte, headerSize int) (_ []byte, _ ring.Span, closed bool) {
+	p, start := packet{bytes: bytes, headerSize: headerSize}, s.inFlight.Next()
+	for !p.full && !p.closed {
+		f := s.next()
+		if f == nil {
+			break
+		}
+		before := len(p.bytes)
+		s.appendFragment(now, &p, f)
+		f.flow.deficit -= len(p.bytes) - before
+	}
+	return p.bytes, ring.Span{Start: start, End: s.inFlight.Next()}, p.closed
+}
+
+func (s *Sender) appendFragment(now time.Duration, p *packet, f *Frame) {
+	if f.stage == queued {
+		f.id = s.nextID
+		s.planLatency(now, f)
+	}
+	run, kind := f.peek()
+	piece := wire.Piece{
+		Frame: f.id, Size: len(f.data), TermsSize: len(f.terms), Channel: f.channel, Ordered: f.ordered, Offset: run.Start,
+		Granted: f.granted, Repair: kind == repair, End: kind == endMarker, Ask: kind == askMarker,
+	}
+	if kind == parityShard {
+		s.appendParity(now, p, f, &piece)
+		return
+	}
+	isShard := kind == original && f.parity != nil
+	if isShard {
+		run.End = min(f.parity.ShardEnd(run.Start+len(f.terms))-len(f.terms), len(f.data))
+	}
+	overhead := piece.HeaderSize()
+	room := p.room() - overhead
+	if run.Len() > room && (!kind.cuttable() || !p.worthCutting(run.Len(), overhead, isShard)) {
+		p.full = true
+		return
+	}
+	if f.stage == queued {
+		s.start(f)
+	}
+	if kind.cuttable() {
+		run = f.cutter.Cut(min(room, run.Len()))
+	}
+	f.onSent(now, run, kind)
+	// A fragment ends its packet if it fills it, or if what follows it should not share its fate: the
+	// end marker after the last byte, the next shard, or the second copy of a repair.
+	p.closed = run.Len()+wiresize.MaxLength > room || kind == original && (f.endDue || isShard) || kind == repair && f.grace > 0
+	piece.Last = p.closed
+	p.bytes = f.appendBytes(piece.AppendHeader(p.bytes, run.Len()), run)
+	s.inFlight.Push(sentFragment{f.id, run, kind, f.granted})
+	s.queueRepairs(f)
+}
+
+// start gives f its number for good.
+func (s *Sender) start(f *Frame) {
+	f.stage = sending
+	s.nextID++
+	f.flow.started++
+	s.started.add(f)
+}
+
+// peek returns what f has to send next.
+func (f *Frame) peek() (tolerance.Range, fragmentKind) {
+	if f.stage == asking || f.stage == queued && f.flow.askFirst {
+		return tolerance.Range{}, askMarker
+	}
+	run, isRepair := f.cutter.Peek()
+	switch {
+	case isRepair:
+		return run, repair
+	case run.Len() == 0 && f.parity != nil && f.parity.Due():
+		return run, parityShard
+	case f.endDue && len(f.terms) <= maxRepeatedTerms:
+		return tolerance.Range{Start: -len(f.terms)}, endMarker
+	case f.endDue:
+		return tolerance.Range{}, endMarker
+	}
+	return run, original
+}
+
+// onSent moves f on, once run has been cut.
+func (f *Frame) onSent(now time.Duration, run tolerance.Range, kind fragmentKind) {
+	switch {
+	case kind == askMarker:
+		f.stage = waiting
+		f.flowLink.Leave()
+		return
+	case kind == endMarker:
+		f.endDue = false
+	case kind == repair && f.twice.Remove(run.Start, run.End) > 0:
+		f.cutter.Resend(run)
+	case kind == original && run.End == len(f.data):
+		// A lost tail leaves no gap for the receiver to see, unless it hears of the end some other way.
+		f.endDue = f.tolerant() && run.Start > -len(f.terms)
+		f.flowLink.Leave()
+	}
+	if f.cutter.Unsent().Len() == 0 {
+		f.exposedAt = min(f.exposedAt, now)
+	}
+}
+
+// queueRepairs keeps f on its queue's list of repairs exactly while it has other than original bytes to send.
+func (s *Sender) queueRepairs(f *Frame) {
+	if _, kind := f.peek(); kind == original {
+		f.repairLink.Leave()
+		return
+	}
+	f.flow.repairs.PushBack(&f.repairLink, f)
+	s.scheduler.activate(f.flow)
+}

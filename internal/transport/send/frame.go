@@ -1,0 +1,172 @@
+package send
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/container/list"
+	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/wiresize"
+	"github.com/vrp/vrp/sabulcore"
+	"github.com/vrp/vrp/tolerance"
+	"github.com/vrp/vrp/wire"
+)
+
+const (
+	// Forever stands in for longer durations, which could overflow when added to the clock.
+	Forever = 30 * 365 * 24 * time.Hour
+	// maxSpareTerms is the most memory that a settled frame keeps for its terms.
+	maxSpareTerms = 8 << 10
+)
+
+// A Waiter follows one frame. Its methods must not call back into the core.
+type Waiter interface {
+	// Admitted says that the frame has room in the send buffer. It is called at most once.
+	Admitted()
+	// Settled says that the frame's Outcome is set, and that its data is no longer in use.
+	Settled()
+}
+
+// A Frame is one frame on its way. The caller provides the memory, and reads Outcome once Owner has
+// been told that it is settled.
+//
+// Offsets count from the start of the data, so the terms lie at negative ones.
+type Frame struct {
+	Outcome Outcome
+	Owner   Waiter
+
+	terms []byte // encoded; the memory serves the next frame too
+	progress
+}
+
+type stage uint8
+
+const (
+	blocked stage = iota // waits for room in the send buffer
+	queued               // has room, and no number yet
+	sending
+	asking  // is to ask the receiver for room
+	waiting // for the receiver's Go
+	settled
+)
+
+// progress is all of a Frame that is cleared when it settles.
+type progress struct {
+	// What the application asked for.
+	to                  netip.AddrPort
+	data                []byte
+	fixedTerms          int // the part of the terms that does not depend on when the frame starts
+	limits              tolerance.Limits
+	latency, lifetime   time.Duration
+	postedAt, expiresAt time.Duration
+	channel             uint16
+	ordered             bool
+	priority            frame.Priority
+
+	stage    stage
+	admitted bool  // its Owner has been told so
+	moves    uint8 // from one session to another
+	granted  bool  // the receiver has said Go
+	endDue   bool  // the receiver is to be told that all was sent
+
+	// Its place in a session.
+	sender   *Sender
+	flow     *flowQueue
+	id       uint64
+	order    *channelOrder
+	sequence uint64
+	timer    timer.Timer[Frame]
+
+	allLink, flowLink, repairLink, orderLink list.Link[Frame]
+
+	cutter frame.Cutter
+	parity *protection             // nil if it has none
+	grace  time.Duration           // the latency that is left for retransmission
+	twice  sabulcore.LossList[int] // bytes whose repair is to be sent twice
+	// exposedAt is when the last byte was first sent. No receiver can deliver the frame earlier.
+	exposedAt time.Duration
+
+	// Its receipt so far.
+	delivered bool
+	holes     sabulcore.LossList[int]
+}
+
+// Prepare readies f to carry fr, or says what is wrong with fr.
+func (f *Frame) Prepare(fr *frame.Frame, config *Config) error {
+	if len(fr.Data) > config.MaxFrameSize {
+		return &tolerance.FieldError{Field: "Frame.Data", Problem: fmt.Sprintf(
+			"is %d bytes; Config.MaxFrameSize is %d", len(fr.Data), config.MaxFrameSize)}
+	}
+	if err := cmp.Or(fr.Tolerance.Validate(len(fr.Data)), checkTiming(fr)); err != nil {
+		return err
+	}
+	f.Outcome, f.data, f.terms = Outcome{}, fr.Data, f.terms[:0]
+	f.channel, f.ordered, f.priority = fr.Channel, fr.Ordered, fr.Priority
+	f.latency, f.lifetime = min(fr.Latency, Forever), min(fr.Lifetime, Forever)
+	if fr.Tolerance.MaxLoss == 0 || len(fr.Data) == 0 {
+		return nil
+	}
+	limits, err := fr.Tolerance.Limits(len(fr.Data))
+	// Where not one packet may be lost, the frame goes as a reliable one and saves its terms.
+	if err != nil || limits.Packets(min(len(fr.Data), wiresize.MinFullPayload)).InARow == 0 {
+		return err
+	}
+	const fixedSize, rangeSize = 48, 6 // as a rule
+	terms := wire.Terms{Limits: limits}
+	f.limits, f.terms = limits, terms.Append(slices.Grow(f.terms, fixedSize+rangeSize*len(limits.Critical)))
+	f.fixedTerms = len(f.terms)
+	if len(f.limits.Critical) > config.MaxCriticalRanges || len(f.terms) > wire.MaxTermsSize/2 {
+		return &tolerance.FieldError{Field: "Tolerance.Critical", Problem: fmt.Sprintf(
+			"has %d separate ranges; Config.MaxCriticalRanges is %d", len(f.limits.Critical), config.MaxCriticalRanges)}
+	}
+	return nil
+}
+
+func checkTiming(fr *frame.Frame) error {
+	switch {
+	case fr.Latency < 0:
+		return &tolerance.FieldError{Field: "Frame.Latency", Problem: fmt.Sprintf("is %v; it cannot be negative", fr.Latency)}
+	case fr.Lifetime < 0:
+		return &tolerance.FieldError{Field: "Frame.Lifetime", Problem: fmt.Sprintf("is %v; it cannot be negative", fr.Lifetime)}
+	case fr.Priority < frame.PriorityLow || fr.Priority > frame.PriorityHigh:
+		return &tolerance.FieldError{Field: "Frame.Priority", Problem: fmt.Sprintf("is %d; it must be from -1 to 1", fr.Priority)}
+	}
+	return nil
+}
+
+// To returns the address that an unsettled frame was posted to.
+func (f *Frame) To() netip.AddrPort { return f.to }
+
+// Cancel abandons f on both sides, unless it is settled.
+func (f *Frame) Cancel(now time.Duration) {
+	if f.stage != settled {
+		f.sender.abandon(now, f, Failure{Cause: CauseCanceled})
+	}
+}
+
+func (f *Frame) tolerant() bool { return f.limits.InARow > 0 }
+
+func (f *Frame) exposed() bool { return f.exposedAt != timer.Never }
+
+// rewind makes every byte unsent.
+func (f *Frame) rewind() {
+	f.resetCutter()
+	f.parity, f.endDue, f.exposedAt = nil, false, timer.Never
+	f.repairLink.Leave()
+}
+
+func (f *Frame) resetCutter() {
+	f.cutter = frame.NewCutter(tolerance.Range{Start: -len(f.terms), End: len(f.data)})
+}
+
+// appendBytes adds the terms and data at the offsets r to packet.
+func (f *Frame) appendBytes(packet []byte, r tolerance.Range) []byte {
+	if r.Start < 0 {
+		packet = append(packet, f.terms[len(f.terms)+r.Start:len(f.terms)+min(r.End, 0)]...)
+	}
+	return append(packet, f.data[max(r.Start, 0):max(r.End, 0)]...)
+}

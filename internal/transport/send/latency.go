@@ -1,0 +1,103 @@
+package send
+
+import (
+	"math"
+	"time"
+
+	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/tolerance"
+	"github.com/vrp/vrp/wire"
+)
+
+// planLatency decides, as f is about to start, how its latency is to be spent, and completes its terms.
+func (s *Sender) planLatency(now time.Duration, f *Frame) {
+	if f.latency == 0 && f.expiresAt == timer.Never && !f.ordered {
+		return
+	}
+	var terms wire.Terms
+	if f.expiresAt != timer.Never {
+		terms.Lifetime = max(f.expiresAt-now, time.Microsecond)
+	}
+	if f.ordered {
+		terms.Ordered, terms.Sequence, terms.Floor = true, f.sequence, f.order.floor()
+	}
+	f.grace, f.parity = 0, nil
+	// If it was all spent in the queue, the path is full and parity would only make that worse.
+	if spare := f.latency - (now - f.postedAt); spare > 0 {
+		if conditions := s.path.Conditions(); spare >= conditions.RepairTime {
+			f.grace = spare
+		} else {
+			terms.ParityWait = s.planParity(now, f, spare, &conditions)
+		}
+	}
+	if f.tolerant() {
+		terms.Grace = f.grace
+	}
+	f.terms = terms.Append(f.terms[:f.fixedTerms])
+	f.resetCutter()
+	if f.parity != nil {
+		f.parity.Fit(len(f.terms) + len(f.data))
+	}
+}
+
+// graceLeft returns how much longer a repair of f that leaves can still arrive within its latency.
+// It is negative once none can.
+func (f *Frame) graceLeft(now time.Duration) time.Duration {
+	if f.grace == 0 {
+		return -1
+	}
+	return f.grace - max(now-f.exposedAt, 0)
+}
+
+// doubleIfLastChance has the repair of r sent twice, if it can arrive in time and a further one could not.
+func (s *Sender) doubleIfLastChance(now time.Duration, f *Frame, r tolerance.Range) {
+	if left := f.graceLeft(now); left >= 0 && left < s.path.Conditions().RepairTime {
+		f.twice.Add(r.Start, r.End)
+	}
+}
+
+// setTimer has f looked at when its lifetime ends, or when its parity has had its chance.
+func (s *Sender) setTimer(f *Frame) {
+	at := f.expiresAt
+	if f.parity != nil {
+		at = min(at, f.parity.givenUpAt)
+	}
+	s.timers.Set(&f.timer, f, at)
+}
+
+// Deadline returns when RunTimers must next be called.
+func (s *Sender) Deadline() time.Duration { return s.timers.Next() }
+
+// RunTimers abandons the frames whose lifetime has ended, and falls back on repair where parity was not enough.
+func (s *Sender) RunTimers(now time.Duration) {
+	for f := s.timers.Due(now); f != nil; f = s.timers.Due(now) {
+		switch {
+		case now >= f.expiresAt:
+			s.abandon(now, f, Failure{Cause: CauseExpired})
+		case f.parity != nil:
+			s.dropParity(now, f)
+		default:
+			s.setTimer(f)
+		}
+	}
+}
+
+// meterHorizon is the time over which a rateMeter averages.
+const meterHorizon = time.Second
+
+// A rateMeter is an exponentially fading count of bytes.
+type rateMeter struct {
+	bytes float64
+	at    time.Duration
+}
+
+func (m *rateMeter) add(now time.Duration, bytes int) {
+	m.bytes, m.at = m.faded(now)+float64(bytes), now
+}
+
+func (m *rateMeter) faded(now time.Duration) float64 {
+	return m.bytes * math.Exp(-float64(now-m.at)/float64(meterHorizon))
+}
+
+// rate is in bits a second.
+func (m *rateMeter) rate(now time.Duration) float64 { return m.faded(now) * 8 / meterHorizon.Seconds() }

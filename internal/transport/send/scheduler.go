@@ -1,0 +1,161 @@
+package send
+
+import (
+	"math"
+	"math/bits"
+
+	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/container/list"
+)
+
+const (
+	// maxSpareQueues is how many empty flow queues a scheduler keeps for reuse.
+	maxSpareQueues = 16
+	// maxAsking is how many frames of a flow queue may be under way while the receiver is short of room.
+	maxAsking = 256
+)
+
+// A scheduler chooses the frame that goes into a packet next. It is FQ-CoDel's deficit round robin
+// (https://www.rfc-editor.org/rfc/rfc8290#section-4.2), with a quantum that depends on the priority.
+//
+// A queue that was idle joins the new list, which goes first, so a small frame overtakes a large one.
+// From there it must pass through the old list before it can be new again, even if it has emptied.
+//
+// That gives the bound. Call the time between two turns of a queue that has data a round. In each round
+// that queue is credited one quantum, and any other at most two of its own: one as new, one as old.
+// A queue overdraws its credit by less than a packet, which it repays.
+type scheduler struct {
+	queues map[flowKey]*flowQueue
+	latest *flowQueue // saves a lookup for each frame of a run
+
+	newQueues, oldQueues list.List[flowQueue]
+	held                 list.List[flowQueue] // idle only because they may not start a frame
+}
+
+type flowKey struct {
+	channel   uint16
+	sizeClass uint8
+	priority  frame.Priority
+}
+
+// A flowQueue holds frames of like size on one channel and at one priority. They go in order, so that
+// each finishes as early as it can.
+type flowQueue struct {
+	key flowKey
+
+	blocked list.List[Frame]
+	queued  list.List[Frame] // the first may be partly sent
+	granted list.List[Frame] // those that the receiver made wait, and now has room for
+	repairs list.List[Frame]
+
+	frames, bytes    int // of those that are not blocked
+	started          int
+	askFirst         bool // the receiver was short of room, so frames ask before they send
+	deficit, quantum int
+	link             list.Link[flowQueue]
+}
+
+// quantum returns what a flow queue is credited in one turn: 1, 8 or 64 KiB.
+func quantum(p frame.Priority) int { return 1 << 10 << (3 * (p - frame.PriorityLow)) }
+
+func keyOf(f *Frame) flowKey {
+	if f.ordered { // it would be no use for one to overtake another
+		return flowKey{channel: f.channel, sizeClass: math.MaxUint8}
+	}
+	// Everything up to a packet or two is one class, and each class after is four times the last.
+	return flowKey{f.channel, uint8(bits.Len(uint(len(f.data)>>10)) / 2), f.priority}
+}
+
+// queueFor returns the queue that f belongs in, which takes on f's priority.
+func (s *scheduler) queueFor(f *Frame) *flowQueue {
+	key, q := keyOf(f), s.latest
+	if q == nil || q.key != key {
+		q = s.queues[key]
+	}
+	if q == nil {
+		if s.queues == nil {
+			s.queues = map[flowKey]*flowQueue{}
+		}
+		q = &flowQueue{key: key}
+		s.queues[key] = q
+	}
+	s.latest, q.quantum = q, quantum(f.priority)
+	return q
+}
+
+// activate is called when q may have something to send.
+func (s *scheduler) activate(q *flowQueue) {
+	if !s.active(q) {
+		q.deficit = q.quantum
+		s.newQueues.PushBack(&q.link, q)
+	}
+}
+
+func (s *scheduler) active(q *flowQueue) bool {
+	return q.link.In(&s.newQueues) || q.link.In(&s.oldQueues)
+}
+
+// releaseHeld is called when frames may be allowed to start again.
+func (s *scheduler) releaseHeld() {
+	for q := s.held.Front(); q != nil; q = s.held.Front() {
+		s.activate(q)
+	}
+}
+
+// next returns the frame whose turn it is, or nil. Room is how many more frames may start.
+// The caller takes what it sends off the deficit of the frame's queue.
+func (s *scheduler) next(room int) *Frame {
+	for {
+		q, isNew := s.newQueues.Front(), true
+		if q == nil {
+			q, isNew = s.oldQueues.Front(), false
+		}
+		if q == nil {
+			return nil
+		}
+		switch f := q.head(room); {
+		case q.deficit <= 0:
+			q.deficit += q.quantum
+			s.oldQueues.InsertBefore(&q.link, q, nil)
+		case f != nil:
+			return f
+		case isNew:
+			s.oldQueues.PushBack(&q.link, q)
+		case !q.queued.Empty():
+			s.held.PushBack(&q.link, q)
+		default:
+			q.link.Leave()
+			s.dropIfUnused(q)
+		}
+	}
+}
+
+// dropIfUnused leaves a queue that is active, or its next frame would find it new too soon.
+func (s *scheduler) dropIfUnused(q *flowQueue) {
+	if q.frames > 0 || !q.blocked.Empty() || s.active(q) {
+		return
+	}
+	q.link.Leave()
+	if len(s.queues) > maxSpareQueues {
+		delete(s.queues, q.key)
+		s.latest = nil
+	}
+}
+
+// head returns the frame that q would send from, or nil.
+func (q *flowQueue) head(room int) *Frame {
+	if f := q.repairs.Front(); f != nil {
+		return f
+	}
+	first := q.queued.Front()
+	// A queue holds no more frame numbers than it leaves free, and few while its reader is behind,
+	// so that stuck queues never stop the rest.
+	if first != nil && first.stage == queued && (q.started >= room || q.askFirst && q.started >= maxAsking) {
+		first = nil
+	}
+	// Asking is cheap, and goes ahead so that the answer is back by the time it is needed.
+	if f := q.granted.Front(); f != nil && (first == nil || !q.askFirst) {
+		return f
+	}
+	return first
+}

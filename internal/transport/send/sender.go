@@ -1,0 +1,189 @@
+// Package send holds a session's outgoing frames: it queues them fairly, cuts them into fragments
+// (wire.Piece), repairs what is lost, and gives each frame its outcome.
+//
+// A frame passes these stages:
+//
+//	blocked → queued → sending → settled
+//	             ↓       ↑ ↓
+//	          asking → waiting        if the receiver is short of room
+package send
+
+import (
+	"time"
+
+	"github.com/vrp/vrp/internal/container/list"
+	"github.com/vrp/vrp/internal/container/ring"
+	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/control"
+	"github.com/vrp/vrp/internal/transport/order"
+	"github.com/vrp/vrp/internal/transport/path"
+	"github.com/vrp/vrp/internal/transport/stats"
+	"github.com/vrp/vrp/tolerance"
+	"github.com/vrp/vrp/wire"
+)
+
+// A Path is what a Sender asks of the network.
+type Path interface {
+	Conditions() path.Conditions
+}
+
+// A Gate says how much a Sender may do, given what is known of the peer.
+type Gate uint8
+
+// The gates.
+const (
+	GateOpen        Gate = iota
+	GateNoNewFrames      // frames that have started go on
+	GateShut             // nothing is sent
+)
+
+// A Sender holds the outgoing frames of one session.
+type Sender struct {
+	shared  *Shared
+	path    Path
+	control *control.Queue
+	waker   control.Waker
+	counts  *stats.Counts
+
+	all       list.List[Frame] // in the order posted
+	frames    int
+	scheduler scheduler
+	started   frameIndex
+	nextID    uint64
+	orders    order.Table[channelOrder, *channelOrder]
+	timers    timer.Heap[Frame]
+	inFlight  ring.Log[sentFragment]
+	live      rateMeter // of the frames that have a latency
+
+	gate     Gate
+	urgent   bool // a frame has come with none ahead of it in its flow queue
+	draining bool // the session has ended, so no frame is let in and the peer is told nothing
+}
+
+// NewSender returns a sender with no frames.
+func NewSender(shared *Shared, path Path, records *control.Queue, waker control.Waker, counts *stats.Counts) Sender {
+	return Sender{shared: shared, path: path, control: records, waker: waker, counts: counts, nextID: uint64(shared.FirstNumber)}
+}
+
+// Len returns how many frames have no outcome yet.
+func (s *Sender) Len() int { return s.frames }
+
+// SetGate changes what may be sent.
+func (s *Sender) SetGate(gate Gate) {
+	s.gate = gate
+	s.scheduler.releaseHeld()
+}
+
+// TakeUrgent reports whether a frame has come, since the last call, with none ahead of it in its queue.
+func (s *Sender) TakeUrgent() bool {
+	urgent := s.urgent
+	s.urgent = false
+	return urgent
+}
+
+// Add queues a frame that has begun, or that another sender has given up.
+func (s *Sender) Add(now time.Duration, f *Frame) {
+	f.sender, f.flow, f.stage, f.granted = s, s.scheduler.queueFor(f), blocked, false
+	f.rewind()
+	s.all.PushBack(&f.allLink, f)
+	s.frames++
+	s.setTimer(f)
+	if f.ordered {
+		s.orders.Get(f.channel).join(f)
+	}
+	if f.latency > 0 {
+		s.live.add(now, len(f.data))
+	}
+	f.flow.blocked.PushBack(&f.flowLink, f)
+	s.admit(f.flow)
+	s.waker.Wake()
+}
+
+// admit lets blocked frames into a flow queue while it has room. One frame always fits.
+func (s *Sender) admit(q *flowQueue) {
+	for f := q.blocked.Front(); f != nil; f = q.blocked.Front() {
+		if q.frames > 0 && (q.frames >= s.shared.MaxFrames/2 || len(f.data) > s.shared.SendBuffer-q.bytes) {
+			return
+		}
+		s.urgent = s.urgent || q.frames == 0
+		q.frames++
+		q.bytes += len(f.data)
+		f.stage = queued
+		q.queued.PushBack(&f.flowLink, f)
+		s.scheduler.activate(q)
+		if !f.admitted {
+			f.admitted = true
+			f.Owner.Admitted()
+		}
+	}
+}
+
+// remove takes f out of the session.
+func (s *Sender) remove(f *Frame) {
+	q := f.flow
+	f.allLink.Leave()
+	f.flowLink.Leave()
+	f.repairLink.Leave()
+	s.timers.Stop(&f.timer)
+	s.frames--
+	if f.ordered {
+		if floor, announce := f.order.leave(f); announce && !s.draining {
+			s.control.Push(wire.Notice{Kind: wire.KindFloor, Frame: floor, Channel: f.channel})
+		}
+	}
+	if f.stage > queued {
+		s.started.remove(f)
+		q.started--
+		s.scheduler.releaseHeld()
+	}
+	if f.stage > blocked {
+		q.frames--
+		q.bytes -= len(f.data)
+	}
+	f.sender, f.flow, f.order = nil, nil, nil
+	if !s.draining {
+		s.admit(q)
+	}
+	s.scheduler.dropIfUnused(q)
+}
+
+// abandon fails f, and has the receiver drop what it has of it.
+func (s *Sender) abandon(now time.Duration, f *Frame, why Failure) {
+	if f.stage > queued {
+		s.control.Push(wire.Notice{Kind: wire.KindCancel, Frame: f.id})
+	}
+	s.fail(now, f, why)
+	s.waker.Wake()
+}
+
+// fail settles f as failed, unless it is known to have been delivered.
+func (s *Sender) fail(now time.Duration, f *Frame, why Failure) {
+	if f.delivered {
+		s.succeed(now, f)
+		return
+	}
+	s.counts.FramesFailed++
+	s.remove(f)
+	f.Outcome = Outcome{Failure: why, Maybe: f.exposed()}
+	s.shared.settle(now, f)
+}
+
+func (s *Sender) succeed(now time.Duration, f *Frame) {
+	receipt := &f.Outcome.Receipt
+	if runs := f.holes.Runs(); runs > 0 {
+		receipt.Holes = make([]tolerance.Range, 0, runs)
+		for start, end := range f.holes.Within(0, len(f.data)) {
+			receipt.Holes = append(receipt.Holes, tolerance.Range{Start: start, End: end})
+		}
+	}
+	s.counts.Sent.Count(len(f.data), receipt.Recovered, receipt.Lost)
+	s.remove(f)
+	s.shared.settle(now, f)
+}
+
+// Trim frees the working memory of a sender that has no frames. Spans from Fill may not be used afterwards.
+func (s *Sender) Trim() {
+	s.scheduler, s.started, s.timers = scheduler{}, frameIndex{}, timer.Heap[Frame]{}
+	s.inFlight.Clear()
+	s.orders.Trim()
+}

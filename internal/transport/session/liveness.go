@@ -1,0 +1,121 @@
+package session
+
+import (
+	"time"
+
+	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/path"
+)
+
+const (
+	// restAfter is how long a session must be idle before it gives back its working memory.
+	restAfter = 2 * time.Second
+	// MinIdleLife is how long an unused session is kept. It outlasts any packet in the network,
+	// so that a stray copy of an Open cannot deliver its frame again.
+	MinIdleLife = 2 * time.Minute
+)
+
+// IdleLife returns how long an unused session is kept.
+func (c *Config) IdleLife() time.Duration { return max(MinIdleLife, 2*c.PeerTimeout) }
+
+// activity says how much depends on the peer's being there.
+type activity uint8
+
+const (
+	idle    activity = iota
+	busy             // silence now counts toward the peer timeout
+	resting          // idle, and without working memory
+)
+
+// liveness is what a session knows of whether its peer is still there.
+type liveness struct {
+	heardAt    time.Duration // any packet
+	answeredAt time.Duration // an Ack of something new, or the start of being busy
+	// doubtFrom is the first packet whose Ack will show that the peer has not been replaced.
+	doubtFrom    uint64
+	inDoubt      bool
+	awaitsPacket bool // any will do, as after a keep-alive
+	activity     activity
+}
+
+func (l *liveness) busy() bool    { return l.activity == busy }
+func (l *liveness) doubted() bool { return l.inDoubt }
+func (l *liveness) endDoubt()     { l.inDoubt = false }
+
+// setBusy starts the clock of silence when the session gets work.
+func (l *liveness) setBusy(now time.Duration, hasWork bool) {
+	hasWork = hasWork || l.inDoubt || l.awaitsPacket
+	switch {
+	case hasWork && l.activity != busy:
+		l.activity, l.answeredAt = busy, now
+	case !hasWork && l.activity == busy:
+		l.activity = idle
+	}
+}
+
+// onPacket takes any packet for a sign of life, unless we are asking something that it may not answer.
+func (l *liveness) onPacket(now time.Duration, asking bool) {
+	l.heardAt = now
+	if !asking && !l.inDoubt && !l.awaitsPacket {
+		l.answeredAt = now
+	}
+}
+
+func (l *liveness) lastUsed() time.Duration { return max(l.heardAt, l.answeredAt) }
+
+// silentFor returns when a busy session will have gone unanswered for so long.
+func (l *liveness) silentFor(span time.Duration) time.Duration {
+	if l.activity != busy {
+		return timer.Never
+	}
+	return l.answeredAt + span
+}
+
+func (l *liveness) restDeadline() time.Duration {
+	if l.activity != idle {
+		return timer.Never
+	}
+	return l.lastUsed() + restAfter
+}
+
+// HeardAt returns when the last authentic packet came, or else when the session was made.
+func (s *Session) HeardAt() time.Duration { return s.liveness.heardAt }
+
+// Ping asks the peer for a sign of life, which also keeps a NAT's mapping open.
+func (s *Session) Ping() {
+	s.liveness.awaitsPacket = true
+	s.path.Ping()
+	s.waker.Wake()
+}
+
+// Doubt asks whether the peer is still at its address, since another has turned up there. No frame
+// starts until it answers, so that none is lost if it has gone.
+func (s *Session) Doubt() {
+	// A first flight is not held up: the other is most likely this peer, calling us at the same time.
+	if fresh := s.state.Unanswered() && s.path.RTT().Backoffs() == 0; !fresh {
+		s.liveness.inDoubt, s.liveness.doubtFrom = true, s.path.NextNumber()
+		s.updateGate()
+		if s.Greeting() {
+			s.handshake.dueNow = true
+		}
+	}
+	s.path.Ping()
+	s.waker.Wake()
+}
+
+// Follow is Doubt for a peer that another of its sessions has found at a new route. It is sought there too.
+func (s *Session) Follow(route path.Route) {
+	switch {
+	case s.state.Unanswered():
+		s.path.MoveTo(route)
+	case s.state.Validated():
+		s.path.Seek(route)
+	}
+	s.Doubt()
+}
+
+func (s *Session) endDoubt(change Changes) {
+	s.changes |= change
+	s.liveness.endDoubt()
+	s.updateGate()
+}

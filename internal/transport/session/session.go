@@ -1,0 +1,172 @@
+// Package session is one run of one peer: how it opens and ends, its keys, and its packets.
+//
+// A session hands the records of each packet to its parts, and builds packets from them: a path.Path,
+// a send.Sender, a receive.Receiver and a control.Queue. It knows of no other session. What concerns
+// others it leaves in its Changes, for package peers.
+package session
+
+import (
+	"io"
+	"net/netip"
+	"time"
+
+	"github.com/vrp/vrp/internal/container/ring"
+	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/control"
+	"github.com/vrp/vrp/internal/transport/extension"
+	"github.com/vrp/vrp/internal/transport/path"
+	"github.com/vrp/vrp/internal/transport/receive"
+	"github.com/vrp/vrp/internal/transport/seal"
+	"github.com/vrp/vrp/internal/transport/send"
+	"github.com/vrp/vrp/internal/transport/stats"
+	"github.com/vrp/vrp/jacobson"
+	"github.com/vrp/vrp/sabulcore"
+	"github.com/vrp/vrp/wire"
+)
+
+// Config holds an endpoint's settings for its sessions.
+type Config struct {
+	// Key is nil for plain sessions.
+	Key []byte
+	// Entropy gives the ephemeral keys.
+	Entropy     io.Reader
+	PeerTimeout time.Duration
+	// Extensions are those that this endpoint has.
+	Extensions extension.Set
+}
+
+// Shared is what the sessions of one endpoint have in common.
+type Shared struct {
+	Config
+	Path    path.Config
+	Send    *send.Shared
+	Receive *receive.Shared
+	Outbox  Outbox
+	// SealLater, if set, collects the encryption of the packets that Send builds, for the caller to run.
+	SealLater *[]seal.Job
+
+	// Receipts counts the control records that tell of a delivery and are not yet acknowledged.
+	Receipts int
+	// Rejected counts the packets that were malformed, forged or for no session.
+	Rejected int64
+
+	record wire.Record // scratch
+}
+
+// Keyed reports whether sessions are encrypted.
+func (c *Config) Keyed() bool { return c.Key != nil }
+
+// A Session is made on first use and dropped when idle. It must not be copied after Init.
+type Session struct {
+	shared *Shared
+	waker  control.Waker
+
+	state   State
+	changes Changes
+	ending  Ending
+
+	localID, remoteID uint64 // connection IDs
+	extensions        extension.Set
+	openedAt          time.Duration
+	firstFragmentAt   time.Duration // from which an Open's age counts
+	handshake         *handshake    // of a keyed session, until it is validated
+	keys              keySchedule
+	liveness          liveness
+
+	path     path.Path[contents]
+	control  control.Queue
+	sender   send.Sender
+	receiver receive.Receiver
+	counts   stats.Counts
+}
+
+// contents is a packet's token: its retransmittable data, which the parts remember themselves.
+type contents struct {
+	fragments, controls ring.Span
+}
+
+// A Setup is what a session is given by its owner.
+type Setup struct {
+	LocalID uint64
+	Route   path.Route
+	// Share is its peer's part of the memory budget.
+	Share *receive.Share
+	// Waker is told when the session needs RunTimers and Send before its Deadline.
+	Waker control.Waker
+}
+
+// Init readies a zero Session. Initiate, Respond or AnswerHello must follow.
+func (s *Session) Init(now time.Duration, shared *Shared, setup Setup) {
+	s.shared, s.waker, s.localID = shared, setup.Waker, setup.LocalID
+	s.openedAt, s.firstFragmentAt = now, timer.Never
+	s.liveness = liveness{heardAt: now, answeredAt: now}
+	s.path = path.New[contents](&shared.Path, &s.counts, setup.Route)
+	s.control = control.NewQueue(setup.Waker, &shared.Receipts)
+	s.sender = send.NewSender(shared.Send, &s.path, &s.control, setup.Waker, &s.counts)
+	s.receiver = receive.NewReceiver(shared.Receive, setup.Share, &s.path, &s.control, &s.counts)
+}
+
+// State returns where the session is in its life.
+func (s *Session) State() State { return s.state }
+
+// IDs returns the connection IDs that we and the peer chose. The peer's is zero until it has been heard.
+func (s *Session) IDs() (local, remote uint64) { return s.localID, s.remoteID }
+
+// Extensions returns those that both sides have. It is final once the peer has been heard.
+func (s *Session) Extensions() extension.Set { return s.extensions }
+
+// Counts returns the session's totals.
+func (s *Session) Counts() *stats.Counts { return &s.counts }
+
+// A Path is what a session's owner may ask of its path.
+type Path interface {
+	Route() path.Route
+	Candidate() (remote netip.AddrPort, sought bool)
+	RTT() *jacobson.Estimator
+	PacketSize() int
+	Pace(now time.Duration) sabulcore.Pace
+}
+
+// Path returns the session's path. Once the session has ended, only its Route is left.
+func (s *Session) Path() Path { return &s.path }
+
+// Sender returns the outgoing frames of a live session.
+func (s *Session) Sender() *send.Sender { return &s.sender }
+
+// Receiver returns its incoming ones.
+func (s *Session) Receiver() *receive.Receiver { return &s.receiver }
+
+// TakeChanges returns what has happened since the last call.
+func (s *Session) TakeChanges() Changes {
+	changes := s.changes
+	s.changes = 0
+	return changes
+}
+
+// apply runs the state machine, and does what entering the new state calls for.
+func (s *Session) apply(now time.Duration, in input) {
+	from := s.state
+	s.state = from.on(in)
+	switch {
+	case s.state == from:
+		return
+	case s.state == Ended:
+		s.onEnded(from)
+		return
+	case s.state.Validated() && !from.Validated():
+		s.onValidated(now)
+	}
+	s.updateGate()
+}
+
+// updateGate holds frames back while they might go to a peer that is not there.
+func (s *Session) updateGate() {
+	switch {
+	case s.state == Bounced || s.state == Wary:
+		s.sender.SetGate(send.GateShut)
+	case s.liveness.doubted():
+		s.sender.SetGate(send.GateNoNewFrames)
+	default:
+		s.sender.SetGate(send.GateOpen)
+	}
+}

@@ -1,0 +1,106 @@
+package session
+
+import (
+	"time"
+
+	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/send"
+)
+
+// Busy reports whether anything depends on the peer's being there. It also starts the clock of silence,
+// so call it after giving the session work.
+func (s *Session) Busy(now time.Duration) bool {
+	if s.state == Ended {
+		return false
+	}
+	s.liveness.setBusy(now, s.sender.Len() > 0 || s.receiver.Len() > 0 || s.control.Len() > 0 || s.state == Confirming)
+	return s.liveness.busy()
+}
+
+// OnResume is for a process that has not been running. The silence meanwhile was its own.
+func (s *Session) OnResume(now time.Duration) {
+	if s.liveness.busy() {
+		s.liveness.answeredAt = now
+	}
+}
+
+// RunTimers does whatever is due. Each timer has its term in Deadline.
+func (s *Session) RunTimers(now time.Duration) {
+	if s.state == Ended {
+		return
+	}
+	s.Busy(now)
+	s.receiver.RunTimers(now)
+	s.sender.RunTimers(now)
+	size := s.path.PacketSize()
+	s.path.DetectLoss(now, (*retransmitter)(s))
+	s.notePacketSize(size)
+
+	timeout := s.shared.PeerTimeout
+	silent, refusedAt := now >= s.liveness.silentFor(timeout), s.handshake.refusalDeadline()
+	switch {
+	case now >= refusedAt || silent && refusedAt != timer.Never:
+		s.End(now, s.handshake.refusal)
+	case silent:
+		s.End(now, send.Failure{Cause: send.CauseSilent, Limit: uint64(timeout), NoListener: s.state == Bounced, Keyed: s.shared.Keyed()})
+	case now >= s.probeDeadline():
+		s.path.OnProbeTimeout(now, (*retransmitter)(s))
+	case now >= s.pingDeadline() && !s.Greeting():
+		s.path.Ping()
+	case now >= s.liveness.restDeadline():
+		s.rest()
+	}
+}
+
+// Deadline returns when RunTimers and Send must next be called. It goes by the last call to Busy.
+func (s *Session) Deadline() time.Duration {
+	if s.state == Ended {
+		return timer.Never
+	}
+	deadline := min(s.liveness.silentFor(s.shared.PeerTimeout), s.liveness.restDeadline(), s.handshake.refusalDeadline(),
+		s.receiver.Deadline(), s.sender.Deadline(), s.path.LossDeadline())
+	switch greeting := s.Greeting(); {
+	case greeting && s.liveness.busy():
+		return min(deadline, s.handshake.resendDeadline(s.path.ProbeTimeout()))
+	case greeting || s.path.Limit.Blocked():
+		return deadline
+	}
+	return min(deadline, s.path.SendDeadline(), s.probeDeadline(), s.pingDeadline())
+}
+
+func (s *Session) probeDeadline() time.Duration {
+	if !s.liveness.busy() {
+		return timer.Never
+	}
+	return s.path.ProbeDeadline()
+}
+
+// pingDeadline keeps a question open while frames wait, so that silence means something.
+func (s *Session) pingDeadline() time.Duration {
+	if s.path.InFlight() || s.path.PingDue() {
+		return timer.Never
+	}
+	return s.liveness.silentFor(s.shared.PeerTimeout / 8)
+}
+
+// ForgetDeadline returns when the session, live or ended, need no longer be remembered.
+func (s *Session) ForgetDeadline() time.Duration {
+	switch {
+	case s.liveness.busy():
+		return timer.Never
+	case s.state == Responding && s.handshake != nil: // a replayed Hello leaves nothing to remember
+		return s.liveness.heardAt + s.shared.PeerTimeout
+	}
+	return s.liveness.lastUsed() + s.shared.IdleLife()
+}
+
+func (s *Session) rest() {
+	s.liveness.activity = resting
+	if s.keys.Keys != nil {
+		s.keys.Rest()
+	}
+	s.path.Trim()
+	s.control.Clear()
+	s.sender.Trim()
+	s.receiver.Trim()
+}
