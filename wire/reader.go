@@ -65,6 +65,10 @@ func (r *reader) uint64() uint64 {
 }
 
 func (r *reader) varint(most uint64) uint64 {
+	if b := r.rest; len(b) > 0 && b[0] < 0x80 && uint64(b[0]) <= most { // as most fields are
+		r.rest = b[1:]
+		return uint64(b[0])
+	}
 	value, n := binary.Uvarint(r.rest)
 	r.require(n > 0 && value <= most)
 	if r.failed {

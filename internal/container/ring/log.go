@@ -1,7 +1,7 @@
 package ring
 
 // A Log is a queue whose members are added in order and taken out in any. It frees a member's slot
-// once all before it have gone too. The zero value is empty.
+// once all before it have gone too. Members must hold no pointers. The zero value is empty.
 type Log[T any] struct {
 	entries Ring[entry[T]]
 	present int
@@ -26,20 +26,20 @@ func (l *Log[T]) Next() Index { return Index(l.entries.Tail()) }
 
 // Push adds a member.
 func (l *Log[T]) Push(member T) {
-	l.entries.Push(entry[T]{member, true})
+	e := l.entries.Extend()
+	e.member, e.present = member, true
 	l.present++
 }
 
-// Take removes the member at index, which must be present, and returns it.
-func (l *Log[T]) Take(index Index) T {
+// Take removes the member at index, which must be present. The result is good until the next Push.
+func (l *Log[T]) Take(index Index) *T {
 	e := l.entries.At(uint64(index)) // the ring looks only at the low bits
-	member := e.member
 	e.present = false
 	l.present--
 	for l.entries.Len() > 0 && !l.entries.At(l.entries.Head()).present {
-		l.entries.Pop()
+		l.entries.Skip()
 	}
-	return member
+	return &e.member
 }
 
 // Oldest returns the index of the oldest member, of which there must be one.

@@ -19,7 +19,7 @@ func TestLogGivesBackEachMemberInAnyOrderAcrossTheWrap(t *testing.T) {
 		for len(present) > random.IntN(20) {
 			require.Equal(t, present[0], log.Oldest())
 			i := random.IntN(len(present))
-			require.Equal(t, want[present[i]], log.Take(present[i]))
+			require.Equal(t, want[present[i]], *log.Take(present[i]))
 			present = slices.Delete(present, i, i+1)
 		}
 		require.Len(t, present, log.Len())

@@ -21,17 +21,27 @@ func (r *Ring[T]) Len() int { return int(r.tail - r.head) }
 func (r *Ring[T]) At(index uint64) *T { return &r.slots[index&uint64(len(r.slots)-1)] }
 
 // Push adds a member.
-func (r *Ring[T]) Push(member T) {
+func (r *Ring[T]) Push(member T) { *r.Extend() = member }
+
+// Extend adds a member and returns it, to be filled in place. It holds whatever Skip left there.
+func (r *Ring[T]) Extend() *T {
 	if r.Len() == len(r.slots) {
-		larger := Ring[T]{make([]T, max(2*len(r.slots), 4)), r.head, r.tail}
-		for i := r.head; i < r.tail; i++ {
-			*larger.At(i) = *r.At(i)
-		}
-		*r = larger
+		r.grow()
 	}
-	*r.At(r.tail) = member
 	r.tail++
+	return r.At(r.tail - 1)
 }
+
+func (r *Ring[T]) grow() {
+	larger := Ring[T]{make([]T, max(2*len(r.slots), 4)), r.head, r.tail}
+	for i := r.head; i < r.tail; i++ {
+		*larger.At(i) = *r.At(i)
+	}
+	*r = larger
+}
+
+// Skip is a quicker Pop for a member that is not wanted, and holds no pointer.
+func (r *Ring[T]) Skip() { r.head++ }
 
 // Pop removes the oldest member, of which there must be one.
 func (r *Ring[T]) Pop() T {

@@ -78,7 +78,7 @@ func (q *Queue) OnAcked(records ring.Span) {
 // OnLost has records sent again, and reports whether there were any.
 func (q *Queue) OnLost(records ring.Span) (resent bool) {
 	for i := records.Start; i != records.End; i++ {
-		q.unsent.Push(q.inFlight.Take(i))
+		q.unsent.Push(*q.inFlight.Take(i))
 	}
 	return records.Start != records.End
 }
@@ -86,7 +86,7 @@ func (q *Queue) OnLost(records ring.Span) (resent bool) {
 // ResendAll is OnLost for every record in flight. Their spans may not be used afterwards.
 func (q *Queue) ResendAll() {
 	for q.inFlight.Len() > 0 {
-		q.unsent.Push(q.inFlight.Take(q.inFlight.Oldest()))
+		q.unsent.Push(*q.inFlight.Take(q.inFlight.Oldest()))
 	}
 }
 

@@ -10,7 +10,7 @@ import (
 func TestBatchesAreLongerOnShorterPaths(t *testing.T) {
 	const micro = time.Microsecond
 	for _, c := range []struct {
-		rate           float64
+		rate         float64
 		minRTT, wait time.Duration
 	}{
 		{256e6, 100 * micro, 2048 * micro}, // 64 KiB at 32 bytes a microsecond

@@ -38,24 +38,24 @@ type Challenge struct {
 
 // OnPacket takes an authentic packet that is not a duplicate, before its records are read.
 // It reports whether a Challenge is due.
-func (p *Path[T]) OnPacket(now time.Duration, from Route, number uint64, size int) (challengeDue bool) {
+func (p *Path[T]) OnPacket(now time.Duration, from *Route, number uint64, size int) (challengeDue bool) {
 	p.Limit.earn(size)
 	p.counts.PacketsIn++
 	p.counts.BytesIn += int64(size)
 	switch {
-	case from == p.route, number < p.Received.end: // an overtaken packet may have left an address that is now dead
+	case *from == p.route, number < p.Received.end: // an overtaken packet may have left an address that is now dead
 		return false
 	case from.Remote == p.route.Remote:
 		moved := p.route.Local.IsValid() && from.Local.IsValid()
-		p.route = from
+		p.route = *from
 		if moved {
 			p.restartEstimates()
 		}
 		return false
 	}
 	c := p.migration.candidate
-	if c == nil || c.To != from {
-		c = p.newCandidate(from)
+	if c == nil || c.To != *from {
+		c = p.newCandidate(*from)
 	} else if now-c.sentAt < challengeSpacing {
 		return false
 	}
@@ -92,18 +92,20 @@ func (p *Path[T]) StopSeeking() {
 	}
 }
 
-// TakeChallenge returns the challenge that is due, if any, and counts it as sent.
-func (p *Path[T]) TakeChallenge(now time.Duration) (_ Challenge, due bool) {
+// ChallengeDue reports whether TakeChallenge may be called.
+func (p *Path[T]) ChallengeDue() bool {
+	return p.migration.candidate != nil && p.migration.candidate.due
+}
+
+// TakeChallenge returns the challenge that is due, and counts it as sent.
+func (p *Path[T]) TakeChallenge(now time.Duration) Challenge {
 	c := p.migration.candidate
-	if c == nil || !c.due {
-		return Challenge{}, false
-	}
 	challenge := c.Challenge
 	if c.vouched {
 		challenge.MaxSize = BasePacketSize
 	}
 	c.due, c.sentAt, c.MaxSize = false, now, 0
-	return challenge, true
+	return challenge
 }
 
 func (m *migration) onProbeTimeout() {

@@ -27,16 +27,16 @@ const (
 // mtuSearch finds the largest packet that the path carries by trying, so it needs no ICMP, which
 // many paths drop. See https://www.rfc-editor.org/rfc/rfc8899#section-5.
 type mtuSearch struct {
-	size    int // known to pass
-	ceiling int // allowed by the configuration
-	tooBig  int // the least size that is ruled out
-	trying  int // the size being probed, or zero
-	misses  int
+	size    uint16 // known to pass
+	ceiling uint16 // allowed by the configuration
+	tooBig  uint16 // the least size that is ruled out
+	trying  uint16 // the size being probed, or zero
+	misses  uint8
 	probing bool // a probe is in flight
-	retryAt time.Duration
 
-	largeLost   int           // since one as large as lostSize arrived
-	lostSize    int           // of the latest of them
+	largeLost   uint8         // since one as large as lostSize arrived
+	lostSize    uint16        // of the latest of them
+	retryAt     time.Duration // when tooBig lapses
 	largeSentAt time.Duration // of the newest large packet that arrived, or when the size fell back
 }
 
@@ -44,7 +44,7 @@ func newMTUSearch(ceiling int, remote netip.Addr) mtuSearch {
 	if remote.Is6() {
 		ceiling = max(ceiling-ipv6Extra, BasePacketSize)
 	}
-	return mtuSearch{size: BasePacketSize, ceiling: ceiling, tooBig: ceiling + 1}
+	return mtuSearch{size: BasePacketSize, ceiling: uint16(ceiling), tooBig: uint16(ceiling + 1)}
 }
 
 // probeSize returns the size of the probe to send now, or zero.
@@ -59,17 +59,17 @@ func (m *mtuSearch) probeSize(now time.Duration) int {
 		case m.size < EthernetPacketSize && EthernetPacketSize < m.tooBig:
 			m.trying = EthernetPacketSize
 		case m.tooBig-m.size > mtuPrecision:
-			m.trying = (m.size + m.tooBig) / 2
+			m.trying = m.size + (m.tooBig-m.size)/2
 		}
 	}
-	return m.trying
+	return int(m.trying)
 }
 
 func (m *mtuSearch) onAcked(p *departure) {
 	if p.mtuProbe {
-		m.size, m.trying, m.misses, m.probing = max(m.size, int(p.size)), 0, 0, false
+		m.size, m.trying, m.misses, m.probing = max(m.size, p.size), 0, 0, false
 	}
-	if int(p.size) > max(m.lostSize-mtuPrecision/2, BasePacketSize) {
+	if p.size > BasePacketSize && p.size+mtuPrecision/2 > m.lostSize {
 		m.largeLost, m.largeSentAt = 0, max(m.largeSentAt, p.sentAt)
 	}
 }
@@ -80,10 +80,10 @@ func (m *mtuSearch) onLost(now time.Duration, p *departure) {
 		m.probing = false
 		m.misses++
 		if m.misses == mtuTries {
-			m.tooBig, m.trying, m.misses, m.retryAt = int(p.size), 0, 0, now+mtuRetry
+			m.tooBig, m.trying, m.misses, m.retryAt = p.size, 0, 0, now+mtuRetry
 		}
-	case int(p.size) > BasePacketSize && p.sentAt > m.largeSentAt:
-		m.lostSize = int(p.size)
+	case p.size > BasePacketSize && p.sentAt > m.largeSentAt:
+		m.lostSize = p.size
 		m.largeLost++
 		if m.largeLost >= blackHoleLosses {
 			m.size, m.trying, m.misses = BasePacketSize, m.size, 0

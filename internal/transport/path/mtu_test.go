@@ -23,8 +23,8 @@ func TestSearchEndsJustBelowAnyLimit(t *testing.T) {
 	for limit := BasePacketSize; limit < 9000; limit += 37 {
 		m := newMTUSearch(8972, home.Remote.Addr())
 		search(&m, 0, limit)
-		assert.LessOrEqual(t, m.size, limit)
-		assert.Greater(t, m.size, min(limit, 8972)-mtuPrecision)
+		assert.LessOrEqual(t, int(m.size), limit)
+		assert.Greater(t, int(m.size), min(limit, 8972)-mtuPrecision)
 	}
 }
 
@@ -32,9 +32,9 @@ func TestBlackHoleBringsTheSizeBackAndTheOldOneIsTriedFirst(t *testing.T) {
 	m := newMTUSearch(EthernetPacketSize, home.Remote.Addr())
 	search(&m, 0, 1500)
 	for range blackHoleLosses {
-		require.Equal(t, EthernetPacketSize, m.size)
+		require.Equal(t, EthernetPacketSize, int(m.size))
 		m.onLost(time.Second, &departure{sentAt: ms, size: EthernetPacketSize})
 	}
-	assert.Equal(t, BasePacketSize, m.size)
+	assert.Equal(t, BasePacketSize, int(m.size))
 	assert.Equal(t, EthernetPacketSize, m.probeSize(time.Second))
 }

@@ -33,7 +33,7 @@ type Config struct {
 	Random rand.Source
 }
 
-// A Path carries packets whose contents are remembered as tokens of type T.
+// A Path carries packets whose contents are remembered as tokens of type T, which holds no pointers.
 type Path[T any] struct {
 	// Received is the ACK state.
 	Received AckState
@@ -83,6 +83,12 @@ func (p *Path[T]) restartEstimates() {
 // Route returns where packets go.
 func (p *Path[T]) Route() Route { return p.route }
 
+// Remote returns the route's remote address.
+func (p *Path[T]) Remote() netip.AddrPort { return p.route.Remote }
+
+// Local returns its local one.
+func (p *Path[T]) Local() netip.Addr { return p.route.Local }
+
 // NextNumber returns the number of the next packet to be sent.
 func (p *Path[T]) NextNumber() uint64 { return p.sent.packets.Tail() }
 
@@ -109,7 +115,7 @@ func (p *Path[T]) RTT() *jacobson.Estimator { return &p.known.rtt }
 func (p *Path[T]) ReorderWait(now time.Duration) time.Duration { return p.Received.reorderWait(now) }
 
 // PacketSize returns the largest UDP payload that is known to pass.
-func (p *Path[T]) PacketSize() int { return p.known.mtu.size }
+func (p *Path[T]) PacketSize() int { return int(p.known.mtu.size) }
 
 // Conditions is what a sender needs to choose between retransmission and parity.
 type Conditions struct {
@@ -129,7 +135,7 @@ func (p *Path[T]) Conditions() Conditions {
 	return Conditions{
 		RepairTime:   cmp.Or(known.rtt.Smoothed(), unmeasured) + known.reordering + ackSpacing,
 		ProbeTimeout: p.ProbeTimeout(),
-		PacketSize:   known.mtu.size,
+		PacketSize:   p.PacketSize(),
 		Losses:       known.losses,
 		Rate:         known.congestion.pace.Rate,
 		Usable:       known.congestion.pace.Usable,

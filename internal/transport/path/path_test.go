@@ -71,8 +71,8 @@ func (r *rig) ack(now time.Duration, edges ...uint64) bool {
 
 // moveTo has the peer answer a challenge.
 func (r *rig) moveTo(t *testing.T, now time.Duration, to Route) {
-	require.True(t, r.OnPacket(now, to, 0, 100))
-	challenge, _ := r.TakeChallenge(now)
+	require.True(t, r.OnPacket(now, &to, 0, 100))
+	challenge := r.TakeChallenge(now)
 	require.True(t, r.OnResponse(challenge.Token))
 }
 
@@ -108,7 +108,7 @@ func TestProbeTimeoutHandsBackTheOldestTokensAndPassesTheWindow(t *testing.T) {
 	r.OnProbeTimeout(255*ms, recorder{r})
 	assert.Equal(t, []uint64{0, 1}, r.lost)
 	for range ProbesPerTimeout {
-		assert.Equal(t, Permit{Data: true, Control: true, Owed: true, Probe: true, Size: BasePacketSize}, r.Permit(255*ms))
+		assert.Equal(t, Permit{Data: true, Control: true, Owed: true, Size: BasePacketSize}, r.Permit(255*ms))
 		r.send(255 * ms)
 	}
 	assert.Equal(t, Permit{Control: true, Size: BasePacketSize}, r.Permit(255*ms))
@@ -173,19 +173,19 @@ func TestNewLocalAddressIsANewRoute(t *testing.T) {
 	r := newRig()
 	r.send(0)
 	r.ack(20*ms, 0, 1)
-	r.OnPacket(20*ms, Route{home.Remote, netip.MustParseAddr("198.51.100.1")}, 0, 100)
+	r.OnPacket(20*ms, &Route{home.Remote, netip.MustParseAddr("198.51.100.1")}, 0, 100)
 	assert.Equal(t, 20*ms, r.RTT().Smoothed(), "the first is only learned")
-	r.OnPacket(20*ms, Route{home.Remote, netip.MustParseAddr("198.51.100.2")}, 1, 100)
+	r.OnPacket(20*ms, &Route{home.Remote, netip.MustParseAddr("198.51.100.2")}, 1, 100)
 	assert.Zero(t, r.RTT().Smoothed())
 }
 
 func TestOnlyTheChallengedAddressCanBeMovedTo(t *testing.T) {
 	r := newRig()
-	require.True(t, r.OnPacket(0, newPort, 0, 30))
-	first, _ := r.TakeChallenge(0)
+	require.True(t, r.OnPacket(0, &newPort, 0, 30))
+	first := r.TakeChallenge(0)
 	assert.Equal(t, Challenge{To: newPort, Token: first.Token, MaxSize: 90}, first)
-	assert.False(t, r.OnPacket(challengeSpacing-1, newPort, 1, 30))
-	require.True(t, r.OnPacket(challengeSpacing, newHost, 2, 30))
+	assert.False(t, r.OnPacket(challengeSpacing-1, &newPort, 1, 30))
+	require.True(t, r.OnPacket(challengeSpacing, &newHost, 2, 30))
 	assert.False(t, r.OnResponse(first.Token))
 	assert.Equal(t, home, r.Route())
 }
@@ -194,13 +194,13 @@ func TestAmplificationLimitIsThreeTimesWhatCame(t *testing.T) {
 	r := newRig()
 	r.Limit.Impose()
 	assert.True(t, r.Limit.Blocked())
-	r.OnPacket(0, home, 0, 350)
+	r.OnPacket(0, &home, 0, 350)
 	assert.Equal(t, 1050, r.Permit(0).Size)
 	r.send(0)
 	assert.Equal(t, 2, r.OnSentUnpaced(0, 20, 3))
 	r.Limit.Stall()
 	assert.True(t, r.Limit.Blocked())
-	r.OnPacket(0, home, 1, 10)
+	r.OnPacket(0, &home, 1, 10)
 	assert.Equal(t, 40, r.Permit(0).Size)
 	r.Limit.Lift()
 	assert.Equal(t, BasePacketSize, r.Permit(0).Size)

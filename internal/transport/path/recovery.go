@@ -144,7 +144,7 @@ func (p *sentPacket[T]) reportLost(now time.Duration, h Handler[T]) (resent bool
 
 func (p *Path[T]) tellController(now time.Duration, news *sabulcore.Feedback) {
 	news.Now, news.SmoothedRTT = now, p.known.rtt.Smoothed()
-	news.InFlight, news.PacketSize = p.sent.congestionBytes(), p.known.mtu.size
+	news.InFlight, news.PacketSize = p.sent.congestionBytes(), p.PacketSize()
 	p.known.congestion.controller.Observe(*news)
 }
 

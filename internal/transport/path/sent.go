@@ -49,10 +49,9 @@ type sentPacket[T any] struct {
 func (s *sentPackets[T]) add(now time.Duration, packet *Packet[T]) {
 	s.totalBytes += int64(packet.Size)
 	s.lastSentAt = now
-	s.packets.Push(sentPacket[T]{
-		departure: departure{now, s.totalBytes, s.pauses, uint16(packet.Size), packet.MTUProbe},
-		token:     packet.Token, hasToken: packet.AckEliciting, inFlight: packet.AckEliciting,
-	})
+	p := s.packets.Extend()
+	p.sentAt, p.totalBytes, p.pauses, p.size, p.mtuProbe = now, s.totalBytes, s.pauses, uint16(packet.Size), packet.MTUProbe
+	p.ackedFrom, p.token, p.hasToken, p.inFlight = 0, packet.Token, packet.AckEliciting, packet.AckEliciting
 	if packet.AckEliciting {
 		s.bytesInFlight += packet.Size
 		s.packetsInFlight++
@@ -78,7 +77,7 @@ func (s *sentPackets[T]) oldest() *sentPacket[T] { return s.packets.At(s.packets
 
 func (s *sentPackets[T]) dropSettled() {
 	for s.packets.Len() > 0 && !s.oldest().inFlight {
-		s.packets.Pop()
+		s.packets.Skip()
 	}
 }
 

@@ -12,8 +12,6 @@ type Permit struct {
 	Data, Control bool
 	// Owed says that a packet is due even with neither: an Ack or a Ping.
 	Owed bool
-	// Probe says that the packet follows a probe timeout.
-	Probe bool
 	// Size is the most that the packet may take. It is zero if the amplification limit blocks it.
 	Size int
 }
@@ -32,6 +30,9 @@ func (p *Path[T]) Ping() { p.pingDue = true }
 // PingDue reports whether a Ping waits for a packet.
 func (p *Path[T]) PingDue() bool { return p.pingDue }
 
+// Probing reports whether the next packet is one that follows a probe timeout.
+func (p *Path[T]) Probing() bool { return p.probes > 0 }
+
 // BeginTurn consults the controller before a run of packets. Urgent says that data has come which
 // must not wait for a GSO batch to gather.
 func (p *Path[T]) BeginTurn(now time.Duration, urgent bool) {
@@ -43,18 +44,18 @@ func (p *Path[T]) BeginTurn(now time.Duration, urgent bool) {
 // Permit returns what may be sent now.
 func (p *Path[T]) Permit(now time.Duration) Permit {
 	c := &p.known.congestion
-	if p.probes > 0 {
+	if p.Probing() {
 		// A peer may be there, and yet have no room for what the probes carry. So in time one goes empty.
 		empty := p.probes == ProbesPerTimeout && p.known.rtt.Backoffs() > 2
 		// They are small in case the path has stopped carrying large packets.
-		return Permit{Data: !empty, Control: true, Owed: true, Probe: true, Size: p.Limit.clamp(BasePacketSize)}
+		return Permit{Data: !empty, Control: true, Owed: true, Size: p.Limit.clamp(BasePacketSize)}
 	}
 	closesPair := p.NextNumber()%wire.PairEvery == 1 && p.sent.probeTimerFrom == now
 	return Permit{
 		Data:    c.allowsData(now, p.sent.congestionBytes(), closesPair),
 		Control: c.allowsControl(),
 		Owed:    p.pingDue || now >= p.Received.Deadline(),
-		Size:    p.Limit.clamp(p.known.mtu.size),
+		Size:    p.Limit.clamp(p.PacketSize()),
 	}
 }
 

@@ -173,7 +173,7 @@ func (d *Demux) onHello(now time.Duration, p *session.Packet) {
 		case responding && e.addr() == p.From.Remote:
 			e.SendWelcome(now, p.From)
 			return
-		case e.State().Validated() || e.Ending().From.Validated(), responding && now-e.HeardAt() < session.ForgeryGrace:
+		case e.State().Validated(), !e.State().Live() && e.Ending().From.Validated(), responding && now-e.HeardAt() < session.ForgeryGrace:
 			return // a late copy, or a replay
 		}
 		// A Welcome goes to one address only, so that using it validates that address. Either Hello

@@ -27,7 +27,7 @@ type Peer struct {
 	unvalidated bool
 
 	memory  receive.Share
-	retired stats.Counts // of its forgotten sessions
+	retired *stats.Counts // of its forgotten sessions; most peers have none
 }
 
 // An Entry is a session in the table.
@@ -45,7 +45,7 @@ type Entry struct {
 	peerLink, idleLink, halfOpenLink list.Link[Entry]
 }
 
-func (e *Entry) addr() netip.AddrPort { return e.Path().Route().Remote }
+func (e *Entry) addr() netip.AddrPort { return e.Path().Remote() }
 
 func (e *Entry) doubted() bool { return e.doubtedAt != timer.Never }
 
@@ -67,6 +67,14 @@ func (e *Entry) stranded(state session.State) bool { return e.peer.displaced && 
 func (p *Peer) join(e *Entry) {
 	e.peer = p
 	p.entries.PushBack(&e.peerLink, e)
+}
+
+// retire keeps the counts of a session that is being forgotten.
+func (p *Peer) retire(e *Entry) {
+	if p.retired == nil {
+		p.retired = new(stats.Counts)
+	}
+	p.retired.Add(e.Counts())
 }
 
 // relieve takes e out of the roles that it has.
@@ -103,7 +111,10 @@ type Status struct {
 }
 
 func (p *Peer) status(now time.Duration, tagSize int) Status {
-	status := Status{Counts: p.retired, Memory: p.memory.Held()}
+	status := Status{Memory: p.memory.Held()}
+	if p.retired != nil {
+		status.Counts = *p.retired
+	}
 	for e := range p.entries.All() {
 		status.Add(e.Counts())
 		status.FramesPending += e.Sender().Len()

@@ -136,7 +136,7 @@ func (t *Table) forget(now time.Duration, e *Entry, why send.Failure) {
 	}
 	t.index.remove(now, e)
 	t.retired.Add(e.Counts())
-	e.peer.retired.Add(e.Counts())
+	e.peer.retire(e)
 	t.leavePeer(e)
 	e.task.Sleep(timer.Never)
 	if t.latest == e {

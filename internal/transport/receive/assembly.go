@@ -48,7 +48,7 @@ func (f *incoming) mayAllocate(size int) bool {
 func (f *incoming) allocate() {
 	var memory []byte
 	if supply := f.receiver.shared.config.Allocate; supply != nil && !f.allocated() {
-		memory = supply(f.receiver.path.Route().Remote, f.channel(), f.size)
+		memory = supply(f.receiver.path.Remote(), f.channel(), f.size)
 	}
 	f.data.Allocate(memory)
 }

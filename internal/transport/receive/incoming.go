@@ -110,7 +110,7 @@ func (f *incoming) deliver() {
 	}
 	f.allocate()
 	m := f.data.Finish()
-	m.From, m.Channel = r.path.Route().Remote, channel
+	m.From, m.Channel = r.path.Remote(), channel
 	r.sendReceipt(f.id, m, f.recovered)
 	if d := (Delivery{m, f.close()}); order == nil {
 		r.shared.handOver(d)

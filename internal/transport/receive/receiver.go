@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"maps"
 	"math"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -14,7 +15,6 @@ import (
 	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/transport/control"
 	"github.com/vrp/vrp/internal/transport/order"
-	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/stats"
 	"github.com/vrp/vrp/jacobson"
 	"github.com/vrp/vrp/wire"
@@ -22,7 +22,7 @@ import (
 
 // A Path is what a Receiver asks of the network.
 type Path interface {
-	Route() path.Route
+	Remote() netip.AddrPort
 	RTT() *jacobson.Estimator
 	// ReorderWait returns how long to wait for a packet that was overtaken.
 	ReorderWait(now time.Duration) time.Duration
@@ -163,7 +163,7 @@ func (r *Receiver) deliverWhole(p *wire.Piece) bool {
 	}
 	shared.budget.charge(ticket.account, ticket.bytes)
 	m := shared.pool.Copy(p.Payload)
-	m.From, m.Channel = r.path.Route().Remote, p.Channel
+	m.From, m.Channel = r.path.Remote(), p.Channel
 	r.stall.progressed = true
 	r.sendReceipt(p.Frame, m, 0)
 	shared.handOver(Delivery{m, ticket})
@@ -184,7 +184,7 @@ func (r *Receiver) sendReceipt(id uint64, m *frame.Message, recovered int) {
 func (r *Receiver) sendRefusal(id uint64, reason wire.Reason, limit int) {
 	r.counts.FramesRefused++
 	r.control.Push(wire.Notice{Kind: wire.KindRefuse, Frame: id, Reason: reason, Limit: uint64(limit)})
-	r.shared.config.OnRefusal(r.path.Route().Remote, reason, uint64(limit))
+	r.shared.config.OnRefusal(r.path.Remote(), reason, uint64(limit))
 }
 
 // Deadline returns when RunTimers must next be called.

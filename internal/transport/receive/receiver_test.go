@@ -14,7 +14,6 @@ import (
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/transport/control"
 	"github.com/vrp/vrp/internal/transport/fec"
-	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/stats"
 	"github.com/vrp/vrp/jacobson"
 	"github.com/vrp/vrp/tolerance"
@@ -53,7 +52,7 @@ type peer struct {
 	records control.Queue
 }
 
-func (*peer) Route() path.Route                       { return path.Route{} }
+func (*peer) Remote() netip.AddrPort                  { return netip.AddrPort{} }
 func (*peer) RTT() *jacobson.Estimator                { return new(jacobson.Estimator) }
 func (*peer) ReorderWait(time.Duration) time.Duration { return 3 * ms }
 func (*peer) Wake()                                   {}

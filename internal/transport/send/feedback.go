@@ -19,7 +19,7 @@ func (s *Sender) OnAcked(fragments ring.Span) {
 // OnLost has those fragments of a lost packet sent again that must arrive, and reports whether there were any.
 func (s *Sender) OnLost(now time.Duration, fragments ring.Span) (resent bool) {
 	for i := fragments.Start; i != fragments.End; i++ {
-		resent = s.onFragmentLost(now, s.inFlight.Take(i)) || resent
+		resent = s.onFragmentLost(now, *s.inFlight.Take(i)) || resent
 	}
 	return resent
 }

@@ -21,20 +21,19 @@ type Ending struct {
 	Usurped bool
 }
 
-// Ending is valid once the session has ended.
-func (s *Session) Ending() Ending { return s.ending }
+// Ending returns nil for a session that is live.
+func (s *Session) Ending() *Ending { return s.ending }
 
 // End ends a live session without a word to the peer.
 func (s *Session) End(now time.Duration, why send.Failure) {
 	if s.state.Live() {
-		s.ending.Failure = why
+		s.ending = &Ending{Failure: why, From: s.state}
 		s.apply(now, ended)
 	}
 }
 
 // onEnded drops all but the connection IDs, the counts, and the outgoing frames, which are ReleaseFrames'.
-func (s *Session) onEnded(from State) {
-	s.ending.From = from
+func (s *Session) onEnded() {
 	s.changes |= ChangeEnded
 	s.receiver.Close()
 	s.control.Clear()
@@ -92,7 +91,7 @@ func (s *Session) LastSentAt() time.Duration { return s.path.LastSentAt() }
 // OnReset ends the session, and works out which frames the Reset shows not to have been delivered.
 func (s *Session) OnReset(now time.Duration, r Reset) {
 	// The Reset took some time to come, so its sender's memory reaches back at least this far.
-	safeFrom := now - r.Age
+	safeFrom, usurped := now-r.Age, false
 	const drift = 1000 // the clocks' rates may differ by one part in this
 	switch knownAt := max(s.openedAt, s.path.AckedSentAt()); {
 	case r.Reason == wire.ReasonPeers:
@@ -100,7 +99,7 @@ func (s *Session) OnReset(now time.Duration, r Reset) {
 	case !s.state.Unanswered() && safeFrom+r.Age/drift < knownAt:
 		// It was running, and has forgotten nothing, since before our peer last knew the session. So it
 		// can vouch only for the packets that came to it, as our last ones did.
-		safeFrom, s.ending.Usurped = r.LastSentAt, true
+		safeFrom, usurped = r.LastSentAt, true
 	}
 	s.sender.Unexpose(safeFrom)
 	if r.Reason == wire.ReasonUnknownSession {
@@ -108,4 +107,5 @@ func (s *Session) OnReset(now time.Duration, r Reset) {
 	} else {
 		s.End(now, send.Failure{Cause: send.CauseRefused, Reason: r.Reason, Limit: r.Limit})
 	}
+	s.ending.Usurped = usurped
 }

@@ -29,13 +29,13 @@ func (s *Session) Receive(now time.Duration, p *Packet) {
 		return
 	}
 	records, authentic := s.unprotect(p, number)
-	if !authentic || !s.onHeader(now, p.From, &p.Header, records) {
+	if !authentic || !s.onHeader(now, &p.From, &p.Header, records) {
 		s.shared.Rejected++
 		return
 	}
 	asking := s.path.InFlight() || s.sender.Len() > 0 || s.state == Confirming
 	s.liveness.onPacket(now, asking)
-	if challengeDue := s.path.OnPacket(now, p.From, number, len(p.Bytes)); challengeDue {
+	if challengeDue := s.path.OnPacket(now, &p.From, number, len(p.Bytes)); challengeDue {
 		s.sendChallenge(now)
 	}
 	s.waker.Wake()
@@ -54,7 +54,7 @@ func (s *Session) Receive(now time.Duration, p *Packet) {
 			return
 		}
 		eliciting, immediate = eliciting || ackEliciting(record.Kind), immediate || record.Kind == wire.KindPing
-		taken = s.onRecord(now, p.From, record) && taken
+		taken = s.onRecord(now, &p.From, record) && taken
 	}
 	switch {
 	case taken:
@@ -85,7 +85,7 @@ func (s *Shared) AckEliciting(records []byte) (eliciting bool) {
 }
 
 // onRecord hands a record to the part that it is for.
-func (s *Session) onRecord(now time.Duration, from path.Route, record *wire.Record) (taken bool) {
+func (s *Session) onRecord(now time.Duration, from *path.Route, record *wire.Record) (taken bool) {
 	switch record.Kind {
 	case wire.KindPiece:
 		return s.receiver.OnFragment(now, &record.Piece)
@@ -109,7 +109,7 @@ func (s *Session) onRecord(now time.Duration, from path.Route, record *wire.Reco
 	return true
 }
 
-func (s *Session) onAck(now time.Duration, from path.Route, ack *wire.Ack) {
+func (s *Session) onAck(now time.Duration, from *path.Route, ack *wire.Ack) {
 	size := s.path.PacketSize()
 	if progress := s.path.OnAck(now, ack, (*retransmitter)(s)); progress {
 		s.liveness.answeredAt = now

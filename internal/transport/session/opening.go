@@ -41,7 +41,7 @@ func (s *Session) Refuse(now, heardAt time.Duration) {
 
 // onHeader moves the session on by what an authentic packet's header shows, and reports whether the
 // packet is this session's.
-func (s *Session) onHeader(now time.Duration, from path.Route, h *wire.Header, records []byte) bool {
+func (s *Session) onHeader(now time.Duration, from *path.Route, h *wire.Header, records []byte) bool {
 	switch {
 	case s.state.Unanswered():
 		if h.Type != wire.TypeAccept {
@@ -50,7 +50,7 @@ func (s *Session) onHeader(now time.Duration, from path.Route, h *wire.Header, r
 		s.onAnswer(now, h.Source, extension.InRecords(records))
 	case h.Type == wire.TypeAccept:
 		return h.Source == s.remoteID
-	case h.Type == wire.TypeOpen && from.Remote != s.path.Route().Remote:
+	case h.Type == wire.TypeOpen && from.Remote != s.path.Remote():
 		// The initiator has moved before hearing from us. To follow it would validate nothing.
 		if s.state == Responding && now-s.liveness.heardAt >= ForgeryGrace {
 			s.End(now, send.Failure{Cause: send.CauseRestarted})

@@ -21,7 +21,9 @@ func (s *Session) Send(now time.Duration, out *datagram.Buffer) (more bool) {
 	if awaitsAck := s.keys.updateIfDue(now, &s.path); awaitsAck && s.state.Validated() && !s.path.InFlight() {
 		s.path.Ping() // a side that sends only Acks gets none unless it asks
 	}
-	s.sendChallenge(now)
+	if s.path.ChallengeDue() {
+		s.sendChallenge(now)
+	}
 	s.path.BeginTurn(now, s.sender.TakeUrgent())
 	for range datagram.MaxPackets {
 		buffer := out.Next(s.shared.Path.MaxPacketSize)
@@ -43,7 +45,7 @@ func (s *Session) sendPacket(now time.Duration, buffer []byte, out *datagram.Buf
 	if permit.Size == 0 || !withData && !withControl && !permit.Owed {
 		return false
 	}
-	if withData && !permit.Probe && s.state.Validated() && s.sendMTUProbe(now, buffer, out) {
+	if withData && !s.path.Probing() && s.state.Validated() && s.sendMTUProbe(now, buffer, out) {
 		return true
 	}
 
@@ -71,7 +73,7 @@ func (s *Session) sendPacket(now time.Duration, buffer []byte, out *datagram.Buf
 		s.firstFragmentAt = min(s.firstFragmentAt, now)
 	}
 	// A packet that is nearly full is padded, since a run of them needs one size to be a GSO batch.
-	if !closed && (s.padsOpen(permit.Probe) || withData && size-len(packet) < 2*send.MinFragment && s.sender.HasData()) {
+	if !closed && (s.padsOpen() || withData && size-len(packet) < 2*send.MinFragment && s.sender.HasData()) {
 		packet = wire.AppendPadding(packet, size)
 	}
 	s.emit(now, buffer[:len(packet)], &sent, out)
@@ -79,8 +81,9 @@ func (s *Session) sendPacket(now time.Duration, buffer []byte, out *datagram.Buf
 }
 
 // padsOpen reports whether the next packet is an Open that should raise the responder's amplification limit.
-func (s *Session) padsOpen(probe bool) bool {
-	return (s.state == Initiating || s.state == Bounced) && (probe || s.path.NextNumber() == uint64(s.shared.Path.FirstNumber))
+func (s *Session) padsOpen() bool {
+	first := s.path.NextNumber() == uint64(s.shared.Path.FirstNumber)
+	return (s.state == Initiating || s.state == Bounced) && (first || s.path.Probing())
 }
 
 // sendMTUProbe tries a larger size, if one is due. The probe carries nothing, so losing it delays nothing.
@@ -117,16 +120,12 @@ func (s *Session) emit(now time.Duration, packet []byte, sent *path.Packet[conte
 	packet = s.keys.protect(packet, s.path.NextNumber(), s.shared.SealLater)
 	sent.Size = len(packet)
 	s.path.OnSent(now, sent)
-	route := s.path.Route()
-	out.Add(packet, route.Remote, route.Local)
+	out.Add(packet, s.path.Remote(), s.path.Local())
 }
 
-// sendChallenge sends the challenge that is due, if any, to the address that it tests.
+// sendChallenge sends the challenge that is due to the address that it tests.
 func (s *Session) sendChallenge(now time.Duration) {
-	c, due := s.path.TakeChallenge(now)
-	if !due {
-		return
-	}
+	c := s.path.TakeChallenge(now)
 	const roomy = 64 // for a header, the record and a tag
 	packet := wire.AppendToken(s.appendHeader(now, make([]byte, 0, roomy)), wire.KindChallenge, c.Token)
 	if len(packet)+s.keys.tagSize() <= c.MaxSize && !s.shared.Outbox.full() {

@@ -63,7 +63,7 @@ type Session struct {
 
 	state   State
 	changes Changes
-	ending  Ending
+	ending  *Ending // nil while it is live
 
 	localID, remoteID uint64 // connection IDs
 	extensions        extension.Set
@@ -121,6 +121,7 @@ func (s *Session) Counts() *stats.Counts { return &s.counts }
 // A Path is what a session's owner may ask of its path.
 type Path interface {
 	Route() path.Route
+	Remote() netip.AddrPort
 	Candidate() (remote netip.AddrPort, sought bool)
 	RTT() *jacobson.Estimator
 	PacketSize() int
@@ -151,7 +152,7 @@ func (s *Session) apply(now time.Duration, in input) {
 	case s.state == from:
 		return
 	case s.state == Ended:
-		s.onEnded(from)
+		s.onEnded()
 		return
 	case s.state.Validated() && !from.Validated():
 		s.onValidated(now)

@@ -8,7 +8,11 @@ type Frames struct {
 
 // Count adds one frame.
 func (f *Frames) Count(size, recovered, lost int) {
-	f.add(Frames{1, int64(size), int64(size - recovered - lost), int64(recovered), int64(lost)})
+	f.Frames++
+	f.Bytes += int64(size)
+	f.Intact += int64(size - recovered - lost)
+	f.Recovered += int64(recovered)
+	f.Lost += int64(lost)
 }
 
 func (f *Frames) add(g Frames) {
