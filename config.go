@@ -83,7 +83,7 @@ type Config struct {
 	Logger *slog.Logger
 
 	// MaxPacketSize is the largest UDP payload to try over IPv4, from 1,200 to 65,000; IPv6 takes 20
-	// less. Packets start at 1,200 bytes and grow to what the path proves to carry. Zero is 1,472.
+	// less. Packets start at 1,200 bytes and grow to what the path is found to carry. Zero is 1,472.
 	MaxPacketSize int
 	// SocketBuffer is the size to ask the system for, for each of the socket's buffers.
 	// Stats shows what was granted. Zero is 16 MiB.
@@ -97,7 +97,7 @@ type Config struct {
 
 const (
 	maxPacketSize = 65000
-	// leastMemory leaves room for the first packets of an address that is not yet proved.
+	// leastMemory leaves room for the first packets of an address that is not yet validated.
 	leastMemory = 64 << 10
 	// maxCount keeps arithmetic on the limits within a 32-bit int.
 	maxCount = 1 << 26

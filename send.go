@@ -12,6 +12,9 @@ import (
 // Send sends a frame and waits until the peer's endpoint holds it. If ctx ends first, the frame is
 // abandoned on both sides. Every error is a [*SendError].
 //
+// A peer that has moved is still reached at an address that it has left, until that goes unused for two
+// minutes or another peer calls from there.
+//
 // A send takes at least a round trip. To fill a path, use [Endpoint.Post] or several goroutines.
 func (e *Endpoint) Send(ctx context.Context, peer netip.AddrPort, f Frame) (Receipt, error) {
 	p, _, err := e.post(ctx, peer, &f, false)

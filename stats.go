@@ -96,7 +96,8 @@ func (e *Endpoint) Stats() Stats {
 }
 
 // PeerStats returns the statistics of one peer, and whether it is remembered.
-// A peer is forgotten, and its counts with it, after two idle minutes.
+// A peer is forgotten, and its counts with it, after two idle minutes. The counts follow a peer that moves,
+// so those found at an address start again when another peer takes it. [Endpoint.Stats] never falls.
 func (e *Endpoint) PeerStats(peer netip.AddrPort) (PeerStats, bool) {
 	peer, _ = e.destination(peer)
 	p, ok := e.driver.Peer(peer)

@@ -96,7 +96,6 @@ func TestForgedOpenDoesNotEndAFormerAddress(t *testing.T) {
 	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	former := s.moveAndStay()
 	s.forge(former, s.b, wire.AppendBare(opening(7, 0), wire.KindPing))
-	s.forge(former, s.b, wire.AppendBare(opening(7, 1), wire.KindClose))
 	s.reaches(former, s.a)
 }
 

@@ -63,22 +63,22 @@ func (c *Core) Ping(now time.Duration, to netip.AddrPort) { c.table.KeepAlive(no
 func (c *Core) Receive(now time.Duration, batch datagram.Batch) { c.receive(now, &batch, nil) }
 
 // receive returns the jobs that were for no packet of the batch.
-func (c *Core) receive(now time.Duration, batch *datagram.Batch, opened []seal.Job) []seal.Job {
+func (c *Core) receive(now time.Duration, batch *datagram.Batch, unsealed []seal.Job) []seal.Job {
 	if batch.Bounced {
 		c.demux.OnBounce(now, batch.Peer, batch.Data)
-		return opened
+		return unsealed
 	}
 	p := &c.packet
 	p.From = path.Route{Remote: batch.Peer, Local: batch.Local}
 	for bytes := range batch.Packets() {
-		p.Bytes, p.Opened = bytes, nil
-		if len(opened) > 0 && len(bytes) > 0 && opened[0].For(bytes) {
-			p.Opened, opened = &opened[0], opened[1:]
+		p.Bytes, p.Unsealed = bytes, nil
+		if len(unsealed) > 0 && len(bytes) > 0 && unsealed[0].For(bytes) {
+			p.Unsealed, unsealed = &unsealed[0], unsealed[1:]
 		}
 		c.demux.OnPacket(now, p)
 	}
-	p.Bytes, p.Body, p.Opened = nil, nil, nil
-	return opened
+	p.Bytes, p.Body, p.Unsealed = nil, nil, nil
+	return unsealed
 }
 
 // Poll runs the timers that are due and adds what should be sent now to out.

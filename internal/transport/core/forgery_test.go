@@ -7,6 +7,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/wire"
@@ -92,6 +93,21 @@ func TestBlindForgeriesDoNotDisturbAPlainSession(t *testing.T) {
 	s.forge(s.b.Addr, s.a, wire.AppendBare(opening(1, 0), wire.KindPing))
 	s.arrives(f, time.Second)
 	s.arrives(s.send(s.a, s.b, 100), 3*roundTrip)
+}
+
+func TestFloodOfForgedCallsFromAPeersAddressDoesNotHoldItsFramesBack(t *testing.T) {
+	s := newScene(t, core.Config{}, core.Config{}, usualPath)
+	s.acquaint()
+	s.b.OnMessage = (*frame.Message).Release
+	s.Run(2 * time.Second)
+	for n := range 500 {
+		s.Inject(s.Now+time.Duration(n)*5*ms, sim.Packet{From: s.a.Addr, To: s.b.Addr, Bytes: opening(uint64(1+n), 0, wire.Piece{})})
+	}
+	for range 10 {
+		s.Run(200 * ms)
+		s.arrives(s.send(s.b, s.a, 100), 3*roundTrip)
+	}
+	s.Run(time.Second)
 }
 
 func TestCopiesFromElsewhereDoNotRedirectASession(t *testing.T) {

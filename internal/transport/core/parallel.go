@@ -19,8 +19,8 @@ func (c *Core) PollUnsealed(now time.Duration, out *datagram.Buffer, jobs []seal
 	return jobs
 }
 
-// PlanOpening appends to jobs the decryption of those packets whose key is known.
-func (c *Core) PlanOpening(batches []datagram.Batch, jobs []seal.Job) []seal.Job {
+// PlanUnsealing appends to jobs the decryption of those packets whose key is known.
+func (c *Core) PlanUnsealing(batches []datagram.Batch, jobs []seal.Job) []seal.Job {
 	var h wire.Header
 	for _, batch := range batches {
 		for packet := range batch.Packets() {
@@ -28,7 +28,7 @@ func (c *Core) PlanOpening(batches []datagram.Batch, jobs []seal.Job) []seal.Job
 				continue
 			}
 			if e := c.demux.Find(h.Destination); e != nil {
-				if job, ok := e.PlanOpening(&h, packet); ok {
+				if job, ok := e.PlanUnsealing(&h, packet); ok {
 					jobs = append(jobs, job)
 				}
 			}
@@ -37,8 +37,8 @@ func (c *Core) PlanOpening(batches []datagram.Batch, jobs []seal.Job) []seal.Job
 	return jobs
 }
 
-// ReceiveOpened is Receive for batches whose jobs have been run. There may be none.
-func (c *Core) ReceiveOpened(now time.Duration, batches []datagram.Batch, jobs []seal.Job) {
+// ReceiveUnsealed is Receive for batches whose jobs have been run. There may be none.
+func (c *Core) ReceiveUnsealed(now time.Duration, batches []datagram.Batch, jobs []seal.Job) {
 	for i := range batches {
 		jobs = c.receive(now, &batches[i], jobs)
 	}

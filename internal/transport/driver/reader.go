@@ -61,16 +61,16 @@ func (d *Driver) process(batches []datagram.Batch, err error) (bytes int, ok boo
 		d.closeCore(fmt.Errorf("%w: the socket failed: %w", net.ErrClosed, err))
 		return 0, false
 	}
-	var opened []seal.Job
+	var unsealed []seal.Job
 	if d.workers != nil && d.config.Core.Key != nil && !d.coreLost() {
-		opened = d.decrypt(batches)
+		unsealed = d.decrypt(batches)
 	}
 	if d.coreLost() {
 		return 0, false
 	}
 	d.reader.lastQueue = nil
-	d.core.ReceiveOpened(d.clock.now(), batches, opened)
-	clear(opened) // or they would keep old keys alive
+	d.core.ReceiveUnsealed(d.clock.now(), batches, unsealed)
+	clear(unsealed) // or they would keep old keys alive
 	for i := range batches {
 		bytes += len(batches[i].Data)
 	}
@@ -79,9 +79,9 @@ func (d *Driver) process(batches []datagram.Batch, err error) (bytes int, ok boo
 
 // decrypt has the worker pool open the packets, with the lock released.
 func (d *Driver) decrypt(batches []datagram.Batch) []seal.Job {
-	opening := &d.workers.opening
-	opening.jobs = d.core.PlanOpening(batches, opening.jobs[:0])
+	unsealing := &d.workers.unsealing
+	unsealing.jobs = d.core.PlanUnsealing(batches, unsealing.jobs[:0])
 	defer d.reacquire(d.release())
-	opening.run(d.workers.pool)
-	return opening.jobs
+	unsealing.run(d.workers.pool)
+	return unsealing.jobs
 }

@@ -20,7 +20,7 @@ const (
 // the work on the bytes. That is the encryption, and the writes to different peers.
 type workers struct {
 	pool    *workerpool.Pool
-	opening cipherWork // belongs to whoever has the socket for reading
+	unsealing cipherWork // belongs to whoever has the socket for reading
 	sealing cipherWork // belongs to whoever is writing
 	writing writeWork  // likewise
 }

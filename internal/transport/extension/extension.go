@@ -4,7 +4,7 @@
 // The initiator offers the extensions that it has, and the responder answers with those that it has
 // too. Both lists are fields of a tag and a body. They ride where a released peer skips them: in an
 // optional record of each Open and Accept, or at the end of a Hello's or a Welcome's payload.
-// An empty list is not sent.
+// An empty list is not sent. No extension needs a body yet, so bodies are sent empty and skipped.
 package extension
 
 import (
@@ -23,7 +23,7 @@ type Tag uint8
 // A Set holds tags below 64. No higher one can be supported, so none can be agreed.
 type Set uint64
 
-// Of returns the set of these tags.
+// Of returns the set of those of these tags that are below 64.
 func Of(tags ...Tag) (s Set) {
 	for _, tag := range tags {
 		s |= 1 << tag

@@ -9,12 +9,12 @@ import (
 const challengeSpacing = 20 * time.Millisecond
 
 // A migration follows a peer to a new address, as when a NAT rebinds. Packets go on to the old one
-// until the peer returns a token that was sent only to the new, so nobody can aim us at a stranger.
+// until the peer returns random data that was sent only to the new, so nobody can aim us at a stranger.
 // See https://www.rfc-editor.org/rfc/rfc9000#section-9.
 type migration struct {
 	candidate *candidate // nil unless an address is being validated
 
-	response    uint64 // the peer's token, for us to return
+	response    uint64 // the data of the peer's challenge, for us to return
 	responseDue bool
 	// remeasureEnd, if not zero, follows the first packet sent since the peer saw our address change.
 	remeasureEnd uint64
@@ -24,15 +24,15 @@ type candidate struct {
 	Challenge
 	sentAt time.Duration
 	due    bool
-	// vouched says that another session of the peer has validated the address. The challenge then
+	// sought says that another session of the peer has validated the address. The challenge then
 	// needs no packet from there, and is repeated with each probe.
-	vouched bool
+	sought bool
 }
 
-// A Challenge asks whoever is at To to return Token, in a packet of at most MaxSize bytes.
+// A Challenge asks whoever is at To to return Data. It must go in a packet of at most MaxSize bytes.
 type Challenge struct {
 	To      Route
-	Token   uint64
+	Data    uint64
 	MaxSize int
 }
 
@@ -64,7 +64,7 @@ func (p *Path[T]) OnPacket(now time.Duration, from *Route, number uint64, size i
 }
 
 func (p *Path[T]) newCandidate(to Route) *candidate {
-	p.migration.candidate = &candidate{Challenge: Challenge{To: to, Token: p.config.Random.Uint64()}}
+	p.migration.candidate = &candidate{Challenge: Challenge{To: to, Data: p.config.Random.Uint64()}}
 	return p.migration.candidate
 }
 
@@ -74,20 +74,20 @@ func (p *Path[T]) Seek(to Route) {
 	if c == nil || c.To != to {
 		c = p.newCandidate(to)
 	}
-	c.due, c.vouched = true, true
+	c.due, c.sought = true, true
 }
 
 // Candidate returns the address that is being validated, if any, and whether Seek named it.
 func (p *Path[T]) Candidate() (remote netip.AddrPort, sought bool) {
 	if c := p.migration.candidate; c != nil {
-		return c.To.Remote, c.vouched
+		return c.To.Remote, c.sought
 	}
 	return netip.AddrPort{}, false
 }
 
 // StopSeeking ends a Seek, since the peer has answered where it was.
 func (p *Path[T]) StopSeeking() {
-	if c := p.migration.candidate; c != nil && c.vouched {
+	if c := p.migration.candidate; c != nil && c.sought {
 		p.migration.candidate = nil
 	}
 }
@@ -101,7 +101,7 @@ func (p *Path[T]) ChallengeDue() bool {
 func (p *Path[T]) TakeChallenge(now time.Duration) Challenge {
 	c := p.migration.candidate
 	challenge := c.Challenge
-	if c.vouched {
+	if c.sought {
 		challenge.MaxSize = BasePacketSize
 	}
 	c.due, c.sentAt, c.MaxSize = false, now, 0
@@ -109,20 +109,20 @@ func (p *Path[T]) TakeChallenge(now time.Duration) Challenge {
 }
 
 func (m *migration) onProbeTimeout() {
-	if c := m.candidate; c != nil && c.vouched {
+	if c := m.candidate; c != nil && c.sought {
 		c.due = true
 	}
 }
 
-// OnChallenge has the token returned. A new token means that the peer sees us at a new address, of
+// OnChallenge has the data returned. New data means that the peer sees us at a new address, of
 // which a NAT tells us nothing. Only the round trip is measured afresh: anyone who can copy our packets
 // can cause a challenge, and so must not restart the controller.
-func (p *Path[T]) OnChallenge(token uint64) {
+func (p *Path[T]) OnChallenge(data uint64) {
 	m := &p.migration
-	if token != m.response {
+	if data != m.response {
 		m.remeasureEnd = p.NextNumber() + 1
 	}
-	m.response, m.responseDue, p.pingDue = token, true, true
+	m.response, m.responseDue, p.pingDue = data, true, true
 }
 
 // outdatesRTT reports, once, that an Ack up to ackedEnd is the first to measure our new address.
@@ -134,10 +134,10 @@ func (m *migration) outdatesRTT(ackedEnd uint64) bool {
 	return true
 }
 
-// OnResponse moves the path if token is that of the latest challenge, and reports whether it did.
-func (p *Path[T]) OnResponse(token uint64) (moved bool) {
+// OnResponse moves the path if data is that of the latest challenge, and reports whether it did.
+func (p *Path[T]) OnResponse(data uint64) (moved bool) {
 	c := p.migration.candidate
-	if c == nil || token != c.Token {
+	if c == nil || data != c.Data {
 		return false
 	}
 	p.MoveTo(c.To)

@@ -29,7 +29,7 @@ type Config struct {
 	PeerTimeout   time.Duration
 	FirstNumber   uint32
 	NewController func(remote netip.AddrPort) sabulcore.Controller
-	// Random gives the tokens of challenges.
+	// Random gives the data of challenges.
 	Random rand.Source
 }
 
@@ -92,12 +92,12 @@ func (p *Path[T]) Local() netip.Addr { return p.route.Local }
 // NextNumber returns the number of the next packet to be sent.
 func (p *Path[T]) NextNumber() uint64 { return p.sent.packets.Tail() }
 
-// AckedFrom reports whether an ack-eliciting packet with this number or a later one has been acknowledged.
+// AckedElicitingSince reports whether an ack-eliciting packet with this number or a later one has been acknowledged.
 // Those go only by the path's own route, so the peer was receiving there when it was sent.
-func (p *Path[T]) AckedFrom(number uint64) bool { return p.sent.provenEnd > number }
+func (p *Path[T]) AckedElicitingSince(number uint64) bool { return p.sent.elicitingEnd > number }
 
-// AckedAny is AckedFrom for a packet of any kind.
-func (p *Path[T]) AckedAny(from uint64) bool { return p.sent.ackedEnd > from }
+// AckedSince is AckedElicitingSince for a packet of any kind.
+func (p *Path[T]) AckedSince(from uint64) bool { return p.sent.ackedEnd > from }
 
 // AckedSentAt returns when the largest acknowledged packet was sent, or zero.
 func (p *Path[T]) AckedSentAt() time.Duration { return p.sent.largest.sentAt }

@@ -73,7 +73,7 @@ func (r *rig) ack(now time.Duration, edges ...uint64) bool {
 func (r *rig) moveTo(t *testing.T, now time.Duration, to Route) {
 	require.True(t, r.OnPacket(now, &to, 0, 100))
 	challenge := r.TakeChallenge(now)
-	require.True(t, r.OnResponse(challenge.Token))
+	require.True(t, r.OnResponse(challenge.Data))
 }
 
 func TestPacketIsLostOnceOneSentWellAfterItArrives(t *testing.T) {
@@ -183,10 +183,10 @@ func TestOnlyTheChallengedAddressCanBeMovedTo(t *testing.T) {
 	r := newRig()
 	require.True(t, r.OnPacket(0, &newPort, 0, 30))
 	first := r.TakeChallenge(0)
-	assert.Equal(t, Challenge{To: newPort, Token: first.Token, MaxSize: 90}, first)
+	assert.Equal(t, Challenge{To: newPort, Data: first.Data, MaxSize: 90}, first)
 	assert.False(t, r.OnPacket(challengeSpacing-1, &newPort, 1, 30))
 	require.True(t, r.OnPacket(challengeSpacing, &newHost, 2, 30))
-	assert.False(t, r.OnResponse(first.Token))
+	assert.False(t, r.OnResponse(first.Data))
 	assert.Equal(t, home, r.Route())
 }
 

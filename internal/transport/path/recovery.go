@@ -34,7 +34,8 @@ func (p *Path[T]) OnAck(now time.Duration, ack *wire.Ack, h Handler[T]) (progres
 		news.PairGap, known.reordering = ack.PairGap, min(ack.Reordering, maxReorderWait)
 	}
 	if end > sent.ackedEnd {
-		if sample := sent.advance(now, ack, known.from); onThisRoute {
+		sample := sent.advance(now, ack, known.from)
+		if onThisRoute {
 			news.Newest = sample
 			p.observeRTT(end, sample.RTT)
 		}
@@ -72,7 +73,7 @@ func (p *Path[T]) settleAcked(span wire.Span, tally *sabulcore.Tally, h Handler[
 			continue
 		}
 		former := n <= p.known.from
-		sent.provenEnd = max(sent.provenEnd, n)
+		sent.elicitingEnd = max(sent.elicitingEnd, n)
 		sent.settle(packet, former)
 		if !former {
 			tally.Packets++

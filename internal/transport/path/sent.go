@@ -20,12 +20,12 @@ type sentPackets[T any] struct {
 	totalBytes                     int64
 	pauses                         uint32 // times that the sender was application-limited
 
-	ackedEnd  uint64    // follows the largest acknowledged packet
-	largest   departure // that packet
-	arrivedAt uint32    // its arrival, by the peer's clock
-	provenEnd uint64    // follows the largest ack-eliciting packet that was acknowledged
-	lostEnd   uint64    // follows the newest lost packet
-	probedEnd uint64    // the tokens of the packets below it have been offered to probes
+	ackedEnd     uint64    // follows the largest acknowledged packet
+	largest      departure // that packet
+	arrivedAt    uint32    // its arrival, by the peer's clock
+	elicitingEnd uint64    // follows the largest ack-eliciting packet that was acknowledged
+	lostEnd      uint64    // follows the newest lost packet
+	probedEnd    uint64    // the tokens of the packets below it have been offered to probes
 }
 
 // A departure is the state of the sender as one packet left, from which rate samples are made.

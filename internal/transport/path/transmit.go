@@ -36,7 +36,8 @@ func (p *Path[T]) Probing() bool { return p.probes > 0 }
 // BeginTurn consults the controller before a run of packets. Urgent says that data has come which
 // must not wait for a GSO batch to gather.
 func (p *Path[T]) BeginTurn(now time.Duration, urgent bool) {
-	if overslept := p.known.congestion.begin(now, urgent); overslept {
+	overslept := p.known.congestion.begin(now, urgent)
+	if overslept {
 		p.sent.pauses++ // our machine's fault, which must not be measured as the path's
 	}
 }

@@ -41,11 +41,9 @@ func (b *addressBook) at(addr netip.AddrPort) *Peer {
 // find returns the peer that the application means by addr, or nil.
 func (b *addressBook) find(now time.Duration, addr netip.AddrPort) *Peer {
 	holder := b.present[addr]
-	if holder != nil && holder.current != nil {
-		return holder
-	}
 	p := b.former[addr]
-	if p == nil {
+	// A newcomer that has sent a frame must get the answer. A mere Open, which anyone can forge, is not enough.
+	if p == nil || holder != nil && holder.current != nil && holder.current.presence != unheard {
 		return holder
 	}
 	if now-p.former[p.formerIndex(addr)].usedAt < b.life || p.current != nil && p.current.Sender().HasFrameTo(addr) {

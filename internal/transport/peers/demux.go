@@ -32,7 +32,7 @@ func NewDemux(table *Table, self netip.AddrPort) *Demux {
 // RefuseNewSessions is for an endpoint that is shutting down.
 func (d *Demux) RefuseNewSessions() { d.closing = true }
 
-// OnPacket takes a packet of which From, Bytes and Opened are set, and may overwrite it.
+// OnPacket takes a packet of which From, Bytes and Unsealed are set, and may overwrite it.
 func (d *Demux) OnPacket(now time.Duration, p *session.Packet) {
 	h, keyed := &p.Header, d.shared.Keyed()
 	var err error
@@ -88,9 +88,9 @@ func (d *Demux) onAddressed(now time.Duration, p *session.Packet) {
 	case e.State().Unanswered() && x.byRemote[h.Source] != nil: // that ID would name two sessions
 		d.shared.Rejected++
 	default:
-		e.Receive(now, p)
+		e.OnPacket(now, p)
 		d.table.react(now, e)
-		if e.astray() {
+		if e.misfiled() {
 			e.doubt(now) // its answer will have it filed where it belongs
 		}
 	}
@@ -116,7 +116,7 @@ func (d *Demux) onOpen(now time.Duration, p *session.Packet) {
 		return
 	}
 	if e != nil {
-		e.Receive(now, p)
+		e.OnPacket(now, p)
 		d.table.react(now, e)
 	}
 }
@@ -217,7 +217,7 @@ func (d *Demux) onReset(now time.Duration, p *session.Packet) {
 	e := d.Find(h.Destination)
 	if e == nil || !e.State().Unanswered() {
 		e = d.table.index.byRemote[h.Destination]
-		if e == nil || !e.State().Live() || !e.believes(now, p.From.Remote) {
+		if e == nil || !e.State().Live() || !e.believesReset(now, p.From.Remote) {
 			d.shared.Rejected++
 			return
 		}

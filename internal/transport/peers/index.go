@@ -51,10 +51,11 @@ func (x *index) leaveHalfOpen(e *Entry) {
 	}
 }
 
-// rank offers e for eviction if nothing depends on it.
-func (x *index) rank(now time.Duration, e *Entry) {
+// updateActivity is called when e may have got work, or finished it. An idle session is offered for eviction.
+func (x *index) updateActivity(now time.Duration, e *Entry) {
+	e.UpdateActivity(now)
 	// An address that is not validated may not keep others out, however busy it looks.
-	if e.Busy(now) && (e.State() != session.Responding || e.Sender().Len() > 0) {
+	if e.Busy() && (e.State() != session.Responding || e.Sender().Len() > 0) {
 		e.idleLink.Leave()
 	} else {
 		x.idle.PushBack(&e.idleLink, e)

@@ -1,7 +1,6 @@
 package peers
 
 import (
-	"net/netip"
 	"time"
 
 	"github.com/vrp/vrp/internal/transport/path"
@@ -22,7 +21,7 @@ type inquiry struct {
 
 // inquire takes a Reset of e as a hint.
 func (t *Table) inquire(now time.Duration, e *Entry) {
-	if e.Sender().Len()+e.Receiver().Len() == 0 && !e.keptAlive && !e.doubted() {
+	if e.Sender().Len()+e.Receiver().Len() == 0 && !e.keptAlive && !e.inDoubt() {
 		return // nothing hangs on it
 	}
 	if last := e.inquiry; last != nil && (now < last.at+inquirySpacing || last.by != nil && last.by.Greeting()) {
@@ -51,7 +50,7 @@ func (t *Table) conclude(now time.Duration, q *inquiry, welcome *wire.Welcome) (
 		return false
 	case !old.State().Live():
 		return true
-	case !old.believes(now, by.addr()): // it has been found elsewhere meanwhile
+	case !old.believesReset(now, by.addr()): // it has been found elsewhere meanwhile
 		return false
 	}
 	// The new session succeeds the old one. A rival may be as dead as that, so it keeps its place.
@@ -66,15 +65,4 @@ func (t *Table) conclude(now time.Duration, q *inquiry, welcome *wire.Welcome) (
 		p.rival = rival
 	}
 	return true
-}
-
-// believes reports whether a Reset from this address can speak for e's far end.
-func (e *Entry) believes(now time.Duration, from netip.AddrPort) bool {
-	switch candidate, sought := e.Path().Candidate(); {
-	case sought:
-		return from == candidate
-	case candidate.IsValid() && now-e.HeardAt() < session.ForgeryGrace:
-		return false // it has just spoken from a new address, so another host may have its old one
-	}
-	return from == e.addr() && !e.stranded(e.State())
 }

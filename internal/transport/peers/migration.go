@@ -1,43 +1,47 @@
 package peers
 
 import (
+	"net/netip"
 	"time"
-
-	"github.com/vrp/vrp/internal/container/timer"
 )
 
-// onMoved is called when e has validated a new address. Its peer goes with it.
+// onMoved is called when e has validated a new address. As a rule its peer goes with it.
 func (t *Table) onMoved(now time.Duration, e *Entry) {
 	p, route := e.peer, e.Path().Route()
-	partner, hasRole := p.partnerOf(e)
-	if !hasRole || p.addr == route.Remote && !p.displaced { // it cannot speak for the peer, or has followed it
+	other, hasRole := p.otherRole(e)
+	peerIsThere := p.addr == route.Remote && !p.displaced
+	if !hasRole || peerIsThere {
 		t.onPresent(now, e)
 		return
 	}
-	from, doubtedAt := p.addr, e.doubtedAt
-	// If e left while a newcomer was claiming its address, the two are not the same run.
-	leftBehind := e == p.current && e.doubted() && partner != nil && !partner.doubted() && !e.following
-	e.doubtedAt, e.following = timer.Never, false
-
-	t.config.Report(Event{Kind: PeerMoved, Peer: route.Remote, Former: from})
-	if displaced := t.addresses.move(now, p, route.Remote); displaced != nil {
-		for _, stale := range []*Entry{displaced.current, displaced.rival} {
-			if stale != nil {
-				stale.doubt(now) // if it answers there, it is the mover's too
-			}
-		}
-	}
+	from, was, since := p.addr, e.presence, e.since
+	e.setPresence(now, present)
+	t.movePeer(now, p, route.Remote)
 	switch {
-	case leftBehind:
-		t.rehome(partner)
-		t.claim(now, partner)
-		for _, f := range e.Sender().Withdraw(from, doubtedAt) {
+	case other == nil:
+	case was == doubted && other.presence == present:
+		// It left before answering for its old address, where its rival had turned up. So the rival is
+		// another host, which keeps that address and the frames that were posted there for it.
+		t.refile(other)
+		t.claim(now, other)
+		for _, f := range e.Sender().Withdraw(from, since) {
 			t.enqueue(now, from, f)
 		}
-	case partner != nil:
-		// The peer sends in one session only, so nothing else would tell the other of the move.
-		partner.doubtedAt, partner.following = min(partner.doubtedAt, now), true
-		partner.Follow(route)
+	default:
+		other.follow(now, route) // the peer sends in one session only, so nothing else would move this one
+	}
+}
+
+func (t *Table) movePeer(now time.Duration, p *Peer, to netip.AddrPort) {
+	t.config.Report(Event{Kind: PeerMoved, Peer: to, Former: p.addr})
+	displaced := t.addresses.move(now, p, to)
+	if displaced == nil {
+		return
+	}
+	for _, e := range []*Entry{displaced.current, displaced.rival} {
+		if e != nil {
+			e.doubt(now) // if it answers there, it is a session of the mover's
+		}
 	}
 }
 
@@ -45,7 +49,7 @@ func (t *Table) onMoved(now time.Duration, e *Entry) {
 // Sessions that do so at one address belong to one peer.
 func (t *Table) onPresent(now time.Duration, e *Entry) {
 	p, addr := e.peer, e.addr()
-	e.doubtedAt, e.following = timer.Never, false
+	e.setPresence(now, present)
 	if candidate, _ := e.Path().Candidate(); addr != p.addr && candidate == p.addr {
 		return // it is on its way to where its peer has moved
 	}
@@ -54,14 +58,14 @@ func (t *Table) onPresent(now time.Duration, e *Entry) {
 		t.addresses.regain(p)
 	}
 	if addr != p.addr || p.displaced {
-		t.rehome(e)
+		t.refile(e)
 	}
 	t.claim(now, e)
 	e.peer.unvalidated = false
 }
 
-// rehome gives e to the peer that is at its address.
-func (t *Table) rehome(e *Entry) {
+// refile gives e, with its counts, to the peer that is at its address.
+func (t *Table) refile(e *Entry) {
 	t.leavePeer(e)
 	t.addresses.at(e.addr()).join(e)
 	e.Receiver().SetShare(&e.peer.memory)

@@ -5,16 +5,14 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/internal/container/list"
-	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/transport/receive"
-	"github.com/vrp/vrp/internal/transport/session"
 	"github.com/vrp/vrp/internal/transport/stats"
 )
 
 // A Peer is who the application talks to. It outlives addresses and restarts.
 //
 // It has more than one session after a restart, or when both sides called at once. Frames are taken
-// from all of them, but sent in one.
+// from all of them, but sent in the current one. docs/protocol.md has the rules, under "Peers and their addresses".
 type Peer struct {
 	addr      netip.AddrPort
 	former    []formerAddress // oldest first
@@ -29,40 +27,6 @@ type Peer struct {
 	memory  receive.Share
 	retired *stats.Counts // of its forgotten sessions; most peers have none
 }
-
-// An Entry is a session in the table.
-type Entry struct {
-	session.Session
-	peer *Peer
-
-	claimed   bool // it has shown life at its address, by validation or by delivering a frame
-	keptAlive bool // by the application, which will want it replaced if it is reset
-	following bool // it is doubted only because its partner has moved
-	doubtedAt time.Duration
-	inquiry   *inquiry
-
-	task                             timer.Task[Entry]
-	peerLink, idleLink, halfOpenLink list.Link[Entry]
-}
-
-func (e *Entry) addr() netip.AddrPort { return e.Path().Remote() }
-
-func (e *Entry) doubted() bool { return e.doubtedAt != timer.Never }
-
-// forgotten is worth asking after e has ended: the session that takes its frames may have taken its place too.
-func (e *Entry) forgotten() bool { return !e.peerLink.Linked() }
-
-func (e *Entry) delivered() bool { return e.Counts().Received.Frames > 0 }
-
-// astray reports whether e is in use though its peer has moved without it, or has no session for new frames.
-func (e *Entry) astray() bool {
-	p := e.peer
-	return p.current != e && e.State().Validated() && !e.doubted() && (p.current == nil || p.addr != e.addr())
-}
-
-// stranded reports whether e's far end is known, and known to have lost its address to another.
-// Nothing that comes from there speaks for it, and its frames are for nobody else.
-func (e *Entry) stranded(state session.State) bool { return e.peer.displaced && state.Validated() }
 
 func (p *Peer) join(e *Entry) {
 	e.peer = p
@@ -87,8 +51,8 @@ func (p *Peer) relieve(e *Entry) {
 	}
 }
 
-// partnerOf returns the other of the peer's two sessions that have a role, and whether e has one.
-func (p *Peer) partnerOf(e *Entry) (partner *Entry, hasRole bool) {
+// otherRole returns the rival if e is current and the reverse, and whether e is either.
+func (p *Peer) otherRole(e *Entry) (other *Entry, hasRole bool) {
 	switch e {
 	case p.current:
 		return p.rival, true

@@ -10,7 +10,8 @@ import (
 // react does what the changes in a session mean for its peer. It follows every call that may cause any.
 func (t *Table) react(now time.Duration, e *Entry) {
 	changes := e.TakeChanges()
-	if changes == 0 && (e.claimed || !e.delivered()) {
+	firstDelivery := e.presence == unheard && e.delivered() && e.State().Live()
+	if changes == 0 && !firstDelivery {
 		return
 	}
 	if changes.Has(session.ChangeValidated) {
@@ -26,7 +27,8 @@ func (t *Table) react(now time.Duration, e *Entry) {
 		t.onMoved(now, e)
 	case changes.Has(session.ChangeValidated | session.ChangeConfirmed):
 		t.onPresent(now, e)
-	case !e.claimed && e.delivered():
+	case firstDelivery:
+		e.setPresence(now, present)
 		t.claim(now, e)
 	}
 	if changes.Has(session.ChangePacketSize) {
@@ -39,37 +41,36 @@ func (t *Table) end(now time.Duration, e *Entry, why send.Failure) {
 	t.react(now, e)
 }
 
-// claim is called when e has shown life at its peer's address. If another session takes the frames for
-// that address, the peer has probably restarted. Asking the holder, rather than believing the newcomer,
-// keeps a forged source address from taking over.
+// claim is called when e has shown life at its peer's address. If another session is current, the peer
+// has probably restarted. Asking that one, rather than believing e, keeps a forged source address from
+// taking over.
 func (t *Table) claim(now time.Duration, e *Entry) {
-	e.claimed = true
-	switch p, holder := e.peer, e.peer.current; {
-	case holder == e:
-	case holder == nil:
+	p, current, mayBeForged := e.peer, e.peer.current, !e.State().Validated()
+	switch {
+	case current == e:
+	case current == nil:
 		p.current = e
-	case holder.State() == session.Responding && e.State().Validated():
-		// The holder has never shown that it was there, and may have no credit left to ask with.
-		p.rival, holder.doubtedAt = e, now
-		t.end(now, holder, send.Failure{Cause: send.CauseRestarted})
+	case current.State() == session.Responding && !mayBeForged:
+		// It was never validated, and its amplification limit may keep it from asking.
+		p.rival = e
+		current.setPresence(now, doubted)
+		t.end(now, current, send.Failure{Cause: send.CauseRestarted})
+	case mayBeForged && current.inDoubt():
+		p.rival = e // to ask again would let a flood of forgeries put the answer off for ever
+	case mayBeForged && current.State().Validated() && now-current.since < session.ForgeryGrace:
+		// It has only just answered. If e is real, it will claim again once it is validated.
 	case p.rival != e:
 		p.rival = e
-		holder.doubt(now)
+		current.doubt(now)
 	}
-}
-
-func (e *Entry) doubt(now time.Duration) {
-	e.doubtedAt = min(e.doubtedAt, now)
-	e.Doubt()
 }
 
 // onEnded hands the address on, and with it the frames that should outlive their session.
 func (t *Table) onEnded(now time.Duration, e *Entry) {
 	p, ending := e.peer, e.Ending()
-	e.claimed = true // nothing more is to be made of its deliveries
 	wasCurrent := p.current == e
 	p.relieve(e)
-	t.index.rank(now, e)
+	t.index.updateActivity(now, e)
 	if ending.From != session.Responding {
 		t.config.Report(Event{Kind: PeerEnded, Peer: e.addr(), Failure: ending.Failure})
 	} else if p.current == nil || !p.current.State().Validated() {
@@ -79,13 +80,13 @@ func (t *Table) onEnded(now time.Duration, e *Entry) {
 	// A responder's frames may answer a forged request, so they open no session of their own.
 	restarted := ending.Cause == send.CauseRestarted && ending.From != session.Responding
 	// Frames that waited while a newcomer was in doubt were meant for it, however the old session ends.
-	replaced := e.doubted() && p.current != nil && ending.Cause != send.CauseClosed
-	if wasCurrent && (ending.Usurped || p.current == nil && !restarted) {
+	replaced := e.inDoubt() && p.current != nil && ending.Cause != send.CauseClosed
+	if wasCurrent && (ending.OtherHost || p.current == nil && !restarted) {
 		t.addresses.lapseAll(p) // the peer is lost, so its old addresses are as likely as its last
 	}
-	addr, stranded := p.addr, e.stranded(ending.From)
-	frames := e.ReleaseFrames(now, (restarted || replaced) && !stranded)
-	if restarted && e.keptAlive && !stranded {
+	addr, addressTaken := p.addr, e.addressTaken(ending.From)
+	frames := e.ReleaseFrames(now, (restarted || replaced) && !addressTaken)
+	if restarted && e.keptAlive && !addressTaken {
 		t.KeepAlive(now, addr) // so that the new run can reach us without waiting for the next one
 	}
 	for _, f := range frames {

@@ -63,7 +63,7 @@ func (t *Table) enqueue(now time.Duration, to netip.AddrPort, f *send.Frame) {
 		return
 	}
 	e.Sender().Add(now, f)
-	t.index.rank(now, e)
+	t.index.updateActivity(now, e)
 }
 
 // KeepAlive has the peer at an address asked for a sign of life.
@@ -77,7 +77,7 @@ func (t *Table) KeepAlive(now time.Duration, to netip.AddrPort) {
 
 // sessionTo returns the session for new frames to addr, or nil if there is no room for one.
 func (t *Table) sessionTo(now time.Duration, addr netip.AddrPort) *Entry {
-	if e := t.latest; e != nil && e.peer.current == e && e.peer.addr == addr && !e.peer.displaced {
+	if e := t.latest; e != nil && e.presence == present && e.peer.current == e && e.peer.addr == addr && !e.peer.displaced {
 		return e
 	}
 	switch p := t.addresses.find(now, addr); {
@@ -103,7 +103,7 @@ func (t *Table) add(now time.Duration, route path.Route) *Entry {
 		}
 		t.forget(now, t.index.idle.Front(), t.noRoom())
 	}
-	e, id := &Entry{doubtedAt: timer.Never}, t.index.freeID(t.config.Random)
+	e, id := new(Entry), t.index.freeID(t.config.Random)
 	t.index.byLocal[id] = e
 	t.addresses.at(route.Remote).join(e)
 	t.turns.Add(&e.task, e)
@@ -176,11 +176,12 @@ func (t *Table) takeTurn(now time.Duration, e *Entry, out *datagram.Buffer) {
 	if e.forgotten() {
 		return
 	}
-	if more := e.Send(now, out); more {
+	more := e.AppendPackets(now, out)
+	if more {
 		e.task.Yield()
 		return
 	}
-	t.index.rank(now, e)
+	t.index.updateActivity(now, e)
 	e.task.Sleep(min(e.Deadline(), e.ForgetDeadline()))
 }
 

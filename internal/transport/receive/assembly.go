@@ -62,7 +62,8 @@ func (f *incoming) place(offset int, bytes []byte, repaired bool) (open bool) {
 		}
 		offset, bytes = 0, bytes[inTerms:]
 	}
-	if fresh := f.data.Add(offset, bytes); repaired {
+	fresh := f.data.Add(offset, bytes)
+	if repaired {
 		f.recovered += fresh
 	}
 	if f.data.Window.Gaps() > wiresize.MaxGaps(f.size) {

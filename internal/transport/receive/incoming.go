@@ -112,7 +112,8 @@ func (f *incoming) deliver() {
 	m := f.data.Finish()
 	m.From, m.Channel = r.path.Remote(), channel
 	r.sendReceipt(f.id, m, f.recovered)
-	if d := (Delivery{m, f.close()}); order == nil {
+	d := Delivery{m, f.close()}
+	if order == nil {
 		r.shared.handOver(d)
 	} else {
 		order.add(r, heldFrame{sequence, d})

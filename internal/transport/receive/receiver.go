@@ -132,7 +132,8 @@ func (r *Receiver) openFrame(now time.Duration, p *wire.Piece) (f *incoming, tak
 	if r.control.Len() > 8*maxFrames+1024 || !r.quota.allows(&r.shared.budget, frameOverhead) || r.tooManyWaiting() {
 		return nil, false
 	}
-	if isNew, ok := r.seen.add(p.Frame, maxFrames); !isNew {
+	isNew, ok := r.seen.add(p.Frame, maxFrames)
+	if !isNew {
 		return nil, ok
 	}
 	reason, limit, refused := r.shared.checkLimits(p)
@@ -149,7 +150,7 @@ func (r *Receiver) openFrame(now time.Duration, p *wire.Piece) (f *incoming, tak
 	return f, true
 }
 
-// deliverWhole is the short way for a plain frame that came in one fragment, as most messages do:
+// deliverWhole is the short way for a frame with no terms that came in one fragment, as most messages do:
 // there is nothing to assemble, judge or wait for. It reports whether p was such a frame, and fitted.
 func (r *Receiver) deliverWhole(p *wire.Piece) bool {
 	shared := r.shared

@@ -12,7 +12,7 @@ type Job struct {
 	packet     []byte
 	headerSize int
 	nonce      [12]byte
-	opening    bool
+	unsealing    bool
 	authentic  bool
 }
 
@@ -27,19 +27,19 @@ func (k *Keys) SealLater(packet []byte, headerSize int, number uint64) ([]byte, 
 	return packet[:len(packet)+TagSize], newJob(&k.send, packet, headerSize, number)
 }
 
-// OpenEarly is Open as a job, if the packet is under the current key. Others are left to Open.
-func (k *Keys) OpenEarly(packet []byte, headerSize int, number uint64, phase bool) (job Job, ok bool) {
+// UnsealEarly is Open as a job, if the packet is under the current key. Others are left to Open.
+func (k *Keys) UnsealEarly(packet []byte, headerSize int, number uint64, phase bool) (job Job, ok bool) {
 	if phase == k.phase {
 		job = newJob(&k.current, packet, headerSize, number)
-		job.opening = true
+		job.unsealing = true
 	}
-	return job, job.opening
+	return job, job.unsealing
 }
 
 // Run does the work.
 func (j *Job) Run() {
 	header, body := j.packet[:j.headerSize], j.packet[j.headerSize:]
-	if j.opening {
+	if j.unsealing {
 		_, err := j.aead.Open(body[:0], j.nonce[:], body, header)
 		j.authentic = err == nil
 	} else {
@@ -50,8 +50,8 @@ func (j *Job) Run() {
 // For reports whether this is the job for packet.
 func (j *Job) For(packet []byte) bool { return &j.packet[0] == &packet[0] }
 
-// Opened returns what Open would have, for the packet of that number.
-func (j *Job) Opened(number uint64) (records []byte, ok bool) {
+// Unsealed returns what Open would have, for the packet of that number.
+func (j *Job) Unsealed(number uint64) (records []byte, ok bool) {
 	if !j.authentic || binary.BigEndian.Uint64(j.nonce[4:]) != number {
 		return nil, false
 	}

@@ -68,7 +68,8 @@ func (s *Sender) onShardLost(now time.Duration, f *Frame, lost sentFragment) {
 	if lost.kind == original {
 		f.parity.withheld = append(f.parity.withheld, lost)
 	}
-	if beyondRepair := f.parity.OnLost(lost.bytes.Start + len(f.terms)); beyondRepair {
+	beyondRepair := f.parity.OnLost(lost.bytes.Start + len(f.terms))
+	if beyondRepair {
 		s.dropParity(now, f)
 	}
 }

@@ -127,7 +127,8 @@ func (s *Sender) remove(f *Frame) {
 	s.timers.Stop(&f.timer)
 	s.frames--
 	if f.ordered {
-		if floor, announce := f.order.leave(f); announce && !s.draining {
+		floor, announce := f.order.leave(f)
+		if announce && !s.draining {
 			s.control.Push(wire.Notice{Kind: wire.KindFloor, Frame: floor, Channel: f.channel})
 		}
 	}

@@ -17,8 +17,8 @@ type Ending struct {
 	send.Failure
 	// From is the state before.
 	From State
-	// Usurped says that the Reset seemed to come from another host, which has taken the peer's address.
-	Usurped bool
+	// OtherHost says that the Reset seemed to come from another host, which has taken the peer's address.
+	OtherHost bool
 }
 
 // Ending returns nil for a session that is live.
@@ -60,7 +60,8 @@ func (s *Session) Close(now time.Duration) {
 func (s *Session) sendGoodbye(now time.Duration) {
 	const closeSize = 2
 	copies := 1
-	if s.Busy(now) || now-s.liveness.heardAt < restAfter {
+	s.UpdateActivity(now)
+	if s.Busy() || now-s.liveness.heardAt < restAfter {
 		copies = goodbyeCopies
 	}
 	s.control.ResendAll()
@@ -91,7 +92,7 @@ func (s *Session) LastSentAt() time.Duration { return s.path.LastSentAt() }
 // OnReset ends the session, and works out which frames the Reset shows not to have been delivered.
 func (s *Session) OnReset(now time.Duration, r Reset) {
 	// The Reset took some time to come, so its sender's memory reaches back at least this far.
-	safeFrom, usurped := now-r.Age, false
+	safeFrom, otherHost := now-r.Age, false
 	const drift = 1000 // the clocks' rates may differ by one part in this
 	switch knownAt := max(s.openedAt, s.path.AckedSentAt()); {
 	case r.Reason == wire.ReasonPeers:
@@ -99,7 +100,7 @@ func (s *Session) OnReset(now time.Duration, r Reset) {
 	case !s.state.Unanswered() && safeFrom+r.Age/drift < knownAt:
 		// It was running, and has forgotten nothing, since before our peer last knew the session. So it
 		// can vouch only for the packets that came to it, as our last ones did.
-		safeFrom, usurped = r.LastSentAt, true
+		safeFrom, otherHost = r.LastSentAt, true
 	}
 	s.sender.Unexpose(safeFrom)
 	if r.Reason == wire.ReasonUnknownSession {
@@ -107,5 +108,5 @@ func (s *Session) OnReset(now time.Duration, r Reset) {
 	} else {
 		s.End(now, send.Failure{Cause: send.CauseRefused, Reason: r.Reason, Limit: r.Limit})
 	}
-	s.ending.Usurped = usurped
+	s.ending.OtherHost = otherHost
 }

@@ -15,13 +15,13 @@ type Packet struct {
 	Header wire.Header
 	// Bytes is all of it, and Body what follows the header.
 	Bytes, Body []byte
-	// Opened is the job from PlanOpening, if one has been run for it.
-	Opened *seal.Job
+	// Unsealed is the job from PlanUnsealing, if one has been run for it.
+	Unsealed *seal.Job
 }
 
-// Receive takes an Open, Accept, Data or Sealed packet that names this live session, and may overwrite
+// OnPacket takes an Open, Accept, Data or Sealed packet that names this live session, and may overwrite
 // it. Nothing changes unless it is new and authentic.
-func (s *Session) Receive(now time.Duration, p *Packet) {
+func (s *Session) OnPacket(now time.Duration, p *Packet) {
 	acks := &s.path.Received
 	number := acks.Expand(p.Header.Number)
 	if !acks.IsNew(number) {
@@ -35,7 +35,8 @@ func (s *Session) Receive(now time.Duration, p *Packet) {
 	}
 	asking := s.path.InFlight() || s.sender.Len() > 0 || s.state == Confirming
 	s.liveness.onPacket(now, asking)
-	if challengeDue := s.path.OnPacket(now, &p.From, number, len(p.Bytes)); challengeDue {
+	challengeDue := s.path.OnPacket(now, &p.From, number, len(p.Bytes))
+	if challengeDue {
 		s.sendChallenge(now)
 	}
 	s.waker.Wake()
@@ -102,8 +103,9 @@ func (s *Session) onRecord(now time.Duration, from *path.Route, record *wire.Rec
 	case wire.KindChallenge:
 		s.path.OnChallenge(record.Token)
 	case wire.KindResponse:
-		if moved := s.path.OnResponse(record.Token); moved {
-			s.endDoubt(ChangeMoved)
+		moved := s.path.OnResponse(record.Token)
+		if moved {
+			s.onVerified(ChangeMoved)
 		}
 	}
 	return true
@@ -111,17 +113,18 @@ func (s *Session) onRecord(now time.Duration, from *path.Route, record *wire.Rec
 
 func (s *Session) onAck(now time.Duration, from *path.Route, ack *wire.Ack) {
 	size := s.path.PacketSize()
-	if progress := s.path.OnAck(now, ack, (*retransmitter)(s)); progress {
+	progress := s.path.OnAck(now, ack, (*retransmitter)(s))
+	if progress {
 		s.liveness.answeredAt = now
 	}
 	s.notePacketSize(size)
-	if !s.liveness.doubted() || !s.path.AckedFrom(s.liveness.doubtFrom) {
+	if !s.liveness.verifying || !s.path.AckedElicitingSince(s.liveness.verifyFrom) {
 		return
 	}
 	// A peer that answers from where we seek it has moved, though its old address still leads to it.
 	if candidate, sought := s.path.Candidate(); !sought || candidate != from.Remote {
 		s.path.StopSeeking()
-		s.endDoubt(ChangeConfirmed)
+		s.onVerified(ChangeConfirmed)
 	}
 }
 

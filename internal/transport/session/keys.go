@@ -39,7 +39,7 @@ func (k *keySchedule) updateIfDue(now time.Duration, p *path.Path[contents]) (aw
 		return false
 	}
 	spent := p.NextNumber()-k.from >= rekeyPackets
-	if p.AckedAny(k.from) && (spent || now-k.since >= rekeyAfter) {
+	if p.AckedSince(k.from) && (spent || now-k.since >= rekeyAfter) {
 		k.Rekey()
 		k.from, k.since = p.NextNumber(), now
 		return false
@@ -60,19 +60,19 @@ func (k *keySchedule) protect(packet []byte, number uint64, later *[]seal.Job) [
 	return packet
 }
 
-// PlanOpening returns the decryption of a Sealed packet as a job, if its key is at hand.
-func (s *Session) PlanOpening(h *wire.Header, packet []byte) (_ seal.Job, ok bool) {
+// PlanUnsealing returns the decryption of a Sealed packet as a job, if its key is at hand.
+func (s *Session) PlanUnsealing(h *wire.Header, packet []byte) (_ seal.Job, ok bool) {
 	if s.keys.Keys == nil {
 		return seal.Job{}, false
 	}
-	return s.keys.OpenEarly(packet, wire.DataHeaderSize, s.path.Received.Expand(h.Number), h.Phase)
+	return s.keys.UnsealEarly(packet, wire.DataHeaderSize, s.path.Received.Expand(h.Number), h.Phase)
 }
 
 // unprotect returns a packet's records, if it is authentic. A plain packet is, in a plain session.
 func (s *Session) unprotect(p *Packet, number uint64) (records []byte, ok bool) {
 	switch sealed := p.Header.Type == wire.TypeSealed; {
-	case p.Opened != nil:
-		return p.Opened.Opened(number)
+	case p.Unsealed != nil:
+		return p.Unsealed.Unsealed(number)
 	case sealed && s.keys.Keys != nil:
 		return s.keys.Open(p.Bytes, wire.DataHeaderSize, number, p.Header.Phase)
 	default:

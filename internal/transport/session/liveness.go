@@ -31,20 +31,18 @@ const (
 type liveness struct {
 	heardAt    time.Duration // any packet
 	answeredAt time.Duration // an Ack of something new, or the start of being busy
-	// doubtFrom is the first packet whose Ack will show that the peer has not been replaced.
-	doubtFrom    uint64
-	inDoubt      bool
+	// verifyFrom is the first packet whose Ack will show that the peer has not been replaced.
+	verifyFrom   uint64
+	verifying    bool
 	awaitsPacket bool // any will do, as after a keep-alive
 	activity     activity
 }
 
-func (l *liveness) busy() bool    { return l.activity == busy }
-func (l *liveness) doubted() bool { return l.inDoubt }
-func (l *liveness) endDoubt()     { l.inDoubt = false }
+func (l *liveness) busy() bool { return l.activity == busy }
 
 // setBusy starts the clock of silence when the session gets work.
 func (l *liveness) setBusy(now time.Duration, hasWork bool) {
-	hasWork = hasWork || l.inDoubt || l.awaitsPacket
+	hasWork = hasWork || l.verifying || l.awaitsPacket
 	switch {
 	case hasWork && l.activity != busy:
 		l.activity, l.answeredAt = busy, now
@@ -56,7 +54,7 @@ func (l *liveness) setBusy(now time.Duration, hasWork bool) {
 // onPacket takes any packet for a sign of life, unless we are asking something that it may not answer.
 func (l *liveness) onPacket(now time.Duration, asking bool) {
 	l.heardAt = now
-	if !asking && !l.inDoubt && !l.awaitsPacket {
+	if !asking && !l.verifying && !l.awaitsPacket {
 		l.answeredAt = now
 	}
 }
@@ -88,12 +86,12 @@ func (s *Session) Ping() {
 	s.waker.Wake()
 }
 
-// Doubt asks whether the peer is still at its address, since another has turned up there. No frame
+// Verify asks whether the peer is still at its address, since another has turned up there. No frame
 // starts until it answers, so that none is lost if it has gone.
-func (s *Session) Doubt() {
+func (s *Session) Verify() {
 	// A first flight is not held up: the other is most likely this peer, calling us at the same time.
 	if fresh := s.state.Unanswered() && s.path.RTT().Backoffs() == 0; !fresh {
-		s.liveness.inDoubt, s.liveness.doubtFrom = true, s.path.NextNumber()
+		s.liveness.verifying, s.liveness.verifyFrom = true, s.path.NextNumber()
 		s.updateGate()
 		if s.Greeting() {
 			s.handshake.dueNow = true
@@ -103,7 +101,7 @@ func (s *Session) Doubt() {
 	s.waker.Wake()
 }
 
-// Follow is Doubt for a peer that another of its sessions has found at a new route. It is sought there too.
+// Follow is Verify for a peer that another of its sessions has found at a new route. It is sought there too.
 func (s *Session) Follow(route path.Route) {
 	switch {
 	case s.state.Unanswered():
@@ -111,11 +109,11 @@ func (s *Session) Follow(route path.Route) {
 	case s.state.Validated():
 		s.path.Seek(route)
 	}
-	s.Doubt()
+	s.Verify()
 }
 
-func (s *Session) endDoubt(change Changes) {
+func (s *Session) onVerified(change Changes) {
 	s.changes |= change
-	s.liveness.endDoubt()
+	s.liveness.verifying = false
 	s.updateGate()
 }

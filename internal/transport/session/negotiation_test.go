@@ -51,7 +51,7 @@ func newSide(t *testing.T, id uint64, key []byte, extensions extension.Set) *sid
 func (s *side) next(now time.Duration) *Packet {
 	out := datagram.NewBuffer(1 << 16)
 	s.RunTimers(now)
-	s.Send(now, out)
+	s.AppendPackets(now, out)
 	s.shared.Outbox.Flush(out)
 	require.NotEmpty(s.t, out.Batches)
 	p := &Packet{From: route, Bytes: slices.Collect(out.Batches[0].Packets())[0]}
@@ -70,10 +70,10 @@ func connect(initiator, responder *side) {
 	first := initiator.next(time.Second)
 	if !initiator.shared.Keyed() {
 		responder.Respond(first.Header.Source, first.Body)
-		responder.Receive(time.Second, first)
+		responder.OnPacket(time.Second, first)
 		responder.next(time.Second)
-		responder.Receive(2*time.Second, initiator.next(2*time.Second))
-		initiator.Receive(2*time.Second, responder.next(2*time.Second))
+		responder.OnPacket(2*time.Second, initiator.next(2*time.Second))
+		initiator.OnPacket(2*time.Second, responder.next(2*time.Second))
 	} else {
 		hello, ok := responder.shared.ReadHello(&first.Header, first.Bytes, first.Body)
 		require.True(t, ok)
@@ -84,8 +84,8 @@ func connect(initiator, responder *side) {
 		initiator.AcceptWelcome(2*time.Second, &welcome)
 	}
 	require.Equal(t, Confirming, initiator.State())
-	responder.Receive(2*time.Second, initiator.next(2*time.Second))
-	initiator.Receive(2*time.Second, responder.next(2*time.Second))
+	responder.OnPacket(2*time.Second, initiator.next(2*time.Second))
+	initiator.OnPacket(2*time.Second, responder.next(2*time.Second))
 	require.Equal(t, [2]State{Established, Established}, [2]State{initiator.State(), responder.State()})
 }
 

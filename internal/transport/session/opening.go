@@ -22,7 +22,7 @@ func (s *Session) Initiate(wary bool) {
 	}
 }
 
-// Respond opens a plain session for the records of an Open, which must then be given to Receive.
+// Respond opens a plain session for the records of an Open, which must then be given to OnPacket.
 func (s *Session) Respond(remoteID uint64, records []byte) {
 	s.respond(remoteID, extension.InRecords(records))
 }
@@ -77,7 +77,7 @@ func (s *Session) onAnswer(now time.Duration, remoteID uint64, agreed extension.
 func (s *Session) onValidated(now time.Duration) {
 	s.changes |= ChangeValidated
 	s.path.Limit.Lift()
-	s.liveness.endDoubt()
+	s.liveness.verifying = false
 	if h := s.handshake; h != nil {
 		// Every copy of a Hello or a Welcome is alike, so after a retry Karn's rule applies.
 		s.path.RTT().Observe(now-h.sentAt, h.sends > 1)

@@ -9,8 +9,8 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
-// Send adds the session's packets to out for one turn, and reports whether it could send more at once.
-func (s *Session) Send(now time.Duration, out *datagram.Buffer) (more bool) {
+// AppendPackets adds the session's packets to out for one turn, and reports whether it could send more at once.
+func (s *Session) AppendPackets(now time.Duration, out *datagram.Buffer) (more bool) {
 	switch {
 	case s.state == Ended:
 		return false
@@ -18,7 +18,8 @@ func (s *Session) Send(now time.Duration, out *datagram.Buffer) (more bool) {
 		s.sendHello(now)
 		return false
 	}
-	if awaitsAck := s.keys.updateIfDue(now, &s.path); awaitsAck && s.state.Validated() && !s.path.InFlight() {
+	awaitsAck := s.keys.updateIfDue(now, &s.path)
+	if awaitsAck && s.state.Validated() && !s.path.InFlight() {
 		s.path.Ping() // a side that sends only Acks gets none unless it asks
 	}
 	if s.path.ChallengeDue() {
@@ -127,7 +128,7 @@ func (s *Session) emit(now time.Duration, packet []byte, sent *path.Packet[conte
 func (s *Session) sendChallenge(now time.Duration) {
 	c := s.path.TakeChallenge(now)
 	const roomy = 64 // for a header, the record and a tag
-	packet := wire.AppendToken(s.appendHeader(now, make([]byte, 0, roomy)), wire.KindChallenge, c.Token)
+	packet := wire.AppendToken(s.appendHeader(now, make([]byte, 0, roomy)), wire.KindChallenge, c.Data)
 	if len(packet)+s.keys.tagSize() <= c.MaxSize && !s.shared.Outbox.full() {
 		s.sendUnpaced(now, packet, c.To, 1)
 	}

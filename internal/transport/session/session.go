@@ -42,7 +42,7 @@ type Shared struct {
 	Send    *send.Shared
 	Receive *receive.Shared
 	Outbox  Outbox
-	// SealLater, if set, collects the encryption of the packets that Send builds, for the caller to run.
+	// SealLater, if set, collects the encryption of the packets that AppendPackets builds, for the caller to run.
 	SealLater *[]seal.Job
 
 	// Receipts counts the control records that tell of a delivery and are not yet acknowledged.
@@ -91,7 +91,7 @@ type Setup struct {
 	Route   path.Route
 	// Share is its peer's part of the memory budget.
 	Share *receive.Share
-	// Waker is told when the session needs RunTimers and Send before its Deadline.
+	// Waker is told when the session needs RunTimers and AppendPackets before its Deadline.
 	Waker control.Waker
 }
 
@@ -165,7 +165,7 @@ func (s *Session) updateGate() {
 	switch {
 	case s.state == Bounced || s.state == Wary:
 		s.sender.SetGate(send.GateShut)
-	case s.liveness.doubted():
+	case s.liveness.verifying:
 		s.sender.SetGate(send.GateNoNewFrames)
 	default:
 		s.sender.SetGate(send.GateOpen)

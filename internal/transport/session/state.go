@@ -17,7 +17,7 @@ const (
 	// Confirming is an initiator that has been answered. It keeps probing, since the responder can say
 	// little until a packet of ours has validated us.
 	Confirming
-	// Established has seen its own connection ID come back from a peer that knows that we have.
+	// Established has received a Data or Sealed packet, so each side has validated the other.
 	Established
 	// Ended is kept only to recognise stray packets.
 	Ended
@@ -62,11 +62,11 @@ type Changes uint8
 
 // The changes.
 const (
-	// ChangeValidated says that the state has become Validated. RemoteID is known from then on.
+	// ChangeValidated says that the state has become Validated. The peer's connection ID is known from then on.
 	ChangeValidated Changes = 1 << iota
-	// ChangeConfirmed says that the peer has answered a Doubt, at the address that it had.
+	// ChangeConfirmed says that the peer has answered a Verify, at the address that it had.
 	ChangeConfirmed
-	// ChangeMoved says that the Route has a new remote address. That answers a Doubt too.
+	// ChangeMoved says that the Route has a new remote address. That answers a Verify too.
 	ChangeMoved
 	// ChangePacketSize says that the path's packet size is another.
 	ChangePacketSize

@@ -7,15 +7,15 @@ import (
 	"github.com/vrp/vrp/internal/transport/send"
 )
 
-// Busy reports whether anything depends on the peer's being there. It also starts the clock of silence,
-// so call it after giving the session work.
-func (s *Session) Busy(now time.Duration) bool {
-	if s.state == Ended {
-		return false
+// UpdateActivity starts the peer timeout if the session has got work, and stops it if that is done.
+func (s *Session) UpdateActivity(now time.Duration) {
+	if s.state != Ended {
+		s.liveness.setBusy(now, s.sender.Len() > 0 || s.receiver.Len() > 0 || s.control.Len() > 0 || s.state == Confirming)
 	}
-	s.liveness.setBusy(now, s.sender.Len() > 0 || s.receiver.Len() > 0 || s.control.Len() > 0 || s.state == Confirming)
-	return s.liveness.busy()
 }
+
+// Busy reports whether anything depended on the peer's being there, at the last UpdateActivity.
+func (s *Session) Busy() bool { return s.liveness.busy() }
 
 // OnResume is for a process that has not been running. The silence meanwhile was its own.
 func (s *Session) OnResume(now time.Duration) {
@@ -29,7 +29,7 @@ func (s *Session) RunTimers(now time.Duration) {
 	if s.state == Ended {
 		return
 	}
-	s.Busy(now)
+	s.UpdateActivity(now)
 	s.receiver.RunTimers(now)
 	s.sender.RunTimers(now)
 	size := s.path.PacketSize()
@@ -52,7 +52,7 @@ func (s *Session) RunTimers(now time.Duration) {
 	}
 }
 
-// Deadline returns when RunTimers and Send must next be called. It goes by the last call to Busy.
+// Deadline returns when RunTimers and AppendPackets must next be called. It goes by the last UpdateActivity.
 func (s *Session) Deadline() time.Duration {
 	if s.state == Ended {
 		return timer.Never
