@@ -12,5 +12,6 @@
 // To add a release, add its line to the list in releases_test.go.
 //
 // A test between two processes starts with eachDirection or eachDirectionAndKey. One that has an
-// endpoint in its own process starts with eachRelease, and sends to the Addr of startPeer's result.
+// endpoint in its own process starts with eachRelease or eachReleaseAndKey, and sends to the Addr of
+// startPeer's result. A nat between two endpoints shows their packets, and can change one's address.
 package compat

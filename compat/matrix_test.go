@@ -19,6 +19,21 @@ func eachRelease(t *testing.T, test func(t *testing.T, release version)) {
 	}
 }
 
+func eachReleaseAndKey(t *testing.T, test func(t *testing.T, release version, key []byte)) {
+	eachRelease(t, func(t *testing.T, release version) {
+		eachKey(t, func(t *testing.T, key []byte) { test(t, release, key) })
+	})
+}
+
+func eachKey(t *testing.T, test func(t *testing.T, key []byte)) {
+	for name, key := range map[string][]byte{"plain": nil, "keyed": randomBytes(0, 32)} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			test(t, key)
+		})
+	}
+}
+
 // A direction has the working tree at one end and a release at the other.
 type direction struct {
 	from, to version
@@ -41,12 +56,7 @@ func eachDirection(t *testing.T, test func(*testing.T, direction)) {
 
 func eachDirectionAndKey(t *testing.T, test func(*testing.T, direction)) {
 	eachDirection(t, func(t *testing.T, d direction) {
-		for name, key := range map[string][]byte{"plain": nil, "keyed": randomBytes(0, 32)} {
-			t.Run(name, func(t *testing.T) {
-				t.Parallel()
-				test(t, direction{from: d.from, to: d.to, key: key})
-			})
-		}
+		eachKey(t, func(t *testing.T, key []byte) { test(t, direction{from: d.from, to: d.to, key: key}) })
 	})
 }
 
