@@ -80,6 +80,7 @@ type Config struct {
 	// Logger, if set, is told of peers that come and go, at Info and Warn, and of frames that fail,
 	// at Debug. docs/monitoring.md lists the events. Its handler runs beside the endpoint, and misses
 	// events rather than hold up packets. Close waits for it, so it must not call Close.
+	// A panic in its Handle method is not caught.
 	Logger *slog.Logger
 
 	// MaxPacketSize is the largest UDP payload to try over IPv4, from 1,200 to 65,000; IPv6 takes 20

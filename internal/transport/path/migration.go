@@ -16,7 +16,7 @@ type migration struct {
 
 	response    uint64 // the data of the peer's challenge, for us to return
 	responseDue bool
-	// remeasureEnd, if not zero, follows the first packet sent since the peer saw our address change.
+	// remeasureEnd, if not zero, follows the first packet sent since either side's address changed.
 	remeasureEnd uint64
 }
 
@@ -125,7 +125,7 @@ func (p *Path[T]) OnChallenge(data uint64) {
 	m.response, m.responseDue, p.pingDue = data, true, true
 }
 
-// outdatesRTT reports, once, that an Ack up to ackedEnd is the first to measure our new address.
+// outdatesRTT reports, once, that an Ack up to ackedEnd is the first to measure the new route.
 func (m *migration) outdatesRTT(ackedEnd uint64) bool {
 	if m.remeasureEnd == 0 || ackedEnd < m.remeasureEnd {
 		return false
@@ -146,9 +146,11 @@ func (p *Path[T]) OnResponse(data uint64) (moved bool) {
 
 // MoveTo sends all further packets by a route that has been validated. Packet numbers run on.
 func (p *Path[T]) MoveTo(route Route) {
-	newHost := route.Remote.Addr() != p.route.Remote.Addr() // a new port alone is a NAT's doing
+	newHost := route.Remote.Addr() != p.route.Remote.Addr() // a new port alone is most likely a NAT's doing
 	p.route, p.migration.candidate, p.pingDue = route, nil, true
 	if newHost {
 		p.restartEstimates()
+	} else {
+		p.migration.remeasureEnd = p.NextNumber() + 1 // one carrier's NAT may front several paths
 	}
 }

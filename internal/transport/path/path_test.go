@@ -160,13 +160,17 @@ func TestNewHostInheritsNothingFromTheOldRoute(t *testing.T) {
 	}
 }
 
-func TestNewPortKeepsWhatIsKnown(t *testing.T) {
+func TestNewPortKeepsTheControllerButNotTheRoundTrip(t *testing.T) {
 	r := newRig()
 	r.send(0)
 	r.ack(20*ms, 0, 1)
 	r.moveTo(t, 30*ms, newPort)
 	assert.Equal(t, newPort, r.Route())
-	assert.Equal(t, 20*ms, r.RTT().Smoothed())
+	assert.Equal(t, 20*ms, r.RTT().Smoothed(), "it serves until there is another")
+	r.send(30 * ms)
+	r.ack(230*ms, 0, 2)
+	assert.Equal(t, [2]time.Duration{200 * ms, 200 * ms}, [2]time.Duration{r.RTT().Smoothed(), r.RTT().Min()})
+	assert.Len(t, r.news, 2)
 }
 
 func TestNewLocalAddressIsANewRoute(t *testing.T) {
