@@ -60,10 +60,12 @@ func TestOneReceiptCoversLikeFramesInARow(t *testing.T) {
 	}
 	q.PushDelivered(300, 0, 7)
 	q.PushDelivered(302, 0, 7)
+	q.PushDelivered(303, 5, 7)
 	records, _ := next(t, &q, 100)
 	assert.Equal(t, []wire.Notice{
 		{Kind: wire.KindDelivered, More: 255}, {Kind: wire.KindDelivered, Frame: 256, More: 43},
 		{Kind: wire.KindDelivered, Frame: 300, Recovered: 7}, {Kind: wire.KindDelivered, Frame: 302, Recovered: 7},
+		{Kind: wire.KindDelivered, Frame: 303, Lost: 5, Recovered: 7},
 	}, records)
 	q.Clear()
 	assert.Zero(t, receipts)

@@ -89,6 +89,7 @@ func TestFormerAddressGoesToANewcomerThatCallsFromIt(t *testing.T) {
 		s.Run(time.Second)
 		s.arrives(s.send(newcomer, s.b, 10), time.Second)
 		s.reaches(former, newcomer)
+		s.reaches(former, s.leaveAndReturn(newcomer)) // it has lapsed, and was not merely hidden
 	})
 }
 
@@ -159,7 +160,7 @@ func TestAnswerToANewcomerDoesNotFollowThePeerThatLeftItsAddress(t *testing.T) {
 		newcomer := s.at(shared, config)
 		s.Run(time.Second)
 		// The Resets that would settle it are lost, so the move is what b learns first.
-		s.drop = func(sim.Packet) bool { return s.tape[len(s.tape)-1].Type == wire.TypeReset }
+		s.dropResets()
 		s.arrives(s.send(newcomer, s.b, 10), time.Second)
 		answer := s.Post(s.b, shared, 100, frame.Frame{})
 		s.arrives(s.send(s.a, s.b, 10), time.Second)
@@ -259,5 +260,228 @@ func TestBothSidesMeasureANewAddressAfresh(t *testing.T) {
 		for _, view := range []peers.Status{s.view(s.a, s.b), s.view(s.b, s.a)} {
 			assert.InDelta(t, 200*ms, view.MinRTT, float64(5*ms))
 		}
+	})
+}
+
+func TestFormerAddressOutlivesARestart(t *testing.T) {
+	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+		for _, callsFirst := range []bool{false, true} {
+			s := newScene(t, config, config, usualPath)
+			former := s.moveOnce()
+			s.a = s.restart(s.a)
+			s.Run(time.Second)
+			if callsFirst { // and the old session ends by silence
+				s.dropResets()
+				s.arrives(s.send(s.a, s.b, 10), time.Second)
+				s.Run(11 * time.Second)
+			}
+			s.reaches(former, s.a)
+			s.reaches(former, s.a)
+		}
+	})
+}
+
+func TestFormerAddressLapsesWhenARunningHostReplacesItsPeer(t *testing.T) {
+	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+		s := newScene(t, config, config, usualPath)
+		usurper := s.join(config)
+		s.Run(time.Second)
+		former := s.moveOnce()
+		s.a.Crash()
+		usurper.Move(elsewhere)
+		s.a = s.at(former, config)
+		s.Run(time.Second)
+		s.reaches(usurper.Addr, usurper)
+		s.reaches(former, s.a)
+	})
+}
+
+// moveOnce has a call b, move elsewhere and call again, and returns the address that it left.
+func (s *scene) moveOnce() netip.AddrPort {
+	s.acquaint()
+	former := s.a.Addr
+	s.a.Move(elsewhere)
+	s.acquaint()
+	return former
+}
+
+func TestFrameForADisplacedPeerNeverGoesToTheMover(t *testing.T) {
+	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+		s := newScene(t, config, config, usualPath)
+		mover := s.join(config)
+		s.arrives(s.send(mover, s.b, 10), time.Second)
+		s.bothCall() // so that there is a session to take over
+		s.a.Crash()
+		f := s.send(s.b, s.a, 100_000)
+		s.Run(roundTrip)
+		s.dropResets()
+		mover.Move(s.a.Addr.String())
+		s.a = s.join(config) // the crashed one is not to be examined
+		s.arrives(s.send(mover, s.b, 10), time.Second)
+		assert.Equal(t, send.CauseSilent, s.outcome(f, 11*time.Second).Cause)
+	})
+}
+
+func TestDisplacedPeerThatStillAnswersAtItsAddressHasItBack(t *testing.T) {
+	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+		s := newScene(t, config, config, usualPath)
+		former := s.moveOnce()
+		visitor, home := s.join(config), s.a.Addr
+		s.arrives(s.send(visitor, s.b, 1), time.Second)
+		s.Run(time.Second)
+		s.a.Crash()
+		for _, addr := range []string{home.String(), "203.0.113.2:1000"} {
+			visitor.Move(addr)
+			s.arrives(s.send(visitor, s.b, 1), time.Second)
+			s.Run(10 * roundTrip)
+		}
+		s.a.Move(home.String())
+		s.Run(3 * time.Second)
+		s.reaches(home, s.a)
+		s.reaches(former, s.a)
+		assert.EqualValues(t, 2, s.view(s.b, s.a).Received.Frames)
+	})
+}
+
+// The packet that validates the old address comes from the new one, where b has already found its peer.
+func TestSessionValidatedLateJoinsItsPeerAtTheNewAddress(t *testing.T) {
+	moves := 0
+	s := newScene(t, core.Config{}, core.Config{Report: func(e peers.Event) {
+		if e.Kind == peers.PeerMoved {
+			moves++
+		}
+	}}, usualPath)
+	var late uint64 // b's connection ID for the session that a opens
+	s.drop = func(sim.Packet) bool {
+		p := s.tape[len(s.tape)-1]
+		if p.From == s.b.Addr && p.Type == wire.TypeAccept {
+			late = p.Source
+		}
+		return p.Type == wire.TypeData && p.Destination == late
+	}
+	s.bothCall()
+	former, f := s.a.Addr, s.midFrame(s.b, s.a)
+	s.a.Move(elsewhere)
+	s.arrives(f, 3*time.Second)
+	s.drop = nil
+	s.arrives(s.send(s.a, s.b, 10), 3*time.Second)
+	s.Run(time.Second)
+	s.reaches(former, s.a)
+	assert.Equal(t, 1, moves)
+	assert.Equal(t, []netip.AddrPort{s.a.Addr}, s.b.Core.Peers())
+}
+
+func TestPeerKnownAtTwoAddressesBecomesOne(t *testing.T) {
+	s := newScene(t, core.Config{}, core.Config{}, usualPath)
+	s.acquaint()
+	first := s.identityOf(s.b)
+	s.a.Move(elsewhere)
+	s.reaches(s.a.Addr, s.a) // in a second session, since b has not heard of the move
+	s.Run(time.Second)
+	assert.EqualValues(t, 100, s.view(s.b, s.a).Sent.Bytes)
+	assert.EqualValues(t, 10, s.view(s.b, s.a).Received.Bytes)
+
+	s.forge(s.b.Addr, s.a, reset(first, wire.ReasonUnknownSession))
+	s.b.OnMessage = nil
+	s.arrives(s.send(s.a, s.b, 5000), time.Second)
+	assert.Greater(t, s.view(s.b, s.a).Memory, 5000, "the second session's frames are charged to that peer too")
+}
+
+func TestSecondSessionFollowsThoughOursMovedFirst(t *testing.T) {
+	eachRebinding(t, func(s *scene, addr string) {
+		s.bothCall()
+		former, f := s.a.Addr, s.midFrame(s.b, s.a)
+		s.a.Move(addr)
+		s.arrives(f, 3*time.Second)
+		s.reaches(former, s.a)
+		assert.Equal(s.t, []netip.AddrPort{s.a.Addr}, s.b.Core.Peers())
+	})
+}
+
+func TestSessionThatCannotFollowHandsItsFramesToTheOneThatMoved(t *testing.T) {
+	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+		s := newScene(t, config, config, usualPath)
+		s.bothCall()
+		s.reaches(s.a.Addr, s.a)
+		s.Run(time.Second)
+		former, lost := s.a.Addr, s.identityOf(s.a)
+		s.drop = func(sim.Packet) bool { return s.tape[len(s.tape)-1].Destination == lost }
+		s.a.Move(elsewhere)
+		s.acquaint()
+		s.arrives(s.Post(s.b, former, 100, frame.Frame{}), 11*time.Second)
+	})
+}
+
+func TestSessionThatHasFollowedLeavesNothingToItsPartner(t *testing.T) {
+	s := newScene(t, core.Config{}, core.Config{}, usualPath)
+	s.bothCall()
+	s.a.Move(elsewhere)
+	s.acquaint()
+	f := s.midFrame(s.b, s.a)
+	goodbye := wire.Header{Type: wire.TypeData, Destination: s.identityOf(s.b), Number: 1000}
+	s.forge(s.a.Addr, s.b, wire.AppendBare(goodbye.Append(nil), wire.KindClose))
+	assert.Equal(t, send.CausePeerLeft, s.outcome(f, 0).Cause)
+}
+
+func TestFramesPostedBeforeANewcomerCalledFollowThePeerThatLeft(t *testing.T) {
+	s := newScene(t, core.Config{}, core.Config{SendBuffer: 1}, usualPath)
+	s.acquaint()
+	shared := s.a.Addr
+	s.a.Move(elsewhere)
+	newcomer := s.at(shared, core.Config{})
+	s.dropResets()
+	s.Post(s.b, shared, 100, frame.Frame{})
+	unstarted := s.Post(s.b, shared, 100, frame.Frame{})
+	s.Run(time.Second)
+	s.arrives(s.send(newcomer, s.b, 10), time.Second)
+	s.acquaint()
+	s.arrives(unstarted, 3*time.Second)
+	assert.Zero(t, newcomer.Core.Totals().Received.Frames)
+}
+
+func TestKeepAlivesAloneMoveBothSessions(t *testing.T) {
+	eachRebinding(t, func(s *scene, addr string) {
+		former := s.a.Addr
+		s.keepAlive(s.a, s.b)
+		s.t.Cleanup(func() { s.Run(10 * time.Minute) }) // until the keep-alives end
+		s.reaches(former, s.a)
+		s.Run(time.Second)
+		s.a.Move(addr)
+		s.Run(15 * time.Second)
+		s.reaches(former, s.a)
+	})
+}
+
+func TestPeerMayMoveAgainWhileItsSecondSessionFollows(t *testing.T) {
+	for stay := 5 * ms; stay < 4*roundTrip; stay += oneWay {
+		s := newScene(t, core.Config{}, core.Config{}, usualPath)
+		s.bothCall()
+		former := s.a.Addr
+		s.a.Move(elsewhere)
+		s.send(s.a, s.b, 10)
+		s.Run(stay)
+		s.a.Move("203.0.113.2:1000")
+		s.Run(time.Second)
+		s.acquaint()
+		s.reaches(former, s.a)
+		assert.Equal(t, []netip.AddrPort{s.a.Addr}, s.b.Core.Peers(), "after %v", stay)
+	}
+}
+
+// Both sessions are one host's, though the doubted one has moved away from the other.
+func TestSessionThatFollowsMayOvertakeItsPartner(t *testing.T) {
+	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+		s := newScene(t, config, config, usualPath)
+		s.bothCall()
+		former, f := s.a.Addr, s.midFrame(s.b, s.a)
+		follower := s.identityOf(s.b)
+		s.drop = func(sim.Packet) bool { return s.tape[len(s.tape)-1].Destination == follower }
+		s.a.Move(elsewhere)
+		s.acquaint()
+		s.a.Move("203.0.113.2:1000")
+		s.drop = nil
+		s.arrives(f, 5*time.Second)
+		s.reaches(former, s.a)
+		assert.Equal(t, []netip.AddrPort{s.a.Addr}, s.b.Core.Peers())
 	})
 }

@@ -147,6 +147,23 @@ func (s *scene) midFrame(from, to *sim.Host) *sim.Watched {
 // dropFrom loses all that h sends, until drop is cleared.
 func (s *scene) dropFrom(h *sim.Host) { s.drop = func(p sim.Packet) bool { return p.From == h.Addr } }
 
+// dropResets loses every Reset, until drop is cleared.
+func (s *scene) dropResets() {
+	s.drop = func(sim.Packet) bool { return s.tape[len(s.tape)-1].Type == wire.TypeReset }
+}
+
+// leaveAndReturn has h say goodbye, and returns its next run once that can vouch for a call.
+func (s *scene) leaveAndReturn(h *sim.Host) *sim.Host {
+	h.Core.Close(h.Clock())
+	h.Touch()
+	s.Run(roundTrip)
+	h.Crash()
+	next := s.at(h.Addr, h.Core.Config())
+	s.others = slices.DeleteFunc(s.others, func(other *sim.Host) bool { return other == h })
+	s.Run(time.Second)
+	return next
+}
+
 // forge hands a packet to a host at once.
 func (s *scene) forge(from netip.AddrPort, to *sim.Host, packet []byte) {
 	s.Inject(s.Now, sim.Packet{From: from, To: to.Addr, Bytes: packet})

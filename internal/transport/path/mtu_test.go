@@ -29,12 +29,12 @@ func TestSearchEndsJustBelowAnyLimit(t *testing.T) {
 }
 
 func TestBlackHoleBringsTheSizeBackAndTheOldOneIsTriedFirst(t *testing.T) {
-	m := newMTUSearch(EthernetPacketSize, home.Remote.Addr())
-	search(&m, 0, 1500)
+	m := newMTUSearch(8972, home.Remote.Addr()) // so that a fresh search would start with another size
+	search(&m, 0, EthernetPacketSize)
 	for range blackHoleLosses {
 		require.Equal(t, EthernetPacketSize, int(m.size))
 		m.onLost(time.Second, &departure{sentAt: ms, size: EthernetPacketSize})
 	}
 	assert.Equal(t, BasePacketSize, int(m.size))
-	assert.Equal(t, EthernetPacketSize, m.probeSize(time.Second))
+	assert.Equal(t, EthernetPacketSize, m.probeSize(mtuRetry))
 }

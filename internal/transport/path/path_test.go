@@ -78,7 +78,7 @@ func (r *rig) moveTo(t *testing.T, now time.Duration, to Route) {
 
 func TestPacketIsLostOnceOneSentWellAfterItArrives(t *testing.T) {
 	r := newRig()
-	r.send(0, 9*ms, 10*ms)
+	r.send(7*ms, 9*ms, 10*ms) // the first is too young to be lost by its age alone
 	assert.True(t, r.ack(60*ms, 2, 3))
 	assert.Equal(t, []uint64{2}, r.acked)
 	assert.Equal(t, []uint64{0}, r.lost, "packet 1 is within the reordering window of 2 ms")
