@@ -374,7 +374,7 @@ func TestSessionValidatedLateJoinsItsPeerAtTheNewAddress(t *testing.T) {
 func TestPeerKnownAtTwoAddressesBecomesOne(t *testing.T) {
 	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	s.acquaint()
-	first := s.identityOf(s.b)
+	first := s.connectionIDOf(s.b)
 	s.a.Move(elsewhere)
 	s.reaches(s.a.Addr, s.a) // in a second session, since b has not heard of the move
 	s.Run(time.Second)
@@ -404,7 +404,7 @@ func TestSessionThatCannotFollowHandsItsFramesToTheOneThatMoved(t *testing.T) {
 		s.bothCall()
 		s.reaches(s.a.Addr, s.a)
 		s.Run(time.Second)
-		former, lost := s.a.Addr, s.identityOf(s.a)
+		former, lost := s.a.Addr, s.connectionIDOf(s.a)
 		s.drop = func(sim.Packet) bool { return s.tape[len(s.tape)-1].Destination == lost }
 		s.a.Move(elsewhere)
 		s.acquaint()
@@ -418,7 +418,7 @@ func TestSessionThatHasFollowedLeavesNothingToItsPartner(t *testing.T) {
 	s.a.Move(elsewhere)
 	s.acquaint()
 	f := s.midFrame(s.b, s.a)
-	goodbye := wire.Header{Type: wire.TypeData, Destination: s.identityOf(s.b), Number: 1000}
+	goodbye := wire.Header{Type: wire.TypeData, Destination: s.connectionIDOf(s.b), Number: 1000}
 	s.forge(s.a.Addr, s.b, wire.AppendBare(goodbye.Append(nil), wire.KindClose))
 	assert.Equal(t, send.CausePeerLeft, s.outcome(f, 0).Cause)
 }
@@ -474,7 +474,7 @@ func TestSessionThatFollowsMayOvertakeItsPartner(t *testing.T) {
 		s := newScene(t, config, config, usualPath)
 		s.bothCall()
 		former, f := s.a.Addr, s.midFrame(s.b, s.a)
-		follower := s.identityOf(s.b)
+		follower := s.connectionIDOf(s.b)
 		s.drop = func(sim.Packet) bool { return s.tape[len(s.tape)-1].Destination == follower }
 		s.a.Move(elsewhere)
 		s.acquaint()

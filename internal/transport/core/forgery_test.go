@@ -21,7 +21,7 @@ func reset(identity uint64, reason wire.Reason) []byte {
 func TestForgedResetsDoNotEndAKeyedSession(t *testing.T) {
 	s := keyedScene(t, usualPath)
 	f := s.midFrame(s.a, s.b)
-	a, b := s.identityOf(s.a), s.identityOf(s.b)
+	a, b := s.connectionIDOf(s.a), s.connectionIDOf(s.b)
 	for n := range 3000 {
 		s.forge(s.b.Addr, s.a, reset(b, wire.Reason(n%13)))
 		s.forge(s.a.Addr, s.b, reset(a, wire.Reason(n%13)))
@@ -29,7 +29,7 @@ func TestForgedResetsDoNotEndAKeyedSession(t *testing.T) {
 	}
 	s.arrives(f, 0)
 	s.arrives(s.send(s.b, s.a, 100), 2*roundTrip)
-	assert.Equal(t, a, s.identityOf(s.a))
+	assert.Equal(t, a, s.connectionIDOf(s.a))
 	assert.LessOrEqual(t, s.count(wire.TypeHello), 1+2*3, "each side checks once a second")
 }
 
@@ -40,7 +40,7 @@ func TestForgedResetCannotDeliverAFrameTwice(t *testing.T) {
 	s.dropFrom(s.b)
 	f := s.send(s.a, s.b, 100)
 	s.Run(2 * roundTrip)
-	s.forge(s.b.Addr, s.a, reset(s.identityOf(s.b), wire.ReasonUnknownSession))
+	s.forge(s.b.Addr, s.a, reset(s.connectionIDOf(s.b), wire.ReasonUnknownSession))
 	s.drop = nil
 	s.arrives(f, time.Second)
 }
@@ -77,7 +77,7 @@ func TestPlainPacketsCannotEnterAKeyedSession(t *testing.T) {
 	s := keyedScene(t, usualPath)
 	s.acquaint()
 	for _, kind := range []wire.Type{wire.TypeData, wire.TypeOpen, wire.TypeAccept, wire.TypeSealed} {
-		header := wire.Header{Type: kind, Destination: s.identityOf(s.b), Source: s.identityOf(s.a), Number: 100}
+		header := wire.Header{Type: kind, Destination: s.connectionIDOf(s.b), Source: s.connectionIDOf(s.a), Number: 100}
 		piece := wire.Piece{Frame: 1, Size: 2, Payload: []byte("hi")}
 		s.forge(s.a.Addr, s.b, wire.AppendBare(piece.Append(header.Append(nil)), wire.KindClose))
 	}
@@ -89,7 +89,7 @@ func TestBlindForgeriesDoNotDisturbAPlainSession(t *testing.T) {
 	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	f := s.midFrame(s.a, s.b)
 	s.forge(s.b.Addr, s.a, reset(1, wire.ReasonUnknownSession))
-	s.forge(stranger(0), s.a, reset(s.identityOf(s.b), wire.ReasonUnknownSession))
+	s.forge(stranger(0), s.a, reset(s.connectionIDOf(s.b), wire.ReasonUnknownSession))
 	s.forge(s.b.Addr, s.a, wire.AppendBare(opening(1, 0), wire.KindPing))
 	s.arrives(f, time.Second)
 	s.arrives(s.send(s.a, s.b, 100), 3*roundTrip)

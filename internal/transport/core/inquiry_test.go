@@ -15,7 +15,7 @@ import (
 
 // forgeReset tells a, in b's name, that b does not know their session.
 func (s *scene) forgeReset() {
-	s.forge(s.b.Addr, s.a, reset(s.identityOf(s.b), wire.ReasonUnknownSession))
+	s.forge(s.b.Addr, s.a, reset(s.connectionIDOf(s.b), wire.ReasonUnknownSession))
 }
 
 // acquaintAndKeepAlive leaves a with an idle session that it would want replaced.
@@ -56,23 +56,23 @@ func TestResetsDrawOneHandshakeAtATimeAndOneASecond(t *testing.T) {
 func TestInquiryDoesNotEvictTheSessionThatItIsAbout(t *testing.T) {
 	s := newScene(t, core.Config{Key: key, MaxPeers: 1}, core.Config{Key: key}, usualPath)
 	s.acquaintAndKeepAlive()
-	id := s.identityOf(s.b)
+	id := s.connectionIDOf(s.b)
 	s.forgeReset()
 	s.Run(time.Second)
 	s.acquaint()
-	assert.Equal(t, id, s.identityOf(s.b))
+	assert.Equal(t, id, s.connectionIDOf(s.b))
 }
 
 func TestResetFromAnAddressThatThePeerIsLeavingIsIgnored(t *testing.T) {
 	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	s.acquaint()
-	former, id := s.a.Addr, s.identityOf(s.a)
+	former, id := s.a.Addr, s.connectionIDOf(s.a)
 	s.a.Move(elsewhere)
 	f := s.send(s.a, s.b, 100_000)
 	s.Run(oneWay + 2*ms)
 	s.forge(former, s.b, reset(id, wire.ReasonUnknownSession))
 	s.arrives(f, time.Second)
-	assert.Equal(t, id, s.identityOf(s.a))
+	assert.Equal(t, id, s.connectionIDOf(s.a))
 }
 
 // The second session's packets still go to the old address, where a newcomer answers them with Resets.
@@ -100,10 +100,10 @@ func TestSessionThatFollowsItsPartnerHearsOnlyTheNewAddress(t *testing.T) {
 func TestResetFromAnotherAddressIsIgnored(t *testing.T) {
 	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	s.acquaint()
-	id := s.identityOf(s.b)
+	id := s.connectionIDOf(s.b)
 	s.forge(stranger(0), s.a, reset(id, wire.ReasonUnknownSession))
 	s.acquaint()
-	assert.Equal(t, id, s.identityOf(s.b))
+	assert.Equal(t, id, s.connectionIDOf(s.b))
 }
 
 func TestInquiringSessionTakesOverWithNoFurtherHandshake(t *testing.T) {

@@ -46,7 +46,7 @@ func TestUnreadChannelNeitherBlocksAnotherNorLooksLikeSilence(t *testing.T) {
 		count            int
 		sizes            []int
 	}{
-		"two lanes":    {core.Config{MaxFrames: 200}, core.Config{PeerMemory: 1 << 20, MaxFrames: 200}, 300, []int{1000, 8000}},
+		"two queues":   {core.Config{MaxFrames: 200}, core.Config{PeerMemory: 1 << 20, MaxFrames: 200}, 300, []int{1000, 8000}},
 		"small memory": {core.Config{}, core.Config{Memory: 1 << 20}, 3000, []int{1000}},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -23,7 +23,7 @@ func checkAllocatesLittle(t *testing.T, piece wire.Piece) {
 	s.acquaint()
 	s.a.Carrier, s.b.OnMessage = nil, func(*frame.Message) {}
 	piece.Frame = 1
-	header := wire.Header{Type: wire.TypeData, Destination: s.identityOf(s.b), Number: 100}
+	header := wire.Header{Type: wire.TypeData, Destination: s.connectionIDOf(s.b), Number: 100}
 	for from, packet := range map[netip.AddrPort][]byte{stranger(0): opening(1, 0, piece), s.a.Addr: piece.Append(header.Append(nil))} {
 		assert.Less(t, allocatedBy(func() {
 			s.forge(from, s.b, packet)
@@ -61,7 +61,7 @@ func TestParityAloneAllocatesNothingLarge(t *testing.T) {
 	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	s.acquaint()
 	s.a.Carrier = nil
-	header := wire.Header{Type: wire.TypeData, Destination: s.identityOf(s.b), Number: 100}
+	header := wire.Header{Type: wire.TypeData, Destination: s.connectionIDOf(s.b), Number: 100}
 	piece := wire.Piece{Frame: 1, Size: declaredSize, Payload: []byte{1}}
 	parity := wire.Parity{Data: 2, Count: 1, Piece: piece}
 	assert.Less(t, allocatedBy(func() { s.forge(s.a.Addr, s.b, parity.Append(piece.Append(header.Append(nil)))) }), 1<<20)
@@ -75,7 +75,7 @@ func TestFramesThatWaitForRoomStayWithinTheBudget(t *testing.T) {
 		h := s.join(core.Config{})
 		s.arrives(s.send(h, s.b, 10), time.Second)
 		s.Run(5 * roundTrip)
-		h.Carrier, identities[h] = nil, s.identityOf(s.b)
+		h.Carrier, identities[h] = nil, s.connectionIDOf(s.b)
 	}
 	before := liveHeap()
 	for _, h := range s.others {

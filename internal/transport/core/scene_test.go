@@ -188,8 +188,8 @@ func (s *scene) count(kind wire.Type) (count int) {
 	return count
 }
 
-// identityOf returns the identity that h chose for its latest established session.
-func (s *scene) identityOf(h *sim.Host) uint64 {
+// connectionIDOf returns the connection ID that h chose for its latest established session.
+func (s *scene) connectionIDOf(h *sim.Host) uint64 {
 	for _, p := range slices.Backward(s.tape) {
 		if p.To == h.Addr && (p.Type == wire.TypeData || p.Type == wire.TypeSealed) {
 			return p.Destination

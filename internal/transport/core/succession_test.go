@@ -1,6 +1,7 @@
 package core_test
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -166,7 +167,25 @@ func TestOnlyAKeptAliveSessionIsReplacedForItsOwnSake(t *testing.T) {
 func (s *scene) loseRole() {
 	s.bothCall()
 	s.impersonate()
+	for _, p := range slices.Backward(s.tape) {
+		if p.Type == wire.TypeAccept { // only a validated session can put another out of its role
+			header := wire.Header{Type: wire.TypeData, Destination: p.Source, Number: 1}
+			s.forge(s.a.Addr, s.b, wire.AppendBare(header.Append(nil), wire.KindPing))
+			break
+		}
+	}
 	s.Run(time.Second)
+}
+
+func TestStrayOpenDoesNotPartAPeersTwoSessions(t *testing.T) {
+	s := newScene(t, core.Config{}, core.Config{}, usualPath)
+	s.bothCall()
+	s.impersonate()
+	s.Run(time.Second)
+	former := s.a.Addr
+	s.a.Move(elsewhere)
+	s.acquaint()
+	s.reaches(former, s.a)
 }
 
 func TestSessionWithNoRoleIsTakenUpWhenNoOtherIsLeft(t *testing.T) {
@@ -174,7 +193,7 @@ func TestSessionWithNoRoleIsTakenUpWhenNoOtherIsLeft(t *testing.T) {
 	s.loseRole()
 	s.arrives(s.send(s.b, s.a, 10), time.Second)
 	s.Run(time.Second)
-	s.forge(s.a.Addr, s.b, reset(s.identityOf(s.a), wire.ReasonUnknownSession))
+	s.forge(s.a.Addr, s.b, reset(s.connectionIDOf(s.a), wire.ReasonUnknownSession))
 	s.acquaint()
 	s.tape = nil
 	s.reaches(s.a.Addr, s.a)

@@ -13,7 +13,7 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
-func TestUnprovenAddressGetsAtMostThreeTimesItsBytes(t *testing.T) {
+func TestUnvalidatedAddressGetsAtMostThreeTimesItsBytes(t *testing.T) {
 	for _, size := range []int{0, 42, 43, 100, 1200} {
 		s := newScene(t, core.Config{}, core.Config{}, usualPath)
 		s.b.OnMessage = func(m *frame.Message) { s.Post(s.b, m.From, 100_000, frame.Frame{}) }
@@ -42,8 +42,8 @@ func TestReplayedHelloGetsNoMoreThanItsSize(t *testing.T) {
 	assert.Zero(t, s.b.Core.Leftovers())
 }
 
-// The callee has spent its allowance on a reply that was lost, and the caller has nothing more to send.
-func TestReplyGetsThroughAfterTheProofWasLost(t *testing.T) {
+// The responder has spent its amplification limit on a reply that was lost, and the initiator has nothing more to send.
+func TestReplyGetsThroughAfterTheValidatingPacketWasLost(t *testing.T) {
 	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		request := s.send(s.a, s.b, 10)
@@ -56,7 +56,7 @@ func TestReplyGetsThroughAfterTheProofWasLost(t *testing.T) {
 	})
 }
 
-func TestUnprovenAddressesHoldLittle(t *testing.T) {
+func TestUnvalidatedAddressesHoldLittle(t *testing.T) {
 	const memory, quota = 8 << 20, 128 << 10
 	s := newScene(t, core.Config{}, core.Config{Memory: memory, MaxPeers: 1000}, usualPath)
 	s.acquaint()
@@ -79,7 +79,7 @@ func TestUnprovenAddressesHoldLittle(t *testing.T) {
 	s.arrives(s.send(s.join(core.Config{}), s.b, 100_000), time.Second)
 }
 
-func TestAnswerToAnUnprovenAddressDoesNotOutliveItsSession(t *testing.T) {
+func TestAnswerToAnUnvalidatedAddressDoesNotOutliveItsSession(t *testing.T) {
 	for name, sequel := range map[string][]byte{
 		"reset":   reset(1, wire.ReasonUnknownSession),
 		"goodbye": wire.AppendBare(opening(1, 1), wire.KindClose),

@@ -19,10 +19,10 @@ const (
 // workers is parallel SABUL: the core keeps the protocol's state under one lock, and a pool shares
 // the work on the bytes. That is the encryption, and the writes to different peers.
 type workers struct {
-	pool    *workerpool.Pool
+	pool      *workerpool.Pool
 	unsealing cipherWork // belongs to whoever has the socket for reading
-	sealing cipherWork // belongs to whoever is writing
-	writing writeWork  // likewise
+	sealing   cipherWork // belongs to whoever is writing
+	writing   writeWork  // likewise
 }
 
 func newWorkers(count int, socket udp.Socket) *workers {

@@ -41,6 +41,13 @@ func (p *Peer) retire(e *Entry) {
 	p.retired.Add(e.Counts())
 }
 
+// offerRival makes e the rival, unless e may be forged and the one that there is cannot be.
+func (p *Peer) offerRival(e *Entry) {
+	if p.rival == nil || e.State().Validated() || !p.rival.State().Validated() {
+		p.rival = e
+	}
+}
+
 // relieve takes e out of the roles that it has.
 func (p *Peer) relieve(e *Entry) {
 	switch e {

@@ -56,11 +56,11 @@ func (t *Table) claim(now time.Duration, e *Entry) {
 		current.setPresence(now, doubted)
 		t.end(now, current, send.Failure{Cause: send.CauseRestarted})
 	case mayBeForged && current.inDoubt():
-		p.rival = e // to ask again would let a flood of forgeries put the answer off for ever
+		p.offerRival(e) // to ask again would let a flood of forgeries put the answer off for ever
 	case mayBeForged && current.State().Validated() && now-current.since < session.ForgeryGrace:
 		// It has only just answered. If e is real, it will claim again once it is validated.
 	case p.rival != e:
-		p.rival = e
+		p.offerRival(e)
 		current.doubt(now)
 	}
 }

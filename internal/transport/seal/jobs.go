@@ -12,7 +12,7 @@ type Job struct {
 	packet     []byte
 	headerSize int
 	nonce      [12]byte
-	unsealing    bool
+	unsealing  bool
 	authentic  bool
 }
 
