@@ -1,16 +1,19 @@
 package vrp
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
-	"log/slog"
 	"time"
 
+	"github.com/vrp/vrp/internal/transport/peers"
 	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/wire"
 )
 
 // causeOf explains an outcome that the core decided.
-func causeOf(o *send.Failure) error {
+// Self is this endpoint's identity, if it has one.
+func causeOf(o *send.Failure, self Identity) error {
 	switch o.Cause {
 	case send.CauseSilent:
 		hint := "check its address, any firewall, and that the path carries 1,200-byte packets"
@@ -22,17 +25,40 @@ func causeOf(o *send.Failure) error {
 		}
 		return fmt.Errorf("%w: no answer for %v; %s", ErrPeerSilent, time.Duration(o.Limit), hint)
 	case send.CauseExpired:
+		if o.Limit > 0 {
+			return fmt.Errorf("%w: it was shorter than the round trip of %v, so no receipt could come in time", ErrExpired, time.Duration(o.Limit).Round(10*time.Microsecond))
+		}
 		return ErrExpired
+	case send.CauseBufferFull:
+		return ErrNoRoom
+	case send.CauseDropped:
+		return ErrDropped
+	case send.CauseUntrusted, send.CauseOtherIdentity:
+		return &IdentityError{Identity: o.Identity, Unexpected: o.Cause == send.CauseOtherIdentity}
 	case send.CausePeerLeft:
 		return ErrPeerClosed
 	case send.CauseRestarted:
 		return ErrPeerRestarted
 	case send.CauseRefused:
-		return refusalOf(o.Reason, int64(o.Limit))
+		return cmp.Or(identityRefusalOf(o, self), refusalOf(o.Reason, int64(o.Limit)))
 	case send.CauseNoRoom:
 		return &LimitError{Field: "MaxPeers", Value: int64(o.Limit)}
 	}
 	return ErrClosed
+}
+
+// identityRefusalOf returns nil for a refusal that has nothing to do with identities.
+func identityRefusalOf(o *send.Failure, self Identity) error {
+	aboutKeys := o.Reason == wire.ReasonWrongKey || o.Reason == wire.ReasonKeyNeeded || o.Reason == wire.ReasonNoKey
+	switch {
+	case o.Reason == wire.ReasonUntrusted && !self.IsZero():
+		return &IdentityError{Identity: self, Remote: true}
+	case aboutKeys && !self.IsZero():
+		return fmt.Errorf("%w: we have an identity, and the peer has none", ErrKey)
+	case aboutKeys && o.Limit == peers.IdentityNeeded:
+		return fmt.Errorf("%w: the peer needs an identity, and we have none", ErrKey)
+	}
+	return nil
 }
 
 func refusalOf(reason wire.Reason, limit int64) error {
@@ -79,8 +105,21 @@ func limitName(reason wire.Reason) string {
 	return ""
 }
 
+// callerRefusal is the error for a caller that we have refused.
+func callerRefusal(o *send.Failure, claimed Identity) error {
+	switch o.Reason {
+	case wire.ReasonUntrusted:
+		return &IdentityError{Identity: claimed}
+	case wire.ReasonWrongKey, wire.ReasonKeyNeeded, wire.ReasonNoKey:
+		return fmt.Errorf("%w: %s", ErrKey, ownReason(o))
+	case wire.ReasonPeers:
+		return &LimitError{Field: limitName(o.Reason), Value: int64(o.Limit)}
+	}
+	return errors.New(ownReason(o))
+}
+
 // ownReason explains a refusal from the side that refused.
-func ownReason(o *send.Failure) slog.Attr {
+func ownReason(o *send.Failure) string {
 	reason := "it is malformed"
 	switch o.Reason {
 	case wire.ReasonClosing:
@@ -95,11 +134,16 @@ func ownReason(o *send.Failure) slog.Attr {
 		reason = "it has no key"
 	case wire.ReasonNoKey:
 		reason = "it has a key, and this endpoint has none"
+	case wire.ReasonUntrusted:
+		reason = "its identity is not trusted"
 	case wire.ReasonVersion:
 		reason = "it speaks another wire version"
+	}
+	if (o.Reason == wire.ReasonWrongKey || o.Reason == wire.ReasonKeyNeeded) && o.Limit == peers.IdentityNeeded {
+		reason = "it has no identity"
 	}
 	if name := limitName(o.Reason); name != "" {
 		reason = fmt.Sprintf("Config.%s is %d", name, o.Limit)
 	}
-	return slog.String("reason", reason)
+	return reason
 }

@@ -1,6 +1,7 @@
 package vrp
 
 import (
+	"crypto/ecdh"
 	"crypto/rand"
 	"fmt"
 	"log/slog"
@@ -17,11 +18,11 @@ import (
 )
 
 // A Config adjusts an endpoint. Nil, like the zero value, is a good configuration.
-// Sizes are in bytes. The two sides need agree on nothing but Key.
+// Sizes are in bytes. The two sides need agree on nothing but Key, or on trusting each other.
 //
-// Controller, the controllers that it makes, Allocate, and the Enabled method of Logger's handler are
-// called with the endpoint locked. They must be quick and must not call the endpoint. If one panics,
-// the endpoint finishes its step with the default controller, its own memory or no log record. Then:
+// Controller, the controllers that it makes, Allocate, Free, Trust, and the Enabled method of Logger's
+// handler are called with the endpoint locked. They must be quick and must not call the endpoint. If one panics,
+// the endpoint finishes its step with the default controller, its own memory, a refusal or no log record. Then:
 //
 //   - If a method such as Post or Receive made the call, that method panics with the same value, and the
 //     endpoint works on. A Send or Post that panics has abandoned its frame, whose data is free.
@@ -35,6 +36,15 @@ type Config struct {
 	// Package keyfile reads the keys of the vrp command.
 	// Nil leaves traffic open to anyone; docs/security.md has the details.
 	Key []byte
+
+	// PrivateKey, an X25519 key, gives the endpoint an identity. It turns on encryption in place of Key, and
+	// then each peer has to prove an identity of its own. Nothing falls back on a shared key, or on none.
+	// Make one with ecdh.X25519().GenerateKey, or read one with package keyfile.
+	PrivateKey *ecdh.PrivateKey
+	// Trust says whether to talk to an identity, whichever side calls. It must be set with PrivateKey.
+	// It is asked in each handshake, for a caller before that has proved anything, so it must not take a
+	// call as a sign that the identity is there. To end sessions that it allowed, see [Endpoint.Revoke].
+	Trust func(Identity) bool
 
 	// PeerTimeout is how long a peer may be silent before the frames to and from it are given up.
 	// Zero is 10 seconds.
@@ -63,6 +73,8 @@ type Config struct {
 	// sending as they are. Set it if you never call Endpoint.Receive, as with rsr, bulk or stream alone:
 	// a stray frame would otherwise hold its share of Memory for good.
 	DisableReceive bool
+	// DropExpired is [Channel.SetDropExpired] for channel 0.
+	DropExpired bool
 
 	// Controller makes the rate controller for the path to a peer.
 	// Nil, or a nil result, is [sabulcore.Adaptive].
@@ -70,9 +82,11 @@ type Config struct {
 
 	// Allocate, if set, supplies the memory that a frame lands in: a slice of at least size bytes, or
 	// nil for the endpoint's own. It is called once a frame has begun to arrive. The slice comes back,
-	// with its capacity, as Message.Data. If the frame is abandoned it never does, and is left to the
-	// garbage collector: use a pool that can grow.
+	// with its capacity, as Message.Data. If the frame is abandoned it goes to Free instead.
 	Allocate func(from netip.AddrPort, channel uint16, size int) []byte
+	// Free, if set, gets back each slice from Allocate that will not reach the application: its frame was
+	// abandoned or dropped unread, or it was too short. It may have been cut to the frame's size.
+	Free func(buffer []byte)
 	// Workers is how many cores may share the work on each batch of packets: its encryption, and on
 	// Linux the writes to different peers. More than one helps only where cores stand idle. Zero is one.
 	Workers int
@@ -110,6 +124,9 @@ func (c *Config) validate() error {
 	if c.Key != nil && len(c.Key) != seal.KeySize {
 		return &FieldError{Field: "Config.Key", Problem: fmt.Sprintf("is %d bytes; it must be %d, or nil", len(c.Key), seal.KeySize)}
 	}
+	if err := c.validateIdentity(); err != nil {
+		return err
+	}
 	for _, f := range []struct {
 		name               string
 		value, least, most int
@@ -141,6 +158,29 @@ func (c *Config) validate() error {
 	return checkDuration("Config.PeerTimeout", c.PeerTimeout)
 }
 
+func (c *Config) validateIdentity() error {
+	switch {
+	case c.PrivateKey == nil && c.Trust != nil: // so that a key that failed to load cannot turn encryption off
+		return &FieldError{Field: "Config.Trust", Problem: "is set, and Config.PrivateKey is nil"}
+	case c.PrivateKey == nil:
+		return nil
+	case c.PrivateKey.Curve() != ecdh.X25519():
+		return &FieldError{Field: "Config.PrivateKey", Problem: "is not an X25519 key"}
+	case c.Key != nil:
+		return &FieldError{Field: "Config.PrivateKey", Problem: "is set, and so is Config.Key; an endpoint has one or the other"}
+	case c.Trust == nil:
+		return &FieldError{Field: "Config.Trust", Problem: "is nil; with a PrivateKey it must say whom to accept"}
+	}
+	return nil
+}
+
+func (c *Config) identity() Identity {
+	if c.PrivateKey == nil {
+		return Identity{}
+	}
+	return IdentityOf(c.PrivateKey.PublicKey())
+}
+
 // checkDuration catches negative durations, and those given as a bare number of seconds.
 func checkDuration(field string, d time.Duration) error {
 	if d != 0 && d < time.Millisecond {
@@ -151,7 +191,8 @@ func checkDuration(field string, d time.Duration) error {
 
 func (c *Config) core(self netip.AddrPort) core.Config {
 	return core.Config{
-		Self: self, Key: slices.Clone(c.Key), Entropy: rand.Reader, Allocate: c.Allocate,
+		Self: self, Key: slices.Clone(c.Key), Entropy: rand.Reader, Allocate: c.Allocate, Free: c.Free,
+		PrivateKey: c.PrivateKey, Trust: c.Trust,
 		MaxFrameSize: c.MaxFrameSize, MaxCriticalRanges: c.MaxCriticalRanges, MaxFrames: c.MaxFrames, MaxPeers: c.MaxPeers,
 		Memory: c.Memory, PeerMemory: c.PeerMemory, SendBuffer: c.SendBuffer,
 		MaxPacketSize: c.MaxPacketSize, PeerTimeout: c.PeerTimeout, Controller: c.Controller,

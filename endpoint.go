@@ -16,6 +16,8 @@ type Endpoint struct {
 	driver *driver.Driver
 	socket udp.Socket // only to ask about: the driver reads, writes and closes it
 	log    *eventLog  // nil with no logger
+
+	identity Identity // zero with no private key
 }
 
 // Listen opens an endpoint on a UDP address such as ":9000", "192.0.2.1:9000" or "[::1]:0".
@@ -48,9 +50,9 @@ func open(config *Config, ownSocket bool, bind func(udp.Options) (udp.Socket, er
 	if err != nil {
 		return nil, fmt.Errorf("vrp: %w", err)
 	}
-	e := &Endpoint{driver: d, socket: socket, log: newEventLog(config.Logger, d.Guard())}
+	e := &Endpoint{driver: d, socket: socket, identity: config.identity(), log: newEventLog(config.Logger, d.Guard(), config.identity())}
 	if announce {
-		e.log.opened(socket, config.Key != nil)
+		e.log.opened(socket, config.Key != nil || config.PrivateKey != nil)
 	}
 	settings := config.core(socket.Addr())
 	if e.log != nil {
@@ -58,7 +60,7 @@ func open(config *Config, ownSocket bool, bind func(udp.Options) (udp.Socket, er
 	}
 	d.Start(driver.Config{
 		Core: settings, Socket: socket, CallerIO: ownSocket,
-		Workers: config.Workers, DisableSpin: config.DisableSpin, DisableReceive: config.DisableReceive,
+		Workers: config.Workers, DisableSpin: config.DisableSpin, DisableReceive: config.DisableReceive, DropExpired: config.DropExpired,
 		FrameFailed: e.frameFailed, Closed: e.log.stop,
 	})
 	return e, nil

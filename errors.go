@@ -25,8 +25,15 @@ var (
 	ErrPeerRestarted = errors.New("the peer started, or lost track of us, after the frame was sent")
 	// ErrExpired means that the frame's Lifetime ran out.
 	ErrExpired = errors.New("its lifetime ran out")
-	// ErrKey means that the two sides do not have the same Config.Key, as far as can be told.
+	// ErrKey means that the two sides do not have the same Config.Key, or that only one has a
+	// Config.PrivateKey, as far as can be told.
 	ErrKey = errors.New("the keys probably differ")
+	// ErrIdentity matches every IdentityError.
+	ErrIdentity = errors.New("an identity was not accepted")
+	// ErrDropped means that this endpoint has dropped or revoked the peer.
+	ErrDropped = errors.New("the peer was dropped")
+	// ErrNoRoom means that a frame with NoWait found the send buffer full.
+	ErrNoRoom = errors.New("the send buffer for this peer is full")
 	// ErrRefused means that the peer would not take the frame. A LimitError may say more.
 	ErrRefused = errors.New("the peer refused the frame")
 	// ErrNoChannel means that the frame's channel is not open at the peer. It matches ErrRefused.
@@ -55,6 +62,29 @@ func (e *SendError) Error() string {
 
 // Unwrap returns the cause.
 func (e *SendError) Unwrap() error { return e.Err }
+
+// An IdentityError says which side would not have which identity.
+type IdentityError struct {
+	// Identity is the one that was not accepted: ours if Remote is set, and otherwise the peer's.
+	Identity Identity
+	// Remote says that the peer's Config.Trust refused it, as far as can be told.
+	Remote bool
+	// Unexpected says that it is trusted here, but is not the one in Frame.To.
+	Unexpected bool
+}
+
+func (e *IdentityError) Error() string {
+	switch {
+	case e.Remote:
+		return fmt.Sprintf("the peer does not trust our identity %v", e.Identity)
+	case e.Unexpected:
+		return fmt.Sprintf("the peer at that address is another identity, %v", e.Identity)
+	}
+	return fmt.Sprintf("we do not trust the peer's identity %v", e.Identity)
+}
+
+// Is reports whether target is ErrIdentity.
+func (e *IdentityError) Is(target error) bool { return target == ErrIdentity }
 
 // A LimitError names the limit that a frame ran into.
 type LimitError struct {

@@ -19,17 +19,18 @@ const logBacklog = 1024
 type eventLog struct {
 	handler slog.Handler
 	guard   *driver.Guard
+	self    Identity
 	records chan slog.Record
 	done    chan struct{}
 	dropped int
 	stopped bool
 }
 
-func newEventLog(logger *slog.Logger, guard *driver.Guard) *eventLog {
+func newEventLog(logger *slog.Logger, guard *driver.Guard, self Identity) *eventLog {
 	if logger == nil {
 		return nil
 	}
-	l := &eventLog{handler: logger.Handler(), guard: guard, records: make(chan slog.Record, logBacklog+1), done: make(chan struct{})}
+	l := &eventLog{handler: logger.Handler(), guard: guard, self: self, records: make(chan slog.Record, logBacklog+1), done: make(chan struct{})}
 	go func() {
 		defer close(l.done)
 		for record := range l.records {
@@ -101,26 +102,34 @@ func (l *eventLog) opened(socket udp.Socket, keyed bool) {
 // event is called by the core.
 func (l *eventLog) event(event peers.Event) {
 	peer, failure := slog.Any("peer", event.Peer), &event.Failure
+	add := func(level slog.Level, message string, attrs ...slog.Attr) {
+		if !event.Identity.IsZero() {
+			attrs = append(attrs, slog.Any("identity", event.Identity))
+		}
+		l.add(level, message, attrs...)
+	}
 	switch event.Kind {
 	case peers.PeerValidated:
-		l.add(slog.LevelInfo, "peer reached", peer)
+		add(slog.LevelInfo, "peer reached", peer)
 	case peers.PeerMoved:
-		l.add(slog.LevelInfo, "peer moved", peer, slog.Any("from", event.Former))
+		add(slog.LevelInfo, "peer moved", peer, slog.Any("from", event.Former))
 	case peers.PeerEnded:
 		switch failure.Cause {
 		case send.CauseClosed:
 		case send.CauseNone:
-			l.add(slog.LevelDebug, "peer forgotten", peer)
+			add(slog.LevelDebug, "peer forgotten", peer)
+		case send.CauseDropped:
+			add(slog.LevelInfo, "peer dropped", peer)
 		case send.CausePeerLeft:
-			l.add(slog.LevelInfo, "peer closed", peer)
+			add(slog.LevelInfo, "peer closed", peer)
 		default:
-			l.add(slog.LevelWarn, "peer lost", peer, slog.Any("err", causeOf(failure)))
+			add(slog.LevelWarn, "peer lost", peer, slog.Any("err", causeOf(failure, l.self)))
 		}
 	case peers.InitiatorRefused:
-		l.add(slog.LevelWarn, "caller turned away", peer, ownReason(failure))
+		add(slog.LevelWarn, "caller turned away", peer, slog.String("reason", ownReason(failure)))
 	case peers.FrameRefused:
-		l.add(slog.LevelDebug, "frame refused", peer, ownReason(failure))
+		add(slog.LevelDebug, "frame refused", peer, slog.String("reason", ownReason(failure)))
 	case peers.PacketSizeChanged:
-		l.add(slog.LevelDebug, "packet size changed", peer, slog.Int("size", event.PacketSize))
+		add(slog.LevelDebug, "packet size changed", peer, slog.Int("size", event.PacketSize))
 	}
 }

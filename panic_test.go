@@ -296,6 +296,29 @@ func TestACallbackFailsOnTheEndpointsOwnGoroutine(t *testing.T) {
 	}
 }
 
+func TestTrustOrFreeFailsOnTheEndpointsOwnGoroutine(t *testing.T) {
+	for _, callback := range []string{"Trust", "Free"} {
+		for _, mode := range failureModes {
+			runVirtual(t, mode.name+" in "+callback, func(t *testing.T) {
+				tr, network := &trap{callback: callback, fail: mode.fail}, newNetwork(t, longPath)
+				tr.armed.Store(true)
+				e := newEndpoint(t, newConn(t, network, "10.0.0.1:9000"), &vrp.Config{
+					PrivateKey: privateKey("server"),
+					Trust:      func(vrp.Identity) bool { tr.enter("Trust"); return true },
+					Allocate:   func(netip.AddrPort, uint16, int) []byte { return make([]byte, 1) }, // too short
+					Free:       func([]byte) { tr.enter("Free") },
+				})
+				peer := newEndpoint(t, newConn(t, network, "10.0.0.2:9000"), &vrp.Config{
+					PrivateKey: privateKey("client"), Trust: func(vrp.Identity) bool { return true },
+				})
+				_, err := peer.Send(within(t, time.Second), e.Addr(), reliable(30_000))
+				assert.Error(t, err)
+				expectClosedBy(t, mode, e, peer)
+			})
+		}
+	}
+}
+
 func TestALogHandlerThatPanicsInListenLeavesNothingOpen(t *testing.T) {
 	first := listen(t, "127.0.0.1:0", nil)
 	require.NoError(t, first.Close())

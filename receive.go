@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 
 	"github.com/vrp/vrp/internal/transport/driver"
 )
@@ -15,6 +16,22 @@ import (
 // been delivered, and then [ErrClosed]. With Config.DisableReceive it returns that at once.
 func (e *Endpoint) Receive(ctx context.Context) (*Message, error) {
 	return e.driver.MainQueue().Receive(ctx)
+}
+
+// Messages yields what [Endpoint.Receive] returns, up to and including its first error.
+func (e *Endpoint) Messages(ctx context.Context) iter.Seq2[*Message, error] {
+	return messages(ctx, e.driver.MainQueue())
+}
+
+func messages(ctx context.Context, queue *driver.Queue) iter.Seq2[*Message, error] {
+	return func(yield func(*Message, error) bool) {
+		for {
+			m, err := queue.Receive(ctx)
+			if !yield(m, err) || err != nil {
+				return
+			}
+		}
+	}
 }
 
 // A Channel is a receive queue of its own, for the frames whose Channel field has its number.
@@ -42,6 +59,15 @@ func (e *Endpoint) OpenChannel(number uint16) (*Channel, error) {
 
 // Receive is [Endpoint.Receive] for this channel.
 func (c *Channel) Receive(ctx context.Context) (*Message, error) { return c.queue.Receive(ctx) }
+
+// Messages is [Endpoint.Messages] for this channel.
+func (c *Channel) Messages(ctx context.Context) iter.Seq2[*Message, error] {
+	return messages(ctx, c.queue)
+}
+
+// SetDropExpired says whether frames whose Lifetime passes while they wait here are dropped unread.
+// Their senders may have had receipts. At first they are not: they come with Message.Expired set.
+func (c *Channel) SetDropExpired(drop bool) { c.queue.SetDropExpired(drop) }
 
 // Number returns the channel's number.
 func (c *Channel) Number() uint16 { return c.queue.Channel() }

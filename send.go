@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"net/netip"
+	"slices"
 
 	"github.com/vrp/vrp/internal/transport/driver"
 	"github.com/vrp/vrp/internal/transport/send"
@@ -17,6 +18,9 @@ import (
 //
 // A send takes at least a round trip. To fill a path, use [Endpoint.Post] or several goroutines.
 func (e *Endpoint) Send(ctx context.Context, peer netip.AddrPort, f Frame) (Receipt, error) {
+	if f.Once {
+		return Receipt{}, &SendError{Peer: peer, Err: &FieldError{Field: "Frame.Once", Problem: "has no receipt for Send to wait for; use Post"}}
+	}
 	p, _, err := e.post(ctx, peer, &f, false)
 	if err != nil {
 		return Receipt{}, err
@@ -25,7 +29,10 @@ func (e *Endpoint) Send(ctx context.Context, peer netip.AddrPort, f Frame) (Rece
 }
 
 // Post starts sending a frame, and waits only for room among the frames pending to that peer
-// (see Config.SendBuffer). f.Data is borrowed until the frame ends. Every error is a [*SendError].
+// (see Config.SendBuffer). With f.NoWait it never waits. Every error is a [*SendError].
+//
+// f.Data is borrowed until the frame ends, unless f.Copy is set. So set that to pass on the data of a
+// message that is then released, or its memory may hold another frame by the time that it is sent.
 //
 // If ctx ends during that wait, the frame is abandoned. Once Post has returned, ctx no longer
 // matters: abandon the frame through [Pending.Wait] or [Pending.Cancel].
@@ -40,10 +47,42 @@ func (e *Endpoint) Post(ctx context.Context, peer netip.AddrPort, f Frame) (*Pen
 	return p, nil
 }
 
+// Broadcast posts one frame to many peers, and returns a Pending for each, which needs no attention unless
+// its outcome does. It copies f.Data, once, and never waits: a peer whose send buffer is full gets
+// [ErrNoRoom] in its Pending, and holds up no other. Give the frame a Lifetime, or set Once, and a peer that
+// stalls does not pile frames up either. An error means that nothing was sent.
+func (e *Endpoint) Broadcast(peers []netip.AddrPort, f Frame) ([]*Pending, error) {
+	if !f.To.IsZero() {
+		return nil, &FieldError{Field: "Frame.To", Problem: "names one identity, and Broadcast is for many"}
+	}
+	destinations := make([]driver.Destination, len(peers))
+	for i, peer := range peers {
+		to, err := e.destination(peer)
+		if err != nil {
+			return nil, &SendError{Peer: peer, Err: err}
+		}
+		destinations[i] = driver.Destination{Given: peer, Addr: to}
+	}
+	f.Data, f.NoWait = slices.Clone(f.Data), true
+	memory, pendings := make([]Pending, len(peers)), make([]*Pending, len(peers))
+	err := e.driver.Broadcast(&f, func(yield func(*driver.Pending, driver.Destination) bool) {
+		for i := 0; i < len(peers) && yield(&memory[i].frame, destinations[i]); i++ {
+			pendings[i] = &memory[i]
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	return pendings, nil
+}
+
 func (e *Endpoint) post(ctx context.Context, peer netip.AddrPort, f *Frame, wantRoom bool) (*Pending, driver.Admission, error) {
 	to, err := e.destination(peer)
 	if err != nil {
 		return nil, driver.Admission{}, &SendError{Peer: peer, Err: err}
+	}
+	if f.Copy && wantRoom { // Send has no need
+		f.Data = slices.Clone(f.Data)
 	}
 	p := new(Pending)
 	admission, err := e.driver.Post(ctx, &p.frame, f, driver.Destination{Given: peer, Addr: to}, wantRoom)
@@ -56,7 +95,7 @@ func (e *Endpoint) post(ctx context.Context, peer netip.AddrPort, f *Frame, want
 // frameFailed is the driver's hook for a frame that was posted and has failed.
 func (e *Endpoint) frameFailed(peer netip.AddrPort, outcome *send.Outcome, cause error) error {
 	if cause == nil {
-		cause = causeOf(&outcome.Failure)
+		cause = causeOf(&outcome.Failure, e.identity)
 	}
 	err := &SendError{Peer: peer, MaybeDelivered: outcome.Maybe, Err: cause}
 	if e.log != nil {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/transport/stats"
 )
 
@@ -52,6 +53,12 @@ func trafficOf(c *stats.Counts) Traffic {
 // PeerStats describes one peer and the path to it.
 type PeerStats struct {
 	Traffic
+	// State says whether it is there, as far as is known.
+	State PeerState
+	// Identity is the one that it has proved, or zero.
+	Identity Identity
+	// LastHeard is when its last packet came, or zero if none has.
+	LastHeard time.Time
 	// RTT is the smoothed round-trip time. It is zero until one has been measured.
 	RTT, RTTDeviation, MinRTT time.Duration
 	// UsableRate estimates the frame data that the path can carry, in bits a second, after loss and
@@ -74,7 +81,8 @@ type Stats struct {
 	Traffic
 	// PacketsRejected counts packets that were malformed or belonged to no session.
 	PacketsRejected int64
-	// Peers counts those that are remembered, and Memory is what their frames hold of Config.Memory.
+	// Peers counts those that are remembered, which one is for a while after it has gone.
+	// Memory is what their frames hold of Config.Memory.
 	Peers, Memory int
 	// SocketReadBuffer and SocketWriteBuffer are the sizes that the system granted, or zero if unknown.
 	SocketReadBuffer, SocketWriteBuffer int
@@ -101,14 +109,19 @@ func (e *Endpoint) Stats() Stats {
 func (e *Endpoint) PeerStats(peer netip.AddrPort) (PeerStats, bool) {
 	peer, _ = e.destination(peer)
 	p, ok := e.driver.Peer(peer)
+	var lastHeard time.Time
+	if ok && p.Silence != timer.Never {
+		lastHeard = time.Now().Add(-p.Silence)
+	}
 	return PeerStats{
+		State: PeerState(p.State), Identity: p.Identity, LastHeard: lastHeard,
 		Traffic: trafficOf(&p.Counts), RTT: p.RTT, RTTDeviation: p.RTTDeviation, MinRTT: p.MinRTT,
 		UsableRate: p.UsableRate, PacingRate: p.PacingRate, PacketSize: p.PacketSize,
 		FramesPending: p.FramesPending, Memory: p.Memory,
 	}, ok
 }
 
-// Peers returns the addresses of the peers that are remembered, sorted.
+// Peers returns the addresses of the peers that are connected or connecting, sorted.
 func (e *Endpoint) Peers() []netip.AddrPort {
 	peers := e.driver.Peers()
 	slices.SortFunc(peers, netip.AddrPort.Compare)

@@ -35,17 +35,26 @@
 package vrp
 
 import (
+	"crypto/ecdh"
+
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/tolerance"
 )
 
 // A Frame is what is sent: Data, the Tolerance for losing some of it, and optionally its Latency,
-// Lifetime, Priority, Channel and whether it is Ordered. See [frame.Frame].
+// Lifetime, Priority, Channel, whether it is Ordered or sent only Once, and the identity that it is To.
+// See [frame.Frame].
 type Frame = frame.Frame
 
-// A Message is a frame as it arrived: Data, its Holes, whom it is From, its Channel, and how many
-// Ordered frames were Skipped. Its Release method recycles Data. See [frame.Message].
+// A Message is a frame as it arrived: Data, its Holes, whom it is From and with what Identity, its Channel,
+// its Age, and how many Ordered frames were Skipped. Its Release method recycles Data. See [frame.Message].
 type Message = frame.Message
+
+// An Identity is an endpoint's public key. See [frame.Identity] and Config.PrivateKey.
+type Identity = frame.Identity
+
+// IdentityOf returns the identity that goes with an X25519 key.
+func IdentityOf(key *ecdh.PublicKey) Identity { return frame.IdentityOf(key) }
 
 // A Receipt tells a sender the Holes, the bytes Lost and Recovered, and the time Elapsed.
 // See [frame.Receipt].

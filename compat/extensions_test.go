@@ -78,7 +78,7 @@ func (p packet) offer(t *testing.T, key []byte) extension.Set {
 	if key == nil {
 		return extension.InRecords(p.body)
 	}
-	_, payload, err := seal.Respond(key, p.whole[:len(p.whole)-len(p.body)], p.body, rand.Reader)
+	_, payload, err := seal.Respond(seal.Secret{Shared: key}, p.whole[:len(p.whole)-len(p.body)], p.body, rand.Reader)
 	require.NoError(t, err)
 	return extension.InHello(payload)
 }

@@ -13,7 +13,7 @@ import (
 // A Frame is the unit of delivery: it arrives once, at its full size and within its tolerance,
 // or not at all. Frames may arrive in any order, unless they are Ordered.
 type Frame struct {
-	// Data may be empty. It is borrowed, not copied: leave it unchanged until the frame's outcome is known.
+	// Data may be empty. Without Copy it is borrowed: leave it unchanged until the frame's outcome is known.
 	Data []byte
 	// Tolerance says what may be lost. The zero value is fully reliable.
 	Tolerance tolerance.Tolerance
@@ -24,8 +24,8 @@ type Frame struct {
 	// Zero forgives tolerable losses at once.
 	Latency time.Duration
 	// Lifetime is how long after being handed over the frame stops being worth anything. It is then
-	// abandoned on both sides, and its send fails. The receipt has to be back by then, so allow more
-	// than a round trip. It overrides Latency. Zero is for ever.
+	// abandoned on both sides, and its send fails. Unless it is sent Once, the receipt has to be back by
+	// then, so allow more than a round trip. It overrides Latency. Zero is for ever.
 	Lifetime time.Duration
 	// Priority orders this frame among those to the same peer.
 	Priority Priority
@@ -35,6 +35,18 @@ type Frame struct {
 	// Ordered has the frame read after every Ordered frame that was handed over before it for the
 	// same peer and channel, except those that fail. Order starts afresh if either side restarts.
 	Ordered bool
+
+	// To, if set, is the only identity that can receive the frame or make its receipt. The address is then a
+	// hint: the frame goes to that identity wherever it is known to be, and fails if another answers.
+	To Identity
+	// Once sends the frame a single time, with no repair and no receipt, as suits a position that the next
+	// one replaces. It is paced like any other, and arrives whole or not at all. Its Pending ends as soon as it has
+	// left, which says nothing of delivery, so Send refuses it. It cannot be Ordered, or have a Tolerance or a Latency.
+	Once bool
+	// Copy has Data copied, so that the caller may change or release it as soon as Post returns.
+	Copy bool
+	// NoWait fails the frame at once, with ErrNoRoom, where it would have to wait for room in the send buffer.
+	NoWait bool
 }
 
 // A Priority says how frames to one peer share the path. While both have data, each priority gets
@@ -64,6 +76,13 @@ type Message struct {
 	Holes []tolerance.Range
 	// From is the sender's address, to which an answer can be sent. It is never IPv4-mapped.
 	From netip.AddrPort
+	// Identity is the sender's, which it has proved. It is zero on an endpoint that has no private key.
+	Identity Identity
+	// Age estimates how long before it was received the frame was handed over: half a round trip, and its time
+	// at this end. Its wait at the sender counts too if it has a Lifetime. Delay in the network beyond the least does not.
+	Age time.Duration
+	// Expired says that its Lifetime had passed by then.
+	Expired bool
 	// Channel is the one that the frame was sent on.
 	Channel uint16
 	// Skipped counts the Ordered frames just before this one that expired or failed, and will never come.

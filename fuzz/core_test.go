@@ -1,6 +1,8 @@
 package fuzz
 
 import (
+	"bytes"
+	"crypto/ecdh"
 	"math/rand/v2"
 	"net/netip"
 	"testing"
@@ -12,6 +14,7 @@ import (
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/internal/transport/datagram"
+	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/wire"
 )
 
@@ -26,15 +29,34 @@ type siege struct {
 	host    *sim.Host
 	puppets [3]puppet
 	posted  []*sim.Posted
+	banned  frame.Identity
 	// amplificationLimit is what may still be sent to the forged address.
 	amplificationLimit int
+}
+
+func keyPair(n int) *ecdh.PrivateKey {
+	key, err := ecdh.X25519().NewPrivateKey(bytes.Repeat([]byte{byte(1 + n)}, seal.KeySize))
+	if err != nil {
+		panic(err)
+	}
+	return key
+}
+
+// someIdentity returns that of a puppet, or zero if they have none.
+func (g *siege) someIdentity() frame.Identity {
+	if pair := g.puppets[g.script.below(len(g.puppets))].secret.Pair; pair != nil {
+		return frame.IdentityOf(pair.PublicKey())
+	}
+	return frame.Identity{}
 }
 
 func newSiege(t *testing.T, input []byte) *siege {
 	g := &siege{World: sim.NewWorld(1), t: t, script: input}
 	s := &g.script
+	secret := choose(s, seal.Secret{}, seal.Secret{}, seal.Secret{Shared: testKey}, seal.Secret{Pair: keyPair(0)})
 	config := core.Config{
-		Key: choose(s, nil, nil, testKey), Memory: choose(s, 1<<20, 100_000), PeerMemory: choose(s, 1<<20, 65_000, 3000),
+		Key: secret.Shared, PrivateKey: secret.Pair, Trust: func(id frame.Identity) bool { return id != g.banned },
+		Memory: choose(s, 1<<20, 100_000), PeerMemory: choose(s, 1<<20, 65_000, 3000),
 		MaxPeers: choose(s, 0, 2), MaxFrames: choose(s, 0, 0, 3), MaxCriticalRanges: 1000,
 	}
 	g.host = g.NewHost("192.0.2.1:1", config)
@@ -42,7 +64,10 @@ func newSiege(t *testing.T, input []byte) *siege {
 	g.Intercept = g.overhear
 	for i := range g.puppets {
 		addr := netip.AddrPortFrom(netip.MustParseAddr("192.0.2.2"), uint16(1+i))
-		g.puppets[i] = puppet{addr: addr, key: config.Key, random: rand.NewChaCha8([32]byte{byte(i)})}
+		if secret.Pair != nil {
+			secret.Pair = keyPair(1 + i)
+		}
+		g.puppets[i] = puppet{addr: addr, secret: secret, random: rand.NewChaCha8([32]byte{byte(i)})}
 		g.puppets[i].restart()
 	}
 	return g
@@ -88,11 +113,17 @@ func (g *siege) step() {
 	case 2: // any header, with connection IDs that the core knows
 		header := wire.Header{
 			Type: wire.Type(s.below(7)), Destination: choose(s, p.core, p.own), Source: choose(s, p.own, p.core, 0),
-			Number: p.number + choose[uint32](s, 0, 1<<31-1, 1<<32-1), Age: someTime(s), Reason: wire.Reason(choose(s, 0, 0, 2, 4, 99)),
+			Number: p.number + choose[uint32](s, 0, 1<<31-1, 1<<32-1), Age: someTime(s), Reason: wire.Reason(choose(s, 0, 0, 2, 4, 15, 16, 99)),
 		}
 		g.give(p, p.appendRecord(header.Append(nil), s))
 	case 3, 4:
 		size, f := s.frame()
+		switch s.below(8) {
+		case 6:
+			f = frame.Frame{Once: true, NoWait: s.flag(), Lifetime: f.Lifetime}
+		case 7:
+			f.To = g.someIdentity()
+		}
 		f.Data = make([]byte, size)
 		g.posted = append(g.posted, h.Post(p.addr, f))
 	case 5:
@@ -109,7 +140,12 @@ func (g *siege) step() {
 
 func (g *siege) mishap(p *puppet) {
 	s, h := &g.script, g.host
-	switch s.below(11) {
+	switch s.below(13) {
+	case 11:
+		h.Core.Drop(h.Clock(), p.addr)
+	case 12:
+		g.banned = g.someIdentity()
+		h.Core.Revoke(h.Clock(), g.banned)
 	case 0:
 		h.OnMessage = choose(s, (*frame.Message).Release, nil)
 	case 1:
@@ -145,7 +181,7 @@ func (g *siege) mishap(p *puppet) {
 // parse, and is left with nothing.
 func FuzzCore(f *testing.F) {
 	for _, record := range sampleRecords() {
-		for _, keyed := range []byte{0, 2} {
+		for _, keyed := range []byte{0, 2, 3} {
 			opening := []byte{keyed, 0, 0, 0, 0, 0, 0, 2, byte(wire.KindPing), 0, 0, 0}
 			f.Add(append(append(opening, 0, 0, byte(len(record))), record...))
 		}

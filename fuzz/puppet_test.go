@@ -18,7 +18,7 @@ import (
 // IDs, the key and the next number. Random bytes alone would never get past the header.
 type puppet struct {
 	addr   netip.AddrPort
-	key    []byte
+	secret seal.Secret
 	random *rand.ChaCha8
 
 	own, core  uint64 // connection IDs
@@ -33,7 +33,15 @@ type puppet struct {
 
 // restart forgets the session.
 func (p *puppet) restart() {
-	*p = puppet{addr: p.addr, key: p.key, random: p.random, own: p.random.Uint64()}
+	*p = puppet{addr: p.addr, secret: p.secret, random: p.random, own: p.random.Uint64()}
+}
+
+// trimmings returns what only an identified Hello has.
+func (p *puppet) trimmings() (mark, cookie []byte) {
+	if p.secret.Pair == nil {
+		return nil, nil
+	}
+	return []byte("vrpi"), make([]byte, 8)
 }
 
 // hear learns what it can from a packet of the core's.
@@ -45,7 +53,8 @@ func (p *puppet) hear(packet []byte) {
 		p.core, p.responding = h.Source, h.Type == wire.TypeOpen
 	case wire.TypeHello:
 		p.restart()
-		responder, _, _ := seal.Respond(p.key, packet[:len(packet)-len(body)], body, p.random)
+		_, cookie := p.trimmings()
+		responder, _, _ := seal.Respond(p.secret, packet[:len(packet)-len(body)], body[:len(body)-len(cookie)], p.random)
 		header := wire.Header{Type: wire.TypeWelcome, Destination: h.Source}
 		welcome := wire.Welcome{Source: p.own, Lost: p.own%2 == 0, Age: time.Second}
 		p.core = h.Source
@@ -85,10 +94,11 @@ func (p *puppet) wrap(records []byte) (packet []byte) {
 		header.Type, header.Phase = wire.TypeSealed, p.keys.Phase()
 		p.number++
 		return p.keys.Seal(append(header.Append(nil), records...), wire.DataHeaderSize, uint64(header.Number))
-	case p.key != nil:
+	case p.secret.Shared != nil || p.secret.Pair != nil:
 		header.Type = wire.TypeHello
-		p.initiator, packet, _ = seal.Initiate(p.key, header.Append(nil), new(wire.Hello).Append(nil), p.random)
-		return packet
+		mark, cookie := p.trimmings()
+		p.initiator, packet, _ = seal.Initiate(p.secret, header.Append(nil), new(wire.Hello).Append(mark), p.random)
+		return append(packet, cookie...)
 	case p.core == 0:
 		header.Type = wire.TypeOpen
 	case p.responding:
@@ -137,7 +147,7 @@ func someNumber(s *script) uint64 {
 func someFragment(s *script) wire.Piece {
 	id := someNumber(s)
 	size := []int{0, 1000, 900, 2000, 400, 30_000, 1500, 60_000}[id%8]
-	terms := wire.Terms{Ordered: id%3 == 1}
+	terms := wire.Terms{Ordered: id%3 == 1, Once: id%5 == 4, Age: time.Duration(id%7/6) * time.Hour}
 	if terms.Ordered {
 		terms.Sequence = id / 3
 	}

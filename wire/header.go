@@ -69,6 +69,8 @@ const (
 	ReasonNoKey     // it has none and the initiator has one
 	ReasonExpired
 	ReasonChannel
+	ReasonUntrusted // the responder does not trust the identity in the Hello
+	ReasonCookie    // it is busy, and wants the Hello again with Limit as its cookie
 )
 
 // A Header starts every packet. Its [Type] says which fields are on the wire.

@@ -20,6 +20,8 @@ const (
 	termGrace
 	termParityWait
 	termOptional = 0x40
+	termOnce     = 0x60
+	termAge      = 0x61
 )
 
 // Terms is a frame's header: what the receiver must know, beyond the size, to deliver it.
@@ -38,6 +40,11 @@ type Terms struct {
 	// ParityWait, if not zero, says that parity follows the data, and how long a silence means that
 	// no more will.
 	ParityWait time.Duration
+
+	// Once says that the frame will not be repaired, and that no receipt is wanted.
+	Once bool
+	// Age is how long the frame waited at its sender before it started.
+	Age time.Duration
 }
 
 // Append adds the terms to b. Those of a plain reliable frame are empty.
@@ -69,6 +76,13 @@ func (t *Terms) Append(b []byte) []byte {
 			b = endBody(appendMicros(b, d), start)
 		}
 	}
+	if t.Once {
+		b = append(b, termOnce, 0)
+	}
+	if t.Age >= time.Microsecond {
+		b, start = beginBody(b, termAge)
+		b = endBody(appendMicros(b, t.Age), start)
+	}
 	return b
 }
 
@@ -94,6 +108,10 @@ func (t *Terms) Parse(b []byte, size, maxCritical int) error {
 			t.Grace = body.micros()
 		case termParityWait:
 			t.ParityWait = body.micros()
+		case termOnce:
+			t.Once = true
+		case termAge:
+			t.Age = body.micros()
 		case termCritical:
 			for len(body.rest) > 0 {
 				if len(l.Critical) >= maxCritical {

@@ -1,6 +1,7 @@
 package wireshark_test
 
 import (
+	"crypto/ecdh"
 	"slices"
 	"strings"
 	"testing"
@@ -8,6 +9,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/wire"
 )
 
@@ -29,7 +33,10 @@ func TestOurTrafficReadsAsItDoesInGo(t *testing.T) {
 	strangers := []datagram{
 		toResponder(fromHex(dataHeader + "0100")), toResponder(fromHex("11 767271 00000000000000aa 00000000 00")), toResponder(fromHex("11 767270")),
 	}
-	ours := slices.Concat(converse(1, nil), converse(2, []byte("thirty-two bytes, and no secret.")))
+	privateKey, err := ecdh.X25519().NewPrivateKey([]byte("thirty-two bytes, and no secret."))
+	require.NoError(t, err)
+	ours := slices.Concat(converse(1, core.Config{Extensions: extension.Of(3)}), converse(2, core.Config{Key: []byte("thirty-two bytes, and no secret.")}),
+		converse(3, core.Config{PrivateKey: privateKey, Trust: func(frame.Identity) bool { return true }}))
 	found := dissect(t, slices.Concat(strangers, ours))
 	assert.Empty(t, slices.Concat(found[:len(strangers)]...))
 
@@ -114,6 +121,9 @@ func TestTheInfoColumn(t *testing.T) {
 		{dataHeader + "97 01 09 02 04 00 3f00 21", "Data 7, Piece frame=1 [0,1)/9 channel=2 Repair [malformed terms]"},
 		{dataHeader + "01 00  0f 00", "Data 7, Ping, [malformed: a record is reserved]"},
 		{"13 00000000000000aa 0a 00 00", "Reset (wrong key)"},
+		{"13 00000000000000aa 0f 00 00", "Reset (identity not trusted)"},
+		{"14 767270 00000000000000aa" + tag + tag + tag + tag + "76727069" + tag, "Hello with an identity"},
+		{dataHeader + "40 05 01 00 07 01 ff  40 01 01", "Data 7, Extensions (1 7), Extensions [malformed list]"},
 		{"21 767270 00000000000000aa", "[version 2 is not known]"},
 		{"21 767270 0000000000000000", "[version 2 is not known]"},
 		{"11 767270 0000000000000000 00000000 00", "[malformed: the source is 0]"},
@@ -142,7 +152,7 @@ func TestJoinedPacketsReadAsTheyDoApart(t *testing.T) {
 	t.Parallel()
 	var joined []datagram
 	var want []fields
-	for run := converse(1, nil); len(run) > 0; {
+	for run := converse(1, core.Config{}); len(run) > 0; {
 		first, count := run[0], 1
 		for count < len(run) && len(run[count-1].Bytes) == len(first.Bytes) && len(run[count].Bytes) <= len(first.Bytes) &&
 			run[count].To == first.To && slices.Equal(run[count].Bytes[:9], first.Bytes[:9]) {

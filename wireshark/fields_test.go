@@ -47,7 +47,7 @@ func (f fields) essence() (kept fields) {
 	var terms fields
 	for _, field := range append(slices.Clone(f), "") {
 		switch name, value, _ := strings.Cut(field, "="); {
-		case name == "skipped", name == "term":
+		case name == "skipped", name == "term", name == "extension":
 		case name == "bad_terms":
 			terms = fields{field}
 		case strings.HasPrefix(name, "terms.") && name != "terms.part":
@@ -87,6 +87,14 @@ func parse(packet []byte) (f fields, err error) {
 	case wire.TypeReset:
 		return append(f, destination, number("reason", h.Reason), micros("age", h.Age), number("limit", h.Limit)), nil
 	case wire.TypeHello:
+		if cookieAt := len(rest) - 8; cookieAt >= 2*keySize+4+leastHello && string(rest[2*keySize:][:4]) == "vrpi" {
+			f.add(source)
+			f.addBytes("ephemeral", rest[:keySize])
+			f.addBytes("identity", rest[keySize:2*keySize])
+			f.addBytes("payload", rest[2*keySize:cookieAt])
+			f.addBytes("cookie", rest[cookieAt:])
+			return f, nil
+		}
 		return append(f, source).withEncrypted(rest, keySize, leastHello)
 	case wire.TypeWelcome:
 		return append(f, destination).withEncrypted(rest, keySize, leastWelcome)
@@ -184,7 +192,8 @@ func (f *fields) addPayload(p *wire.Piece) {
 	default:
 		f.add(number("terms.per_frame", l.PerFrame), number("terms.per_window", l.PerWindow), number("terms.window", l.Window),
 			number("terms.in_a_row", l.InARow), number("terms.sequence", t.Sequence), number("terms.floor", t.Floor),
-			micros("terms.lifetime", t.Lifetime), micros("terms.grace", t.Grace), micros("terms.parity_wait", t.ParityWait))
+			micros("terms.lifetime", t.Lifetime), micros("terms.grace", t.Grace), micros("terms.parity_wait", t.ParityWait),
+			micros("terms.age", t.Age))
 		for _, r := range l.Critical {
 			f.add(number("terms.critical.start", r.Start), number("terms.critical.end", r.End))
 		}

@@ -21,8 +21,9 @@ const initiator, responder = "192.0.2.1:40001", "192.0.2.2:40002"
 
 // converse returns all that two hosts send each other on a lossy path, in a session where
 // everything happens that can.
-func converse(seed uint64, key []byte) (sent []datagram) {
-	w, config := sim.NewWorld(seed), core.Config{Key: key, PeerMemory: 40_000}
+func converse(seed uint64, config core.Config) (sent []datagram) {
+	w := sim.NewWorld(seed)
+	config.PeerMemory = 40_000
 	a, b := w.NewHost(initiator, config), w.NewHost(responder, config)
 	w.Connect(a, b, netsim.Shape{Rate: 20e6, Delay: 10 * time.Millisecond, Loss: 0.15})
 	w.Intercept = func(p sim.Packet) bool {
@@ -53,6 +54,7 @@ func converse(seed uint64, key []byte) (sent []datagram) {
 	post(100, frame.Frame{Channel: 1, Ordered: true, Lifetime: time.Millisecond})
 	post(100, frame.Frame{Channel: 1, Ordered: true, Latency: time.Second, Tolerance: tolerance.Tolerance{MaxLoss: 1}})
 	post(100, frame.Frame{Channel: 2})
+	post(3000, frame.Frame{Once: true})
 	b.OnMessage = nil // so that frames must wait for room
 	for range 3 {
 		post(15_000, frame.Frame{})
@@ -112,6 +114,7 @@ func extremes() (packets [][]byte) {
 	terms := (&wire.Terms{
 		Limits:  tolerance.Limits{PerFrame: size, PerWindow: 2, Window: 3, InARow: 1, Critical: []tolerance.Range{{Start: 1, End: 2}, {Start: 5, End: size}}},
 		Ordered: true, Sequence: counter, Floor: counter - 2, Lifetime: longest, Grace: time.Second, ParityWait: time.Millisecond,
+		Once: true, Age: time.Minute,
 	}).Append(nil)
 	records := [][]byte{
 		(&wire.Ack{Spans: []wire.Span{{Start: counter - 2, End: counter}, {Start: 0, End: 1<<53 + 1}}, Delay: longest, ArrivedAt: math.MaxUint32}).Append(nil),

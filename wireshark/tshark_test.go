@@ -100,7 +100,7 @@ func (f *fields) collect(n node) {
 		switch name {
 		case "malformed", "bad_terms", "other_version", "uncaptured":
 			*f = append(*f, name)
-		case "ephemeral", "ciphertext", "tag", "padding", "skipped", "piece.data", "terms.part", "parity.shard":
+		case "ephemeral", "identity", "payload", "cookie", "ciphertext", "tag", "padding", "skipped", "piece.data", "terms.part", "parity.shard":
 			*f = append(*f, name+"="+n.Hex)
 		default: // later versions of tshark spell truth out
 			*f = append(*f, name+"="+strings.NewReplacer("True", "1", "False", "0").Replace(n.Show))

@@ -23,13 +23,13 @@ local KEY_SIZE, TAG_SIZE, CHALLENGE_PACKET_SIZE, MAX_JOINED = 32, 16, 23, 64
 local type_names = { [0] = "Data", "Open", "Accept", "Reset", "Hello", "Welcome", "Sealed" }
 local record_names = {
 	[0] = "Padding", "Ping", "Ack", "Close", "Request", "Hole", "Delivered", "Wait", "Go", "Refuse", "Cancel",
-	"Challenge", "Response", "Floor", "Parity", [FRAGMENT] = "Piece",
+	"Challenge", "Response", "Floor", "Parity", [OPTIONAL] = "Extensions", [FRAGMENT] = "Piece",
 }
-local term_names = { "Limits", "Critical", "Order", "Lifetime", "Grace", "ParityWait" }
+local term_names = { "Limits", "Critical", "Order", "Lifetime", "Grace", "ParityWait", [0x60] = "Once", [0x61] = "Age" }
 local reason_names = {
 	[0] = "unknown session", "version not spoken", "shutting down", "malformed frame", "too many peers",
 	"frame too large", "too many frames", "too many critical ranges", "memory for all peers", "memory for one peer",
-	"wrong key", "key needed", "no key", "expired", "channel not open",
+	"wrong key", "key needed", "no key", "expired", "channel not open", "identity not trusted", "cookie needed",
 }
 
 -- Fields, by their filter names less "vrp.". Those of a fragment start with "piece.".
@@ -48,7 +48,7 @@ declare(ProtoField.uint64, {
 	["ack.delay"] = "Delay (us)", ["ack.reordering"] = "Reordering wait (us)", ["ack.pair_gap"] = "Pair gap (us)",
 	["ack.start"] = "Start", ["ack.end"] = "End",
 	["terms.sequence"] = "Sequence", ["terms.floor"] = "Floor", ["terms.lifetime"] = "Lifetime (us)",
-	["terms.grace"] = "Grace (us)", ["terms.parity_wait"] = "Parity wait (us)",
+	["terms.grace"] = "Grace (us)", ["terms.parity_wait"] = "Parity wait (us)", ["terms.age"] = "Age (us)",
 }, base.DEC)
 declare(ProtoField.uint32, {
 	version = "Version", number = "Number", channel = "Channel", start = "Start", length = "Length",
@@ -66,9 +66,11 @@ declare(ProtoField.uint8, { type = "Type" }, base.DEC, type_names)
 declare(ProtoField.uint8, { reason = "Reason" }, base.DEC, reason_names)
 declare(ProtoField.uint8, { record = "Record" }, base.DEC, record_names)
 declare(ProtoField.uint8, { term = "Term" }, base.DEC, term_names)
+declare(ProtoField.uint8, { extension = "Extension" }, base.DEC)
 declare(ProtoField.bool, { waited = "Waited", ["piece.ordered"] = "Ordered" })
 declare(ProtoField.bytes, {
 	ephemeral = "Ephemeral key", ciphertext = "Ciphertext", tag = "Tag", padding = "Padding", skipped = "Skipped",
+	identity = "Claimed identity", payload = "Payload", cookie = "Cookie",
 	["piece.data"] = "Data", ["terms.part"] = "Part of the terms", ["parity.shard"] = "Shard",
 })
 
@@ -253,6 +255,7 @@ local term_readers = {
 	Lifetime = function(r) r:micros("terms.lifetime") end,
 	Grace = function(r) r:micros("terms.grace") end,
 	ParityWait = function(r) r:micros("terms.parity_wait") end,
+	Age = function(r) r:micros("terms.age") end,
 }
 
 local function read_terms(r, fragment)
@@ -395,6 +398,18 @@ local body_readers = {
 	end,
 }
 
+-- A malformed list counts as empty, and leaves its packet sound.
+function body_readers.Extensions(r)
+	local tags = {}
+	local fault = attempt(function()
+		while r:left() > 0 do
+			tags[#tags + 1] = r:u8("extension")
+			r:body()
+		end
+	end)
+	return fault and "[malformed list]" or "(" .. table.concat(tags, " ") .. ")"
+end
+
 local function read_record(r)
 	local from, first = r.at, r:byte("a record")
 	local kind = math.min(first, FRAGMENT)
@@ -427,6 +442,21 @@ end
 -- The reader stands just after the source.
 local function check_source(r) check(r.raw:sub(r.at - 7, r.at) ~= ("\0"):rep(8), "the source is 0") end
 
+local IDENTITY_MARK, COOKIE_SIZE, PREVIOUS_SIZE = "vrpi", 8, 8
+
+-- The reader stands just after a Hello's ephemeral key.
+local function is_identified(r)
+	local mark_at = r.at + KEY_SIZE
+	return r:left() >= KEY_SIZE + #IDENTITY_MARK + PREVIOUS_SIZE + COOKIE_SIZE
+		and r.raw:sub(mark_at + 1, mark_at + #IDENTITY_MARK) == IDENTITY_MARK
+end
+
+local function read_identified(r)
+	r:bytes("identity", KEY_SIZE)
+	r:bytes("payload", r:left() - COOKIE_SIZE)
+	r:bytes("cookie", COOKIE_SIZE)
+end
+
 local function read_encrypted(r, least)
 	check(r:left() >= least + TAG_SIZE, "the ciphertext is cut short")
 	r:bytes("ciphertext", r:left() - TAG_SIZE)
@@ -457,6 +487,10 @@ local function read_packet(r, words)
 
 	if kind == HELLO or kind == WELCOME then
 		r:bytes("ephemeral", KEY_SIZE)
+		if kind == HELLO and is_identified(r) then
+			words[1] = "Hello with an identity"
+			return read_identified(r)
+		end
 		return read_encrypted(r, kind == HELLO and 8 or 10)
 	elseif kind == RESET then
 		words[1] = words[1] .. " " .. read_reason(r)

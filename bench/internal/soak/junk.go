@@ -74,7 +74,7 @@ func newForger(seed uint64, copies *recording) *forger {
 	f := &forger{Rand: rand.New(source), copies: copies}
 	_, _ = source.Read(f.noise[:]) // never fails
 	header := (&wire.Header{Type: wire.TypeHello, Source: 1}).Append(nil)
-	_, hello, err := seal.Initiate(f.noise[:seal.KeySize], header, new(wire.Hello).Append(nil), source)
+	_, hello, err := seal.Initiate(seal.Secret{Shared: f.noise[:seal.KeySize]}, header, new(wire.Hello).Append(nil), source)
 	if err != nil {
 		panic(err) // the key has the right size, and the source never fails
 	}

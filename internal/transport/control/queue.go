@@ -26,8 +26,15 @@ type Queue struct {
 // NewQueue returns a queue that counts its unacknowledged Delivered and Hole records in *receipts.
 func NewQueue(waker Waker, receipts *int) Queue { return Queue{waker: waker, receipts: receipts} }
 
+// Wake has the session polled, as Push does.
+func (q *Queue) Wake() { q.waker.Wake() }
+
 // Len returns how many records are not yet acknowledged.
 func (q *Queue) Len() int { return q.unsent.Len() + q.inFlight.Len() }
+
+// Crowded reports whether there are more than so many frames in flight can explain. Nothing that a peer
+// sends may then add to them, or one that acknowledges none could pile them up.
+func (q *Queue) Crowded(maxFrames int) bool { return q.Len() > 8*maxFrames+1024 }
 
 // HasUnsent reports whether a record waits for a packet.
 func (q *Queue) HasUnsent() bool { return q.unsent.Len() > 0 }

@@ -2,11 +2,13 @@ package core
 
 import (
 	"cmp"
+	"crypto/ecdh"
 	"io"
 	"math/rand/v2"
 	"net/netip"
 	"time"
 
+	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/internal/transport/fec"
 	"github.com/vrp/vrp/internal/transport/path"
@@ -24,6 +26,8 @@ import (
 type Config struct {
 	Self              netip.AddrPort // the address that we listen on
 	Key               []byte
+	PrivateKey        *ecdh.PrivateKey
+	Trust             func(frame.Identity) bool
 	MaxFrameSize      int
 	MaxCriticalRanges int
 	MaxFrames         int
@@ -35,6 +39,7 @@ type Config struct {
 	PeerTimeout       time.Duration
 	Controller        func(peer netip.AddrPort) sabulcore.Controller
 	Allocate          func(from netip.AddrPort, channel uint16, size int) []byte
+	Free              func(buffer []byte)
 	// Entropy gives the ephemeral keys. Nil, for tests alone, draws them from the seed, which a copy of
 	// the process's memory would give away.
 	Entropy io.Reader
@@ -61,28 +66,35 @@ func (c Config) withDefaults() Config {
 	return c
 }
 
+// Keyed reports whether packets are encrypted.
+func (c *Config) Keyed() bool { return c.Key != nil || c.PrivateKey != nil }
+
 // shared gives each part of a session its settings.
 func (c *Config) shared(deliver func(receive.Delivery), random *rand.ChaCha8) *session.Shared {
 	entropy, overhead, coder := c.Entropy, wire.DataHeaderSize, new(fec.Coder)
 	if entropy == nil {
 		entropy = random
 	}
-	if c.Key != nil {
+	if c.Keyed() {
 		overhead += seal.TagSize
 	}
 	return &session.Shared{
-		Config: session.Config{Key: c.Key, Entropy: entropy, PeerTimeout: c.PeerTimeout, Extensions: c.Extensions},
+		Config: session.Config{
+			Secret: seal.Secret{Shared: c.Key, Pair: c.PrivateKey}, Trust: c.Trust,
+			Entropy: entropy, PeerTimeout: c.PeerTimeout, Extensions: c.Extensions,
+		},
 		Path: path.Config{
 			MaxPacketSize: c.MaxPacketSize, PeerTimeout: c.PeerTimeout, FirstNumber: c.FirstNumber,
 			NewController: c.newController, Random: random,
 		},
 		Send: &send.Shared{Coder: coder, Config: send.Config{
 			MaxFrameSize: c.MaxFrameSize, MaxCriticalRanges: c.MaxCriticalRanges, MaxFrames: c.MaxFrames,
-			SendBuffer: c.SendBuffer, PacketOverhead: overhead, FirstNumber: c.FirstNumber,
+			SendBuffer: c.SendBuffer, PacketOverhead: overhead, FirstNumber: c.FirstNumber, Identified: c.PrivateKey != nil,
 		}},
 		Receive: receive.NewShared(receive.Config{
 			MaxFrameSize: c.MaxFrameSize, MaxCriticalRanges: c.MaxCriticalRanges, MaxFrames: c.MaxFrames,
-			Memory: c.Memory, PeerMemory: c.PeerMemory, Allocate: c.Allocate, Deliver: deliver, OnRefusal: c.reportRefusal,
+			Memory: c.Memory, PeerMemory: c.PeerMemory, Allocate: c.Allocate, Free: c.Free,
+			Deliver: deliver, OnRefusal: c.reportRefusal,
 		}, coder),
 	}
 }

@@ -105,6 +105,20 @@ func (c *Core) CloseChannel(channel uint16) { c.shared.Receive.CloseChannel(chan
 // Consume gives back the memory of a delivered frame, once the application has taken it.
 func (c *Core) Consume(t receive.Ticket) { c.shared.Receive.Consume(t) }
 
+// Discard is Consume for a frame that the application will not get. It may call Config.Free.
+func (c *Core) Discard(d receive.Delivery) { c.shared.Receive.Discard(d) }
+
+// Drop says goodbye to the peer at addr, and fails its frames.
+func (c *Core) Drop(now time.Duration, addr netip.AddrPort) { c.table.Drop(now, addr) }
+
+// Revoke does that for every peer with this identity.
+func (c *Core) Revoke(now time.Duration, id frame.Identity) { c.table.Revoke(now, id) }
+
+// Locate returns where the peer that is meant by addr is now.
+func (c *Core) Locate(now time.Duration, addr netip.AddrPort) netip.AddrPort {
+	return c.table.Locate(now, addr)
+}
+
 // BeginShutdown makes the core refuse new sessions and frames from its peers.
 func (c *Core) BeginShutdown() {
 	c.demux.RefuseNewSessions()
@@ -140,5 +154,5 @@ func (c *Core) Peer(now time.Duration, addr netip.AddrPort) (peers.Status, bool)
 	return c.table.Status(now, addr)
 }
 
-// Peers returns the address of each peer that is remembered, in no order.
+// Peers returns the address of each peer that is remembered and has not departed, in no order.
 func (c *Core) Peers() []netip.AddrPort { return c.table.Addresses() }

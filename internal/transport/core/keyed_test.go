@@ -126,7 +126,7 @@ func TestStrangersLeaveNoState(t *testing.T) {
 	s, random := keyedScene(t, usualPath), rand.NewChaCha8([32]byte{})
 	for n := range 300 {
 		header := wire.Header{Type: wire.Type(n % 7), Source: uint64(n + 1), Destination: uint64(n + 1)}
-		_, hello, err := seal.Initiate(otherKey, header.Append(nil), new(wire.Hello).Append(nil), random)
+		_, hello, err := seal.Initiate(seal.Secret{Shared: otherKey}, header.Append(nil), new(wire.Hello).Append(nil), random)
 		require.NoError(t, err)
 		junk := make([]byte, n)
 		_, _ = random.Read(junk)

@@ -26,7 +26,7 @@ type crowd struct {
 	sim.Referee
 	t        *testing.T
 	random   *rand.Rand
-	config   core.Config
+	config   func(machine int) core.Config
 	machines []*machine
 	free     []netip.AddrPort // addresses at which nobody listens, the longest vacant first
 
@@ -55,7 +55,7 @@ type letter struct {
 	contested bool
 }
 
-func newCrowd(t *testing.T, seed uint64, config core.Config) *crowd {
+func newCrowd(t *testing.T, seed uint64, config func(int) core.Config) *crowd {
 	c := &crowd{
 		World: sim.NewWorld(seed), t: t, random: rand.New(rand.NewPCG(seed, 0)), config: config,
 		letters: map[int]*letter{},
@@ -86,7 +86,7 @@ func (c *crowd) takeFree() netip.AddrPort {
 }
 
 func (c *crowd) start(m *machine, addr netip.AddrPort) {
-	*m = machine{Host: c.NewHost(addr.String(), c.config), carrier: m.carrier, held: append(m.held, addr)}
+	*m = machine{Host: c.NewHost(addr.String(), c.config(slices.Index(c.machines, m))), carrier: m.carrier, held: append(m.held, addr)}
 	m.Carrier, m.OnMessage = m.carrier, func(message *frame.Message) { c.read(m, message) }
 }
 
@@ -108,6 +108,10 @@ func (c *crowd) post(from *machine, to netip.AddrPort, size int, f frame.Frame) 
 
 func (c *crowd) read(m *machine, message *frame.Message) {
 	l := c.letters[len(message.Data)]
+	if c.config(0).PrivateKey != nil {
+		require.Equal(c.t, identity(slices.Index(c.machines, l.sender)), message.Identity)
+		require.Contains(c.t, []frame.Identity{{}, identity(slices.Index(c.machines, m))}, l.Frame.To)
+	}
 	m.known, l.readers = append(m.known, message.From), append(l.readers, m)
 	if len(l.readers) == 1 {
 		l.heldFrom = len(m.held) - 1
@@ -150,6 +154,8 @@ func (c *crowd) act() {
 	case chance < 35:
 		m.Core.Ping(m.Clock(), other.Addr)
 		m.Touch()
+	case chance < 45 && m.Core.Config().PrivateKey != nil:
+		c.post(m, other.held[c.random.IntN(len(other.held))], size, frame.Frame{To: identity(order[1])})
 	case chance < 60 && len(m.known) > 0: // an answer, perhaps a late one
 		c.post(m, m.known[max(len(m.known)-1-c.random.IntN(4), 0)], size, frame.Frame{})
 	default:
@@ -259,12 +265,21 @@ func (c *crowd) judge() (repeats int) {
 	return repeats
 }
 
+// inEveryMode is withAndWithoutKey, and with identities too. Config takes a machine's number.
+func inEveryMode(t *testing.T, test func(t *testing.T, config func(int) core.Config)) {
+	withAndWithoutKey(t, func(t *testing.T, config core.Config) { test(t, func(int) core.Config { return config }) })
+	t.Run("identified", func(t *testing.T) { test(t, func(n int) core.Config { return identified(n) }) })
+}
+
 func TestCrowdThatMovesAndRestartsKeepsThePromise(t *testing.T) {
-	seeds := uint64(40)
-	if testing.Short() {
-		seeds = 5
-	}
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	inEveryMode(t, func(t *testing.T, config func(int) core.Config) {
+		seeds := uint64(40)
+		if config(0).PrivateKey != nil {
+			seeds = 12 // each of its many handshakes costs four times as much
+		}
+		if testing.Short() {
+			seeds = 5
+		}
 		frames, delivered, repeats, rounds := 0, 0, 0, map[int]int{}
 		for seed := range seeds {
 			t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"sync"
 
+	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/internal/transport/peers"
 	"github.com/vrp/vrp/internal/transport/send"
@@ -28,6 +29,7 @@ type Config struct {
 	Workers        int
 	DisableSpin    bool
 	DisableReceive bool
+	DropExpired    bool // on channel 0
 
 	// FrameFailed makes the error of a frame that was posted. The cause is nil unless the frame
 	// was canceled or the driver closed. It is called with the lock held.
@@ -55,6 +57,7 @@ type Driver struct {
 	writer   writer
 	polling  polling
 	queues   map[uint16]*Queue
+	watchers watchers
 	outgoing outgoingSet
 	ended    chan struct{} // closed from the start, for the Done of frames that have ended
 
@@ -71,7 +74,17 @@ func New() *Driver { return &Driver{clock: newClock()} }
 func (d *Driver) Start(config Config) {
 	var seed [32]byte
 	_, _ = rand.Read(seed[:]) // never fails
-	d.core = core.New(d.guard.wrap(config.Core), d.deliver, seed)
+	settings, report := d.guard.wrap(config.Core), config.Core.Report
+	d.watchers = watchers{}
+	settings.Report = func(event peers.Event) {
+		if event.Kind == peers.PeerChanged || event.Kind == peers.InitiatorRefused {
+			d.watchers.publish(&event)
+		}
+		if report != nil {
+			report(event)
+		}
+	}
+	d.core = core.New(settings, d.deliver, seed)
 	d.config = config
 	d.config.Core = d.core.Config()
 	if config.Workers > 1 {
@@ -84,6 +97,7 @@ func (d *Driver) Start(config Config) {
 	d.polling = newPolling(config.CallerIO && config.Socket.Interrupt(), !config.DisableSpin)
 	d.queues = map[uint16]*Queue{}
 	d.main = d.openQueue(0)
+	d.main.dropExpired = config.DropExpired
 	if config.DisableReceive {
 		d.main.close()
 	}
@@ -102,6 +116,24 @@ func (d *Driver) Ping(to netip.AddrPort) error {
 		d.core.Ping(d.clock.now(), to)
 	}
 	return d.refusal
+}
+
+// Drop says goodbye to a peer.
+func (d *Driver) Drop(peer netip.AddrPort) {
+	d.mu.Lock()
+	defer d.unlockAndWake()
+	if !d.closed {
+		d.core.Drop(d.clock.now(), peer)
+	}
+}
+
+// Revoke says goodbye to every peer with this identity.
+func (d *Driver) Revoke(id frame.Identity) {
+	d.mu.Lock()
+	defer d.unlockAndWake()
+	if !d.closed {
+		d.core.Revoke(d.clock.now(), id)
+	}
 }
 
 // Totals returns the core's counts.

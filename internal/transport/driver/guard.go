@@ -7,6 +7,7 @@ import (
 	"runtime/debug"
 	"time"
 
+	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/sabulcore"
 )
@@ -52,6 +53,15 @@ func (g *Guard) wrap(config core.Config) core.Config {
 		config.Allocate = func(from netip.AddrPort, channel uint16, size int) (memory []byte) {
 			g.Call("Config.Allocate", func() { memory = allocate(from, channel, size) })
 			return memory
+		}
+	}
+	if free := config.Free; free != nil {
+		config.Free = func(buffer []byte) { g.Call("Config.Free", func() { free(buffer) }) }
+	}
+	if trust := config.Trust; trust != nil {
+		config.Trust = func(id frame.Identity) (trusted bool) {
+			g.Call("Config.Trust", func() { trusted = trust(id) })
+			return trusted
 		}
 	}
 	if newController := config.Controller; newController != nil {

@@ -3,10 +3,12 @@ package driver
 import (
 	"cmp"
 	"context"
+	"iter"
 	"net/netip"
 	"time"
 
 	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/transport/send"
 )
 
 // fewRanges is how many critical ranges are quicker to sort than the lock is to take again.
@@ -49,6 +51,28 @@ func (d *Driver) Post(ctx context.Context, p *Pending, f *frame.Frame, to Destin
 		p.cancel(context.Canceled)
 	}
 	return admission, nil
+}
+
+// Broadcast hands a frame to the core once for each destination, for its zero Pending to follow.
+// The frame must have NoWait set. An error means that nothing was done.
+func (d *Driver) Broadcast(f *frame.Frame, destinations iter.Seq2[*Pending, Destination]) error {
+	if err := d.core.Prepare(new(send.Frame), f); err != nil {
+		return err
+	}
+	d.mu.Lock()
+	defer d.unlockAndWake()
+	if d.refusal != nil {
+		return d.refusal
+	}
+	now := d.clock.now()
+	for p, to := range destinations {
+		o := d.outgoing.get(p, to.Given)
+		_ = d.core.Prepare(&o.Frame, f) // as above
+		p.driver, p.outgoing = d, o
+		d.outgoing.add(o)
+		d.core.Post(now, to.Addr, &o.Frame)
+	}
+	return nil
 }
 
 func (d *Driver) prepare(o *outgoing, f *frame.Frame) error {

@@ -15,6 +15,9 @@ import (
 // FirstFreeChannel starts the numbers that OpenQueue picks from.
 const FirstFreeChannel = 1 << 15
 
+// maxSkippingPeers bounds the counts that are kept for peers which never send again.
+const maxSkippingPeers = 1 << 16
+
 // ErrInUse says that OpenQueue found the number taken, or every number that it may pick.
 var ErrInUse = errors.New("the channel is in use")
 
@@ -25,9 +28,11 @@ type Queue struct {
 	ready   chan struct{} // holds a token while a receiver should look
 
 	// Guarded by the driver's lock.
-	frames  ring.Ring[receive.Delivery] // the core's budget bounds them
-	closed  bool
-	waiters int
+	frames      ring.Ring[receive.Delivery] // the core's budget bounds them
+	closed      bool
+	dropExpired bool
+	waiters     int
+	skipped     map[*receive.Share]int // see noteSkipped
 }
 
 // MainQueue returns the queue of channel 0.
@@ -93,7 +98,10 @@ func (q *Queue) Receive(ctx context.Context) (m *frame.Message, err error) {
 	for err == nil && d.guard.caught == nil { // a panic must not take a frame with it
 		switch {
 		case q.frames.Len() > 0:
-			return q.pop(), nil
+			m = q.pop()
+			if m != nil {
+				return m, nil
+			}
 		case d.closed:
 			err = d.refusal
 		case q.closed:
@@ -107,13 +115,49 @@ func (q *Queue) Receive(ctx context.Context) (m *frame.Message, err error) {
 	return nil, err
 }
 
-// pop relies on Consume running no callback, whose panic would lose the frame.
+// pop returns nil if it has dropped the frame. It relies on Consume running no callback, whose panic
+// would lose the frame.
 func (q *Queue) pop() *frame.Message {
-	delivery := q.frames.Pop()
-	if d := q.driver; !d.coreLost() {
+	d, delivery := q.driver, q.frames.Pop()
+	m, now := delivery.Message, d.postTime()
+	m.Age, m.Expired = now-delivery.PostedAt, now >= delivery.ExpiresAt
+	if len(q.skipped) > 0 {
+		m.Skipped += q.skipped[delivery.Order]
+		delete(q.skipped, delivery.Order)
+	}
+	if m.Expired && q.dropExpired {
+		q.noteSkipped(delivery.Order, m.Skipped+1)
+		q.discard(delivery)
+		return nil
+	}
+	if !d.coreLost() {
 		d.core.Consume(delivery.Ticket)
 	}
-	return delivery.Message
+	return m
+}
+
+// noteSkipped has the sender's next Ordered frame report those that were dropped.
+func (q *Queue) noteSkipped(sender *receive.Share, count int) {
+	if sender == nil {
+		return
+	}
+	if q.skipped == nil || len(q.skipped) == maxSkippingPeers {
+		q.skipped = map[*receive.Share]int{}
+	}
+	q.skipped[sender] = count
+}
+
+func (q *Queue) discard(delivery receive.Delivery) {
+	if d := q.driver; !d.coreLost() {
+		d.core.Discard(delivery)
+	}
+}
+
+// SetDropExpired says whether frames whose lifetime has passed are dropped unread.
+func (q *Queue) SetDropExpired(drop bool) {
+	q.driver.mu.Lock()
+	defer q.driver.unlock()
+	q.dropExpired = drop
 }
 
 // wait sleeps, with the lock released, until there may be something to take or ctx ends.
@@ -170,7 +214,7 @@ func (q *Queue) close() {
 		d.core.CloseChannel(q.channel)
 	}
 	for q.frames.Len() > 0 {
-		q.pop().Release()
+		q.discard(q.frames.Pop())
 	}
 	q.frames.Trim()
 }

@@ -29,9 +29,9 @@ func (s *shutdown) frameEnded(outcome *send.Outcome, err error) {
 	signal(s.progress)
 }
 
-// givenUp reports whether a frame ended as its sender had asked: canceled, or expired on either side.
+// givenUp reports whether a frame ended as its sender had asked: canceled, dropped, or expired on either side.
 func givenUp(o *send.Outcome) bool {
-	return o.Cause == send.CauseCanceled || o.Cause == send.CauseExpired ||
+	return o.Cause == send.CauseCanceled || o.Cause == send.CauseDropped || o.Cause == send.CauseExpired ||
 		o.Cause == send.CauseRefused && o.Reason == wire.ReasonExpired
 }
 

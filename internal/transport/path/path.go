@@ -121,6 +121,7 @@ func (p *Path[T]) PacketSize() int { return int(p.known.mtu.size) }
 type Conditions struct {
 	// RepairTime is how long after a packet its retransmission could leave.
 	RepairTime   time.Duration
+	RTT          time.Duration // zero if unknown
 	ProbeTimeout time.Duration
 	PacketSize   int
 	Losses       Losses
@@ -134,6 +135,7 @@ func (p *Path[T]) Conditions() Conditions {
 	unmeasured := new(jacobson.Estimator).Timeout()
 	return Conditions{
 		RepairTime:   cmp.Or(known.rtt.Smoothed(), unmeasured) + known.reordering + ackSpacing,
+		RTT:          known.rtt.Smoothed(),
 		ProbeTimeout: p.ProbeTimeout(),
 		PacketSize:   p.PacketSize(),
 		Losses:       known.losses,

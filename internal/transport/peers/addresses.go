@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"github.com/vrp/vrp/frame"
 )
 
 // maxFormer is how many former addresses a peer keeps.
@@ -21,11 +23,15 @@ type formerAddress struct {
 // when that stops for life, or when another peer turns up there.
 type addressBook struct {
 	present, former map[netip.AddrPort]*Peer
+	identified      map[frame.Identity]*Peer // the last to be validated, if several have one identity
 	life            time.Duration
 }
 
 func newAddressBook(life time.Duration) addressBook {
-	return addressBook{present: map[netip.AddrPort]*Peer{}, former: map[netip.AddrPort]*Peer{}, life: life}
+	return addressBook{
+		present: map[netip.AddrPort]*Peer{}, former: map[netip.AddrPort]*Peer{},
+		identified: map[frame.Identity]*Peer{}, life: life,
+	}
 }
 
 // at returns the peer that is at addr now, and makes one if need be.
@@ -83,19 +89,14 @@ func (b *addressBook) lapseAll(p *Peer) {
 	p.former = nil
 }
 
-// move files p under addr, and returns the peer that it displaces there, or nil.
-func (b *addressBook) move(now time.Duration, p *Peer, addr netip.AddrPort) (displaced *Peer) {
+// move files p under addr, which must be vacant.
+func (b *addressBook) move(now time.Duration, p *Peer, addr netip.AddrPort) {
 	b.lapse(addr)
 	if !p.displaced {
 		delete(b.present, p.addr)
 		b.addFormer(now, p, p.addr)
 	}
-	displaced = b.present[addr]
-	if displaced != nil {
-		displaced.displaced = true
-	}
 	p.addr, p.displaced, b.present[addr] = addr, false, p
-	return displaced
 }
 
 func (b *addressBook) addFormer(now time.Duration, p *Peer, addr netip.AddrPort) {
@@ -104,6 +105,19 @@ func (b *addressBook) addFormer(now time.Duration, p *Peer, addr netip.AddrPort)
 		b.lapse(slices.MinFunc(p.former[1:], func(f, g formerAddress) int { return cmp.Compare(f.usedAt, g.usedAt) }).addr)
 	}
 	p.former, b.former[addr] = append(p.former, formerAddress{addr, now}), p
+}
+
+// identify records the identity that a peer has just proved, if it has one.
+func (b *addressBook) identify(p *Peer, id frame.Identity) {
+	if !id.IsZero() {
+		p.identity, b.identified[id] = id, p
+	}
+}
+
+// displace takes its address from p.
+func (b *addressBook) displace(p *Peer) {
+	p.displaced = true
+	delete(b.present, p.addr)
 }
 
 // regain gives a displaced peer its address back, unless another is there.
@@ -115,6 +129,9 @@ func (b *addressBook) regain(p *Peer) {
 
 func (b *addressBook) remove(p *Peer) {
 	b.lapseAll(p)
+	if b.identified[p.identity] == p {
+		delete(b.identified, p.identity)
+	}
 	if !p.displaced {
 		delete(b.present, p.addr)
 	}

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 )
 
 func port(n int) netip.AddrPort {
@@ -43,14 +42,16 @@ func TestPeerKeepsItsFirstAddressAndThoseLatelyUsed(t *testing.T) {
 func TestDisplacedPeerLeavesNoFormerAddressAndTakesNoneWithIt(t *testing.T) {
 	b := newAddressBook(time.Hour)
 	p, q := b.at(port(1)), b.at(port(2))
-	require.Same(t, q, b.move(0, p, port(2)))
+	b.displace(q)
+	b.move(0, p, port(2))
 	b.regain(q)
 	assert.True(t, q.displaced)
-	assert.Nil(t, b.move(0, q, port(1)))
+	b.move(0, q, port(1))
 	assert.Same(t, q, b.find(0, port(1)))
 	assert.Same(t, p, b.find(0, port(2)))
 	assert.Empty(t, b.former)
 
+	b.displace(q)
 	b.move(0, p, port(1))
 	b.remove(q)
 	assert.Same(t, p, b.find(0, port(1)))

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/internal/transport/session"
@@ -14,19 +15,28 @@ import (
 // refusalSpacing keeps strangers, who cost nothing to forge, from filling a log.
 const refusalSpacing = time.Second
 
+// IdentityNeeded, as the limit of a Reset that complains of the key, says that the responder wants an identity.
+// Released peers know the reason, and ignore the limit.
+const IdentityNeeded = 1
+
 // A Demux finds the session for each packet that arrives, opens one, or answers with a Reset.
 type Demux struct {
 	table  *Table
 	shared *session.Shared
 	self   netip.AddrPort
 
+	throttle     throttle
 	closing      bool
 	nextReportAt time.Duration
 }
 
 // NewDemux returns the demultiplexer of a table whose endpoint listens on self.
 func NewDemux(table *Table, self netip.AddrPort) *Demux {
-	return &Demux{table: table, shared: table.shared, self: self}
+	d := &Demux{table: table, shared: table.shared, self: self}
+	if d.shared.Identified() {
+		d.throttle.setSecret(table.config.Random)
+	}
+	return d
 }
 
 // RefuseNewSessions is for an endpoint that is shutting down.
@@ -179,6 +189,9 @@ func (d *Demux) onHello(now time.Duration, p *session.Packet) {
 		// A Welcome goes to one address only, so that using it validates that address. Either Hello
 		// may be the replay, so both sessions stand, and the initiator's next packet chooses.
 	}
+	if d.shared.Identified() && !d.screen(now, p, &hello) {
+		return
+	}
 	e := d.admit(now, p)
 	if e == nil {
 		return
@@ -193,6 +206,21 @@ func (d *Demux) onHello(now time.Duration, p *session.Packet) {
 	d.table.react(now, e)
 }
 
+// screen reports whether an identified Hello is worth the arithmetic of an answer.
+func (d *Demux) screen(now time.Duration, p *session.Packet, hello *session.Hello) bool {
+	reset := wire.Header{Type: wire.TypeReset, Destination: p.Header.Source}
+	switch {
+	case !d.shared.Trust(hello.Identity):
+		reset.Reason = wire.ReasonUntrusted
+	case d.throttle.loaded(now) && !d.throttle.isCookie(now, p.From.Remote, p.Header.Source, hello.Cookie):
+		reset.Reason, reset.Limit = wire.ReasonCookie, d.throttle.cookie(now, p.From.Remote, p.Header.Source)
+	default:
+		return d.throttle.take(now)
+	}
+	d.sendReset(now, p.From, &reset, hello.Identity)
+	return false
+}
+
 func (d *Demux) onWelcome(now time.Duration, p *session.Packet) {
 	e := d.Find(p.Header.Destination)
 	if e == nil || !e.Greeting() {
@@ -202,6 +230,10 @@ func (d *Demux) onWelcome(now time.Duration, p *session.Packet) {
 	switch q := e.inquiry; {
 	case !ok || d.table.index.byRemote[welcome.Source] != nil:
 		d.shared.Rejected++
+	case q != nil && q.by == e && q.about.Identity() != welcome.Identity: // it cannot speak for another
+		d.shared.Rejected++
+	case d.shared.Identified() && !d.shared.Trust(welcome.Identity):
+		e.Distrust(now, &welcome)
 	case q != nil && q.by == e && !d.table.conclude(now, q, &welcome.Welcome):
 		d.table.end(now, e, send.Failure{})
 	default:
@@ -247,14 +279,23 @@ func (d *Demux) OnBounce(now time.Duration, remote netip.AddrPort, quoted []byte
 // reset answers a packet for which there is no session. It vouches that the session with this
 // connection ID has delivered nothing after since.
 func (d *Demux) reset(now time.Duration, to path.Route, id uint64, reason wire.Reason, since time.Duration) {
-	d.shared.Rejected++
 	header := wire.Header{Type: wire.TypeReset, Destination: id, Reason: reason, Age: now - since}
-	if reason == wire.ReasonPeers {
+	switch {
+	case reason == wire.ReasonPeers:
 		header.Limit = uint64(d.table.config.MaxSessions)
+	case d.shared.Identified() && (reason == wire.ReasonKeyNeeded || reason == wire.ReasonWrongKey):
+		header.Limit = IdentityNeeded
 	}
-	if reason != wire.ReasonUnknownSession && now >= d.nextReportAt {
+	d.sendReset(now, to, &header, frame.Identity{})
+}
+
+func (d *Demux) sendReset(now time.Duration, to path.Route, reset *wire.Header, claimed frame.Identity) {
+	d.shared.Rejected++
+	isRefusal := reset.Reason != wire.ReasonUnknownSession && reset.Reason != wire.ReasonCookie
+	if isRefusal && now >= d.nextReportAt {
 		d.nextReportAt = now + refusalSpacing
-		d.table.config.Report(Event{Kind: InitiatorRefused, Peer: to.Remote, Failure: send.Failure{Reason: reason, Limit: header.Limit}})
+		why := send.Failure{Reason: reset.Reason, Limit: reset.Limit}
+		d.table.config.Report(Event{Kind: InitiatorRefused, State: Refused, Peer: to.Remote, Identity: claimed, Failure: why})
 	}
-	d.shared.Outbox.AddReset(&header, to)
+	d.shared.Outbox.AddReset(reset, to)
 }

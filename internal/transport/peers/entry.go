@@ -64,6 +64,8 @@ func (e *Entry) addr() netip.AddrPort { return e.Path().Remote() }
 
 func (e *Entry) delivered() bool { return e.Counts().Received.Frames > 0 }
 
+func (e *Entry) heard() bool { return e.Counts().PacketsIn > 0 || e.State().Validated() }
+
 // forgotten is worth asking after e has ended: the session that takes its frames may have taken its place too.
 func (e *Entry) forgotten() bool { return !e.peerLink.Linked() }
 

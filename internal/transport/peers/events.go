@@ -3,6 +3,7 @@ package peers
 import (
 	"net/netip"
 
+	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/transport/send"
 )
 
@@ -17,12 +18,15 @@ const (
 	InitiatorRefused            // for Failure.Reason
 	FrameRefused                // for Failure.Reason
 	PacketSizeChanged           // to PacketSize
+	PeerChanged                 // to State, for Failure. The kinds above are of sessions; this one is of the peer.
 )
 
 // An Event is something worth a line in a log. None happens for each packet.
 type Event struct {
 	Kind         EventKind
+	State        State
 	Peer, Former netip.AddrPort
+	Identity     frame.Identity
 	Failure      send.Failure
 	PacketSize   int
 }

@@ -1,7 +1,6 @@
 package peers
 
 import (
-	"maps"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -90,11 +89,18 @@ func (x *index) lastChance(e *Entry) time.Duration {
 	return e.HeardAt() + 1
 }
 
-// all returns every session, in an order that the seed decides.
-func (x *index) all() []*Entry {
-	entries := make([]*Entry, 0, len(x.byLocal))
-	for _, id := range slices.Sorted(maps.Keys(x.byLocal)) {
-		entries = append(entries, x.byLocal[id])
+// matching returns the live sessions that wanted picks, in an order that the seed decides.
+func (x *index) matching(wanted func(*Entry) bool) []*Entry {
+	var ids []uint64
+	for id, e := range x.byLocal {
+		if e.State().Live() && wanted(e) {
+			ids = append(ids, id)
+		}
+	}
+	slices.Sort(ids)
+	entries := make([]*Entry, len(ids))
+	for i, id := range ids {
+		entries[i] = x.byLocal[id]
 	}
 	return entries
 }

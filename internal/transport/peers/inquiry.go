@@ -21,7 +21,7 @@ type inquiry struct {
 
 // inquire takes a Reset of e as a hint.
 func (t *Table) inquire(now time.Duration, e *Entry) {
-	if e.Sender().Len()+e.Receiver().Len() == 0 && !e.keptAlive && !e.inDoubt() {
+	if !e.Sender().Busy() && e.Receiver().Len() == 0 && !e.keptAlive && !e.inDoubt() {
 		return // nothing hangs on it
 	}
 	if last := e.inquiry; last != nil && (now < last.at+inquirySpacing || last.by != nil && last.by.Greeting()) {

@@ -3,6 +3,8 @@ package peers
 import (
 	"net/netip"
 	"time"
+
+	"github.com/vrp/vrp/internal/transport/send"
 )
 
 // onMoved is called when e has validated a new address. As a rule its peer goes with it.
@@ -19,11 +21,14 @@ func (t *Table) onMoved(now time.Duration, e *Entry) {
 	t.movePeer(now, p, route.Remote)
 	switch {
 	case other == nil:
-	case was == doubted && other.presence == present:
+	case was == doubted && other.presence == present && e.Identity().IsZero():
 		// It left before answering for its old address, where its rival had turned up. So the rival is
 		// another host, which keeps that address and the frames that were posted there for it.
 		t.refile(other)
 		t.claim(now, other)
+		if other.State().Validated() {
+			t.setState(other.peer, Connected, send.Failure{})
+		}
 		for _, f := range e.Sender().Withdraw(from, since) {
 			t.enqueue(now, from, f)
 		}
@@ -33,11 +38,26 @@ func (t *Table) onMoved(now time.Duration, e *Entry) {
 }
 
 func (t *Table) movePeer(now time.Duration, p *Peer, to netip.AddrPort) {
-	t.config.Report(Event{Kind: PeerMoved, Peer: to, Former: p.addr})
-	displaced := t.addresses.move(now, p, to)
+	from, wasDisplaced := p.addr, p.displaced
+	t.config.Report(Event{Kind: PeerMoved, Peer: to, Former: from, Identity: p.identity})
+	t.vacate(now, to)
+	t.addresses.move(now, p, to)
+	if !wasDisplaced {
+		t.announce(p, Moved, from, send.Failure{})
+	}
+	t.setState(p, Connected, send.Failure{})
+}
+
+// vacate displaces the peer at an address, if there is one, since another has been validated there.
+func (t *Table) vacate(now time.Duration, addr netip.AddrPort) {
+	displaced := t.addresses.present[addr]
 	if displaced == nil {
 		return
 	}
+	if displaced.state == Connected {
+		t.setState(displaced, Silent, send.Failure{})
+	}
+	t.addresses.displace(displaced)
 	for _, e := range []*Entry{displaced.current, displaced.rival} {
 		if e != nil {
 			e.doubt(now) // if it answers there, it is a session of the mover's
@@ -50,23 +70,35 @@ func (t *Table) movePeer(now time.Duration, p *Peer, to netip.AddrPort) {
 func (t *Table) onPresent(now time.Duration, e *Entry) {
 	p, addr := e.peer, e.addr()
 	e.setPresence(now, present)
-	if candidate, _ := e.Path().Candidate(); addr != p.addr && candidate == p.addr {
+	if candidate, _ := e.Path().Candidate(); addr != p.addr && candidate == p.addr && p.identity == e.Identity() {
 		return // it is on its way to where its peer has moved
 	}
 	t.addresses.lapse(addr)
 	if addr == p.addr {
 		t.addresses.regain(p)
 	}
-	if addr != p.addr || p.displaced {
+	holder, id := t.addresses.present[addr], e.Identity()
+	if holder != nil && !holder.mayHave(id) {
+		if p.displaced && p.addr == addr && p.identity == id {
+			return // two identities answer at one address, and the later keeps it
+		}
+		t.leavePeer(e)
+		t.vacate(now, addr)
+	}
+	if e.forgotten() || p != holder {
 		t.refile(e)
 	}
+	t.addresses.identify(e.peer, id)
 	t.claim(now, e)
 	e.peer.unvalidated = false
+	t.setState(e.peer, Connected, send.Failure{})
 }
 
 // refile gives e, with its counts, to the peer that is at its address.
 func (t *Table) refile(e *Entry) {
-	t.leavePeer(e)
+	if e.peerLink.Linked() {
+		t.leavePeer(e)
+	}
 	t.addresses.at(e.addr()).join(e)
 	e.Receiver().SetShare(&e.peer.memory)
 }

@@ -4,7 +4,9 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/container/list"
+	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/transport/receive"
 	"github.com/vrp/vrp/internal/transport/stats"
 )
@@ -14,6 +16,8 @@ import (
 // It has more than one session after a restart, or when both sides called at once. Frames are taken
 // from all of them, but sent in the current one. docs/protocol.md has the rules, under "Peers and their addresses".
 type Peer struct {
+	identity  frame.Identity // zero until one has been proved; it never changes
+	state     State
 	addr      netip.AddrPort
 	former    []formerAddress // oldest first
 	displaced bool            // another peer has moved to addr
@@ -25,6 +29,7 @@ type Peer struct {
 	unvalidated bool
 
 	memory  receive.Share
+	heardAt time.Duration // when a session that is forgotten last had a packet, or zero
 	retired *stats.Counts // of its forgotten sessions; most peers have none
 }
 
@@ -33,12 +38,18 @@ func (p *Peer) join(e *Entry) {
 	p.entries.PushBack(&e.peerLink, e)
 }
 
+// mayHave reports whether a session with this identity can be one of the peer's.
+func (p *Peer) mayHave(id frame.Identity) bool { return p.identity.IsZero() || p.identity == id }
+
 // retire keeps the counts of a session that is being forgotten.
 func (p *Peer) retire(e *Entry) {
 	if p.retired == nil {
 		p.retired = new(stats.Counts)
 	}
 	p.retired.Add(e.Counts())
+	if e.heard() {
+		p.heardAt = max(p.heardAt, e.HeardAt())
+	}
 }
 
 // offerRival makes e the rival, unless e may be forged and the one that there is cannot be.
@@ -75,6 +86,10 @@ const typicalOverhead = 24
 // A Status is a peer's counts and what is known of the path to it. The public vrp.PeerStats documents it.
 type Status struct {
 	stats.Counts
+	State    State
+	Identity frame.Identity
+	// Silence is the time since its last packet, or timer.Never if none has come.
+	Silence                   time.Duration
 	RTT, RTTDeviation, MinRTT time.Duration
 	PacingRate, UsableRate    float64
 	PacketSize                int
@@ -82,12 +97,18 @@ type Status struct {
 }
 
 func (p *Peer) status(now time.Duration, tagSize int) Status {
-	status := Status{Memory: p.memory.Held()}
+	status := Status{State: p.state, Identity: p.identity, Silence: timer.Never, Memory: p.memory.Held()}
 	if p.retired != nil {
 		status.Counts = *p.retired
 	}
+	if p.heardAt > 0 {
+		status.Silence = now - p.heardAt
+	}
 	for e := range p.entries.All() {
 		status.Add(e.Counts())
+		if e.heard() {
+			status.Silence = min(status.Silence, now-e.HeardAt())
+		}
 		status.FramesPending += e.Sender().Len()
 	}
 	if p.current != nil {

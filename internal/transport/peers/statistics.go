@@ -1,9 +1,7 @@
 package peers
 
 import (
-	"maps"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/vrp/vrp/internal/transport/stats"
@@ -29,16 +27,30 @@ func (t *Table) Status(now time.Duration, addr netip.AddrPort) (_ Status, known 
 	return p.status(now, t.shared.Send.PacketOverhead-wire.DataHeaderSize), true
 }
 
+// Locate returns where the peer that is meant by addr is now. For an unknown one that is addr.
+func (t *Table) Locate(now time.Duration, addr netip.AddrPort) netip.AddrPort {
+	if p := t.addresses.find(now, addr); p != nil {
+		return p.addr
+	}
+	return addr
+}
+
 // Len returns how many peers have an address.
 func (t *Table) Len() int { return len(t.addresses.present) }
 
-// Addresses returns theirs, in no order.
+// Addresses returns the addresses of those that have not departed, in no order.
 func (t *Table) Addresses() []netip.AddrPort {
-	return slices.AppendSeq(make([]netip.AddrPort, 0, t.Len()), maps.Keys(t.addresses.present))
+	addrs := make([]netip.AddrPort, 0, len(t.addresses.present))
+	for addr, p := range t.addresses.present {
+		if !p.state.departed() {
+			addrs = append(addrs, addr)
+		}
+	}
+	return addrs
 }
 
 // Leftovers counts what should be gone once every peer has been forgotten.
 func (t *Table) Leftovers() int {
 	x := &t.index
-	return t.Len() + len(t.addresses.former) + len(x.byLocal) + len(x.byRemote) + x.halfOpenCount
+	return t.Len() + len(t.addresses.identified) + len(t.addresses.former) + len(x.byLocal) + len(x.byRemote) + x.halfOpenCount
 }

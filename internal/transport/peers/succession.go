@@ -16,7 +16,7 @@ func (t *Table) react(now time.Duration, e *Entry) {
 	}
 	if changes.Has(session.ChangeValidated) {
 		t.index.onValidated(e)
-		t.config.Report(Event{Kind: PeerValidated, Peer: e.addr()})
+		t.config.Report(Event{Kind: PeerValidated, Peer: e.addr(), Identity: e.Identity()})
 	}
 	if changes.Has(session.ChangeEnded) {
 		t.onEnded(now, e)
@@ -69,10 +69,11 @@ func (t *Table) claim(now time.Duration, e *Entry) {
 func (t *Table) onEnded(now time.Duration, e *Entry) {
 	p, ending := e.peer, e.Ending()
 	wasCurrent := p.current == e
+	other, _ := p.otherRole(e)
 	p.relieve(e)
 	t.index.updateActivity(now, e)
 	if ending.From != session.Responding {
-		t.config.Report(Event{Kind: PeerEnded, Peer: e.addr(), Failure: ending.Failure})
+		t.config.Report(Event{Kind: PeerEnded, Peer: e.addr(), Identity: e.Identity(), Failure: ending.Failure})
 	} else if p.current == nil || !p.current.State().Validated() {
 		p.unvalidated = true
 	}
@@ -80,9 +81,12 @@ func (t *Table) onEnded(now time.Duration, e *Entry) {
 	// A responder's frames may answer a forged request, so they open no session of their own.
 	restarted := ending.Cause == send.CauseRestarted && ending.From != session.Responding
 	// Frames that waited while a newcomer was in doubt were meant for it, however the old session ends.
-	replaced := e.inDoubt() && p.current != nil && ending.Cause != send.CauseClosed
+	replaced := e.inDoubt() && p.current != nil && p.current.State().Live() && ending.Cause != send.CauseClosed
 	if wasCurrent && (ending.OtherHost || p.current == nil && !restarted) {
 		t.addresses.lapseAll(p) // the peer is lost, so its old addresses are as likely as its last
+	}
+	if wasCurrent {
+		t.onCurrentEnded(now, e)
 	}
 	addr, addressTaken := p.addr, e.addressTaken(ending.From)
 	frames := e.ReleaseFrames(now, (restarted || replaced) && !addressTaken)
@@ -91,5 +95,9 @@ func (t *Table) onEnded(now time.Duration, e *Entry) {
 	}
 	for _, f := range frames {
 		t.enqueue(now, f.To(), f)
+	}
+	// A goodbye speaks for both of a peer's sessions, unless it is an old run's and the other is its successor's.
+	if ending.Cause == send.CausePeerLeft && ending.From.Validated() && other != nil && other.State().Validated() && !replaced {
+		t.end(now, other, ending.Failure)
 	}
 }

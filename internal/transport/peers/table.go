@@ -57,9 +57,15 @@ func (t *Table) Post(now time.Duration, to netip.AddrPort, f *send.Frame) {
 }
 
 func (t *Table) enqueue(now time.Duration, to netip.AddrPort, f *send.Frame) {
-	e := t.sessionTo(now, to)
+	var e *Entry
+	why := t.noRoom()
+	if id := f.Identity(); id.IsZero() {
+		e = t.sessionTo(now, to)
+	} else {
+		e, why = t.sessionFor(now, to, id)
+	}
 	if e == nil {
-		t.shared.Send.Reject(now, f, t.noRoom())
+		t.shared.Send.Reject(now, f, why)
 		return
 	}
 	e.Sender().Add(now, f)
@@ -195,8 +201,8 @@ func (t *Table) Deadline() time.Duration {
 
 // Close fails every frame and says goodbye to every peer.
 func (t *Table) Close(now time.Duration) {
-	for _, e := range t.index.all() {
-		e.Close(now)
+	for _, e := range t.index.matching(func(*Entry) bool { return true }) {
+		e.Close(now, send.CauseClosed)
 		t.react(now, e)
 	}
 }

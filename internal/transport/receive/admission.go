@@ -129,7 +129,7 @@ func (f *incoming) grant(waited bool) {
 func (f *incoming) putOff(asked bool) {
 	r := f.receiver
 	f.admission, f.recovered, f.judgeAt, f.endedAt = deferred, 0, timer.Never, timer.Never
-	f.data.Discard()
+	f.dropData()
 	r.timers.Stop(&f.timer)
 	var before *list.Link[incoming]
 	for other := range f.account.waiting.Backward() {

@@ -22,6 +22,7 @@ const (
 type assembly struct {
 	size, termsSize int
 	data            frame.Assembler
+	supplied        []byte           // data's buffer, if it came from Config.Allocate
 	termParts       *frame.Assembler // only while terms that span packets are incomplete
 	termBytes       []byte           // only if parity may need them
 	terms           wire.Terms
@@ -46,11 +47,21 @@ func (f *incoming) mayAllocate(size int) bool {
 }
 
 func (f *incoming) allocate() {
-	var memory []byte
-	if supply := f.receiver.shared.config.Allocate; supply != nil && !f.allocated() {
-		memory = supply(f.receiver.path.Remote(), f.channel(), f.size)
+	if shared := f.receiver.shared; shared.config.Allocate != nil && !f.allocated() {
+		f.supplied = shared.config.Allocate(f.receiver.path.Remote(), f.channel(), f.size)
+		if len(f.supplied) < f.size {
+			shared.free(f.supplied)
+			f.supplied = nil
+		}
 	}
-	f.data.Allocate(memory)
+	f.data.Allocate(f.supplied)
+}
+
+// dropData forgets what has come of the data, and gives its buffer back.
+func (f *incoming) dropData() {
+	f.data.Discard()
+	f.receiver.shared.free(f.supplied)
+	f.supplied = nil
 }
 
 // place copies in bytes of the terms or the data.

@@ -110,9 +110,21 @@ func (f *incoming) deliver() {
 	}
 	f.allocate()
 	m := f.data.Finish()
-	m.From, m.Channel = r.path.Remote(), channel
-	r.sendReceipt(f.id, m, f.recovered)
-	d := Delivery{m, f.close()}
+	m.From, m.Identity, m.Channel = r.path.Remote(), r.identity, channel
+	if f.terms.Once && len(m.Holes) == 0 {
+		r.counts.Received.Count(len(m.Data), f.recovered, 0)
+	} else {
+		r.sendReceipt(f.id, m, f.recovered)
+	}
+	startedAt := r.sentAt(f.openedAt)
+	d := Delivery{Message: m, PostedAt: startedAt - f.terms.Age, ExpiresAt: timer.Never, supplied: f.supplied != nil}
+	if f.terms.Lifetime > 0 {
+		d.ExpiresAt = startedAt + f.terms.Lifetime
+	}
+	if order != nil {
+		d.Order = f.account.key.peer
+	}
+	d.Ticket = f.close()
 	if order == nil {
 		r.shared.handOver(d)
 	} else {
@@ -128,7 +140,7 @@ func (f *incoming) refuse(reason wire.Reason, limit int) {
 // discard closes f without delivering it.
 func (f *incoming) discard() {
 	b := &f.receiver.shared.budget
-	f.data.Discard()
+	f.dropData()
 	b.refund(f.close())
 }
 

@@ -36,6 +36,8 @@ type Receiver struct {
 	control *control.Queue
 	counts  *stats.Counts
 
+	identity frame.Identity // the peer's
+
 	seen   seenFrames
 	open   map[uint64]*incoming
 	latest *incoming // saves a lookup for each packet of a run
@@ -56,6 +58,9 @@ func NewReceiver(shared *Shared, share *Share, path Path, records *control.Queue
 
 // SetShare has further frames charged to another peer.
 func (r *Receiver) SetShare(share *Share) { r.share = share }
+
+// SetIdentity has further frames delivered in that name.
+func (r *Receiver) SetIdentity(id frame.Identity) { r.identity = id }
 
 // Len returns how many frames are open, or wait for earlier ones.
 func (r *Receiver) Len() int { return len(r.open) + r.held }
@@ -128,8 +133,7 @@ func (r *Receiver) frameFor(now time.Duration, p *wire.Piece) (f *incoming, take
 // openFrame starts the frame that p belongs to. It returns nil if that is closed, refused or delivered at once.
 func (r *Receiver) openFrame(now time.Duration, p *wire.Piece) (f *incoming, taken bool) {
 	maxFrames := r.shared.config.MaxFrames
-	// A peer that does not acknowledge our control records must not be able to pile them up.
-	if r.control.Len() > 8*maxFrames+1024 || !r.quota.allows(&r.shared.budget, frameOverhead) || r.tooManyWaiting() {
+	if r.control.Crowded(maxFrames) || !r.quota.allows(&r.shared.budget, frameOverhead) || r.tooManyWaiting() {
 		return nil, false
 	}
 	isNew, ok := r.seen.add(p.Frame, maxFrames)
@@ -142,7 +146,7 @@ func (r *Receiver) openFrame(now time.Duration, p *wire.Piece) (f *incoming, tak
 		r.sendRefusal(p.Frame, reason, limit)
 	case len(r.open) >= maxFrames:
 		r.sendRefusal(p.Frame, wire.ReasonFrames, maxFrames)
-	case r.deliverWhole(p):
+	case r.deliverWhole(now, p):
 	default:
 		f = r.shared.newIncoming()
 		f.begin(now, r, p)
@@ -152,7 +156,7 @@ func (r *Receiver) openFrame(now time.Duration, p *wire.Piece) (f *incoming, tak
 
 // deliverWhole is the short way for a frame with no terms that came in one fragment, as most messages do:
 // there is nothing to assemble, judge or wait for. It reports whether p was such a frame, and fitted.
-func (r *Receiver) deliverWhole(p *wire.Piece) bool {
+func (r *Receiver) deliverWhole(now time.Duration, p *wire.Piece) bool {
 	shared := r.shared
 	if p.TermsSize > 0 || len(p.Payload) < p.Size || p.Ask || p.Repair || r.quota.applies || shared.config.Allocate != nil {
 		return false
@@ -164,11 +168,16 @@ func (r *Receiver) deliverWhole(p *wire.Piece) bool {
 	}
 	shared.budget.charge(ticket.account, ticket.bytes)
 	m := shared.pool.Copy(p.Payload)
-	m.From, m.Channel = r.path.Remote(), p.Channel
+	m.From, m.Identity, m.Channel = r.path.Remote(), r.identity, p.Channel
 	r.stall.progressed = true
 	r.sendReceipt(p.Frame, m, 0)
-	shared.handOver(Delivery{m, ticket})
+	shared.handOver(Delivery{Message: m, Ticket: ticket, PostedAt: r.sentAt(now), ExpiresAt: timer.Never})
 	return true
+}
+
+// sentAt estimates when a packet that arrived at that time was sent.
+func (r *Receiver) sentAt(arrivedAt time.Duration) time.Duration {
+	return arrivedAt - r.path.RTT().Min()/2
 }
 
 // sendReceipt tells the sender how its frame arrived.

@@ -2,6 +2,7 @@ package receive
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/transport/fec"
@@ -23,6 +24,8 @@ type Config struct {
 	Memory, PeerMemory                         int
 	// Allocate may be nil.
 	Allocate func(from netip.AddrPort, channel uint16, size int) []byte
+	// Free, which may be nil, gets back what Allocate gave for a frame that the application will not get.
+	Free func(buffer []byte)
 	// Deliver hands a frame to the application.
 	Deliver func(Delivery)
 	// OnRefusal is told of each frame that is refused.
@@ -33,6 +36,14 @@ type Config struct {
 type Delivery struct {
 	Message *frame.Message
 	Ticket  Ticket
+	// PostedAt is our estimate of when its sender was handed the frame, and ExpiresAt ends its lifetime.
+	PostedAt, ExpiresAt time.Duration
+
+	// Order stands for its sender and channel, and is the same for frames whose Skipped counts follow on.
+	// It is nil unless the frame is Ordered.
+	Order *Share
+
+	supplied bool // its memory came from Config.Allocate
 }
 
 // Shared is what the receivers of one endpoint have in common: its channels and its memory.
@@ -89,6 +100,7 @@ func (s *Shared) Leftovers() int {
 // handOver gives a frame to the application.
 func (s *Shared) handOver(d Delivery) {
 	if !s.channelOpen(d.Message.Channel) { // it closed while the frame waited for its turn
+		s.release(d)
 		s.budget.refund(d.Ticket)
 		return
 	}
@@ -102,6 +114,25 @@ func (s *Shared) Consume(t Ticket) {
 	t.account.unread--
 	s.budget.unread -= t.bytes
 	s.budget.refund(t)
+}
+
+// Discard is Consume for a frame that the application will not get.
+func (s *Shared) Discard(d Delivery) {
+	s.release(d)
+	s.Consume(d.Ticket)
+}
+
+func (s *Shared) release(d Delivery) {
+	if d.supplied {
+		s.free(d.Message.Data)
+	}
+	d.Message.Release()
+}
+
+func (s *Shared) free(buffer []byte) {
+	if buffer != nil && s.config.Free != nil {
+		s.config.Free(buffer)
+	}
 }
 
 // checkLimits returns why a frame that starts with p can never be taken, if it cannot.

@@ -21,14 +21,14 @@ var (
 func random(seed byte) *rand.ChaCha8 { return rand.NewChaCha8([32]byte{seed}) }
 
 func call(t *testing.T, seed byte) (initiator *Initiator, message []byte) {
-	initiator, packet, err := Initiate(shared, header, []byte("hello"), random(seed))
+	initiator, packet, err := Initiate(Secret{Shared: shared}, header, []byte("hello"), random(seed))
 	require.NoError(t, err)
 	require.Equal(t, header, packet[:len(header)])
 	return initiator, packet[len(header):]
 }
 
 func answer(t *testing.T, message []byte, seed byte) (*Keys, []byte) {
-	responder, payload, err := Respond(shared, header, message, random(seed))
+	responder, payload, err := Respond(Secret{Shared: shared}, header, message, random(seed))
 	require.NoError(t, err)
 	require.Equal(t, "hello", string(payload))
 	keys, welcome, err := responder.Answer(nil, []byte("welcome"))
@@ -102,7 +102,7 @@ func TestKeysAgreeWithNoise(t *testing.T) {
 func TestHelloNeedsTheKeyAndEveryBit(t *testing.T) {
 	_, hello := call(t, 1)
 	refused := func(key, header, message []byte) {
-		_, _, err := Respond(key, header, message, random(2))
+		_, _, err := Respond(Secret{Shared: key}, header, message, random(2))
 		require.Error(t, err)
 	}
 	refused(flip(shared, 0), header, hello)
@@ -129,6 +129,7 @@ func TestInitiatorOutlastsForgedAnswers(t *testing.T) {
 	initiatorKeys, _, err := initiator.Finish(welcome)
 	require.NoError(t, err)
 	assert.True(t, sealWith(initiatorKeys, 0).opensWith(responderKeys))
+	initiator.Close()
 	assert.Zero(t, initiator.ephemeral, "forward secrecy needs it gone")
 }
 
@@ -140,9 +141,9 @@ func TestReplayedHelloLeadsToOtherKeys(t *testing.T) {
 }
 
 func TestCallFailsWithoutKeyOrRandomness(t *testing.T) {
-	_, _, err := Initiate(shared[1:], header, nil, random(1))
+	_, _, err := Initiate(Secret{Shared: shared[1:]}, header, nil, random(1))
 	require.Error(t, err)
-	_, _, err = Initiate(shared, header, nil, iotest.ErrReader(assert.AnError))
+	_, _, err = Initiate(Secret{Shared: shared}, header, nil, iotest.ErrReader(assert.AnError))
 	require.ErrorIs(t, err, assert.AnError)
 }
 

@@ -12,7 +12,9 @@ import (
 // OnAcked forgets the fragments of a packet that has arrived. Only a receipt ends a frame.
 func (s *Sender) OnAcked(fragments ring.Span) {
 	for i := fragments.Start; i != fragments.End; i++ {
-		s.inFlight.Take(i)
+		if s.inFlight.Take(i).once {
+			s.onceInFlight--
+		}
 	}
 }
 
@@ -28,6 +30,11 @@ func (s *Sender) OnLost(now time.Duration, fragments ring.Span) (resent bool) {
 // ahead only where the answer is certain: reliable frames, terms, critical bytes, bytes already asked
 // for, and any that can still arrive within the frame's latency.
 func (s *Sender) onFragmentLost(now time.Duration, lost sentFragment) (resent bool) {
+	if lost.once { // the receiver would otherwise keep the rest, or the gap in its frame numbers, for good
+		s.onceInFlight--
+		s.control.Push(wire.Notice{Kind: wire.KindCancel, Frame: lost.frame})
+		return true
+	}
 	f := s.started.find(lost.frame)
 	if f == nil || f.delivered || f.granted != lost.granted {
 		return false
@@ -59,8 +66,11 @@ func (s *Sender) onFragmentLost(now time.Duration, lost sentFragment) (resent bo
 // OnControl takes the receiver's word on frames of ours: a Request, Hole, Delivered, Wait, Go or Refuse.
 func (s *Sender) OnControl(now time.Duration, n *wire.Notice) {
 	for id := n.Frame; id <= n.Frame+uint64(n.More); id++ {
-		if f := s.started.find(id); f != nil {
+		switch f := s.started.find(id); {
+		case f != nil:
 			s.applyControl(now, f, n)
+		case s.sentOnce && id < s.nextID && (n.Kind == wire.KindWait || n.Kind == wire.KindGo) && !s.control.Crowded(s.shared.MaxFrames):
+			s.control.Push(wire.Notice{Kind: wire.KindCancel, Frame: id}) // it found no room, and will not come again
 		}
 	}
 }

@@ -23,6 +23,7 @@ type sentFragment struct {
 	bytes   tolerance.Range
 	kind    fragmentKind
 	granted bool
+	once    bool
 }
 
 type fragmentKind uint8
@@ -82,6 +83,10 @@ func (s *Sender) Fill(now time.Duration, bytes []byte, headerSize int) (_ []byte
 		before := len(p.bytes)
 		s.appendFragment(now, &p, f)
 		f.flow.deficit -= len(p.bytes) - before
+		if f.once && f.exposed() {
+			s.remove(f)
+			s.shared.settle(now, f)
+		}
 	}
 	return p.bytes, ring.Span{Start: start, End: s.inFlight.Next()}, p.closed
 }
@@ -122,7 +127,12 @@ func (s *Sender) appendFragment(now time.Duration, p *packet, f *Frame) {
 	p.closed = run.Len()+wiresize.MaxLength > room || kind == original && (f.endDue || isShard) || kind == repair && f.grace > 0
 	piece.Last = p.closed
 	p.bytes = f.appendBytes(piece.AppendHeader(p.bytes, run.Len()), run)
-	s.inFlight.Push(sentFragment{f.id, run, kind, f.granted})
+	once := f.once && kind == original
+	if once {
+		s.onceInFlight++
+		s.sentOnce = true
+	}
+	s.inFlight.Push(sentFragment{f.id, run, kind, f.granted, once})
 	s.queueRepairs(f)
 }
 

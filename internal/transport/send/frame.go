@@ -58,6 +58,8 @@ const (
 type progress struct {
 	// What the application asked for.
 	to                  netip.AddrPort
+	identity            frame.Identity // zero for whoever is there
+	once, noWait        bool
 	data                []byte
 	fixedTerms          int // the part of the terms that does not depend on when the frame starts
 	limits              tolerance.Limits
@@ -101,11 +103,12 @@ func (f *Frame) Prepare(fr *frame.Frame, config *Config) error {
 		return &tolerance.FieldError{Field: "Frame.Data", Problem: fmt.Sprintf(
 			"is %d bytes; Config.MaxFrameSize is %d", len(fr.Data), config.MaxFrameSize)}
 	}
-	if err := cmp.Or(fr.Tolerance.Validate(len(fr.Data)), checkTiming(fr)); err != nil {
+	if err := cmp.Or(fr.Tolerance.Validate(len(fr.Data)), checkTiming(fr), checkDelivery(fr, config)); err != nil {
 		return err
 	}
 	f.Outcome, f.data, f.terms = Outcome{}, fr.Data, f.terms[:0]
 	f.channel, f.ordered, f.priority = fr.Channel, fr.Ordered, fr.Priority
+	f.identity, f.once, f.noWait = fr.To, fr.Once, fr.NoWait
 	f.latency, f.lifetime = min(fr.Latency, Forever), min(fr.Lifetime, Forever)
 	if fr.Tolerance.MaxLoss == 0 || len(fr.Data) == 0 {
 		return nil
@@ -137,6 +140,19 @@ func checkTiming(fr *frame.Frame) error {
 	}
 	return nil
 }
+
+func checkDelivery(fr *frame.Frame, config *Config) error {
+	switch {
+	case fr.Once && (fr.Ordered || fr.Latency > 0 || fr.Tolerance.MaxLoss > 0):
+		return &tolerance.FieldError{Field: "Frame.Once", Problem: "cannot go with Ordered, a Latency or a Tolerance"}
+	case !config.Identified && !fr.To.IsZero():
+		return &tolerance.FieldError{Field: "Frame.To", Problem: "needs Config.PrivateKey, without which peers have no identities"}
+	}
+	return nil
+}
+
+// Identity returns the one that an unsettled frame is for, or zero.
+func (f *Frame) Identity() frame.Identity { return f.identity }
 
 // To returns the address that an unsettled frame was posted to.
 func (f *Frame) To() netip.AddrPort { return f.to }

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/container/timer"
 )
 
@@ -46,6 +47,15 @@ func (s *Sender) Withdraw(to netip.AddrPort, from time.Duration) (withdrawn []*F
 		}
 	}
 	return withdrawn
+}
+
+// OnIdentified fails the frames that are for another identity than the peer's. None has started.
+func (s *Sender) OnIdentified(now time.Duration, peer frame.Identity) {
+	for f := range s.all.All() {
+		if !f.identity.IsZero() && f.identity != peer {
+			s.fail(now, f, Failure{Cause: CauseOtherIdentity, Identity: peer})
+		}
+	}
 }
 
 // HasFrameTo reports whether a frame that was posted to this address has no outcome yet.

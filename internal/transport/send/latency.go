@@ -11,12 +11,12 @@ import (
 
 // planLatency decides, as f is about to start, how its latency is to be spent, and completes its terms.
 func (s *Sender) planLatency(now time.Duration, f *Frame) {
-	if f.latency == 0 && f.expiresAt == timer.Never && !f.ordered {
+	if f.latency == 0 && f.expiresAt == timer.Never && !f.ordered && !f.once {
 		return
 	}
-	var terms wire.Terms
+	terms := wire.Terms{Once: f.once}
 	if f.expiresAt != timer.Never {
-		terms.Lifetime = max(f.expiresAt-now, time.Microsecond)
+		terms.Lifetime, terms.Age = max(f.expiresAt-now, time.Microsecond), (now - f.postedAt).Truncate(time.Millisecond)
 	}
 	if f.ordered {
 		terms.Ordered, terms.Sequence, terms.Floor = true, f.sequence, f.order.floor()
@@ -73,13 +73,21 @@ func (s *Sender) RunTimers(now time.Duration) {
 	for f := s.timers.Due(now); f != nil; f = s.timers.Due(now) {
 		switch {
 		case now >= f.expiresAt:
-			s.abandon(now, f, Failure{Cause: CauseExpired})
+			s.abandon(now, f, s.expiry(f))
 		case f.parity != nil:
 			s.dropParity(now, f)
 		default:
 			s.setTimer(f)
 		}
 	}
+}
+
+// expiry names the round trip if no receipt could have come within f's lifetime.
+func (s *Sender) expiry(f *Frame) Failure {
+	if rtt := s.path.Conditions().RTT; f.lifetime < rtt && !f.once {
+		return Failure{Cause: CauseExpired, Limit: uint64(rtt)}
+	}
+	return Failure{Cause: CauseExpired}
 }
 
 // meterHorizon is the time over which a rateMeter averages.

@@ -15,15 +15,19 @@ type Cause uint8
 
 // The causes.
 const (
-	CauseNone      Cause = iota // the frame was delivered, or the session was idle
-	CauseCanceled               // by Frame.Cancel
-	CauseExpired                // by its lifetime
-	CauseClosed                 // our endpoint has closed
-	CauseSilent                 // Limit is the timeout
-	CausePeerLeft               // the peer said goodbye
-	CauseRestarted              // the peer no longer knows the session
-	CauseRefused                // see Reason and Limit
-	CauseNoRoom                 // our own table of peers is full; Limit is its size
+	CauseNone          Cause = iota // the frame was delivered, or the session was idle
+	CauseCanceled                   // by Frame.Cancel
+	CauseExpired                    // by its lifetime; Limit is the round trip, if that is longer
+	CauseClosed                     // our endpoint has closed
+	CauseSilent                     // Limit is the timeout
+	CausePeerLeft                   // the peer said goodbye
+	CauseRestarted                  // the peer no longer knows the session
+	CauseRefused                    // see Reason and Limit
+	CauseNoRoom                     // our own table of peers is full; Limit is its size
+	CauseBufferFull                 // the send buffer has no room, and the frame was not to wait
+	CauseDropped                    // our application has dropped or revoked the peer
+	CauseUntrusted                  // we do not trust Identity, which answered
+	CauseOtherIdentity              // Identity answers at the address, and the frame is for another
 )
 
 // A Failure is a Cause with its details.
@@ -34,6 +38,7 @@ type Failure struct {
 	NoListener bool
 	Keyed      bool
 	Limit      uint64
+	Identity   frame.Identity
 }
 
 // An Outcome is how a frame ended.
@@ -51,6 +56,8 @@ type Config struct {
 	PacketOverhead int
 	// FirstNumber numbers a session's first frame.
 	FirstNumber uint32
+	// Identified says that peers have identities.
+	Identified bool
 }
 
 // Shared is what the senders of one endpoint have in common. It sees each frame begin and end.

@@ -53,7 +53,7 @@ func (s *Sender) appendParity(now time.Duration, p *packet, f *Frame, piece *wir
 	}
 	p.bytes, p.closed = record.Append(p.bytes), true
 	offset := position - len(f.terms)
-	s.inFlight.Push(sentFragment{f.id, tolerance.Range{Start: offset, End: offset}, parityShard, f.granted})
+	s.inFlight.Push(sentFragment{f.id, tolerance.Range{Start: offset, End: offset}, parityShard, f.granted, false})
 	s.counts.ParityBytes += int64(f.parity.ShardSize())
 	if !f.parity.Due() {
 		// In case the receiver could not keep the parity, which it has no way to say.

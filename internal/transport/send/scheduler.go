@@ -36,6 +36,7 @@ type flowKey struct {
 	channel   uint16
 	sizeClass uint8
 	priority  frame.Priority
+	once      bool // such frames must not wait behind those that a slow reader holds up
 }
 
 // A flowQueue holds frames of like size on one channel and at one priority. They go in order, so that
@@ -63,7 +64,7 @@ func keyOf(f *Frame) flowKey {
 		return flowKey{channel: f.channel, sizeClass: math.MaxUint8}
 	}
 	// Everything up to a packet or two is one class, and each class after is four times the last.
-	return flowKey{f.channel, uint8(bits.Len(uint(len(f.data)>>10)) / 2), f.priority}
+	return flowKey{f.channel, uint8(bits.Len(uint(len(f.data)>>10)) / 2), f.priority, f.once}
 }
 
 // queueFor returns the queue that f belongs in, which takes on f's priority.

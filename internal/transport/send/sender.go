@@ -42,7 +42,6 @@ type Sender struct {
 	shared  *Shared
 	path    Path
 	control *control.Queue
-	waker   control.Waker
 	counts  *stats.Counts
 
 	all       list.List[Frame] // in the order posted
@@ -55,18 +54,24 @@ type Sender struct {
 	inFlight  ring.Log[sentFragment]
 	live      rateMeter // of the frames that have a latency
 
+	onceInFlight int32 // fragments of frames that have settled, whose loss still calls for a Cancel
+	sentOnce     bool
+
 	gate     Gate
 	urgent   bool // a frame has come with none ahead of it in its flow queue
 	draining bool // the session has ended, so no frame is let in and the peer is told nothing
 }
 
 // NewSender returns a sender with no frames.
-func NewSender(shared *Shared, path Path, records *control.Queue, waker control.Waker, counts *stats.Counts) Sender {
-	return Sender{shared: shared, path: path, control: records, waker: waker, counts: counts, nextID: uint64(shared.FirstNumber)}
+func NewSender(shared *Shared, path Path, records *control.Queue, counts *stats.Counts) Sender {
+	return Sender{shared: shared, path: path, control: records, counts: counts, nextID: uint64(shared.FirstNumber)}
 }
 
 // Len returns how many frames have no outcome yet.
 func (s *Sender) Len() int { return s.frames }
+
+// Busy reports whether anything waits for word from the peer.
+func (s *Sender) Busy() bool { return s.frames > 0 || s.onceInFlight > 0 }
 
 // SetGate changes what may be sent.
 func (s *Sender) SetGate(gate Gate) {
@@ -96,7 +101,10 @@ func (s *Sender) Add(now time.Duration, f *Frame) {
 	}
 	f.flow.blocked.PushBack(&f.flowLink, f)
 	s.admit(f.flow)
-	s.waker.Wake()
+	if f.noWait && !f.admitted {
+		s.fail(now, f, Failure{Cause: CauseBufferFull})
+	}
+	s.control.Wake()
 }
 
 // admit lets blocked frames into a flow queue while it has room. One frame always fits.
@@ -154,7 +162,7 @@ func (s *Sender) abandon(now time.Duration, f *Frame, why Failure) {
 		s.control.Push(wire.Notice{Kind: wire.KindCancel, Frame: f.id})
 	}
 	s.fail(now, f, why)
-	s.waker.Wake()
+	s.control.Wake()
 }
 
 // fail settles f as failed, unless it is known to have been delivered.

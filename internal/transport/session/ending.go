@@ -39,7 +39,7 @@ func (s *Session) onEnded() {
 	s.control.Clear()
 	s.path.Close()
 	s.handshake, s.keys, s.liveness.activity = nil, keySchedule{}, resting
-	s.waker.Wake()
+	s.control.Wake()
 }
 
 // ReleaseFrames settles the outgoing frames of a session that has ended. If salvage is set, it returns
@@ -50,11 +50,11 @@ func (s *Session) ReleaseFrames(now time.Duration, salvage bool) []*send.Frame {
 
 // Close ends the session from our side. The goodbye repeats every unacknowledged control record, since
 // there will be no other chance to tell a sender that its frame was delivered.
-func (s *Session) Close(now time.Duration) {
+func (s *Session) Close(now time.Duration, cause send.Cause) {
 	if s.state.Live() && s.handshake == nil {
 		s.sendGoodbye(now)
 	}
-	s.End(now, send.Failure{Cause: send.CauseClosed})
+	s.End(now, send.Failure{Cause: cause})
 }
 
 func (s *Session) sendGoodbye(now time.Duration) {

@@ -1,8 +1,11 @@
 package session
 
 import (
+	"bytes"
+	"math/rand/v2"
 	"time"
 
+	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/internal/transport/path"
@@ -21,6 +24,7 @@ type handshake struct {
 	packet    []byte          // the Hello or the Welcome, which is repeated unchanged
 	sends     int
 	sentAt    time.Duration
+	jitter    float64 // by which the next wait is stretched or shortened
 	dueNow    bool
 
 	// A Reset fails the handshake only if no Welcome follows.
@@ -28,20 +32,15 @@ type handshake struct {
 	refusedAt time.Duration
 }
 
-func initiateHandshake(config *Config, localID, previous uint64) *handshake {
-	header, hello := wire.Header{Type: wire.TypeHello, Source: localID}, wire.Hello{Previous: previous}
-	initiator, packet, err := seal.Initiate(config.Key, header.Append(nil), config.Extensions.Append(hello.Append(nil)), config.Entropy)
-	if err != nil {
-		panic(err) // the key's size was checked, and our random source cannot fail
-	}
-	return &handshake{initiator: initiator, packet: packet, dueNow: true, refusedAt: timer.Never}
+func newHandshake(initiator *seal.Initiator, hello []byte) *handshake {
+	return &handshake{initiator: initiator, packet: hello, dueNow: true, refusedAt: timer.Never}
 }
 
 func (h *handshake) resendDeadline(probeTimeout time.Duration) time.Duration {
 	if h.dueNow {
 		return 0
 	}
-	return h.sentAt + probeTimeout
+	return h.sentAt + probeTimeout + time.Duration(h.jitter*float64(probeTimeout))
 }
 
 func (h *handshake) refusalDeadline() time.Duration {
@@ -62,7 +61,7 @@ func (s *Session) Greeting() bool { return s.handshake != nil && s.handshake.ini
 // Inquire opens a keyed session whose handshake asks the peer whether it still has the session that it
 // knows as previous.
 func (s *Session) Inquire(previous uint64) {
-	s.handshake, s.liveness.awaitsPacket = initiateHandshake(&s.shared.Config, s.localID, previous), true
+	s.handshake, s.liveness.awaitsPacket = newHandshake(s.shared.newHello(s.localID, previous)), true
 }
 
 // sendHello repeats the Hello on the probe timer, while anything depends on it.
@@ -75,6 +74,9 @@ func (s *Session) sendHello(now time.Duration) {
 	if h.sends > 1 {
 		s.path.RTT().BackOff()
 	}
+	if s.shared.Identified() { // a busy responder drops Hellos, so a crowd must not retry in step
+		h.jitter = rand.New(s.shared.Path.Random).Float64() - 0.5
+	}
 	// Two copies, like other probes; at 30% loss each way, one would fail one call in five hundred.
 	for range min(h.sends, path.ProbesPerTimeout) {
 		s.shared.Outbox.add(h.packet, s.path.Route())
@@ -84,33 +86,23 @@ func (s *Session) sendHello(now time.Duration) {
 // OnHelloRefused takes a Reset for the Hello of a session that is Greeting.
 func (s *Session) OnHelloRefused(now time.Duration, reset *wire.Header) {
 	h := s.handshake
-	h.refusal = send.Failure{Cause: send.CauseRefused, Reason: reset.Reason, Limit: reset.Limit}
-	h.refusedAt = min(h.refusedAt, now)
-	s.waker.Wake()
-}
-
-// A Hello is one that was made with our key.
-type Hello struct {
-	wire.Hello
-	source    uint64
-	offer     extension.Set
-	responder seal.Responder
-}
-
-// ReadHello checks the Noise message at the end of a Hello packet. It keeps no state.
-func (c *Config) ReadHello(h *wire.Header, packet, message []byte) (hello Hello, ok bool) {
-	responder, payload, err := seal.Respond(c.Key, packet[:len(packet)-len(message)], message, c.Entropy)
-	if err != nil || hello.Parse(payload) != nil {
-		return Hello{}, false
+	if reset.Reason != wire.ReasonCookie || !s.shared.Identified() {
+		h.refuse(now, send.Failure{Cause: send.CauseRefused, Reason: reset.Reason, Limit: reset.Limit})
+	} else if again := withCookie(h.packet, reset.Limit); !bytes.Equal(again, h.packet) {
+		h.packet, h.dueNow, h.sends = again, true, max(h.sends-1, 0) // that copy was answered, not lost
 	}
-	hello.source, hello.offer, hello.responder = h.Source, extension.InHello(payload), responder
-	return hello, true
+	s.control.Wake()
+}
+
+func (h *handshake) refuse(now time.Duration, why send.Failure) {
+	h.refusal, h.refusedAt = why, min(h.refusedAt, now)
 }
 
 // AnswerHello opens a keyed session for a Hello, or ends it if that fails. SendWelcome must follow.
 // The welcome needs no Source.
 func (s *Session) AnswerHello(now time.Duration, hello *Hello, welcome wire.Welcome) {
 	s.respond(hello.source, hello.offer)
+	s.identity = hello.Identity
 	header := wire.Header{Type: wire.TypeWelcome, Destination: hello.source}
 	welcome.Source = s.localID
 	keys, packet, err := hello.responder.Answer(header.Append(nil), s.extensions.Append(welcome.Append(nil)))
@@ -132,8 +124,9 @@ func (s *Session) SendWelcome(now time.Duration, to path.Route) {
 // A Welcome is an authentic answer to a session's Hello.
 type Welcome struct {
 	wire.Welcome
-	agreed extension.Set
-	keys   *seal.Keys
+	Identity frame.Identity
+	agreed   extension.Set
+	keys     *seal.Keys
 }
 
 // ReadWelcome checks a Welcome's Noise message for a session that is Greeting. It changes nothing.
@@ -143,11 +136,21 @@ func (s *Session) ReadWelcome(message []byte) (welcome Welcome, ok bool) {
 		return Welcome{}, false
 	}
 	welcome.agreed, welcome.keys = extension.InWelcome(payload), keys
+	welcome.Identity = frame.IdentityOf(s.handshake.initiator.Peer())
 	return welcome, true
+}
+
+// Distrust turns a Welcome down. Anyone on the path could have made one with a key of their own, so the
+// handshake fails only if no better one follows.
+func (s *Session) Distrust(now time.Duration, welcome *Welcome) {
+	s.handshake.refuse(now, send.Failure{Cause: send.CauseUntrusted, Identity: welcome.Identity})
+	s.control.Wake()
 }
 
 // AcceptWelcome completes the handshake.
 func (s *Session) AcceptWelcome(now time.Duration, welcome *Welcome) {
+	s.handshake.initiator.Close()
+	s.identity = welcome.Identity
 	s.keys.Keys, s.liveness.heardAt, s.liveness.answeredAt = welcome.keys, now, now
 	s.onAnswer(now, welcome.Source, welcome.agreed)
 }

@@ -39,7 +39,7 @@ func (s *Session) OnPacket(now time.Duration, p *Packet) {
 	if challengeDue {
 		s.sendChallenge(now)
 	}
-	s.waker.Wake()
+	s.control.Wake()
 
 	// A packet is acknowledged only if all of it was taken, so that the rest is sent again.
 	taken, eliciting, immediate := true, false, false

@@ -83,7 +83,7 @@ func (s *Session) HeardAt() time.Duration { return s.liveness.heardAt }
 func (s *Session) Ping() {
 	s.liveness.awaitsPacket = true
 	s.path.Ping()
-	s.waker.Wake()
+	s.control.Wake()
 }
 
 // Verify asks whether the peer is still at its address, since another has turned up there. No frame
@@ -98,7 +98,7 @@ func (s *Session) Verify() {
 		}
 	}
 	s.path.Ping()
-	s.waker.Wake()
+	s.control.Wake()
 }
 
 // Follow is Verify for a peer that another of its sessions has found at a new route. It is sought there too.

@@ -35,7 +35,7 @@ var route = path.Route{Remote: netip.MustParseAddrPort("192.0.2.1:1")}
 func newSide(t *testing.T, id uint64, key []byte, extensions extension.Set) *side {
 	random := rand.NewChaCha8([32]byte{byte(id)})
 	shared := &Shared{
-		Config: Config{Key: key, Entropy: random, PeerTimeout: 10 * time.Second, Extensions: extensions},
+		Config: Config{Secret: seal.Secret{Shared: key}, Entropy: random, PeerTimeout: 10 * time.Second, Extensions: extensions},
 		Path: path.Config{
 			MaxPacketSize: path.BasePacketSize, PeerTimeout: 10 * time.Second, Random: random,
 			NewController: func(netip.AddrPort) sabulcore.Controller { return sabulcore.Adaptive() },

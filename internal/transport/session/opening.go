@@ -14,7 +14,7 @@ import (
 func (s *Session) Initiate(wary bool) {
 	switch {
 	case s.shared.Keyed():
-		s.handshake = initiateHandshake(&s.shared.Config, s.localID, 0)
+		s.handshake = newHandshake(s.shared.newHello(s.localID, 0))
 	case wary:
 		s.state = Wary
 		s.updateGate()
@@ -71,7 +71,7 @@ func (s *Session) onAnswer(now time.Duration, remoteID uint64, agreed extension.
 	s.remoteID, s.extensions = remoteID, agreed&s.shared.Extensions
 	s.apply(now, answered)
 	s.path.Ping()
-	s.waker.Wake()
+	s.control.Wake()
 }
 
 func (s *Session) onValidated(now time.Duration) {
@@ -83,7 +83,11 @@ func (s *Session) onValidated(now time.Duration) {
 		s.path.RTT().Observe(now-h.sentAt, h.sends > 1)
 		s.handshake, s.keys.since = nil, now
 	}
+	s.receiver.SetIdentity(s.identity)
 	s.receiver.OnValidated(now)
+	if s.shared.Identified() {
+		s.sender.OnIdentified(now, s.identity)
+	}
 }
 
 // OnBounce takes word that nothing listens at the peer's port, with the header of the packet that met it.

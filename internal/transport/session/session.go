@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/container/ring"
 	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/transport/control"
@@ -26,8 +27,10 @@ import (
 
 // Config holds an endpoint's settings for its sessions.
 type Config struct {
-	// Key is nil for plain sessions.
-	Key []byte
+	// Secret is zero for plain sessions.
+	Secret seal.Secret
+	// Trust says whether to talk to an identity. It is set if Secret has a key pair.
+	Trust func(frame.Identity) bool
 	// Entropy gives the ephemeral keys.
 	Entropy     io.Reader
 	PeerTimeout time.Duration
@@ -54,18 +57,21 @@ type Shared struct {
 }
 
 // Keyed reports whether sessions are encrypted.
-func (c *Config) Keyed() bool { return c.Key != nil }
+func (c *Config) Keyed() bool { return c.Secret.Shared != nil || c.Identified() }
+
+// Identified reports whether their keys come from key pairs.
+func (c *Config) Identified() bool { return c.Secret.Pair != nil }
 
 // A Session is made on first use and dropped when idle. It must not be copied after Init.
 type Session struct {
 	shared *Shared
-	waker  control.Waker
 
 	state   State
 	changes Changes
 	ending  *Ending // nil while it is live
 
 	localID, remoteID uint64 // connection IDs
+	identity          frame.Identity
 	extensions        extension.Set
 	openedAt          time.Duration
 	firstFragmentAt   time.Duration // from which an Open's age counts
@@ -97,12 +103,12 @@ type Setup struct {
 
 // Init readies a zero Session. Initiate, Respond or AnswerHello must follow.
 func (s *Session) Init(now time.Duration, shared *Shared, setup Setup) {
-	s.shared, s.waker, s.localID = shared, setup.Waker, setup.LocalID
+	s.shared, s.localID = shared, setup.LocalID
 	s.openedAt, s.firstFragmentAt = now, timer.Never
 	s.liveness = liveness{heardAt: now, answeredAt: now}
 	s.path = path.New[contents](&shared.Path, &s.counts, setup.Route)
 	s.control = control.NewQueue(setup.Waker, &shared.Receipts)
-	s.sender = send.NewSender(shared.Send, &s.path, &s.control, setup.Waker, &s.counts)
+	s.sender = send.NewSender(shared.Send, &s.path, &s.control, &s.counts)
 	s.receiver = receive.NewReceiver(shared.Receive, setup.Share, &s.path, &s.control, &s.counts)
 }
 
@@ -111,6 +117,9 @@ func (s *Session) State() State { return s.state }
 
 // IDs returns the connection IDs that we and the peer chose. The peer's is zero until it has been heard.
 func (s *Session) IDs() (local, remote uint64) { return s.localID, s.remoteID }
+
+// Identity returns the peer's, or zero. Until the session is validated it is only claimed.
+func (s *Session) Identity() frame.Identity { return s.identity }
 
 // Extensions returns those that both sides have. It is final once the peer has been heard.
 func (s *Session) Extensions() extension.Set { return s.extensions }

@@ -10,7 +10,7 @@ import (
 // UpdateActivity starts the peer timeout if the session has got work, and stops it if that is done.
 func (s *Session) UpdateActivity(now time.Duration) {
 	if s.state != Ended {
-		s.liveness.setBusy(now, s.sender.Len() > 0 || s.receiver.Len() > 0 || s.control.Len() > 0 || s.state == Confirming)
+		s.liveness.setBusy(now, s.sender.Busy() || s.receiver.Len() > 0 || s.control.Len() > 0 || s.state == Confirming)
 	}
 }
 

@@ -1,0 +1,73 @@
+package peers
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/vrp/vrp/internal/transport/send"
+	"github.com/vrp/vrp/internal/transport/session"
+	"github.com/vrp/vrp/wire"
+)
+
+// A State is what the application is told of a peer. The public vrp.PeerState mirrors it.
+type State uint8
+
+// The states. Moved and Restarted only pass, as events.
+const (
+	Connecting State = iota
+	Connected
+	Moved
+	Restarted
+	Closed
+	Silent
+	Refused
+)
+
+// departed reports whether the peer has gone, as far as is known. It stays so while it is called again.
+func (s State) departed() bool { return s >= Closed }
+
+func (t *Table) announce(p *Peer, state State, former netip.AddrPort, why send.Failure) {
+	if !p.displaced { // or the event would be taken for the peer that has its address
+		t.config.Report(Event{Kind: PeerChanged, State: state, Peer: p.addr, Former: former, Identity: p.identity, Failure: why})
+	}
+}
+
+func (t *Table) setState(p *Peer, state State, why send.Failure) {
+	if p.state != state {
+		p.state = state
+		t.announce(p, state, netip.AddrPort{}, why)
+	}
+}
+
+// onCurrentEnded works out what the end of its current session says of a peer.
+func (t *Table) onCurrentEnded(now time.Duration, e *Entry) {
+	p, ending, next := e.peer, e.Ending(), e.peer.current
+	replaced := e.presence == doubted && next != nil && next.presence == present
+	switch cause := ending.Cause; {
+	case cause == send.CauseClosed:
+	case cause == send.CauseDropped:
+		t.setState(p, Closed, ending.Failure)
+	case replaced || cause == send.CauseRestarted:
+		if p.state == Connected {
+			p.state = Connecting
+			t.announce(p, Restarted, netip.AddrPort{}, send.Failure{Cause: send.CauseRestarted})
+		}
+		if replaced && next.State().Validated() {
+			t.setState(p, Connected, send.Failure{})
+		}
+	case next != nil && (e.presence == following || cause == send.CauseNone || cause == send.CauseNoRoom):
+		// The peer lives on in its other session.
+	case cause == send.CausePeerLeft || cause == send.CauseRefused && ending.Reason == wire.ReasonClosing:
+		t.setState(p, Closed, ending.Failure)
+	case cause == send.CauseRefused || cause == send.CauseUntrusted:
+		t.setState(p, Refused, ending.Failure)
+	case p.state.departed():
+	case ending.From == session.Responding && p.state == Connecting:
+		p.state = Silent // unannounced, since it may have been forged
+	default:
+		t.setState(p, Silent, ending.Failure)
+	}
+	if next != nil && next.State().Validated() && p.state != Connected && !next.inDoubt() {
+		next.doubt(now) // its answer would bring the peer back
+	}
+}
