@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/inbox"
 	"github.com/vrp/vrp/internal/layer"
 )
 
@@ -16,6 +17,7 @@ import (
 type Client struct {
 	endpoint *vrp.Endpoint
 	answers  *vrp.Channel
+	inbox    *inbox.Inbox
 	outbox   outbox
 	spares   sync.Pool // of *waiter
 	// alive ends, with a cause, once no more answers can come.
@@ -37,9 +39,9 @@ func NewClient(endpoint *vrp.Endpoint) (*Client, error) {
 	alive, end := context.WithCancelCause(context.Background())
 	c := &Client{
 		endpoint: endpoint, answers: answers, outbox: outbox{endpoint: endpoint}, alive: alive,
-		waiting: map[uint64]*waiter{},
+		inbox: inbox.New(context.Background(), endpoint, answers), waiting: map[uint64]*waiter{},
 	}
-	go func() { end(c.receive()) }()
+	go func() { end(c.inbox.Run(c.onMessage, c.onEvent)) }()
 	return c, nil
 }
 
@@ -68,22 +70,16 @@ func (c *Client) Close() error {
 	return err
 }
 
-func (c *Client) receive() error {
-	for {
-		m, err := c.answers.Receive(context.Background())
-		if err != nil {
-			return err
-		}
-		id, a, ok := parseAnswer(m)
-		if !ok {
-			continue
-		}
-		c.mu.Lock()
-		if w := c.waiting[id]; w != nil {
-			delete(c.waiting, id)
-			w.answer <- a
-		}
-		c.mu.Unlock()
+func (c *Client) onMessage(m *vrp.Message) {
+	id, a, ok := parseAnswer(m)
+	if !ok {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if w := c.waiting[id]; w != nil && (m.Identity.IsZero() || m.Identity == w.server.identified(c.endpoint).identity) {
+		delete(c.waiting, id)
+		w.answer <- a
 	}
 }
 
@@ -107,11 +103,11 @@ func (c *Client) exchange(ctx context.Context, peer netip.AddrPort, h header, r 
 	if err := context.Cause(c.alive); err != nil {
 		return nil, err
 	}
-	w := c.enter(h.ID)
+	w := c.enter(h.ID, party{peer, r.To})
 	defer c.leave(h.ID, w)
 	pending, err := c.endpoint.Post(ctx, peer, f)
 	if err != nil {
 		return nil, explain(err, false)
 	}
-	return c.await(ctx, peer, h, w, pending)
+	return c.await(ctx, h, w, pending)
 }

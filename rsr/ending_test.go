@@ -129,11 +129,11 @@ func TestCallerLearnsThatTheServerHasGone(t *testing.T) {
 			func(_ *testing.T, _ *rig.World, s *rsr.Server) error { return s.Close() }, rig.RTT, vrp.ErrPeerClosed,
 		},
 		"endpoint closed": {
-			func(_ *testing.T, w *rig.World, _ *rsr.Server) error { return w.Far.Close() }, time.Second, vrp.ErrPeerClosed,
+			func(_ *testing.T, w *rig.World, _ *rsr.Server) error { return w.Far.Close() }, rig.RTT, vrp.ErrPeerClosed,
 		},
 		"endpoint shut down": {
 			func(t *testing.T, w *rig.World, _ *rsr.Server) error { return w.Far.Shutdown(t.Context()) },
-			time.Second, vrp.ErrPeerClosed,
+			rig.RTT, vrp.ErrPeerClosed,
 		},
 		"restart": {func(t *testing.T, w *rig.World, _ *rsr.Server) error {
 			w.RestartFar(t)

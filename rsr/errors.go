@@ -22,7 +22,7 @@ var (
 	ErrHoles = errors.New("the body arrived with holes, which the handler does not accept")
 	// ErrOutcomeUnknown means that no answer will come, though the request may have run: repeat it only
 	// if running twice does no harm. The error also matches the cause, if there is one: vrp.ErrPeerClosed
-	// if the server or its endpoint closed, vrp.ErrPeerSilent, or vrp.ErrClosed if the client closed.
+	// if the server or its endpoint closed, vrp.ErrPeerSilent, vrp.ErrDropped, or vrp.ErrClosed if the client closed.
 	ErrOutcomeUnknown = errors.New("the outcome is unknown")
 )
 
@@ -64,8 +64,8 @@ func explain(err error, arrived bool) error {
 		return err
 	case errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):
 		return failed.Err
-	case arrived && (errors.Is(err, vrp.ErrNoChannel) || errors.Is(err, vrp.ErrExpired)):
-		return errServerClosed // only a probe of a server that seems to have left has a lifetime
+	case arrived && errors.Is(err, vrp.ErrNoChannel):
+		return errServerClosed
 	case arrived || failed.MaybeDelivered:
 		return unknown(failed.Err)
 	case errors.Is(err, vrp.ErrNoChannel):

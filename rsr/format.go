@@ -70,7 +70,7 @@ func encodeRequest(h header, r *Request, timeout time.Duration) (vrp.Frame, erro
 	tolerance, err := behindHeader(r.Tolerance, len(b), len(r.Body))
 	return vrp.Frame{
 		Data: append(b, r.Body...), Tolerance: tolerance, Latency: r.Latency, Priority: r.Priority,
-		Channel: layer.RequestChannel,
+		Channel: layer.RequestChannel, To: r.To,
 	}, err
 }
 

@@ -18,8 +18,8 @@ const (
 // A Handler serves the requests of one name. Its limits are its own, so it holds up no other handler.
 type Handler struct {
 	// Func returns the reply, which is copied, or an error, which reaches the caller as a HandlerError.
-	// It should return soon after ctx ends: at the request's deadline, or when the caller cancels or
-	// vanishes, or the server closes.
+	// It should return soon after ctx ends: at the request's deadline, or when the caller cancels, leaves,
+	// vanishes or is dropped, or the server closes. A one-way request outlives its caller, unless that is dropped.
 	Func func(ctx context.Context, d *Delivery) ([]byte, error)
 	// AcceptHoles lets bodies with holes reach Func. Otherwise they fail with ErrHoles.
 	AcceptHoles bool

@@ -3,7 +3,6 @@ package rsr
 import (
 	"container/list"
 	"context"
-	"net/netip"
 	"time"
 
 	"github.com/vrp/vrp"
@@ -27,10 +26,12 @@ type job struct {
 	cancel   context.CancelFunc
 
 	// Guarded by the server's lock.
-	queued  *list.Element
-	caller  netip.AddrPort // where it was last heard from
-	heardAt time.Time
+	queued              *list.Element
+	caller              party // where it was last heard from
+	admittedAt, heardAt time.Time
 }
+
+func (j *job) key() jobKey { return jobKey{j.caller.identity, j.ID} }
 
 // enqueue is called with s.mu held, as are start, advance, abort and forget.
 func (s *Server) enqueue(j *job, timeout time.Duration) {
@@ -39,7 +40,7 @@ func (s *Server) enqueue(j *job, timeout time.Duration) {
 	} else {
 		j.ctx, j.cancel = context.WithCancel(context.Background())
 	}
-	s.jobs[j.ID] = j
+	s.jobs[j.key()] = j
 	v := j.service
 	v.requestBytes += j.bytes
 	if v.mayStart() {
@@ -74,7 +75,7 @@ func (s *Server) abort(j *job) {
 
 func (s *Server) forget(j *job) {
 	j.cancel()
-	delete(s.jobs, j.ID)
+	delete(s.jobs, j.key())
 	if s.drained != nil && len(s.jobs) == 0 {
 		close(s.drained)
 	}

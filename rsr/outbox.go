@@ -2,7 +2,6 @@ package rsr
 
 import (
 	"context"
-	"net/netip"
 	"sync"
 	"time"
 
@@ -24,19 +23,19 @@ type outbox struct {
 	senders  sync.WaitGroup
 
 	mu     sync.Mutex
-	queues map[netip.AddrPort][]header // has an entry while its peer has a sender
+	queues map[party][]header // has an entry while its peer has a sender
 	notes  int
 }
 
-func note(h header, lifetime time.Duration) vrp.Frame {
-	f := vrp.Frame{Data: newMessage(h, 0, 0), Channel: layer.RequestChannel, Priority: vrp.PriorityHigh, Lifetime: lifetime}
+func note(h header, to vrp.Identity, lifetime time.Duration) vrp.Frame {
+	f := vrp.Frame{Data: newMessage(h, 0, 0), Channel: layer.RequestChannel, Priority: vrp.PriorityHigh, Lifetime: lifetime, To: to}
 	if h.Kind >= kindVersion {
 		f.Channel = h.Channel
 	}
 	return f
 }
 
-func (o *outbox) put(peer netip.AddrPort, h header) {
+func (o *outbox) put(peer party, h header) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	queue, hasSender := o.queues[peer]
@@ -44,7 +43,7 @@ func (o *outbox) put(peer netip.AddrPort, h header) {
 		return
 	}
 	if o.queues == nil {
-		o.queues = map[netip.AddrPort][]header{}
+		o.queues = map[party][]header{}
 	}
 	o.queues[peer] = append(queue, h)
 	o.notes++
@@ -53,10 +52,10 @@ func (o *outbox) put(peer netip.AddrPort, h header) {
 	}
 }
 
-func (o *outbox) send(peer netip.AddrPort) {
+func (o *outbox) send(peer party) {
 	for batch := o.swap(peer, 0); len(batch) > 0; batch = o.swap(peer, len(batch)) {
 		for _, h := range batch {
-			if _, err := o.endpoint.Post(context.Background(), peer, note(h, lease)); err != nil {
+			if _, err := o.endpoint.Post(context.Background(), peer.addr, note(h, peer.identity, lease)); err != nil {
 				break // the peer or the endpoint has gone, and the rest would fare no better
 			}
 		}
@@ -64,7 +63,7 @@ func (o *outbox) send(peer netip.AddrPort) {
 }
 
 // swap gives back the room of the notes that were sent, and returns the next ones.
-func (o *outbox) swap(peer netip.AddrPort, sent int) []header {
+func (o *outbox) swap(peer party, sent int) []header {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.notes -= sent

@@ -31,6 +31,9 @@ type Request struct {
 	Latency time.Duration
 	// Priority is that of the request and its reply. The zero value passes a bulk transfer.
 	Priority vrp.Priority
+	// To, if set, is the only identity that can receive the request, as with vrp.Frame.To. Otherwise it is
+	// for whoever has the address. Either way, only the identity that has received it can answer.
+	To vrp.Identity
 }
 
 // A Delivery is a request as its handler gets it. The handler may keep it.
@@ -43,4 +46,6 @@ type Delivery struct {
 	From netip.AddrPort
 	// OneWay says that nobody waits for a reply.
 	OneWay bool
+	// Identity is the caller's, which it has proved. It is zero on an endpoint that has no private key.
+	Identity vrp.Identity
 }

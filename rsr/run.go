@@ -3,7 +3,6 @@ package rsr
 import (
 	"errors"
 	"fmt"
-	"net/netip"
 	"runtime/debug"
 
 	"github.com/vrp/vrp"
@@ -73,11 +72,11 @@ func (s *Server) finish(j *job, result answer) {
 }
 
 // reply leaves any failure that it cannot report to the caller's next probe.
-func (s *Server) reply(j *job, caller netip.AddrPort, reply []byte) {
-	f := vrp.Frame{Data: reply, Channel: j.Channel, Priority: j.priority}
-	_, err := s.endpoint.Send(j.ctx, caller, f)
+func (s *Server) reply(j *job, caller party, reply []byte) {
+	f := vrp.Frame{Data: reply, Channel: j.Channel, Priority: j.priority, To: caller.identity}
+	_, err := s.endpoint.Send(j.ctx, caller.addr, f)
 	if _, tooLarge := errors.AsType[*vrp.LimitError](err); tooLarge || errors.Is(err, vrp.ErrInvalid) {
 		f.Data = failure(kindError, 0, "its reply could not be sent: "+layer.Cause(err).Error()).encode(j.header)
-		_, _ = s.endpoint.Send(j.ctx, caller, f)
+		_, _ = s.endpoint.Send(j.ctx, caller.addr, f)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/inbox"
 	"github.com/vrp/vrp/internal/layer"
 )
 
@@ -28,8 +29,8 @@ type Server struct {
 	stopped  chan struct{}
 
 	mu       sync.Mutex
-	jobs     map[uint64]*job
-	canceled layer.Recent[uint64] // cancellations that found no job, in case they overtook it
+	jobs     map[jobKey]*job
+	canceled layer.Recent[jobKey] // cancellations that found no job, in case they overtook it
 	drained  chan struct{}        // made by Shutdown, and closed when no job is left
 }
 
@@ -42,7 +43,7 @@ func NewServer(endpoint *vrp.Endpoint, handlers map[string]Handler, config *Conf
 	s := &Server{
 		endpoint: endpoint, services: map[string]*service{}, outbox: outbox{endpoint: endpoint},
 		logger:  cmp.Or(cmp.Or(config, &Config{}).Logger, slog.Default()),
-		stopped: make(chan struct{}), jobs: map[uint64]*job{},
+		stopped: make(chan struct{}), jobs: map[jobKey]*job{},
 	}
 	var err error
 	for name, h := range handlers {
@@ -55,7 +56,7 @@ func NewServer(endpoint *vrp.Endpoint, handlers map[string]Handler, config *Conf
 	if err != nil {
 		return nil, layer.Prefix("rsr", err)
 	}
-	go s.receive()
+	go s.receive(inbox.New(context.Background(), endpoint, s.requests))
 	go s.sweep()
 	return s, nil
 }
@@ -101,37 +102,38 @@ func (s *Server) Shutdown(ctx context.Context) error {
 	}
 }
 
-// receive never waits for anything but the next message, so a cancellation is never stuck behind a request.
-func (s *Server) receive() {
+func (s *Server) receive(in *inbox.Inbox) {
 	defer close(s.stopped)
-	for {
-		m, err := s.requests.Receive(context.Background())
-		if err != nil {
-			break
-		}
-		if h, fields, body, ok := format.Parse(m); ok && h.Kind < kindVersion && h.Channel >= layer.FirstFreeChannel {
-			s.mu.Lock()
-			k := s.dispatch(h, m, fields, body)
-			s.mu.Unlock()
-			if k != noAnswer {
-				s.outbox.put(m.From, h.As(k))
-			}
-		}
-	}
+	_ = in.Run(s.onMessage, s.onEvent) // it ends only when the server or the endpoint closes
 	s.abortAll()
+}
+
+// onMessage never waits, so a cancellation is never stuck behind a request.
+func (s *Server) onMessage(m *vrp.Message) {
+	h, fields, body, ok := format.Parse(m)
+	if !ok || h.Kind >= kindVersion || h.Channel < layer.FirstFreeChannel {
+		return
+	}
+	s.mu.Lock()
+	k := s.dispatch(h, m, fields, body)
+	s.mu.Unlock()
+	if k != noAnswer {
+		s.outbox.put(senderOf(m), h.As(k))
+	}
 }
 
 const noAnswer kind = 0
 
 // dispatch returns the answer that is due at once.
 func (s *Server) dispatch(h header, m *vrp.Message, fields, body []byte) kind {
-	switch j := s.jobs[h.ID]; {
+	key := jobKey{m.Identity, h.ID}
+	switch j := s.jobs[key]; {
 	case h.Version != format.Version:
 		return kindVersion
 	case (h.Kind == kindCall || h.Kind == kindOneWay) && j == nil:
 		return s.admit(h, m, fields, body)
 	case h.Kind == kindCancel && j == nil:
-		s.canceled.Add(h.ID)
+		s.canceled.Add(key)
 	case h.Kind == kindCancel:
 		s.abort(j)
 	case h.Kind == kindProbe && j == nil:
@@ -139,7 +141,7 @@ func (s *Server) dispatch(h header, m *vrp.Message, fields, body []byte) kind {
 	case h.Kind == kindProbe && j.Kind == kindOneWay:
 		return kindAccepted
 	case h.Kind == kindProbe:
-		j.caller, j.heardAt = m.From, time.Now()
+		j.caller, j.heardAt = senderOf(m), time.Now()
 	}
 	return noAnswer
 }
@@ -148,7 +150,7 @@ func (s *Server) admit(h header, m *vrp.Message, fields, body []byte) kind {
 	r, ok := parseRequest(m, fields, body)
 	v, bytes := s.services[string(r.name)], len(m.Data)+overhead
 	switch {
-	case !ok || s.canceled.Has(h.ID):
+	case !ok || s.canceled.Has(jobKey{m.Identity, h.ID}):
 		return noAnswer
 	case s.drained != nil:
 		return kindClosing
@@ -159,9 +161,10 @@ func (s *Server) admit(h header, m *vrp.Message, fields, body []byte) kind {
 	case !v.fits(bytes):
 		return kindBusy
 	}
+	now := time.Now()
 	s.enqueue(&job{
-		delivery: &Delivery{Body: r.body, Holes: r.holes, From: m.From, OneWay: h.Kind == kindOneWay},
-		header:   h, service: v, priority: r.priority, bytes: bytes, caller: m.From, heardAt: time.Now(),
+		delivery: &Delivery{Body: r.body, Holes: r.holes, From: m.From, Identity: m.Identity, OneWay: h.Kind == kindOneWay},
+		header:   h, service: v, priority: r.priority, bytes: bytes, caller: senderOf(m), admittedAt: now, heardAt: now,
 	}, r.timeout)
 	if h.Kind == kindOneWay {
 		return kindAccepted

@@ -2,38 +2,35 @@ package rsr
 
 import (
 	"context"
-	"net/netip"
+	"errors"
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/inbox"
 )
 
-const (
-	// probeInterval is how often a client asks after a request that has arrived and has no answer yet.
-	// Probes find a dead server, renew the request's lease, and keep a NAT open for the reply.
-	probeInterval = 2 * time.Second
-	// glanceInterval is how often it looks, in between, whether the server's endpoint has left.
-	glanceInterval = probeInterval / 8
-	// A server that seems to have left has lastTrips round trips to answer, and at least leastLastWait.
-	lastTrips     = 4
-	leastLastWait = 500 * time.Millisecond
-)
+// probeInterval is how often a client asks after a request that has arrived and has no answer yet.
+// Probes find a dead server, renew the request's lease, and keep a NAT open for the reply.
+const probeInterval = 2 * time.Second
 
 // A waiter is what one request needs to wait for its answer.
 type waiter struct {
-	answer chan answer // holds one
-	glance *time.Timer
+	answer    chan answer   // holds one
+	suspicion chan struct{} // holds a token when the server may have left
+	probe     *time.Timer
 
-	quiet time.Duration // since its last frame was delivered
-	trip  time.Duration // how long that took
+	// Guarded by the client's lock. Only the request's own goroutine writes server.
+	server  party
+	goodbye inbox.Goodbye
 }
 
-func (c *Client) enter(id uint64) *waiter {
+func (c *Client) enter(id uint64, server party) *waiter {
 	w, ok := c.spares.Get().(*waiter)
 	if !ok {
-		w = &waiter{answer: make(chan answer, 1), glance: time.NewTimer(glanceInterval)}
-		w.glance.Stop()
+		w = &waiter{answer: make(chan answer, 1), suspicion: make(chan struct{}, 1), probe: time.NewTimer(probeInterval)}
+		w.probe.Stop()
 	}
+	w.server, w.goodbye = server, inbox.Goodbye{}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.waiting[id] = w
@@ -44,35 +41,54 @@ func (c *Client) leave(id uint64, w *waiter) {
 	c.mu.Lock()
 	delete(c.waiting, id)
 	c.mu.Unlock()
-	w.glance.Stop()
+	w.probe.Stop()
 	if len(w.answer) > 0 {
 		<-w.answer
+	}
+	if len(w.suspicion) > 0 {
+		<-w.suspicion
 	}
 	c.spares.Put(w)
 }
 
+// pin binds a request to the identity that has received it, whatever becomes of the address.
+func (c *Client) pin(w *waiter) {
+	if server := w.server.identified(c.endpoint); server != w.server {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		w.server = server
+	}
+}
+
 // await watches one frame at a time: the request, and then each probe.
-func (c *Client) await(ctx context.Context, peer netip.AddrPort, h header, w *waiter, pending *vrp.Pending) ([]byte, error) {
-	var err error
+func (c *Client) await(ctx context.Context, h header, w *waiter, pending *vrp.Pending) ([]byte, error) {
+	var err, doubt error
+	var suspicion <-chan struct{} // until the request has arrived, a goodbye fails its frame
 	for ended, arrived := pending.Done(), false; err == nil; {
 		select {
 		case a := <-w.answer:
+			if a.kind == kindForgotten && doubt != nil {
+				return nil, unknown(doubt)
+			}
 			return a.outcome()
 		case <-ended:
-			receipt, failure := pending.Wait(ctx)
-			if failure != nil {
+			if _, failure := pending.Wait(ctx); failure != nil {
 				err = explain(failure, arrived)
+			} else if !arrived {
+				c.pin(w)
 			}
-			ended, arrived = nil, true
-			w.quiet, w.trip = 0, receipt.Elapsed
-			w.glance.Reset(glanceInterval)
-		case <-w.glance.C:
-			lifetime, due := c.probeDue(peer, w)
-			if !due {
-				w.glance.Reset(glanceInterval)
-				continue
+			ended, arrived, suspicion = nil, true, w.suspicion
+			w.probe.Reset(probeInterval)
+		case <-suspicion:
+			var gone error
+			gone, doubt = c.checkServer(w)
+			if gone != nil {
+				err = unknown(gone)
+			} else if doubt != nil && ended == nil {
+				w.probe.Reset(0)
 			}
-			pending, err = c.endpoint.Post(ctx, peer, note(h.As(kindProbe), lifetime))
+		case <-w.probe.C:
+			pending, err = c.endpoint.Post(ctx, w.server.addr, note(h.As(kindProbe), w.server.identity, 0))
 			if err != nil {
 				err = explain(err, true)
 			} else {
@@ -84,27 +100,22 @@ func (c *Client) await(ctx context.Context, peer netip.AddrPort, h header, w *wa
 			err = unknown(context.Cause(c.alive))
 		}
 	}
-	if len(w.answer) > 0 {
-		return (<-w.answer).outcome()
-	}
 	if pending != nil {
 		pending.Cancel()
 	}
-	if ctx.Err() != nil || c.alive.Err() != nil {
-		c.outbox.put(peer, h.As(kindCancel))
-	}
-	return nil, err
+	return c.giveUp(ctx, h, w, err)
 }
 
-// probeDue reports whether it is time for a probe, and how long that may take.
-//
-// A peer's goodbye fails only the frames that are pending, and later ones wait for it to come back.
-// But it also ends what was measured of the path. So can a peer that has merely forgotten us, and a
-// probe with a short life tells the two apart.
-func (c *Client) probeDue(peer netip.AddrPort, w *waiter) (lifetime time.Duration, due bool) {
-	if path, _ := c.endpoint.PeerStats(peer); path.RTT == 0 {
-		return max(leastLastWait, lastTrips*w.trip), true
+// giveUp returns err, unless the answer has come after all.
+func (c *Client) giveUp(ctx context.Context, h header, w *waiter, err error) ([]byte, error) {
+	if errors.Is(err, ErrOutcomeUnknown) {
+		c.inbox.CatchUp() // it may have been delivered just before the goodbye, and not read yet
 	}
-	w.quiet += glanceInterval
-	return 0, w.quiet >= probeInterval
+	if len(w.answer) > 0 {
+		return (<-w.answer).outcome()
+	}
+	if ctx.Err() != nil || c.alive.Err() != nil {
+		c.outbox.put(w.server.identified(c.endpoint), h.As(kindCancel))
+	}
+	return nil, err
 }
