@@ -23,32 +23,33 @@ func (s *Server) sort(endpoint *vrp.Endpoint, m *vrp.Message) {
 		m.Release()
 		return
 	}
-	from := address{endpoint, m.From, h.replyTo, layer.FileChannel}
+	from, key := address{endpoint, m.From, h.replyTo, layer.FileChannel}, linkKey{m.Identity, h.id}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	switch l := s.links[h.id]; {
+	switch l := s.links[key]; {
 	case l != nil:
 		l.addRoute(from)
 		l.accept(h, m)
 		return
-	case h.kind == frameAbort || s.ended.Has(h.id):
+	case h.kind == frameAbort || s.ended.Has(key):
 	case h.version != version:
-		s.refuse(from, h.id, versionError(h.version))
+		s.refuse(from, key, versionError(h.version))
 	case h.kind != frameRecords || h.number != 0:
-		s.refuse(from, h.id, errUnknown)
+		s.refuse(from, key, errUnknown)
 	case s.closing:
-		s.refuse(from, h.id, errClosing)
+		s.refuse(from, key, errClosing)
 	case len(s.links) >= s.config.MaxTransfers:
-		s.refuse(from, h.id, fmt.Errorf("%w: the server runs at most %d", ErrBusy, s.config.MaxTransfers))
+		s.refuse(from, key, fmt.Errorf("%w: the server runs at most %d", ErrBusy, s.config.MaxTransfers))
 	default:
 		l = newLink(context.Background(), h.id, s.window)
-		s.links[h.id] = l
+		l.identity = m.Identity
+		s.links[key] = l
 		s.running.Add(1)
 		l.addRoute(from)
 		l.accept(h, m)
 		s.workers.Go(func() {
 			s.answer(newTransfer(l, from.peer, &s.observing))
-			s.forget(h.id)
+			s.forget(key)
 		})
 		return
 	}
@@ -58,16 +59,16 @@ func (s *Server) sort(endpoint *vrp.Endpoint, m *vrp.Message) {
 // window shares the memory of one transfer among all.
 func (s *Server) window() int { return max(leastWindow, fullWindow/int(max(1, s.running.Load()))) }
 
-func (s *Server) forget(id transferID) {
+func (s *Server) forget(key linkKey) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	delete(s.links, id)
+	delete(s.links, key)
 	s.running.Add(-1)
-	s.ended.Add(id)
+	s.ended.Add(key)
 	s.stopIfDrained()
 }
 
-func (s *Server) refuse(client address, id transferID, why error) {
+func (s *Server) refuse(client address, key linkKey, why error) {
 	select {
 	case s.refusals <- struct{}{}:
 	default:
@@ -76,7 +77,7 @@ func (s *Server) refuse(client address, id transferID, why error) {
 	s.workers.Go(func() {
 		ctx, cancel := context.WithTimeout(context.Background(), farewell)
 		defer cancel()
-		_ = client.send(ctx, abortFrame(id, layer.FileChannel, why), vrp.PriorityHigh)
+		_ = client.send(ctx, key.identity, abortFrame(key.id, layer.FileChannel, why), vrp.PriorityHigh)
 		<-s.refusals
 	})
 }

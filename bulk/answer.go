@@ -31,7 +31,7 @@ func (s *Server) runJob(t *transfer, request record) {
 	if request.op == opPull || s.config.Inbox.Writer != nil { // no later try can take over from these
 		job = tag(t.link.id)
 	}
-	if err := s.jobs.enter(job); err != nil {
+	if err := s.jobs.enter(job, t.link.peerIdentity()); err != nil {
 		_, _ = t.end(err)
 		return
 	}

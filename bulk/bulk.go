@@ -5,7 +5,7 @@
 // that was interrupted resumes when it is repeated. Memory does not grow with the size of a file.
 //
 // Data goes at [vrp.PriorityLow] on channels of its own, so an endpoint can carry other traffic too.
-// Who may connect is decided by the endpoint's key alone.
+// Who may connect is decided by the endpoint's Key or Trust alone.
 //
 // Errors from either side match [ErrInterrupted], [ErrChanged], [ErrBusy], [fs.ErrExist], [fs.ErrNotExist],
 // [fs.ErrPermission] and [syscall.ENOSPC] where those are the cause, and their text is safe to print.
@@ -18,6 +18,8 @@ import (
 	"io/fs"
 	"net/netip"
 	"time"
+
+	"github.com/vrp/vrp"
 )
 
 // A Source is one thing to send. It has either a Path or a Reader.
@@ -83,6 +85,9 @@ type Progress struct {
 	// TotalFiles and TotalBytes are the sender's count of the whole, or -1 while that is unknown.
 	TotalFiles, TotalBytes int64
 	Elapsed                time.Duration
+	// Identity is the other side's. It is zero on an endpoint with no private key, and at a client
+	// without Client.To until the server has answered.
+	Identity vrp.Identity
 }
 
 // A Result is the outcome of one file.
@@ -98,6 +103,8 @@ type Result struct {
 	SHA256 []byte
 	// Err says why it failed or was skipped.
 	Err error
+	// Identity is as in [Progress].
+	Identity vrp.Identity
 }
 
 // A Status is the kind of a [Result].

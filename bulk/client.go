@@ -13,6 +13,7 @@ import (
 	"sync"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/inbox"
 	"github.com/vrp/vrp/internal/layer"
 )
 
@@ -29,12 +30,16 @@ type Client struct {
 	// MaxRate limits the data of each push or pull, over all its routes, in bits a second. Zero sets no limit.
 	MaxRate  float64
 	Observer Observer
+	// To, if set, is the only identity that can be the server, as with vrp.Frame.To. Otherwise each transfer
+	// keeps to the identity that answers it first.
+	To vrp.Identity
 }
 
 // A Route is a way from an endpoint to a server.
 //
 // Routes may share an endpoint. But a server tells them apart only by where they come from, so with
-// an endpoint each, pulls are striped too and a lost route is left sooner.
+// an endpoint each, pulls are striped too and a lost route is left sooner. Where endpoints have
+// identities, those on each side must all have the same.
 type Route struct {
 	Endpoint *vrp.Endpoint
 	Peer     netip.AddrPort
@@ -117,8 +122,6 @@ func (c *Client) call(ctx context.Context, request record, observer Observer, ex
 	if err := cmp.Or(c.check(routes), ctx.Err()); err != nil {
 		return Progress{}, public(err)
 	}
-	var listeners sync.WaitGroup
-	defer listeners.Wait()
 	channels := map[*vrp.Endpoint]*vrp.Channel{}
 	for _, r := range routes {
 		if channels[r.Endpoint] == nil {
@@ -133,12 +136,14 @@ func (c *Client) call(ctx context.Context, request record, observer Observer, ex
 	var id transferID
 	_, _ = rand.Read(id[:]) // never fails
 	l := newLink(ctx, id, func() int { return fullWindow })
+	l.identity = c.To
 	for _, r := range routes {
 		l.addRoute(address{r.Endpoint, r.Peer, layer.FileChannel, channels[r.Endpoint].Number()})
 	}
-	for _, channel := range channels {
-		listeners.Go(func() { l.listen(channel) })
+	for endpoint, channel := range channels {
+		l.listen(endpoint, channel)
 	}
+	l.keepApart(routes)
 	t := newTransfer(l, c.Peer, new(sync.Mutex))
 	t.observe(observer)
 	request.kind, request.maxRate = kindRequest, c.maxRate()
@@ -148,17 +153,16 @@ func (c *Client) call(ctx context.Context, request record, observer Observer, ex
 	return p, exchange(t)
 }
 
-// listen feeds a client's link until it fails. If the endpoint closes, the routes find that out.
-func (l *link) listen(channel *vrp.Channel) {
-	for {
-		m, err := channel.Receive(l.ctx)
-		if err != nil {
-			return
-		}
-		if h, ok := parseHeader(m.Data); ok && h.id == l.id {
-			l.accept(h, m)
-		} else {
-			m.Release()
-		}
+// listen starts feeding a client's link, until that fails. If the endpoint closes, the routes find that out.
+func (l *link) listen(endpoint *vrp.Endpoint, channel *vrp.Channel) {
+	in := inbox.New(l.ctx, endpoint, channel)
+	l.workers.Go(func() { _ = in.Run(l.onMessage, func(event vrp.PeerEvent) { l.onEvent(endpoint, event) }) })
+}
+
+func (l *link) onMessage(m *vrp.Message) {
+	if h, ok := parseHeader(m.Data); ok && h.id == l.id && l.admits(m.Identity) {
+		l.accept(h, m)
+	} else {
+		m.Release()
 	}
 }

@@ -15,7 +15,7 @@ var (
 	// ErrNoServer means that the peer's endpoint has no server, or one that is shutting down.
 	// It matches vrp.ErrRefused.
 	ErrNoServer = errNoServer
-	// ErrInterrupted means that a transfer had begun, and the peer stopped, died, restarted or was cut off.
+	// ErrInterrupted means that a transfer had begun, and the peer stopped, died, restarted, or was cut off or dropped.
 	// It is worth repeating, and then resumes. A client whose own context ends gets that error instead.
 	ErrInterrupted = errors.New("the transfer was interrupted")
 	// ErrChanged means that a source changed while it was being sent.

@@ -72,7 +72,7 @@ func (s *scene) impersonate(answer func(*transfer)) {
 		l := newLink(s.ctx, h.id, func() int { return leastWindow })
 		l.addRoute(address{s.far.Endpoint, m.From, h.replyTo, layer.FileChannel})
 		l.accept(h, m)
-		l.workers.Go(func() { l.listen(channel) })
+		l.listen(s.far.Endpoint, channel)
 		answer(newTransfer(l, m.From, nil))
 		l.close(nil)
 	}()
@@ -219,7 +219,7 @@ func TestWhatALaterVersionAddsIsSkipped(t *testing.T) {
 	inScene(t, usualPath, func(s *scene) {
 		s.impersonate(func(t *transfer) {
 			l := t.link
-			_ = l.routes[0].send(s.ctx, header{version, 99, layer.FileChannel, l.id, 0}.appendTo(nil), vrp.PriorityNormal)
+			_ = l.routes[0].send(s.ctx, vrp.Identity{}, header{version, 99, layer.FileChannel, l.id, 0}.appendTo(nil), vrp.PriorityNormal)
 			c := coder{bytes: l.buffer()}
 			for _, r := range []record{{kind: firstOptional}, offer(0, "f", 0), end(""), {kind: kindFinish}} {
 				number(&c, &r.kind, 1)

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"sync"
 	"time"
+
+	"github.com/vrp/vrp"
 )
 
 var errSuperseded = interrupted(errors.New("the client went silent, and a new try has taken over"))
@@ -18,24 +20,25 @@ type jobTable struct {
 	holders map[tag]*link
 	// The rest is for once.
 	only    *tag
+	owner   vrp.Identity
 	tries   int // running or waiting
 	ran     bool
 	outcome error
 }
 
-func (j *jobTable) enter(job tag) error {
+func (j *jobTable) enter(job tag, client vrp.Identity) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.once && j.only != nil && (*j.only != job || j.tries == 0) {
+	if j.once && j.only != nil && (*j.only != job || j.owner != client || j.tries == 0) {
 		return fmt.Errorf("%w: the server takes only one", ErrBusy)
 	}
-	j.only = &job
+	j.only, j.owner = &job, client
 	j.tries++
 	return nil
 }
 
 // claim waits long enough to see whether an earlier try is alive. One whose client was killed would
-// otherwise hold its files until vrp gives up on it.
+// otherwise hold its files until vrp gives up on it. Only the same identity can take over.
 func (j *jobTable) claim(job tag, l *link) error {
 	for start := time.Now(); l.ctx.Err() == nil; time.Sleep(tick) {
 		j.mu.Lock()
@@ -47,7 +50,8 @@ func (j *jobTable) claim(job tag, l *link) error {
 		if holder == nil {
 			return nil
 		}
-		if !holder.dropIfAbsent(errSuperseded) && time.Since(start) > absence+heartbeat {
+		ending := holder.peerIdentity() == l.peerIdentity() && holder.dropIfAbsent(errSuperseded)
+		if !ending && time.Since(start) > absence+heartbeat {
 			return fmt.Errorf("%w: it is sending the same names", ErrBusy)
 		}
 	}

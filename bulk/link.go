@@ -40,6 +40,8 @@ type link struct {
 	err     error
 	quiet   bool // the peer knows of err, or is gone
 	routes  []*route
+	// identity is the peer's. It may be set before the first route is added, and otherwise by admits.
+	identity vrp.Identity
 
 	queue     []*outFrame // waiting for a route, by number
 	spare     [][]byte
@@ -212,7 +214,7 @@ func (l *link) abort(routes []*route, err error) {
 	var tries sync.WaitGroup
 	for _, r := range routes {
 		tries.Go(func() {
-			if r.send(ctx, abortFrame(l.id, r.replyTo, err), vrp.PriorityHigh) == nil {
+			if r.send(ctx, l.peerIdentity(), abortFrame(l.id, r.replyTo, err), vrp.PriorityHigh) == nil {
 				cancel()
 			}
 		})

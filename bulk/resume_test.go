@@ -43,7 +43,7 @@ func TestKilledSenderIsTakenOverAtOnce(t *testing.T) {
 		require.NoError(t, <-served)
 		assert.Less(t, p.Elapsed, absence+2*time.Second)
 		assert.Less(t, s.near.Stats().Sent.Bytes, p.Bytes-p.Reused+10_000)
-		assert.Equal(t, Result{s.far.Addr(), "top/a/7", Present, 1000, nil, nil}, s.sent.files["top/a/7"], "it is not read again")
+		assert.Equal(t, Result{Peer: s.far.Addr(), Name: "top/a/7", Status: Present, Size: 1000}, s.sent.files["top/a/7"], "it is not read again")
 	})
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/inbox"
 )
 
 const (
@@ -27,8 +28,8 @@ type address struct {
 	channel, replyTo uint16 // the peer's and ours
 }
 
-func (a address) send(ctx context.Context, data []byte, priority vrp.Priority) error {
-	_, err := a.endpoint.Send(ctx, a.peer, vrp.Frame{Data: data, Channel: a.channel, Priority: priority})
+func (a address) send(ctx context.Context, to vrp.Identity, data []byte, priority vrp.Priority) error {
+	_, err := a.endpoint.Send(ctx, a.peer, vrp.Frame{Data: data, Channel: a.channel, Priority: priority, To: to})
 	return err
 }
 
@@ -47,6 +48,9 @@ type route struct {
 	movedAt  time.Time
 	stalled  bool
 	err      error // why its last frame failed
+
+	reached bool // it has delivered a frame
+	goodbye inbox.Goodbye
 }
 
 func (r *route) load() float64 { return float64(r.flight) / float64(r.limit) }
@@ -81,12 +85,12 @@ func (l *link) dispatch() {
 		if r == nil || r.flight >= r.limit {
 			return
 		}
-		f, ctx, priority := l.queue[0], r.ctx, l.priority
+		f, ctx, to, priority := l.queue[0], r.ctx, l.identity, l.priority
 		l.queue = slices.Delete(l.queue, 0, 1)
 		header{version, frameRecords, r.replyTo, l.id, f.number}.appendTo(f.bytes[:0])
 		r.flight += len(f.bytes)
 		l.workers.Go(func() {
-			err := r.send(ctx, f.bytes, priority)
+			err := r.send(ctx, to, f.bytes, priority)
 			l.settle(r, f, err, ctx.Err() != nil)
 		})
 		l.changed.Broadcast()
@@ -131,7 +135,7 @@ func (l *link) settle(r *route, f *outFrame, err error, recalled bool) {
 func (l *link) judge(r *route, err error) {
 	r.err = err
 	if err == nil {
-		l.retries = 0
+		l.retries, r.reached = 0, true
 	}
 }
 
@@ -151,9 +155,9 @@ func (l *link) sendCredit() {
 		}
 		r.advertised, r.creditedAt = l.granted, now
 		r.credits++
-		frame := header{version, frameCredit, r.replyTo, l.id, l.granted}.appendTo(nil)
+		to, frame := l.identity, header{version, frameCredit, r.replyTo, l.id, l.granted}.appendTo(nil)
 		l.workers.Go(func() {
-			err := r.send(l.ctx, frame, vrp.PriorityNormal)
+			err := r.send(l.ctx, to, frame, vrp.PriorityNormal)
 			l.mu.Lock()
 			defer l.mu.Unlock()
 			r.credits--

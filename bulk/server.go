@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/inbox"
 	"github.com/vrp/vrp/internal/layer"
 )
 
@@ -27,9 +28,9 @@ type Server struct {
 	stopped chan struct{}
 
 	mu      sync.Mutex
-	links   map[transferID]*link
-	ended   layer.Recent[transferID] // to drop their late frames
-	closing bool                     // no transfer may start
+	links   map[linkKey]*link
+	ended   layer.Recent[linkKey] // to drop their late frames
+	closing bool                  // no transfer may start
 }
 
 // NewServer starts serving files, until it or one of its endpoints closes. An endpoint has at most one server.
@@ -44,7 +45,7 @@ func NewServer(endpoint *vrp.Endpoint, config *Config) (*Server, error) {
 	c.MaxTransfers = cmp.Or(c.MaxTransfers, defaultMaxTransfers)
 	s := &Server{
 		config: c, channels: map[*vrp.Endpoint]*vrp.Channel{}, refusals: make(chan struct{}, maxRefusals),
-		stopped: make(chan struct{}), links: map[transferID]*link{},
+		stopped: make(chan struct{}), links: map[linkKey]*link{},
 	}
 	s.jobs = jobTable{once: c.Once, stop: s.stop, holders: map[tag]*link{}}
 	for _, e := range append([]*vrp.Endpoint{endpoint}, c.ExtraEndpoints...) {
@@ -128,13 +129,9 @@ func (s *Server) run() {
 }
 
 func (s *Server) receive(endpoint *vrp.Endpoint, channel *vrp.Channel) error {
-	for {
-		m, err := channel.Receive(s.serving)
-		if err != nil {
-			return err
-		}
-		s.sort(endpoint, m)
-	}
+	return inbox.New(s.serving, endpoint, channel).Run(
+		func(m *vrp.Message) { s.sort(endpoint, m) },
+		func(event vrp.PeerEvent) { s.onEvent(endpoint, event) })
 }
 
 func (s *Server) closeChannels() {

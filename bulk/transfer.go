@@ -66,9 +66,11 @@ func (t *transfer) tell(call func()) {
 }
 
 func (t *transfer) snapshot() Progress {
+	identity := t.link.peerIdentity()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	p := t.progress
+	p.Identity = identity
 	p.Bytes += p.Reused + t.link.delivered.Load()
 	p.Elapsed = time.Since(t.started)
 	return p
@@ -104,6 +106,7 @@ func (t *transfer) report(e *entry, o outcome) {
 	case o.verdict != wantData:
 		result.Status, result.Size = Present, e.size
 	}
+	result.Identity = t.link.peerIdentity()
 	t.count(func(p *Progress) {
 		result.Peer = p.Peer
 		switch result.Status {

@@ -18,6 +18,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/vrptest"
 )
 
@@ -52,8 +53,8 @@ func TestPushKeepsNamesModesAndTimes(t *testing.T) {
 		require.NoError(t, <-served)
 		assert.Equal(t, []int64{7, 7, p.TotalBytes, 0}, []int64{p.Files, p.TotalFiles, p.Bytes, p.Reused})
 		digest := sha256.Sum256(s.read(s.from, "top/sub/large"))
-		assert.Equal(t, Result{s.far.Addr(), "top/sub/large", Stored, 1<<20 + 1, digest[:], nil}, s.sent.files["top/sub/large"])
-		assert.Equal(t, Result{s.near.Addr(), "top/sub/large", Stored, 1<<20 + 1, digest[:], nil}, s.got.files["top/sub/large"])
+		assert.Equal(t, Result{s.far.Addr(), "top/sub/large", Stored, 1<<20 + 1, digest[:], nil, vrp.Identity{}}, s.sent.files["top/sub/large"])
+		assert.Equal(t, Result{s.near.Addr(), "top/sub/large", Stored, 1<<20 + 1, digest[:], nil, vrp.Identity{}}, s.got.files["top/sub/large"])
 	})
 }
 

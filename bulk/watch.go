@@ -49,6 +49,7 @@ func (l *link) inspect(now time.Time) {
 	}
 	for _, r := range l.routes {
 		r.measure(now)
+		r.heedGoodbye(l.identity)
 	}
 	if slices.ContainsFunc(l.routes, (*route).healthy) {
 		// Waiting for vrp to give up on a route would hold up every later frame for as long.
@@ -117,7 +118,8 @@ func explain(err error, starting bool) error {
 	case starting:
 	case nobody:
 		return interrupted(layer.Restate(vrp.ErrPeerClosed, "the peer has left it"))
-	case errors.Is(err, vrp.ErrPeerSilent), errors.Is(err, vrp.ErrPeerClosed), errors.Is(err, vrp.ErrPeerRestarted):
+	case errors.Is(err, vrp.ErrPeerSilent), errors.Is(err, vrp.ErrPeerClosed), errors.Is(err, vrp.ErrPeerRestarted),
+		errors.Is(err, vrp.ErrDropped), errors.Is(err, vrp.ErrIdentity):
 		return interrupted(err)
 	}
 	return err
