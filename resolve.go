@@ -11,7 +11,8 @@ import (
 )
 
 // Resolve turns "host:port" into an address that this endpoint can send to, in the form that
-// Message.From has. Of a name's addresses it takes the first that the socket can reach, IPv4 before IPv6.
+// Message.From has. Of a name's addresses it takes the first that the socket can reach and this host has a
+// route to, IPv4 before IPv6. It sends nothing to them.
 func (e *Endpoint) Resolve(ctx context.Context, address string) (netip.AddrPort, error) {
 	host, port, err := hostport.Split(address)
 	if err != nil || host == "" {

@@ -3,11 +3,13 @@ package vrp_test
 import (
 	"fmt"
 	"testing"
+	"testing/synctest"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/testbed/rig"
 )
 
 func TestResolveGivesTheAddressThatAnswersComeFrom(t *testing.T) {
@@ -27,4 +29,16 @@ func TestResolveRefusesWhatCannotBeSentTo(t *testing.T) {
 		assert.ErrorIs(t, err, vrp.ErrInvalid, address)
 		assert.Zero(t, peer)
 	}
+}
+
+func TestResolveSkipsAddressesWithNoRoute(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		e, both := rig.NewWorld(t, rig.LongPath, nil).StartDualStack(t, nil), []string{"fd00::2", "10.0.0.2"}
+		for want, unrouted := range map[string][]string{"10.0.0.2:9000": nil, "[fd00::2]:9000": {"10.0.0.2"}} {
+			peer, err := e.Resolve(rig.Names(t.Context(), both, unrouted...), "far.test:9000")
+			require.NoError(t, err)
+			assert.Equal(t, want, peer.String())
+		}
+		assert.Zero(t, e.Stats().PacketsOut)
+	})
 }

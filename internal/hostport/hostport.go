@@ -2,11 +2,8 @@
 package hostport
 
 import (
-	"context"
 	"fmt"
 	"net"
-	"net/netip"
-	"slices"
 	"strconv"
 )
 
@@ -21,27 +18,4 @@ func Split(address string) (host string, port uint16, err error) {
 		return "", 0, fmt.Errorf("address %q has no port from 0 to 65535", address)
 	}
 	return host, uint16(number), nil
-}
-
-// Lookup returns the address that host spells out or names. Of several it prefers those that
-// reachable accepts, and then IPv4.
-func Lookup(ctx context.Context, host string, reachable func(netip.Addr) bool) (netip.Addr, error) {
-	if addr, err := netip.ParseAddr(host); err == nil {
-		return addr, nil
-	}
-	found, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
-	if err != nil {
-		return netip.Addr{}, err
-	}
-	preference := func(addr netip.Addr) int {
-		addr = addr.Unmap()
-		switch {
-		case !reachable(addr):
-			return 0
-		case addr.Is6():
-			return 1
-		}
-		return 2
-	}
-	return slices.MaxFunc(found, func(a, b netip.Addr) int { return preference(a) - preference(b) }), nil
 }

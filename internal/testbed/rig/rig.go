@@ -67,12 +67,18 @@ func NewEndpoint(t *testing.T, conn net.PacketConn, config *vrp.Config) *vrp.End
 	return e
 }
 
+// Crash closes an endpoint, and its goodbyes are lost. The network has the given path afterwards.
+func (w *World) Crash(t *testing.T, e *vrp.Endpoint, after vrptest.Path) {
+	t.Helper()
+	require.NoError(t, w.SetPath(DeadPath))
+	require.NoError(t, e.Close())
+	require.NoError(t, w.SetPath(after))
+}
+
 // RestartFar replaces the far endpoint, whose goodbyes are lost.
 func (w *World) RestartFar(t *testing.T) {
 	t.Helper()
-	require.NoError(t, w.SetPath(DeadPath))
-	require.NoError(t, w.Far.Close())
-	require.NoError(t, w.SetPath(LongPath))
+	w.Crash(t, w.Far, LongPath)
 	w.Far = NewEndpoint(t, w.NewConn(t, FarAddr.String()), nil)
 }
 
