@@ -3,12 +3,14 @@ package stream
 import (
 	"bytes"
 	"context"
+	"errors"
 	"net"
 	"net/netip"
 	"sync"
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/layer"
 )
 
 // A Conn is one end of a byte stream. It is safe for concurrent use.
@@ -25,12 +27,19 @@ type Conn struct {
 	alive context.Context
 	stop  context.CancelFunc
 	wake  chan struct{} // holds a token while the sender should look
+	// hearing ends when no more frames can come from the peer.
+	hearing     context.Context
+	stopHearing context.CancelFunc
 
 	mu       sync.Mutex
 	readable sync.Cond
 	writable sync.Cond // also tells of each step of opening and closing
 
 	peer        netip.AddrPort // where it was last heard from
+	identity    vrp.Identity   // the peer's, once it is known
+	unwatch     func()         // ends the watch on its address
+	roundTrip   time.Duration  // set once a dial has succeeded
+	closeBy     time.Time      // see SetWriteDeadline
 	peerChannel uint16         // the listener's until the peer has accepted
 	established bool           // the peer is known to have the connection
 	closed      bool           // by Close
@@ -83,13 +92,17 @@ func newConn(endpoint *vrp.Endpoint, config Config, peer netip.AddrPort, peerCha
 		out: outgoing{limit: firstWindow, ahead: leastAhead},
 	}
 	c.alive, c.stop = context.WithCancel(context.Background())
+	c.hearing, c.stopHearing = context.WithCancel(context.Background())
 	c.readable.L, c.writable.L = &c.mu, &c.mu
 	return c, nil
 }
 
 // handshake sends the first message, and waits until the peer is known to have the connection.
-func (c *Conn) handshake(ctx context.Context, first kind) error {
-	c.out.queue = []message{{kind: first}}
+func (c *Conn) handshake(ctx context.Context, first message) error {
+	c.out.queue = []message{first}
+	c.mu.Lock()
+	c.watch()
+	c.mu.Unlock()
 	go c.run()
 	defer context.AfterFunc(ctx, func() {
 		cause := ctx.Err() // the caller's code, so not under the lock
@@ -101,7 +114,8 @@ func (c *Conn) handshake(ctx context.Context, first kind) error {
 	})()
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for !c.established && c.failure == nil {
+	// After a goodbye, what the peer sent before it may still establish the connection.
+	for !c.established && !c.ended && (c.failure == nil || c.hearing.Err() != nil) {
 		c.writable.Wait()
 	}
 	if c.established {
@@ -111,19 +125,23 @@ func (c *Conn) handshake(ctx context.Context, first kind) error {
 }
 
 // abandon ends a connection that no application holds, and returns where its peer is.
-func (c *Conn) abandon() (peer netip.AddrPort, channel uint16) {
+func (c *Conn) abandon() netip.AddrPort {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.closed = true
 	c.fail(net.ErrClosed)
-	return c.peer, c.peerChannel
+	return c.peer
 }
+
+// dialing reports whether we wait for the peer's accept. It is called with c.mu held.
+func (c *Conn) dialing() bool { return c.peerChannel < layer.FirstFreeChannel }
 
 // run is the connection's life, which ends by way of fail.
 func (c *Conn) run() {
 	var sender sync.WaitGroup
 	sender.Go(c.send)
 	c.receive()
+	c.stopHearing()
 	_ = c.inbox.Close() // never fails
 	sender.Wait()
 	c.mu.Lock()
@@ -133,41 +151,19 @@ func (c *Conn) run() {
 	c.writable.Broadcast()
 }
 
-// Close ends both directions, and drops what has not been read. Reads and writes that wait return.
-//
-// It then waits, whatever the deadlines, until the peer's endpoint holds all that was written, so the
-// program may exit as soon as it returns. That takes at least a round trip, but does not wait for the
-// peer to read. An error means that some of it may not have arrived. See Config.CloseInBackground.
-func (c *Conn) Close() error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	again := c.closed
-	if !again {
-		c.closed, c.in.buffer = true, bytes.Buffer{}
-		c.in.deadline.clear()
-		c.out.deadline.clear()
-		c.enqueue(message{kind: kindClose})
-		c.readable.Broadcast()
-		c.writable.Broadcast()
-	}
-	// A second call waits too, since its caller may be the one who goes on to close the endpoint.
-	for !c.ended && (!c.config.CloseInBackground || !c.out.flushed) {
-		c.writable.Wait()
-	}
-	switch {
-	case again:
-		return c.opError("close", net.ErrClosed)
-	case c.ended && c.out.delivered < c.out.written:
-		return c.opError("close", c.failure)
-	}
-	return nil
-}
-
 // LocalAddr returns the endpoint's address, a [*net.UDPAddr].
 func (c *Conn) LocalAddr() net.Addr { return net.UDPAddrFromAddrPort(c.endpoint.Addr()) }
 
 // RemoteAddr returns the address that the peer had when the connection opened, a [*net.UDPAddr].
 func (c *Conn) RemoteAddr() net.Addr { return net.UDPAddrFromAddrPort(c.remote) }
+
+// Identity returns the one that the peer has proved, or zero if the endpoint has no private key.
+// It never changes, and no other can read from the connection, write to it or end it.
+func (c *Conn) Identity() vrp.Identity {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.identity
+}
 
 // SetDeadline sets both the read and the write deadline.
 func (c *Conn) SetDeadline(t time.Time) error {
@@ -184,6 +180,9 @@ func (c *Conn) SetReadDeadline(t time.Time) error {
 
 // SetWriteDeadline makes writes, waiting ones too, fail from t on. The zero time means never.
 // The bytes that a failed write counts are still sent, and the connection stays usable.
+//
+// It limits the wait of Close too, unless t is past and replaces a deadline that is not. Close then keeps
+// that one, because crypto/tls stops writes in this way just before it closes.
 func (c *Conn) SetWriteDeadline(t time.Time) error {
 	return c.setDeadline(&c.out.deadline, t, &c.writable)
 }
@@ -194,6 +193,9 @@ func (c *Conn) setDeadline(d *deadline, t time.Time, waiters *sync.Cond) error {
 	if c.closed {
 		return c.opError("set", net.ErrClosed)
 	}
+	if now := time.Now(); d == &c.out.deadline && (t.IsZero() || t.After(now) || !c.closeBy.After(now)) {
+		c.closeBy = t
+	}
 	d.set(t, waiters)
 	return nil
 }
@@ -203,6 +205,9 @@ func (c *Conn) fail(cause error) {
 	if c.failure == nil {
 		c.failure = cause
 		c.stop()
+		if c.roundTrip > 0 && !errors.Is(cause, vrp.ErrDropped) {
+			recent.add(route{c.endpoint, c.remote}, c.roundTrip)
+		}
 		c.writable.Broadcast()
 	}
 }

@@ -6,16 +6,16 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/layer"
 )
 
 // dialTries allows for a peer that starts just after the first try, and so cannot take that one.
 const dialTries = 3
 
 // Dial opens a connection to the listener at peer, in one round trip. ctx matters only until it
-// returns. The config may be nil.
+// returns. The config may be nil. To dial a host by name, see [Dialer].
 func Dial(ctx context.Context, endpoint *vrp.Endpoint, peer netip.AddrPort, config *Config) (*Conn, error) {
 	resolved, err := resolve(endpoint, config)
 	if err != nil {
@@ -27,7 +27,7 @@ func Dial(ctx context.Context, endpoint *vrp.Endpoint, peer netip.AddrPort, conf
 		if err != nil {
 			break
 		}
-		c, err = newConn(endpoint, resolved, peer, layer.StreamChannel, rand.Uint64())
+		c, err = newConn(endpoint, resolved, peer, resolved.channel(), rand.Uint64())
 		if err != nil {
 			break
 		}
@@ -51,7 +51,19 @@ func (c *Conn) dial(ctx context.Context) error {
 			c.abandon()
 		}
 	}()
-	err := c.handshake(ctx, kindOpen)
+	c.identity = c.config.To
+	defer c.limitRedial()()
+	err := c.handshake(ctx, message{kindOpen, append(make([]byte, headerSize), c.config.Service...)})
 	panicked = false
+	if err == nil {
+		c.noteRoundTrip()
+	}
 	return err
+}
+
+func (c *Conn) noteRoundTrip() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	stats, _ := c.endpoint.PeerStats(c.peer)
+	c.roundTrip = max(stats.RTT, time.Microsecond)
 }

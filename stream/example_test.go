@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"log"
-	"net"
 	"net/http"
 
 	"github.com/vrp/vrp"
@@ -56,16 +55,13 @@ func Example_http() {
 	check(err)
 	defer here.Close()
 
-	listener, err := stream.Listen(there, nil)
+	listener, err := stream.Listen(there, &stream.Config{Service: "web"})
 	check(err)
 	go func() { _ = http.Serve(listener, http.NotFoundHandler()) }()
 
-	client := &http.Client{Transport: &http.Transport{
-		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
-			return stream.Dial(ctx, here, there.Addr(), &stream.Config{CloseInBackground: true})
-		},
-	}}
-	response, err := client.Get("http://there/")
+	dialer := stream.Dialer{Endpoint: here, Config: stream.Config{Service: "web"}}
+	client := &http.Client{Transport: &http.Transport{DialContext: dialer.DialContext}}
+	response, err := client.Get("http://" + there.Addr().String())
 	check(err)
 	defer response.Body.Close()
 	fmt.Println(response.Status)

@@ -28,6 +28,12 @@ const (
 	kindClose
 )
 
+// The reasons for a reset, which it has in place of an offset.
+const (
+	resetRefused = iota
+	resetNoService
+)
+
 func (k kind) ordered() bool { return k >= kindAccept }
 
 // A header starts every message. Its channel is its sender's.

@@ -18,7 +18,7 @@ import (
 	"github.com/vrp/vrp/stream"
 )
 
-// A puppet dials by hand, in the format of docs/messages.md. Its channel is 8001 and its id is 7.
+// A puppet dials by hand, in the format of docs/streams.md. Its channel is 8001 and its id is 7.
 type puppet struct {
 	*rig.World
 	inbox   *vrp.Channel

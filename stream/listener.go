@@ -3,28 +3,20 @@ package stream
 import (
 	"context"
 	"net"
-	"net/netip"
 	"sync"
-	"time"
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/layer"
 )
 
-const (
-	// backlog limits the connections that are opening or wait to be accepted.
-	backlog = 1024
-	// resetWait is how long a reset waits for room. Without one, the peer's keep-alives find out.
-	resetWait = 10 * time.Millisecond
-)
-
-// A Listener takes the connections that are dialed to an endpoint. It is safe for concurrent use.
+// A Listener takes the connections that are dialed to a service of an endpoint. It is safe for concurrent use.
 type Listener struct {
 	endpoint *vrp.Endpoint
-	opens    *vrp.Channel
 	config   Config
-	places   chan struct{} // holds a token for each connection of the backlog
+	door     *door
+	backlog  *backlog
 	ready    chan *Conn
+	stop     context.CancelCauseFunc
 	stopped  chan struct{}
 	cause    error // set before stopped closes
 }
@@ -32,21 +24,26 @@ type Listener struct {
 var _ net.Listener = (*Listener)(nil)
 
 // Listen starts taking connections, until the listener or the endpoint closes. An endpoint has at most
-// one listener. The config may be nil.
+// one listener for each Config.Service. The config may be nil.
 func Listen(endpoint *vrp.Endpoint, config *Config) (*Listener, error) {
 	resolved, err := resolve(endpoint, config)
 	if err != nil {
 		return nil, err
 	}
-	l := &Listener{
-		endpoint: endpoint, config: resolved,
-		places: make(chan struct{}, backlog), ready: make(chan *Conn), stopped: make(chan struct{}),
+	if !resolved.To.IsZero() { // to ignore it would let in those whom it was meant to keep out
+		return nil, layer.Prefix("stream", layer.Invalid("Config.To", "is for dialing; vrp.Config.Trust says who may call"))
 	}
-	l.opens, err = layer.OpenServerChannel(endpoint, layer.StreamChannel)
+	ctx, stop := context.WithCancelCause(context.Background())
+	l := &Listener{
+		endpoint: endpoint, config: resolved, backlog: newBacklog(),
+		ready: make(chan *Conn), stop: stop, stopped: make(chan struct{}),
+	}
+	l.door, err = join(l)
 	if err != nil {
+		stop(err)
 		return nil, layer.Prefix("stream", err)
 	}
-	go l.receive()
+	go l.run(ctx)
 	return l, nil
 }
 
@@ -54,7 +51,7 @@ func Listen(endpoint *vrp.Endpoint, config *Config) (*Listener, error) {
 func (l *Listener) Accept() (net.Conn, error) {
 	select {
 	case c := <-l.ready:
-		<-l.places
+		l.backlog.freePlace()
 		return c, nil
 	case <-l.stopped:
 		return nil, &net.OpError{Op: "accept", Net: "vrp", Addr: l.Addr(), Err: l.cause}
@@ -64,73 +61,64 @@ func (l *Listener) Accept() (net.Conn, error) {
 // Close resets the connections that have not been accepted. The others go on, as with TCP, so this is
 // also the graceful way to stop. The endpoint stays open. Close may be called more than once.
 func (l *Listener) Close() error {
-	err := l.opens.Close()
+	l.stop(net.ErrClosed)
 	<-l.stopped
-	return err
+	return nil
 }
 
 // Addr returns the endpoint's address, a [*net.UDPAddr].
 func (l *Listener) Addr() net.Addr { return net.UDPAddrFromAddrPort(l.endpoint.Addr()) }
 
-func (l *Listener) receive() {
-	ctx, cancel := context.WithCancel(context.Background())
+func (l *Listener) run(ctx context.Context) {
 	var offers sync.WaitGroup
-	defer close(l.stopped)
-	defer offers.Wait()
-	defer cancel()
-	for {
-		m, err := l.opens.Receive(ctx)
-		if err != nil {
-			l.cause = err
-			return
-		}
-		h, _, ok := parse(m)
-		m.Release()
-		if !ok || h.Kind != kindOpen || h.Channel < layer.FirstFreeChannel {
-			continue
-		}
-		if c := l.admit(h, m.From); c != nil {
-			offers.Go(func() { l.offer(ctx, c) })
+	for ctx.Err() == nil {
+		o, ok := l.backlog.pop()
+		if !ok {
+			select {
+			case <-l.backlog.arrived:
+			case <-ctx.Done():
+			}
+		} else if c := l.admit(ctx, o); c != nil {
+			offers.Go(func() { l.offer(ctx, c, o) })
 		} else {
-			l.reset(m.From, h.Channel, h.ID)
+			o.reset(l.endpoint, resetRefused)
 		}
 	}
+	l.door.leave(l)
+	for o, ok := l.backlog.pop(); ok; o, ok = l.backlog.pop() {
+		o.reset(l.endpoint, resetRefused)
+	}
+	offers.Wait()
+	l.cause = context.Cause(ctx)
+	close(l.stopped)
 }
 
 // admit returns nil if the connection cannot be taken.
-func (l *Listener) admit(h header, from netip.AddrPort) *Conn {
-	if h.Version != format.Version || len(l.places) == backlog {
+func (l *Listener) admit(ctx context.Context, o open) *Conn {
+	if !l.backlog.takePlace(ctx) {
 		return nil
 	}
-	c, err := newConn(l.endpoint, l.config, from, h.Channel, h.ID)
+	c, err := newConn(l.endpoint, l.config, o.peer, o.channel, o.id)
 	if err != nil {
+		l.backlog.freePlace()
 		return nil
 	}
-	c.out.limit = max(c.out.limit, h.limit)
-	l.places <- struct{}{}
+	c.identity, c.out.limit = o.identity, max(c.out.limit, o.limit)
 	return c
 }
 
 // offer waits for the peer's answer first, so that an open from a forged address is never accepted.
-func (l *Listener) offer(ctx context.Context, c *Conn) {
-	if c.handshake(ctx, kindAccept) == nil {
+func (l *Listener) offer(ctx context.Context, c *Conn, o open) {
+	if c.handshake(ctx, message{kind: kindAccept}) == nil {
 		select {
 		case l.ready <- c:
 			return
 		case <-ctx.Done():
 		}
 	}
-	<-l.places
-	peer, channel := c.abandon()
+	l.backlog.freePlace()
+	o.peer = c.abandon()
 	if ctx.Err() != nil {
-		l.reset(peer, channel, c.id)
+		o.reset(l.endpoint, resetRefused)
 	}
-}
-
-func (l *Listener) reset(peer netip.AddrPort, channel uint16, id uint64) {
-	ctx, cancel := context.WithTimeout(context.Background(), resetWait)
-	defer cancel()
-	_, _ = l.endpoint.Post(ctx, peer, vrp.Frame{
-		Data: newHeader(kindReset, 0, id).put(make([]byte, headerSize)), Channel: channel, Priority: vrp.PriorityHigh,
-	})
 }

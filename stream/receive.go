@@ -1,21 +1,10 @@
 package stream
 
 import (
-	"context"
-	"errors"
 	"fmt"
-	"time"
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/layer"
-)
-
-const (
-	// drainWait is how long a failed connection waits on its channel before it takes it to be empty.
-	drainWait = 100 * time.Millisecond
-	// shutdownWait stands in for it when the peer's endpoint is shutting down. That refuses our frames,
-	// but goes on delivering its own.
-	shutdownWait = 10 * time.Second
 )
 
 // receive empties the channel at once, whoever reads: the window bounds what it takes.
@@ -35,59 +24,37 @@ func (c *Conn) receive() {
 	}
 }
 
-// next goes on returning frames after sending has failed, because the peer was told that we have them.
-func (c *Conn) next() (*vrp.Message, error) {
-	m, err := c.inbox.Receive(c.alive)
-	if err == nil || c.alive.Err() == nil {
-		return m, err
-	}
-	for waited := time.Duration(0); waited < c.patience(); waited += drainWait {
-		ctx, cancel := context.WithTimeout(context.Background(), drainWait)
-		m, err = c.inbox.Receive(ctx)
-		cancel()
-		if !errors.Is(err, context.DeadlineExceeded) {
-			break
-		}
-	}
-	return m, err
-}
-
-// patience returns how long a failed connection should wait for another frame.
-func (c *Conn) patience() time.Duration {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	switch {
-	case c.closed && c.out.delivered == c.out.written:
-		return 0
-	case !c.closed && c.established && errors.Is(c.failure, vrp.ErrPeerClosed):
-		return shutdownWait
-	}
-	return drainWait
-}
-
 // take returns an error if the connection ends with this message. It is called with c.mu held.
 func (c *Conn) take(m *vrp.Message) error {
 	h, payload, ok := parse(m)
-	if !ok || h.ID != c.id {
+	if !ok || h.ID != c.id || !c.mayBe(m.Identity) {
 		return nil
 	}
-	dialing := c.peerChannel == layer.StreamChannel
+	dialing := c.dialing()
 	switch {
 	case h.Version != format.Version:
 		return layer.Restate(vrp.ErrRefused, fmt.Sprintf("the peer speaks version %d, and we speak %d", h.Version, format.Version))
+	case h.Kind == kindReset && dialing && h.offset == resetNoService:
+		return c.config.noServer()
 	case h.Kind == kindReset && dialing:
 		return layer.Restate(vrp.ErrRefused, "the peer's listener is full or closing")
 	case h.Kind == kindReset:
 		return broken("the peer reset it")
 	case dialing && h.Kind == kindAccept && h.Channel >= layer.FirstFreeChannel:
-		c.peerChannel = h.Channel
+		c.peerChannel, c.identity = h.Channel, m.Identity
+		if !c.config.To.IsZero() { // the address that was dialed was only a hint
+			c.remote = m.From
+		}
 	case dialing && h.Kind.ordered():
 		return broken("its start is missing")
 	case dialing:
 		return nil // a status that overtook the accept
 	}
-	c.peer, c.unanswered = m.From, 0
+	c.heardFrom(m.From)
 	if h.Kind.ordered() && h.offset != c.in.received {
+		if c.peerHasLeft() {
+			return nil // its goodbye made the gap, and is the cause to report
+		}
 		return broken(fmt.Sprintf("byte %d came where %d was due", h.offset, c.in.received))
 	}
 	if !c.established || h.limit > c.out.limit {

@@ -87,9 +87,11 @@ func (c *Conn) postNext() (f flight, ok bool) {
 	if f.kind == kindClose {
 		h.limit = c.in.received
 	}
-	c.out.posted += uint64(len(f.data) - headerSize)
+	if f.kind == kindData {
+		c.out.posted += uint64(len(f.data) - headerSize)
+	}
 	f.channel, f.offset = c.peerChannel, h.offset
-	peer, frame := c.peer, vrp.Frame{Data: h.put(f.data), Channel: c.peerChannel, Priority: vrp.PriorityHigh}
+	peer, frame := c.peer, vrp.Frame{Data: h.put(f.data), Channel: c.peerChannel, Priority: vrp.PriorityHigh, To: c.identity}
 	if f.kind.ordered() {
 		frame.Ordered, frame.Priority = true, c.config.Priority
 	}
@@ -163,10 +165,10 @@ func (c *Conn) onIdle(allArrived bool) {
 
 // explain turns a frame's error into the connection's.
 func (c *Conn) explain(err error) error {
-	dialing, nobody := c.peerChannel == layer.StreamChannel, errors.Is(err, vrp.ErrNoChannel)
+	dialing, nobody := c.dialing(), errors.Is(err, vrp.ErrNoChannel)
 	switch {
 	case dialing && nobody:
-		return ErrNoServer
+		return c.config.noServer()
 	case dialing:
 		return layer.Cause(err)
 	case nobody:

@@ -3,7 +3,9 @@ package stream_test
 import (
 	"bytes"
 	"context"
+	"io"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -11,9 +13,11 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/bulk"
 	"github.com/vrp/vrp/internal/testbed/rig"
 	"github.com/vrp/vrp/rsr"
+	"github.com/vrp/vrp/vrptest"
 )
 
 func TestStreamsCallsAndFilesShareAnEndpointThroughARebinding(t *testing.T) {
@@ -49,5 +53,39 @@ func TestStreamsCallsAndFilesShareAnEndpointThroughARebinding(t *testing.T) {
 		w.Rebind(t)
 		users.Wait()
 		assert.True(t, bytes.Equal(file, copied.Bytes()))
+	})
+}
+
+func TestEveryConnectionGetsItsTurn(t *testing.T) {
+	const count, size = 32, 4000
+	eachSecurity(t, func(t *testing.T, config *vrp.Config) {
+		w := rig.NewWorld(t, vrptest.Path{Rate: 10e6, RTT: 20 * time.Millisecond}, config)
+		l, begin := listener(t, w), make(chan struct{})
+		var done [count]atomic.Int64
+		for i := range done {
+			near, far := connect(t, w, l, nil)
+			go func() {
+				for request := make([]byte, size); ; _ = write(far, request[:1]) {
+					if _, err := io.ReadFull(far, request); err != nil {
+						return
+					}
+				}
+			}()
+			go func() {
+				<-begin
+				for request := make([]byte, size); write(near, request) == nil; done[i].Add(1) {
+					if _, err := near.Read(request[:1]); err != nil {
+						return
+					}
+				}
+			}()
+		}
+		close(begin)
+		time.Sleep(20 * time.Second)
+		least, total := done[0].Load(), int64(0)
+		for i := range done {
+			least, total = min(least, done[i].Load()), total+done[i].Load()
+		}
+		assert.Greater(t, least, total/(2*count), "half its share")
 	})
 }

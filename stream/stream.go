@@ -4,7 +4,7 @@
 // the peer wrote. Each has its own order and flow control, so one that is not read holds up no other.
 // Any number share an endpoint with its other users, and they follow a peer whose address changes.
 //
-// docs/messages.md has the limits and the format.
+// docs/streams.md has the limits and the format.
 package stream
 
 import (
@@ -18,12 +18,12 @@ import (
 
 // Why an operation failed. They come inside a [*net.OpError]; test for them with errors.Is.
 var (
-	// ErrNoServer means that the peer's endpoint has no listener. It matches vrp.ErrRefused, as does
-	// the error of a listener that has too many connections waiting to be accepted.
+	// ErrNoServer means that the peer's endpoint has no listener for the service. It matches
+	// vrp.ErrRefused, as does the error of a listener that has too many connections waiting to be accepted.
 	ErrNoServer = errNoServer
 	// ErrBroken means that the connection is over: the peer has died, restarted or closed before
 	// it had all that we wrote, or a part of the stream is missing. If vrp gave a cause, such as
-	// [vrp.ErrPeerSilent], the error matches that too.
+	// [vrp.ErrPeerSilent] or [vrp.ErrPeerClosed], the error matches that too.
 	ErrBroken = errors.New("the connection is broken")
 )
 
@@ -34,6 +34,7 @@ const (
 	startWindow   = 256 << 10
 	defaultWindow = 64 << 20
 	maxWindow     = 1 << 29
+	maxService    = 255
 )
 
 // A Config adjusts one side of connections. Nil, like the zero value, is a good configuration.
@@ -47,6 +48,11 @@ type Config struct {
 	// CloseInBackground has Close return without waiting for delivery, as TCP's does. What was written
 	// is then safe only if the endpoint stays open, or ends by [vrp.Endpoint.Shutdown].
 	CloseInBackground bool
+	// Service names the listener, or the one to dial, in up to 255 bytes. Empty is the unnamed one.
+	Service string
+	// To, if set, is the only identity that a dial may reach; see vrp.Frame.To. It is not for Listen:
+	// vrp.Config.Trust says who may call, and [Conn.Identity] who has.
+	To vrp.Identity
 }
 
 // resolve checks the arguments that Dial and Listen share, and fills in the defaults.
@@ -61,8 +67,25 @@ func resolve(endpoint *vrp.Endpoint, config *Config) (Config, error) {
 		err = layer.Invalid("Config.Window", "is %d, outside %d to %d", c.Window, firstWindow, maxWindow)
 	case c.Priority < vrp.PriorityLow || c.Priority > vrp.PriorityHigh:
 		err = layer.Invalid("Config.Priority", "is %d, which is no priority", c.Priority)
+	case len(c.Service) > maxService:
+		err = layer.Invalid("Config.Service", "is %d bytes, more than %d", len(c.Service), maxService)
 	}
 	return c, layer.Prefix("stream", err)
+}
+
+// channel returns the one that takes the service's opens.
+func (c *Config) channel() uint16 {
+	if c.Service == "" {
+		return layer.StreamChannel
+	}
+	return layer.NamedStreamChannel
+}
+
+func (c *Config) noServer() error {
+	if c.Service == "" {
+		return ErrNoServer
+	}
+	return layer.Restate(ErrNoServer, fmt.Sprintf("the peer has no stream service %q", c.Service))
 }
 
 var errPeerClosed = broken("the peer has closed it")
