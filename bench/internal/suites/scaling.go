@@ -81,9 +81,14 @@ func workersRow() harness.Row {
 
 func idleRow() harness.Row {
 	row := harness.Row{Name: "idle", Title: "10,000 idle peers", Network: lab.Loopback{}, Time: speedTime}
-	for _, t := range []transport.VRP{{}, speedKeyed()} {
+	for _, peers := range []workload.IdlePeers{
+		{},
+		{Transport: speedKeyed()},
+		{Transport: transport.VRP{Variant: "identified"}, Identified: true},
+	} {
+		peers.Count = 10_000
 		row.Contenders = append(row.Contenders, harness.Contender{
-			Name: t.Name(), Workload: workload.IdlePeers{Transport: t, Count: 10_000},
+			Name: peers.Transport.Name(), Workload: peers,
 			Targets: []harness.Target{target(workload.HeapPerPeer, 4096), target(workload.IdleCPU, 0.1)},
 		})
 	}

@@ -2,6 +2,8 @@ package workload
 
 import (
 	"context"
+	"crypto/ecdh"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net"
@@ -39,11 +41,27 @@ const (
 type IdlePeers struct {
 	Transport transport.VRP
 	Count     int
+	// Identified gives every endpoint a private key of its own, in place of Transport's Config.
+	Identified bool
+}
+
+// forEndpoint returns the transport for one endpoint. Peers that shared an identity would share its memory too.
+func (p IdlePeers) forEndpoint() (transport.VRP, error) {
+	if !p.Identified {
+		return p.Transport, nil
+	}
+	key, err := ecdh.X25519().GenerateKey(rand.Reader)
+	p.Transport.Config = &vrp.Config{PrivateKey: key, Trust: func(vrp.Identity) bool { return true }}
+	return p.Transport, err
 }
 
 // Receive implements harness.Workload.
 func (p IdlePeers) Receive(ctx context.Context, run *harness.Run) (harness.Metrics, error) {
-	endpoint, err := p.Transport.Open(ctx, run.Host)
+	own, err := p.forEndpoint()
+	if err != nil {
+		return nil, err
+	}
+	endpoint, err := own.Open(ctx, run.Host)
 	if err != nil {
 		return nil, err
 	}
@@ -105,12 +123,16 @@ func (p IdlePeers) Send(ctx context.Context, run *harness.Run) (harness.Metrics,
 }
 
 func (p IdlePeers) visit(ctx context.Context, host netip.Addr, receiver netip.AddrPort) error {
+	own, err := p.forEndpoint()
+	if err != nil {
+		return err
+	}
 	socket, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(host, 0)))
 	if err != nil {
 		return err
 	}
 	conn := &mutedConn{PacketConn: socket}
-	endpoint, err := vrp.NewEndpoint(conn, p.Transport.Config)
+	endpoint, err := vrp.NewEndpoint(conn, own.Config)
 	if err != nil {
 		return errors.Join(err, socket.Close())
 	}
