@@ -95,6 +95,7 @@ func TestEventsTellAPeersWholeLife(t *testing.T) {
 		require.NoError(t, client.Close())
 		assert.ErrorIs(t, step(vrp.PeerClosed).Err, vrp.ErrPeerClosed)
 		assert.Empty(t, server.Peers())
+		assert.Equal(t, 1, server.Stats().Peers, "it is still remembered")
 		assert.Equal(t, vrp.PeerClosed, peerStats(t, server.Endpoint, client.Endpoint).State)
 
 		client = start("client", otherAt)
