@@ -58,8 +58,8 @@ type PeerEvent struct {
 
 // Events yields what happens to one peer, wherever it moves, or to every peer if the address is zero.
 // Events are kept from this call on, in order, and any number of callers each get their own. For those that
-// connected earlier, call [Endpoint.Peers] next. The sequence can be used once.
-// It ends with ctx or the endpoint, so give it a ctx that ends if it may go unread.
+// connected earlier, call [Endpoint.Peers] next. The sequence can be used once. It ends with ctx or the
+// endpoint, so give it a ctx that ends if it may go unread.
 //
 // A slow reader holds up nothing. It can fall behind by 65,536 events of all peers, or 16 of one.
 // Callers that we refuse are reported at most once a second, and their addresses may be forged.
