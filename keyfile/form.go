@@ -12,75 +12,90 @@ import (
 	"strings"
 )
 
-// A key is written as vrpkey1_DIGITS_vrpkey, where the hexadecimal digits hold the key and the start
-// of its SHA-256. The mark stands at both ends so that it outlives a cut or a slip at either.
 const (
 	mark      = "vrpkey"
 	version   = "1"
-	head      = mark + version + "_"
-	tail      = "_" + mark
 	checkSize = 4
-	textSize  = len(head) + 2*(keySize+checkSize) + len(tail)
 )
 
-var anyVersion = regexp.MustCompile(`^` + mark + `([0-9]{1,3})_`)
+// A form is how one kind of secret is written: its name and version, hexadecimal digits that hold the
+// key and the start of a SHA-256, and a tail. The mark stands at both ends so that it outlives a cut or
+// a slip at either.
+type form struct {
+	what, name, tail string
+	// domain is hashed before the key, so that the digits alone tell the kinds apart.
+	domain string
+	advice string
+}
+
+var (
+	sharedForm = form{
+		what: "key", name: mark, tail: "_" + mark,
+		advice: `copy it again, or choose a passphrase that does not resemble "` + mark + `"`,
+	}
+	// It has the same mark, so that versions that know only shared keys do not take it for a passphrase.
+	privateForm = form{what: "private key", name: mark + "_private", tail: "_private_" + mark, domain: "private", advice: "copy it again"}
+)
+
+var versionNumber = regexp.MustCompile(`^([0-9]{1,3})_`)
 
 // Generate returns the text of a new random key.
-func Generate() string {
-	key := make([]byte, keySize)
-	_, _ = rand.Read(key) // it never fails
-	return format(key)
-}
+func Generate() string { return sharedForm.format(randomKey()) }
 
-func format(key []byte) string {
-	return head + hex.EncodeToString(slices.Concat(key, checksum(key))) + tail
-}
-
-func checksum(key []byte) []byte {
-	sum := sha256.Sum256(key)
-	return sum[:checkSize]
-}
-
-// IsKey reports whether text is an intact key.
+// IsKey reports whether text is an intact shared key, in any form that [Parse] reads.
 func IsKey(text string) bool {
-	_, err := parseKey(text)
+	text, err := secretOf([]byte(text))
+	if err == nil {
+		_, err = sharedForm.parse(text)
+	}
 	return err == nil
 }
 
-// resemblesKey reports whether text is a key or what is left of one, and so no passphrase.
-func resemblesKey(text string) bool {
-	text = compact(text)
-	_, bareDigits := parseDigits(strings.Trim(text, "_"))
-	return bareDigits || strings.Contains(text, mark) || strings.HasPrefix(mark, text) || strings.HasSuffix(mark, text)
+func randomKey() []byte {
+	key := make([]byte, keySize)
+	_, _ = rand.Read(key) // it never fails
+	return key
+}
+
+func (f form) head() string { return f.name + version + "_" }
+
+func (f form) format(key []byte) string {
+	return f.head() + hex.EncodeToString(slices.Concat(key, f.checksum(key))) + f.tail
+}
+
+func (f form) checksum(key []byte) []byte {
+	sum := sha256.Sum256(append([]byte(f.domain), key...))
+	return sum[:checkSize]
 }
 
 // compact undoes what mail and shells do to a key: wrapping, quoting and changing case.
 func compact(text string) string {
-	return strings.ToLower(strings.Trim(strings.Join(strings.Fields(text), ""), `"'`))
+	return strings.ToLower(strings.Trim(strings.Join(strings.Fields(text), ""), quotes))
 }
 
-func parseKey(text string) ([]byte, error) {
+func (f form) parse(text string) ([]byte, error) {
 	text = compact(text)
-	if match := anyVersion.FindStringSubmatch(text); match != nil && match[1] != version {
-		return nil, fmt.Errorf("the key is damaged or needs a newer vrp: it is of version %s, and this one reads version %s", match[1], version)
+	rest, hasName := strings.CutPrefix(text, f.name)
+	if match := versionNumber.FindStringSubmatch(rest); hasName && match != nil && match[1] != version {
+		return nil, fmt.Errorf("the %s is damaged or needs a newer vrp: it is of version %s, and this one reads version %s", f.what, match[1], version)
 	}
-	digits, hasHead := strings.CutPrefix(text, head)
-	digits, hasTail := strings.CutSuffix(digits, tail)
-	if !hasHead || !hasTail || len(text) != textSize {
-		return nil, fmt.Errorf("the key is damaged: a key has %d characters and reads %s...%s, and this has %d; copy it again, or choose a passphrase that does not resemble %q",
-			textSize, head, tail, len([]rune(text)), mark)
+	digits, hasHead := strings.CutPrefix(text, f.head())
+	digits, hasTail := strings.CutSuffix(digits, f.tail)
+	if size := len(f.head()) + 2*(keySize+checkSize) + len(f.tail); !hasHead || !hasTail || len(text) != size {
+		return nil, fmt.Errorf("the %s is damaged: a %[1]s has %d characters and reads %s...%s, and this has %d; %s",
+			f.what, size, f.head(), f.tail, len([]rune(text)), f.advice)
 	}
-	key, ok := parseDigits(digits)
+	key, ok := f.parseDigits(digits)
 	if !ok {
-		return nil, errors.New("the key is damaged: its checksum does not match; copy it again")
+		return nil, errors.New("the " + f.what + " is damaged: its checksum does not match; copy it again")
 	}
 	return key, nil
 }
 
-func parseDigits(digits string) (key []byte, ok bool) {
+func (f form) parseDigits(digits string) (key []byte, ok bool) {
 	raw, err := hex.DecodeString(digits)
 	if err != nil || len(raw) != keySize+checkSize {
 		return nil, false
 	}
-	return raw[:keySize], bytes.Equal(raw[keySize:], checksum(raw[:keySize]))
+	return raw[:keySize], bytes.Equal(raw[keySize:], f.checksum(raw[:keySize]))
 }

@@ -1,16 +1,15 @@
-// Package keyfile turns what a person keeps in a file or a variable, a key or a passphrase, into
-// the bytes of vrp.Config.Key. No error quotes the secret.
+// Package keyfile reads and writes the key files of the vrp command: a shared key or a passphrase for
+// vrp.Config.Key, a private key for Config.PrivateKey, and a list of public keys for Config.Trust.
+//
+// A file may be UTF-8 or UTF-16, and may have comment lines or be written as export VRP_KEY="...".
+// One kind of key is never taken for another, and no error quotes a secret.
 package keyfile
 
 import (
 	"errors"
-	"fmt"
-	"io"
-	"os"
 	"strings"
 
 	"golang.org/x/crypto/argon2"
-	"golang.org/x/text/unicode/norm"
 )
 
 const (
@@ -28,20 +27,21 @@ const (
 	argonSalt   = "vrp passphrase 1"
 )
 
-// Parse returns the key that content spells out or, if it is a passphrase, stretches to.
+// Parse returns the shared key that content spells out or, if it is a passphrase, stretches to.
 func Parse(content []byte) ([]byte, error) {
-	text, err := decodeText(content)
+	text, err := secretOf(content)
 	if err != nil {
 		return nil, err
 	}
-	// Keyboards and systems compose the same letter in different ways.
-	text = strings.TrimSpace(norm.NFKC.String(text))
-	switch {
-	case text == "":
-		return nil, errors.New("it is empty")
-	case resemblesKey(text):
-		return parseKey(text)
-	case strings.ContainsAny(text, "\r\n"):
+	switch kindOf(text) {
+	case sharedKey:
+		return sharedForm.parse(text)
+	case privateKey:
+		return nil, errors.New("it is the private key of an identity, not a shared key or a passphrase")
+	case publicKey:
+		return nil, errors.New("it is a public key, which belongs in a trust file, not a shared key or a passphrase")
+	}
+	if strings.Contains(text, "\n") {
 		return nil, errors.New("it has several lines, and a passphrase is one line")
 	}
 	return argon2.IDKey([]byte(text), []byte(argonSalt), argonPasses, argonKiB, argonLanes, keySize), nil
@@ -49,31 +49,12 @@ func Parse(content []byte) ([]byte, error) {
 
 // Read parses the file at path, which may be a pipe.
 func Read(path string) ([]byte, error) {
-	file, err := os.Open(path)
+	content, err := readFile(path, maxFileSize, "a key or a passphrase")
 	if err != nil {
 		return nil, err
-	}
-	defer file.Close()
-	content, err := io.ReadAll(io.LimitReader(file, maxFileSize+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(content) > maxFileSize {
-		return nil, fmt.Errorf("it is over %d KiB, too long for a key or a passphrase", maxFileSize>>10)
 	}
 	return Parse(content)
 }
 
-// Create writes a new key to a file that only its owner can read. It fails if path exists.
-func Create(path string) error {
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = fmt.Fprintln(file, Generate())
-	err = errors.Join(err, file.Sync(), file.Close())
-	if err != nil {
-		_ = os.Remove(path) // half a key would only be in the way of the next try
-	}
-	return err
-}
+// Create writes a new shared key to a file that only its owner can read. It fails if path exists.
+func Create(path string) error { return createFile(path, Generate(), 0o600) }

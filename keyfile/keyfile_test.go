@@ -72,7 +72,7 @@ func TestPassphraseIsNormalised(t *testing.T) {
 }
 
 func TestDamagedKeyIsNeverAPassphrase(t *testing.T) {
-	damaged := []string{sampleKey[8:80], sampleKey + "\n" + sampleKey, "VRP_KEY=" + sampleKey}
+	damaged := []string{sampleKey[8:80], sampleKey + "\n" + sampleKey}
 	for i := range len(sampleKey) {
 		before, after := sampleKey[:i], sampleKey[i+1:]
 		damaged = append(damaged, before, after, before+after, before+"x"+after)
@@ -116,7 +116,7 @@ func TestCreateIsPrivateAndNeverOverwrites(t *testing.T) {
 	second, err := Read(path)
 	require.NoError(t, err)
 	assert.Equal(t, first, second)
-	assert.NotEqual(t, format(first), Generate())
+	assert.NotEqual(t, sharedForm.format(first), Generate())
 
 	if runtime.GOOS != "windows" {
 		info, err := os.Stat(path)

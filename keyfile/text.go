@@ -15,6 +15,13 @@ const byteOrderMark = "\ufeff"
 // decodeText reads UTF-8 or UTF-16. It guesses no code page, since a wrong guess is a wrong key.
 func decodeText(content []byte) (string, error) {
 	text := string(content)
+	if rest, ok := withoutNULs(content); ok {
+		// A key has a checksum. A passphrase cannot show that each of its letters was ASCII.
+		if kindOf(rest) == otherText {
+			return "", errors.New("it is UTF-16 that has lost its zero bytes, as in a shell's $(cat FILE); give the file itself, or save it as UTF-8")
+		}
+		text = rest
+	}
 	if !isText(text) {
 		if order := utf16Order(content); order != nil {
 			text = decodeUTF16(content, order)
@@ -25,6 +32,30 @@ func decodeText(content []byte) (string, error) {
 	}
 	// Joined or twice converted files have marks in other places than the start.
 	return strings.ReplaceAll(text, byteOrderMark, ""), nil
+}
+
+// withoutNULs recognises ASCII that was UTF-16 until a shell dropped the NULs and kept the byte-order
+// mark. Whole UTF-16 can look the same: a few Chinese characters by chance, and at any length kana,
+// U+30xx, or a script such as Devanagari, U+09xx.
+func withoutNULs(content []byte) (rest string, ok bool) {
+	const tooLongForChance = 16
+	if !bytes.HasPrefix(content, []byte{0xFF, 0xFE}) && !bytes.HasPrefix(content, []byte{0xFE, 0xFF}) {
+		return "", false
+	}
+	rest = string(content[2:])
+	if !isText(rest) || strings.ContainsFunc(rest, func(r rune) bool { return r > unicode.MaxASCII }) {
+		return "", false
+	}
+	if len(rest)%2 != 0 || strings.Contains(compact(rest), mark) {
+		return rest, true
+	}
+	native := 0
+	for _, r := range decodeUTF16(content, utf16Order(content)) {
+		if r>>8 == 0x30 || r < 0x2000 {
+			native++
+		}
+	}
+	return rest, len(rest) >= tooLongForChance && 8*native < len(rest)
 }
 
 func isText(text string) bool {
