@@ -1,0 +1,83 @@
+// Package roster is whom a command trusts: its trust file, kept current, and the names in it.
+package roster
+
+import (
+	"maps"
+	"sync"
+
+	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/keyfile"
+)
+
+// A Roster is the content of a trust file. It is safe for concurrent use.
+type Roster struct {
+	path string
+
+	mu      sync.Mutex
+	trusted map[vrp.Identity]string
+	// names outlive trust, since what becomes of a revoked peer is reported afterwards.
+	names map[vrp.Identity]string
+}
+
+// Open reads a trust file.
+func Open(path string) (*Roster, error) {
+	trusted, err := keyfile.ReadTrust(path)
+	if err != nil {
+		return nil, err
+	}
+	return &Roster{path: path, trusted: trusted, names: maps.Clone(trusted)}, nil
+}
+
+// Trusts is for vrp.Config.Trust.
+func (r *Roster) Trusts(id vrp.Identity) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	_, ok := r.trusted[id]
+	return ok
+}
+
+// Revoked reports whether id was trusted once and is no longer. The roster may be nil.
+func (r *Roster) Revoked(id vrp.Identity) bool {
+	if r == nil {
+		return false
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	_, known := r.names[id]
+	_, trusted := r.trusted[id]
+	return known && !trusted
+}
+
+// Len returns how many keys are trusted.
+func (r *Roster) Len() int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return len(r.trusted)
+}
+
+// Label returns an identity with its name. The roster may be nil.
+func (r *Roster) Label(id vrp.Identity) Label {
+	if r == nil {
+		return Label{Identity: id}
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return Label{id, r.names[id]}
+}
+
+// replace reports whether the list differs, and which keys it has lost.
+func (r *Roster) replace(trusted map[vrp.Identity]string) (removed []vrp.Identity, changed bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if maps.Equal(r.trusted, trusted) {
+		return nil, false
+	}
+	for id := range r.trusted {
+		if _, kept := trusted[id]; !kept {
+			removed = append(removed, id)
+		}
+	}
+	r.trusted = trusted
+	maps.Copy(r.names, trusted)
+	return removed, true
+}
