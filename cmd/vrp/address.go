@@ -32,26 +32,33 @@ func checkListenAddresses(addresses ...string) error {
 	return nil
 }
 
-// resolvePeer turns HOST:PORT into an address to send to. A name with addresses of both kinds gives
-// its IPv4 one, as it does for a listener.
-func resolvePeer(ctx context.Context, address string) (netip.AddrPort, error) {
+// A target is a HOST:PORT to send to.
+type target struct {
+	address string
+	// first is the address to use where no race can tell, an IPv4 one if there is any.
+	first netip.AddrPort
+	// several says that the name has others with a route too.
+	several bool
+}
+
+func resolvePeer(ctx context.Context, address string) (target, error) {
 	host, port, err := hostport.Split(address)
 	if err != nil {
-		return netip.AddrPort{}, err
+		return target{}, err
 	}
-	// No socket is open yet, since the address decides where to bind one.
-	addr, err := hostport.Lookup(ctx, host, func(netip.Addr) bool { return true })
+	// No socket is open yet, since the addresses decide where to bind one.
+	found, err := hostport.Candidates(ctx, host, func(netip.Addr) bool { return true })
 	if err != nil {
-		return netip.AddrPort{}, err
+		return target{}, err
 	}
+	addr := found[max(0, slices.IndexFunc(found, netip.Addr.Is4))].Unmap()
 	// A listener prints such an address, and it means this host.
-	addr = addr.Unmap()
 	if addr == netip.IPv4Unspecified() {
 		addr = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 	} else if addr == netip.IPv6Unspecified() {
 		addr = netip.IPv6Loopback()
 	}
-	return netip.AddrPortFrom(addr, port), nil
+	return target{address, netip.AddrPortFrom(addr, port), len(found) > 1}, nil
 }
 
 // callerAddress returns where to open an endpoint that calls peer: no wider than reaching it takes.

@@ -36,6 +36,9 @@ func TestWhatIsOffered(t *testing.T) {
 		"get":                nothing,
 		"get --out":          directories,
 		"get --key-file":     files,
+		"recv --identity":    files,
+		"stream --trust":     files,
+		"keygen --identity":  files,
 		"perf listen --once": nothing,
 	} {
 		var offered strings.Builder

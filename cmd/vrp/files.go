@@ -48,7 +48,7 @@ func (f *fileFlags) check() error {
 	if f.overwrite && f.out == standardStream {
 		return errors.New("--overwrite needs a directory as --out")
 	}
-	return cmp.Or(f.report.check(), f.network.control.check(), checkPeerAddresses(f.also...))
+	return cmp.Or(f.report.check(), f.network.check(), checkPeerAddresses(f.also...))
 }
 
 func (f *fileFlags) destination(cmd *cobra.Command) bulk.Destination {
@@ -60,29 +60,21 @@ func (f *fileFlags) destination(cmd *cobra.Command) bulk.Destination {
 	return bulk.Destination{Writer: cmd.OutOrStdout()}
 }
 
-// withClient gives each address an endpoint of its own, so that the server can tell the routes apart.
-// Closing them need not wait: a transfer is over only when each side has what it needs from the other.
+// withClient closes its endpoints without waiting: a transfer is over only when each side has what it
+// needs from the other.
 func (f *fileFlags) withClient(cmd *cobra.Command, address string, use func(*bulk.Client) error) error {
 	n, err := f.network.start(cmd)
 	if err != nil {
 		return err
 	}
 	defer n.close()
-	var routes []bulk.Route
-	for _, address := range append([]string{address}, f.also...) {
-		peer, err := resolvePeer(cmd.Context(), address)
-		if err != nil {
-			return err
-		}
-		endpoint, err := n.call(peer)
-		if err != nil {
-			return err
-		}
-		routes = append(routes, bulk.Route{Endpoint: endpoint, Peer: peer})
+	routes, err := n.routes(append([]string{address}, f.also...))
+	if err != nil {
+		return err
 	}
 	return use(&bulk.Client{
 		Endpoint: routes[0].Endpoint, Peer: routes[0].Peer, ExtraRoutes: routes[1:],
-		MaxRate: f.network.control.maxRate, Observer: f.observer(cmd, false),
+		MaxRate: f.network.control.maxRate, Observer: f.observer(cmd, n.roster, false),
 	})
 }
 
@@ -101,7 +93,7 @@ func (f *fileFlags) serve(cmd *cobra.Command, addresses []string, config bulk.Co
 		}
 		bound = append(bound, endpoint.Addr().String())
 	}
-	observer, transfers := f.observer(cmd, !config.Once), tally{job: "transfer"}
+	observer, transfers := f.observer(cmd, n.roster, !config.Once), tally{job: "transfer"}
 	config.Observer = observer
 	config.Observer.End = func(p bulk.Progress, err error) {
 		transfers.add(cmd.Context(), err)

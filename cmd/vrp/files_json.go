@@ -6,6 +6,7 @@ import (
 	"net/netip"
 
 	"github.com/vrp/vrp/bulk"
+	"github.com/vrp/vrp/internal/command/roster"
 )
 
 type fileEvent struct {
@@ -16,6 +17,7 @@ type fileEvent struct {
 	Size   int64          `json:"size"`
 	SHA256 string         `json:"sha256,omitempty"`
 	Error  string         `json:"error,omitempty"`
+	roster.Label
 }
 
 type progressEvent struct {
@@ -30,15 +32,16 @@ type progressEvent struct {
 	Elapsed    float64        `json:"elapsed_s"`
 	Rate       float64        `json:"rate_bps"`
 	Error      string         `json:"error,omitempty"`
+	roster.Label
 }
 
 // jsonObserver drops errors of output, which must not cost the user a transfer.
-func jsonObserver(out io.Writer) bulk.Observer {
+func jsonObserver(out io.Writer, names *roster.Roster) bulk.Observer {
 	var lines linePacer
 	progress := func(event string, p bulk.Progress, err error) {
 		_ = printEvent(out, progressEvent{
 			event, p.Peer, p.Files, p.Failed, p.Bytes, p.Reused, p.TotalFiles, p.TotalBytes,
-			p.Elapsed.Seconds(), meanRate(p), errorText(err),
+			p.Elapsed.Seconds(), meanRate(p), errorText(err), names.Label(p.Identity),
 		})
 	}
 	return bulk.Observer{
@@ -48,7 +51,9 @@ func jsonObserver(out io.Writer) bulk.Observer {
 			}
 		},
 		File: func(r bulk.Result) {
-			_ = printEvent(out, fileEvent{"file", r.Peer, r.Name, r.Status, r.Size, hex.EncodeToString(r.SHA256), errorText(r.Err)})
+			_ = printEvent(out, fileEvent{
+				"file", r.Peer, r.Name, r.Status, r.Size, hex.EncodeToString(r.SHA256), errorText(r.Err), names.Label(r.Identity),
+			})
 		},
 		End: func(p bulk.Progress, err error) {
 			delete(lines, p.Peer)

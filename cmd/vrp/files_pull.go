@@ -18,7 +18,8 @@ func newServeCommand() *cobra.Command {
 		Use:   "serve DIR ADDRESS...",
 		Short: "Share a directory with 'vrp get'",
 		Long: `Let clients list and get what DIR holds, until Ctrl-C. Nothing outside it is read,
-and nothing is written. Beyond loopback it needs a key (see 'vrp keygen') or --insecure.`,
+and nothing is written.
+Beyond loopback it needs a key or an identity (see 'vrp keygen'), or --insecure.`,
 		Example: `  vrp serve /srv/data :9000 --key-file vrp.key
   vrp serve /srv/data :9000 --key-file vrp.key --max-rate 200M --metrics localhost:9464`,
 		Args:              arguments(2, math.MaxInt, "a DIR to share and an ADDRESS to listen on, such as :9000"),

@@ -25,6 +25,7 @@ standard input. Links and special files are skipped with a warning.
 It succeeds only once the receiver has verified and synced every file.
 After an interruption, run both commands again to resume.`,
 		Example: `  vrp send photos notes.txt far.example:9000 --key-file vrp.key
+  vrp send photos far.example:9000 --identity laptop.key --trust server.key.pub
   tar c src | vrp send - far.example:9000 --name src.tar
   vrp send big.iso 192.0.2.1:9000 --also 198.51.100.1:9000`,
 		Args:              arguments(2, math.MaxInt, "one or more PATHs and then the receiver's HOST:PORT"),
@@ -89,8 +90,9 @@ func newRecvCommand() *cobra.Command {
 		Short: "Receive files from 'vrp send'",
 		Long: `Receive files on one or more UDP addresses until Ctrl-C. A file takes its name
 only once it is verified and synced, and nothing is written outside --out.
-Beyond loopback it needs a key (see 'vrp keygen') or --insecure.`,
+Beyond loopback it needs a key or an identity (see 'vrp keygen'), or --insecure.`,
 		Example: `  vrp recv :9000 --out inbox --key-file vrp.key
+  vrp recv :9000 --identity server.key --trust clients.txt
   vrp recv :9000 --out - | tar x`,
 		Args:    arguments(1, math.MaxInt, "an ADDRESS to listen on, such as :9000"),
 		PreRunE: checked(func(_ *cobra.Command, args []string) error { return cmp.Or(f.check(), checkListenAddresses(args...)) }),

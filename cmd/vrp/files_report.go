@@ -13,20 +13,21 @@ import (
 	"golang.org/x/term"
 
 	"github.com/vrp/vrp/bulk"
+	"github.com/vrp/vrp/internal/command/roster"
 	"github.com/vrp/vrp/internal/command/units"
 )
 
 // observer reports to the user. A listener's lines name the peer, and it prints each transfer's error.
-func (f *fileFlags) observer(cmd *cobra.Command, listener bool) bulk.Observer {
+func (f *fileFlags) observer(cmd *cobra.Command, names *roster.Roster, listener bool) bulk.Observer {
 	out := cmd.OutOrStdout()
 	if f.out == standardStream {
 		out = cmd.ErrOrStderr()
 	}
 	if f.report.json {
-		return jsonObserver(out)
+		return jsonObserver(out, names)
 	}
-	r := &fileReport{cmd: cmd, out: out, listener: listener, quiet: f.report.quiet}
-	if file, ok := cmd.ErrOrStderr().(*os.File); ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb" && f.network.log == logOff {
+	r := &fileReport{cmd: cmd, out: out, names: names, listener: listener, quiet: f.report.quiet}
+	if file := terminalOf(cmd); file != nil && f.network.log == logOff {
 		r.bar = &fileBar{terminal: file, running: map[netip.AddrPort]bulk.Progress{}}
 	}
 	return bulk.Observer{Progress: r.progress, File: r.file, End: r.end}
@@ -35,17 +36,18 @@ func (f *fileFlags) observer(cmd *cobra.Command, listener bool) bulk.Observer {
 type fileReport struct {
 	cmd             *cobra.Command
 	out             io.Writer
+	names           *roster.Roster
 	listener, quiet bool
 	bar             *fileBar // nil without a terminal, or where a log would break into it
 	lines           linePacer
 }
 
-func (r *fileReport) print(to io.Writer, peer netip.AddrPort, line string) {
+func (r *fileReport) print(to io.Writer, peer string, line string) {
 	if r.bar != nil {
 		r.bar.clear()
 	}
 	if r.listener {
-		line = peer.String() + ": " + line
+		line = peer + ": " + line
 	}
 	fmt.Fprintln(to, line)
 }
@@ -56,15 +58,16 @@ func (r *fileReport) progress(p bulk.Progress) {
 	case r.bar != nil:
 		r.bar.show(p)
 	case r.lines.due(p):
-		r.print(r.cmd.ErrOrStderr(), p.Peer, progressLine(p))
+		r.print(r.cmd.ErrOrStderr(), r.names.Label(p.Identity).At(p.Peer), progressLine(p))
 	}
 }
 
 func (r *fileReport) file(result bulk.Result) {
+	peer := r.names.Label(result.Identity).At(result.Peer)
 	if result.Err != nil {
-		r.print(r.cmd.ErrOrStderr(), result.Peer, fmt.Sprintf("%s %s: %v", result.Status, shownName(result.Name), result.Err))
+		r.print(r.cmd.ErrOrStderr(), peer, fmt.Sprintf("%s %s: %v", result.Status, shownName(result.Name), result.Err))
 	} else if !r.quiet {
-		r.print(r.out, result.Peer, fmt.Sprintf("%s %s (%s)", result.Status, shownName(result.Name), units.Size(result.Size)))
+		r.print(r.out, peer, fmt.Sprintf("%s %s (%s)", result.Status, shownName(result.Name), units.Size(result.Size)))
 	}
 }
 
@@ -74,15 +77,16 @@ func (r *fileReport) end(p bulk.Progress, err error) {
 		delete(r.bar.running, p.Peer)
 		r.bar.clear()
 	}
+	peer := r.names.Label(p.Identity).At(p.Peer)
 	switch {
 	case err != nil && r.listener:
-		printError(r.cmd, fmt.Errorf("transfer with %v: %s", p.Peer, errorText(err)))
+		printError(r.cmd, fmt.Errorf("transfer with %v: %s", peer, errorText(err)))
 	case err == nil && !r.quiet:
 		line := fmt.Sprintf("Done: %s, %s in %.1f s, %s", units.Count(p.Files, "file"), units.Size(p.Bytes), p.Elapsed.Seconds(), units.Rate(meanRate(p)))
 		if p.Reused > 0 {
 			line += fmt.Sprintf("; %s was there already", units.Size(p.Reused))
 		}
-		r.print(r.out, p.Peer, line)
+		r.print(r.out, peer, line)
 	}
 }
 

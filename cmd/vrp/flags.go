@@ -72,6 +72,11 @@ func nameValue(target *string, kind, initial string) *flagValue[string] {
 	})
 }
 
+func registerFile(cmd *cobra.Command, target *string, flag, usage string) {
+	cmd.Flags().Var(nameValue(target, "file", ""), flag, usage)
+	completeFlag(cmd, flag, anyFile)
+}
+
 // registerChoice adds a flag that takes one of words. Its help, its errors and its completion list them.
 func registerChoice(cmd *cobra.Command, target *string, flag, initial, usage string, words []string) {
 	list := strings.Join(words, ", ")

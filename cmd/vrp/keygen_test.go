@@ -1,11 +1,16 @@
 package main
 
 import (
+	"encoding/binary"
 	"os"
+	"strings"
 	"testing"
+	"unicode/utf16"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/vrp/vrp/keyfile"
 )
 
 func unsetKeyVariable(t *testing.T) {
@@ -56,16 +61,40 @@ func TestKeyMistakes(t *testing.T) {
 	assertRefused(t, exitFailed, map[string]string{"perf listen 127.0.0.1:0": "VRP_KEY: it is empty"})
 }
 
+func TestVariableFromAUTF16FileIsRightOrRefused(t *testing.T) {
+	for text, opens := range map[string]bool{
+		keyfile.Generate() + "\r\n": true, keyfile.Generate() + "\n": true, "пароль": true,
+		"secret": false, "crème brûlée": false, "это мой пароль": false,
+	} {
+		want, err := keyfile.Parse([]byte(text))
+		require.NoError(t, err)
+		var file []byte
+		for _, unit := range utf16.Encode([]rune("\ufeff" + text)) {
+			file = binary.LittleEndian.AppendUint16(file, unit)
+		}
+		t.Setenv(keyVariable, strings.TrimRight(strings.ReplaceAll(string(file), "\x00", ""), "\n")) // as $(cat FILE) does
+		got, err := loadKey("")
+		if opens {
+			assert.Equal(t, want, got, text)
+		} else {
+			assert.ErrorContains(t, err, "UTF-16", text)
+		}
+	}
+}
+
 func TestWhatLetsAListenerStart(t *testing.T) {
 	unsetKeyVariable(t)
 	allows := func(flags networkFlags, address string) {
 		n, err := flags.start(newRootCommand())
 		require.NoError(t, err)
+		defer n.close()
 		_, err = n.listenAddress(address)
 		assert.NoError(t, err, address)
 	}
 	allows(networkFlags{}, "localhost:0")
 	allows(networkFlags{insecure: true}, ":0")
+	inDirWithIdentities(t)
+	allows(networkFlags{keys: keyFlags{identity: "server", trust: "clients"}}, ":0")
 	t.Setenv(keyVariable, "six or more random words")
 	allows(networkFlags{}, ":0")
 }

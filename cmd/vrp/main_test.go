@@ -76,6 +76,6 @@ func TestResolvePeer(t *testing.T) {
 	} {
 		got, err := resolvePeer(t.Context(), address)
 		require.NoError(t, err)
-		assert.Equal(t, netip.MustParseAddrPort(want), got)
+		assert.Equal(t, netip.MustParseAddrPort(want), got.first)
 	}
 }

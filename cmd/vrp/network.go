@@ -1,22 +1,26 @@
 package main
 
 import (
+	"cmp"
+	"context"
 	"fmt"
 	"io"
 	"net"
 	"net/netip"
 	"slices"
+	"sync"
 
 	"github.com/spf13/cobra"
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/command/metrics"
+	"github.com/vrp/vrp/internal/command/roster"
 )
 
 // networkFlags are the settings of every command that opens an endpoint to the network.
 type networkFlags struct {
 	control  controlFlags
-	keyFile  string
+	keys     keyFlags
 	insecure bool
 	metrics  string
 	log      string
@@ -25,8 +29,7 @@ type networkFlags struct {
 }
 
 func (f *networkFlags) register(cmd *cobra.Command) {
-	cmd.Flags().Var(nameValue(&f.keyFile, "file", ""), "key-file", "file with the key or passphrase that both ends share (default: the variable "+keyVariable+")")
-	completeFlag(cmd, "key-file", anyFile)
+	f.keys.register(cmd)
 	registerChoice(cmd, &f.log, "log", logOff, "least `level` of the transport's events to print", logLevels)
 }
 
@@ -37,26 +40,45 @@ func (f *networkFlags) registerListener(cmd *cobra.Command) {
 	cmd.Flags().Var(address, "metrics", "serve statistics for Prometheus over HTTP, such as on localhost:9464")
 }
 
+func (f *networkFlags) check() error { return cmp.Or(f.keys.check(), f.control.check()) }
+
 // A network holds what a command has opened.
 type network struct {
-	cmd       *cobra.Command
-	flags     *networkFlags
-	config    *vrp.Config
+	cmd    *cobra.Command
+	flags  *networkFlags
+	config *vrp.Config
+	roster *roster.Roster // nil without identities
+	opened []io.Closer
+
+	watchers     sync.WaitGroup
+	stopWatching context.CancelFunc
+
+	mu        sync.Mutex // held to add an endpoint, and by the watchers
 	endpoints []*vrp.Endpoint
-	opened    []io.Closer
 }
 
-// start stretches the passphrase and reads the key file, which may be a pipe, so call it once.
+// start stretches the passphrase and reads the key files, which may be pipes, so call it once.
 func (f *networkFlags) start(cmd *cobra.Command) (*network, error) {
-	key, err := loadKey(f.keyFile)
+	config := &vrp.Config{Controller: f.control.controller(), DisableReceive: !f.receives}
+	trusted, err := f.keys.load(config)
 	if err != nil {
 		return nil, err
 	}
-	config := &vrp.Config{Controller: f.control.controller(), Key: key, Logger: newLogger(cmd, f.log), DisableReceive: !f.receives}
-	return &network{cmd: cmd, flags: f, config: config}, nil
+	config.Logger = newLogger(cmd, f.log, trusted)
+	ctx, stop := context.WithCancel(context.Background())
+	n := &network{cmd: cmd, flags: f, config: config, roster: trusted, stopWatching: stop}
+	if trusted != nil {
+		if trusted.Len() == 0 {
+			printNotice(cmd, f.keys.trust+" has no keys, so every peer is refused until one is added")
+		}
+		n.watchers.Go(func() { n.watchTrust(ctx) })
+	}
+	return n, nil
 }
 
 func (n *network) open(address string) (*vrp.Endpoint, error) {
+	n.mu.Lock() // from before its first handshake, so that it misses no revocation
+	defer n.mu.Unlock()
 	endpoint, err := vrp.Listen(address, n.config)
 	if err != nil {
 		return nil, err
@@ -71,7 +93,13 @@ func (n *network) listen(address string) (*vrp.Endpoint, error) {
 	if err != nil {
 		return nil, err
 	}
-	return n.open(local.String())
+	endpoint, err := n.open(local.String())
+	if err != nil {
+		return nil, err
+	}
+	events := endpoint.Events(context.Background(), netip.AddrPort{}) // they end with the endpoint
+	n.watchers.Go(func() { n.reportRefusals(events) })
+	return endpoint, nil
 }
 
 // listenAddress refuses to go beyond loopback without a key or --insecure. It returns the address
@@ -81,9 +109,9 @@ func (n *network) listenAddress(address string) (*net.UDPAddr, error) {
 	if err != nil {
 		return nil, err
 	}
-	if n.config.Key == nil && !n.flags.insecure && !local.IP.IsLoopback() {
+	if n.config.Key == nil && n.config.PrivateKey == nil && !n.flags.insecure && !local.IP.IsLoopback() {
 		return nil, usageError{fmt.Errorf("listening on %s without a key would let anyone in; make one with 'vrp keygen FILE' "+
-			"and give it to both ends with --key-file or %s, or allow it with --insecure", address, keyVariable)}
+			"and give it to both ends with --key-file or %s, use --identity and --trust, or allow it with --insecure", address, keyVariable)}
 	}
 	return local, nil
 }
@@ -112,12 +140,17 @@ func (n *network) announce(addresses ...string) error {
 	return nil
 }
 
-// call opens an endpoint for reaching peer.
-func (n *network) call(peer netip.AddrPort) (*vrp.Endpoint, error) {
-	return n.open(callerAddress(peer))
+// interject prints news that may come while a progress bar holds the line.
+func (n *network) interject(line string, event newsEvent) {
+	if terminalOf(n.cmd) != nil {
+		line = "\r" + eraseLine + line
+	}
+	printNews(n.cmd, line, event)
 }
 
 func (n *network) close() {
+	defer n.watchers.Wait()
+	n.stopWatching()
 	for _, closer := range slices.Backward(n.opened) {
 		_ = closer.Close()
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/command/perf"
+	"github.com/vrp/vrp/internal/command/roster"
 )
 
 // Defaults that depend on the kind of traffic.
@@ -43,7 +44,7 @@ long, and the summary says how far off the delays can be if they are not.`,
   vrp perf far.example:9000 --fps 30 --tolerance 25% --max-burst 4KiB --critical 1KiB`,
 		Args: arguments(1, 1, "the listener's HOST:PORT"),
 		PreRunE: checked(func(cmd *cobra.Command, args []string) error {
-			return cmp.Or(p.completePlan(cmd), p.network.control.check(), checkPeerAddresses(args[0]))
+			return cmp.Or(p.completePlan(cmd), p.network.check(), checkPeerAddresses(args[0]))
 		}),
 		RunE: func(cmd *cobra.Command, args []string) error { return p.run(cmd, args[0]) },
 	}
@@ -72,14 +73,17 @@ func (p *perfFlags) run(cmd *cobra.Command, address string) error {
 		return err
 	}
 	defer n.close()
-	peer, err := resolvePeer(cmd.Context(), address)
+	at, err := n.choose(address)
 	if err != nil {
 		return err
 	}
-	plan, printer := p.plan, perfPrinter(cmd, p.report.json, false)
+	peer, plan, printer := roster.Peer{Addr: at}, p.plan, perfPrinter(n, p.report.json, false)
 	printer.Start(peer, plan)
-	open := func() (*vrp.Endpoint, error) { return n.call(peer) }
-	summaries, err := perf.Run(cmd.Context(), open, peer, plan, func(flows []perf.Report) { printer.Interval(peer, plan, flows) })
+	open := func() (*vrp.Endpoint, error) { return n.open(callerAddress(at)) }
+	summaries, err := perf.Run(cmd.Context(), open, at, plan, func(answered roster.Peer, flows []perf.Report) {
+		peer = answered
+		printer.Interval(peer, plan, flows)
+	})
 	if err == nil {
 		printer.Summary(peer, plan, summaries)
 	}
@@ -110,9 +114,9 @@ func (p *perfFlags) completePlan(cmd *cobra.Command) error {
 	return plan.Validate()
 }
 
-func perfPrinter(cmd *cobra.Command, json, listener bool) perf.Printer {
+func perfPrinter(n *network, json, listener bool) perf.Printer {
 	if json {
-		return perf.JSON{Out: cmd.OutOrStdout()}
+		return perf.JSON{Out: n.cmd.OutOrStdout(), Roster: n.roster}
 	}
-	return perf.Text{Out: cmd.OutOrStdout(), Tagged: listener}
+	return perf.Text{Out: n.cmd.OutOrStdout(), Roster: n.roster, Tagged: listener}
 }

@@ -3,11 +3,11 @@ package main
 import (
 	"cmp"
 	"fmt"
-	"net/netip"
 
 	"github.com/spf13/cobra"
 
 	"github.com/vrp/vrp/internal/command/perf"
+	"github.com/vrp/vrp/internal/command/roster"
 )
 
 type perfListenFlags struct {
@@ -23,13 +23,13 @@ func newPerfListenCommand() *cobra.Command {
 		Short: "Wait for tests from 'vrp perf'",
 		Long: `Serve tests on a UDP address until Ctrl-C. The client chooses the traffic.
 --controller and --max-rate apply to what this end sends, for a client's --reverse.
-Beyond loopback it needs a key (see 'vrp keygen') or --insecure.`,
+Beyond loopback it needs a key or an identity (see 'vrp keygen'), or --insecure.`,
 		Example: `  vrp perf listen :9000 --key-file vrp.key
   vrp perf listen 127.0.0.1:9000 --once --json
   vrp perf listen :9000 --key-file vrp.key --metrics localhost:9464`,
 		Args: arguments(1, 1, "an ADDRESS to listen on, such as :9000"),
 		PreRunE: checked(func(_ *cobra.Command, args []string) error {
-			return cmp.Or(p.network.control.check(), checkListenAddresses(args[0]))
+			return cmp.Or(p.network.check(), checkListenAddresses(args[0]))
 		}),
 		RunE: func(cmd *cobra.Command, args []string) error { return p.run(cmd, args[0]) },
 	}
@@ -57,19 +57,19 @@ func (p *perfListenFlags) run(cmd *cobra.Command, address string) error {
 		return err
 	}
 
-	ctx, printer, flows := cmd.Context(), perfPrinter(cmd, p.report.json, true), tally{job: "flow"}
+	ctx, printer, flows := cmd.Context(), perfPrinter(n, p.report.json, true), tally{job: "flow"}
 	err = perf.Listener{
 		Once:    p.once,
 		Started: printer.Start,
-		Progress: func(client netip.AddrPort, plan perf.Plan, r perf.Report) {
+		Progress: func(client roster.Peer, plan perf.Plan, r perf.Report) {
 			printer.Interval(client, plan, []perf.Report{r})
 		},
-		Finished: func(client netip.AddrPort, plan perf.Plan, summary perf.Report, err error) {
+		Finished: func(client roster.Peer, plan perf.Plan, summary perf.Report, err error) {
 			flows.add(ctx, err)
 			if err == nil {
 				printer.Summary(client, plan, []perf.Report{summary})
 			} else if !p.once { // with --once, Serve returns the error
-				printError(cmd, fmt.Errorf("test with %v: %w", client, err))
+				printError(cmd, fmt.Errorf("test with %v: %w", n.roster.Label(client.Identity).At(client.Addr), err))
 			}
 		},
 	}.Serve(ctx, endpoint)

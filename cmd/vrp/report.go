@@ -5,13 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/netip"
+	"os"
 	"strconv"
 	"strings"
 	"unicode/utf16"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/command/roster"
 )
 
 // reportFlags say how a command reports.
@@ -40,12 +44,22 @@ func wantsJSON(cmd *cobra.Command) bool {
 	return wanted
 }
 
+// terminalOf returns standard error if a line can be redrawn on it, and otherwise nil.
+func terminalOf(cmd *cobra.Command) *os.File {
+	if file, ok := cmd.ErrOrStderr().(*os.File); ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb" {
+		return file
+	}
+	return nil
+}
+
 // A newsEvent is the JSON form of a line on standard error.
 type newsEvent struct {
-	Event   string `json:"event"`
-	Address string `json:"address,omitempty"`
-	Text    string `json:"text,omitempty"`
-	Error   string `json:"error,omitempty"`
+	Event   string         `json:"event"`
+	Address string         `json:"address,omitempty"`
+	Peer    netip.AddrPort `json:"peer,omitzero"`
+	roster.Label
+	Text  string `json:"text,omitempty"`
+	Error string `json:"error,omitempty"`
 }
 
 func printNews(cmd *cobra.Command, line string, event newsEvent) {
@@ -82,7 +96,7 @@ func errorText(err error) string {
 	if invalid, ok := errors.AsType[*vrp.FieldError](err); ok && fieldNames[invalid.Field] != "" {
 		return strings.Replace(text, invalid.Field, fieldNames[invalid.Field], 1)
 	}
-	return text
+	return text + identityAdvice(err)
 }
 
 // printEvent also escapes the control codes that JSON allows, such as DEL and those from U+0080.

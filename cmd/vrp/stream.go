@@ -75,7 +75,7 @@ func (s *streamFlags) check(_ *cobra.Command, args []string) (err error) {
 	case s.once && s.from.kind != vrpSide:
 		return errors.New("--once needs a vrp:// SOURCE")
 	}
-	return cmp.Or(s.terms.Tolerance.Validate(0), s.network.control.check(), s.report.check())
+	return cmp.Or(s.terms.Tolerance.Validate(0), s.network.check(), s.report.check())
 }
 
 func (s *streamFlags) run(cmd *cobra.Command) error {
@@ -86,6 +86,7 @@ func (s *streamFlags) run(cmd *cobra.Command) error {
 	defer n.close()
 	g := gateway.Gateway{
 		Patience: max(s.terms.Lifetime, gateway.DefaultLifetime),
+		Roster:   n.roster,
 		Status:   s.printer(cmd).Status,
 		Notice:   func(text string) { printNotice(cmd, text) },
 	}

@@ -61,7 +61,8 @@ func (o *streamOpener) resolve(side *streamSide) (err error) {
 		local, err = o.listenAddress(side.address)
 		side.at = local.AddrPort()
 	} else if side.address != "" {
-		side.at, err = resolvePeer(o.cmd.Context(), side.address)
+		side.target, err = resolvePeer(o.cmd.Context(), side.address)
+		side.at = side.target.first
 	}
 	return err
 }
@@ -69,11 +70,11 @@ func (o *streamOpener) resolve(side *streamSide) (err error) {
 func (o *streamOpener) source(side streamSide) (gateway.Source, error) {
 	switch side.kind {
 	case vrpSide:
-		endpoint, peer, err := o.endpoint(side)
+		endpoint, callee, err := o.endpoint(side)
 		if err != nil {
 			return nil, err
 		}
-		return gateway.NewReceiver(endpoint, peer, o.stream.once)
+		return gateway.NewReceiver(endpoint, callee, o.stream.once)
 	case udpSide:
 		return o.udpSource(side)
 	case standardSide:
@@ -120,11 +121,11 @@ func (o *streamOpener) udpSource(side streamSide) (gateway.Source, error) {
 func (o *streamOpener) destination(side streamSide) (gateway.Destination, error) {
 	switch side.kind {
 	case vrpSide:
-		endpoint, peer, err := o.endpoint(side)
+		endpoint, callee, err := o.endpoint(side)
 		if err != nil {
 			return nil, err
 		}
-		return gateway.NewSender(endpoint, peer, o.stream.terms)
+		return gateway.NewSender(endpoint, callee, o.stream.terms)
 	case udpSide:
 		return o.udpDestination(side.at)
 	case standardSide:
@@ -152,17 +153,21 @@ func (o *streamOpener) udpDestination(to netip.AddrPort) (gateway.Destination, e
 	return gateway.UDPOutput{Conn: conn, To: to}, nil
 }
 
-// endpoint returns the peer to call, or the zero value for a listener.
-func (o *streamOpener) endpoint(side streamSide) (endpoint *vrp.Endpoint, peer netip.AddrPort, err error) {
+// endpoint returns whom to call, or the zero value for a listener.
+func (o *streamOpener) endpoint(side streamSide) (endpoint *vrp.Endpoint, callee gateway.Callee, err error) {
 	if !side.listens {
-		endpoint, err = o.call(side.at)
-		return endpoint, side.at, err
+		endpoint, err = o.call(side.target)
+		callee.Addr = side.at
+		if side.target.several { // the gateway races, since the other may not be up yet
+			callee.Reach = func(ctx context.Context) (netip.AddrPort, error) { return side.target.reach(ctx, endpoint) }
+		}
+		return endpoint, callee, err
 	}
-	endpoint, err = o.open(net.UDPAddrFromAddrPort(side.at).String())
+	endpoint, err = o.listen(net.UDPAddrFromAddrPort(side.at).String())
 	if err == nil {
 		o.listening = append(o.listening, fmt.Sprintf("vrp://%v", endpoint.Addr()))
 	}
-	return endpoint, peer, err
+	return endpoint, callee, err
 }
 
 func (o *streamOpener) shutdown() {

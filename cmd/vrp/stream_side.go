@@ -24,6 +24,7 @@ type streamSide struct {
 	address string
 	listens bool
 	at      netip.AddrPort // the address, once it is resolved
+	target  target         // of a side that sends or calls
 }
 
 func parseStreamSide(text string, source bool) (streamSide, error) {

@@ -64,6 +64,7 @@ var invocation = regexp.MustCompile(`(?m)(?:^ +|\(|\| )vrp ([^|)>#&\n]*)`)
 // checkLines takes each call in text as far as it goes without doing anything, and returns the commands.
 func checkLines(t *testing.T, text string) (paths []string) {
 	t.Helper()
+	unsetKeyVariable(t)
 	for _, call := range invocation.FindAllStringSubmatch(text, -1) {
 		root := newRootCommand()
 		for _, cmd := range allCommands(root) {

@@ -1,12 +1,8 @@
 package gateway
 
 import (
-	"context"
 	"encoding/binary"
-	"errors"
-	"fmt"
 	"math"
-	"net/netip"
 	"time"
 
 	"github.com/vrp/vrp"
@@ -44,11 +40,11 @@ type control struct {
 	path pathReport
 }
 
-func (c control) frame() vrp.Frame {
+func (c control) frame(to vrp.Identity) vrp.Frame {
 	data := binary.BigEndian.AppendUint64([]byte{byte(c.kind)}, c.id)
 	data = binary.BigEndian.AppendUint32(data, uint32(min(c.path.rtt.Microseconds(), math.MaxUint32)))
 	data = binary.BigEndian.AppendUint32(data, uint32(min(c.path.usable/1000, math.MaxUint32)))
-	return vrp.Frame{Data: data, Channel: channel, Priority: vrp.PriorityHigh, Lifetime: callTimeout, Ordered: c.kind == end}
+	return vrp.Frame{Data: data, To: to, Channel: channel, Priority: vrp.PriorityHigh, Lifetime: callTimeout, Ordered: c.kind == end}
 }
 
 // parseControl gives a kind of zero for anything else.
@@ -60,35 +56,4 @@ func parseControl(m *vrp.Message) control {
 		rtt:    time.Duration(binary.BigEndian.Uint32(m.Data[9:])) * time.Microsecond,
 		usable: float64(binary.BigEndian.Uint32(m.Data[13:])) * 1000,
 	}}
-}
-
-// call sends a control every second until ctx ends, and calls answered for each that arrives.
-// It gives up only if the keys differ before any has: later on, the peer may yet be put right.
-func call(ctx context.Context, m *monitor, endpoint *vrp.Endpoint, peer netip.AddrPort, next func() control, answered func()) error {
-	for connected, ever := false, false; ; {
-		_, err := endpoint.Send(ctx, peer, next().frame())
-		rest := retryPause
-		switch {
-		case ctx.Err() != nil:
-			return ctx.Err()
-		case err == nil:
-			answered()
-			if !connected {
-				m.notice("Connected to %v", peer)
-			}
-			ever, rest = true, controlInterval
-		case errors.Is(err, vrp.ErrKey) && !ever, errors.Is(err, vrp.ErrInvalid), errors.Is(err, vrp.ErrClosed):
-			return fmt.Errorf("calling %v: %w", peer, errors.Unwrap(err))
-		case errors.Is(err, vrp.ErrExpired), errors.Is(err, vrp.ErrPeerSilent):
-			m.notice("No answer from %v; still calling (check its address, its key and any firewall)", peer)
-		case errors.Is(err, vrp.ErrNoChannel):
-			m.notice("%v is not running 'vrp stream'; still calling", peer)
-		default:
-			m.notice("Calling %v again: %v", peer, errors.Unwrap(err))
-		}
-		connected = err == nil
-		if err := sleep(ctx, rest); err != nil {
-			return err
-		}
-	}
 }

@@ -9,6 +9,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/vrp/vrp/internal/command/roster"
 	"github.com/vrp/vrp/media"
 )
 
@@ -49,6 +50,8 @@ type Gateway struct {
 	// Status is called once a second, and Notice when there is news. Both run on Run's goroutine.
 	Status func(Status)
 	Notice func(text string)
+	// Roster names the other gateways. It is nil without identities.
+	Roster *roster.Roster
 }
 
 type queued struct {
@@ -61,7 +64,7 @@ type queued struct {
 func (g Gateway) Run(ctx context.Context) error {
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
-	m, queue := newMonitor(), make(chan queued, queueLength)
+	m, queue := newMonitor(g.Roster), make(chan queued, queueLength)
 	waiting, ready := context.WithCancel(ctx)
 	defer ready()
 	go func() {

@@ -162,7 +162,7 @@ func TestWrongKeyEndsTheCaller(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t, cleanPath())
 		r.receiver(true, io.Discard)
-		r.key = make([]byte, 32)
+		r.config.Key = make([]byte, 32)
 		assert.ErrorIs(t, r.sender(false, file(tstest.Clip(1, 100))).wait(), vrp.ErrKey)
 		assert.Less(t, time.Since(r.start), 5*time.Second)
 	})

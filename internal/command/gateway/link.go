@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 	"time"
 
 	"github.com/vrp/vrp"
@@ -14,7 +13,7 @@ import (
 // A link is the stream to one receiver.
 type link struct {
 	endpoint *vrp.Endpoint
-	peer     netip.AddrPort
+	remote   *remote
 	askedAt  time.Time // guarded by the Sender's lock
 
 	gate     media.Gate
@@ -28,9 +27,9 @@ type posted struct {
 }
 
 func (l *link) send(ctx context.Context, m *monitor, c media.Chunk, terms Terms) {
-	lifetime := terms.Lifetime
+	peer, lifetime := l.remote.get(), terms.Lifetime
 	if lifetime == 0 {
-		stats, _ := l.endpoint.PeerStats(l.peer)
+		stats, _ := l.endpoint.PeerStats(peer.Addr)
 		lifetime = max(DefaultLifetime, terms.Latency+4*stats.MinRTT)
 	}
 	l.settle(ctx, m, lifetime)
@@ -39,8 +38,8 @@ func (l *link) send(ctx context.Context, m *monitor, c media.Chunk, terms Terms)
 		return
 	}
 	f := c.Frame(terms.Tolerance)
-	f.Channel, f.Latency, f.Lifetime = channel, terms.Latency, lifetime
-	pending, err := l.endpoint.Post(ctx, l.peer, f)
+	f.To, f.Channel, f.Latency, f.Lifetime = peer.Identity, channel, terms.Latency, lifetime
+	pending, err := l.endpoint.Post(ctx, peer.Addr, f)
 	if err != nil {
 		m.dropped.Add(1)
 		l.gate.Interrupt()
@@ -61,7 +60,7 @@ func (l *link) settle(ctx context.Context, m *monitor, lifetime time.Duration) {
 		l.inFlight = l.inFlight[1:]
 		if _, err := oldest.Wait(ctx); err != nil {
 			if errors.Is(err, vrp.ErrExpired) {
-				m.notice("Pictures are not reaching %v in time; skipping to a key frame", l.peer)
+				m.notice("Pictures are not reaching %v in time; skipping to a key frame", m.name(l.remote.get()))
 			}
 			m.dropped.Add(1)
 			l.skipToKey(ctx, m, lifetime)
@@ -85,12 +84,13 @@ func (l *link) skipToKey(ctx context.Context, m *monitor, lifetime time.Duration
 	l.gate.Interrupt()
 }
 
-func (l *link) finish(ctx context.Context) error {
+func (l *link) finish(ctx context.Context, m *monitor) error {
 	for _, p := range l.inFlight {
 		_, _ = p.Wait(ctx) // one that fails is a gap like any other
 	}
-	if _, err := l.endpoint.Send(ctx, l.peer, control{kind: end}.frame()); err != nil {
-		return fmt.Errorf("the source has ended, and %v did not confirm it: %w", l.peer, errors.Unwrap(err))
+	peer := l.remote.get()
+	if _, err := l.endpoint.Send(ctx, peer.Addr, control{kind: end}.frame(peer.Identity)); err != nil {
+		return fmt.Errorf("the source has ended, and %v did not confirm it: %w", m.name(peer), errors.Unwrap(err))
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/command/roster"
 	"github.com/vrp/vrp/media"
 )
 
@@ -39,6 +40,7 @@ type monitor struct {
 	bytes, dropped            atomic.Int64
 	delivered, repaired, lost atomic.Int64
 	notices                   chan string
+	roster                    *roster.Roster
 
 	started, reported time.Time
 
@@ -48,10 +50,12 @@ type monitor struct {
 	said   map[string]time.Time
 }
 
-func newMonitor() *monitor {
+func newMonitor(names *roster.Roster) *monitor {
 	now := time.Now()
-	return &monitor{notices: make(chan string, 64), started: now, reported: now, said: map[string]time.Time{}}
+	return &monitor{roster: names, notices: make(chan string, 64), started: now, reported: now, said: map[string]time.Time{}}
 }
+
+func (m *monitor) name(p roster.Peer) string { return m.roster.Label(p.Identity).At(p.Addr) }
 
 // notice never waits.
 func (m *monitor) notice(format string, args ...any) {

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/command/roster"
 	"github.com/vrp/vrp/internal/testbed/tstest"
 	"github.com/vrp/vrp/media"
 	"github.com/vrp/vrp/vrptest"
@@ -28,7 +29,8 @@ const (
 type rig struct {
 	t       *testing.T
 	network *vrptest.Network
-	key     []byte
+	config  vrp.Config
+	roster  *roster.Roster
 	start   time.Time
 }
 
@@ -37,7 +39,7 @@ func newRig(t *testing.T, path vrptest.Path) *rig {
 	network, err := vrptest.NewNetwork(path)
 	require.NoError(t, err)
 	t.Cleanup(func() { time.Sleep(time.Hour) }) // lets encoders run out
-	return &rig{t, network, bytes.Repeat([]byte{7}, 32), time.Now()}
+	return &rig{t: t, network: network, config: vrp.Config{Key: bytes.Repeat([]byte{7}, 32)}, start: time.Now()}
 }
 
 // A running gateway. Its reports may be read once it has ended.
@@ -53,16 +55,16 @@ func (r *running) wait() error { <-r.done; return r.err }
 func (r *running) stop()       { r.cancel(); <-r.done }
 
 // open gives a listener port 9000, and a caller any port.
-func (r *rig) open(host, other string, listens bool) (*vrp.Endpoint, netip.AddrPort) {
+func (r *rig) open(host, other string, listens bool) (*vrp.Endpoint, Callee) {
 	address, peer := host+":9000", netip.AddrPort{}
 	if !listens {
 		address, peer = host+":0", netip.MustParseAddrPort(other+":9000")
 	}
 	conn, err := r.network.Listen(address)
 	require.NoError(r.t, err)
-	endpoint, err := vrp.NewEndpoint(conn, &vrp.Config{Key: r.key})
+	endpoint, err := vrp.NewEndpoint(conn, &r.config)
 	require.NoError(r.t, err)
-	return endpoint, peer
+	return endpoint, Callee{Addr: peer}
 }
 
 func (r *rig) run(endpoint *vrp.Endpoint, from Source, to Destination) *running {
@@ -71,7 +73,7 @@ func (r *rig) run(endpoint *vrp.Endpoint, from Source, to Destination) *running 
 	go func() {
 		defer close(g.done)
 		g.err = Gateway{
-			Source: from, Destination: to, Patience: DefaultLifetime,
+			Source: from, Destination: to, Patience: DefaultLifetime, Roster: r.roster,
 			Status: func(s Status) { g.statuses = append(g.statuses, s) },
 			Notice: func(text string) { g.notices.WriteString(text + "\n") },
 		}.Run(ctx)

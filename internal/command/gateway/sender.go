@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/command/roster"
 	"github.com/vrp/vrp/media"
 )
 
@@ -29,20 +30,26 @@ type Terms struct {
 type Sender struct {
 	endpoint *vrp.Endpoint
 	inbox    *vrp.Channel
-	peer     netip.AddrPort
+	callee   *remote // nil in a listener
 	terms    Terms
 	counted  vrp.FrameStats
 
 	mu    sync.Mutex
-	links map[uint64]*link // by the caller's ID
+	links map[caller]*link
 	begun bool
 }
 
-// NewSender calls peer or, if that is the zero value, serves those who call.
-func NewSender(endpoint *vrp.Endpoint, peer netip.AddrPort, terms Terms) (*Sender, error) {
-	s := &Sender{endpoint: endpoint, peer: peer, terms: terms, links: map[uint64]*link{}}
-	if peer.IsValid() {
-		s.links[0] = &link{endpoint: endpoint, peer: peer}
+// A caller chooses its own ID, so that counts only within its identity.
+type caller struct {
+	identity vrp.Identity
+	id       uint64
+}
+
+// NewSender calls callee or, if that is the zero value, serves those who call.
+func NewSender(endpoint *vrp.Endpoint, callee Callee, terms Terms) (*Sender, error) {
+	s := &Sender{endpoint: endpoint, callee: callee.remote(), terms: terms, links: map[caller]*link{}}
+	if s.callee != nil {
+		s.links[caller{}] = &link{endpoint: endpoint, remote: s.callee}
 		return s, nil
 	}
 	var err error
@@ -51,19 +58,20 @@ func NewSender(endpoint *vrp.Endpoint, peer netip.AddrPort, terms Terms) (*Sende
 }
 
 func (s *Sender) attend(ctx context.Context, m *monitor, ready func()) error {
-	if s.peer.IsValid() {
-		return call(ctx, m, s.endpoint, s.peer, func() control { return s.offerTo(s.peer, m) }, ready)
+	if s.callee != nil {
+		return s.callee.call(ctx, m, s.endpoint, func() control { return s.offerTo(s.callee.get().Addr, m) }, ready)
 	}
 	for {
 		msg, err := s.inbox.Receive(ctx)
 		if err != nil {
 			return err
 		}
-		if c := parseControl(msg); c.kind == want && s.admit(m, c.id, msg.From) {
+		from := roster.SenderOf(msg)
+		if c := parseControl(msg); c.kind == want && s.admit(m, c.id, from) {
 			ready()
-			_, _ = s.endpoint.Post(ctx, msg.From, s.offerTo(msg.From, m).frame()) // another follows in a second
+			_, _ = s.endpoint.Post(ctx, msg.From, s.offerTo(msg.From, m).frame(from.Identity)) // another follows in a second
 		} else if c.kind == offer {
-			m.notice("%v wants to send too; one gateway needs vrp:// as its SOURCE", msg.From)
+			m.notice("%v wants to send too; one gateway needs vrp:// as its SOURCE", m.name(from))
 		}
 		msg.Release()
 	}
@@ -76,32 +84,36 @@ func (s *Sender) offerTo(peer netip.AddrPort, m *monitor) control {
 	return control{kind: offer, path: path}
 }
 
-func (s *Sender) admit(m *monitor, id uint64, from netip.AddrPort) bool {
+func (s *Sender) admit(m *monitor, id uint64, from roster.Peer) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.forgetSilent(m)
-	if s.links[id] == nil {
+	s.forgetGone(m)
+	key := caller{from.Identity, id}
+	if s.links[key] == nil {
 		// A receiver that restarted on the same port must not get every chunk twice.
-		maps.DeleteFunc(s.links, func(_ uint64, l *link) bool { return l.peer == from })
+		maps.DeleteFunc(s.links, func(_ caller, l *link) bool { return l.remote.get() == from })
 		if len(s.links) == maxReceivers {
-			m.notice("Turning %v away: %d receivers are the most", from, maxReceivers)
+			m.notice("Turning %v away: %d receivers are the most", m.name(from), maxReceivers)
 			return false
 		}
-		s.links[id] = &link{endpoint: s.endpoint, peer: from}
+		s.links[key] = &link{endpoint: s.endpoint, remote: &remote{peer: from}}
 		if s.begun {
-			s.links[id].gate.Interrupt()
+			s.links[key].gate.Interrupt()
 		}
-		m.notice("Sending to %v", from)
+		m.notice("Sending to %v", m.name(from))
 	}
-	s.links[id].askedAt = time.Now()
+	s.links[key].askedAt = time.Now()
 	return true
 }
 
-func (s *Sender) forgetSilent(m *monitor) {
-	for id, l := range s.links {
-		if !s.peer.IsValid() && time.Since(l.askedAt) > peerTimeout {
-			delete(s.links, id)
-			m.notice("%v has gone", l.peer)
+func (s *Sender) forgetGone(m *monitor) {
+	if s.callee != nil {
+		return
+	}
+	for key, l := range s.links {
+		if peer := l.remote.get(); time.Since(l.askedAt) > peerTimeout || peer.Left(s.endpoint) {
+			delete(s.links, key)
+			m.notice("%v has gone", m.name(peer))
 		}
 	}
 }
@@ -109,7 +121,7 @@ func (s *Sender) forgetSilent(m *monitor) {
 func (s *Sender) currentLinks(m *monitor) []*link {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.forgetSilent(m)
+	s.forgetGone(m)
 	s.begun = true
 	return slices.Collect(maps.Values(s.links))
 }
@@ -130,7 +142,7 @@ func (s *Sender) finish(ctx context.Context, m *monitor) error {
 	errs := make([]error, len(links))
 	var group sync.WaitGroup
 	for i, l := range links {
-		group.Go(func() { errs[i] = l.finish(ctx) })
+		group.Go(func() { errs[i] = l.finish(ctx, m) })
 	}
 	group.Wait()
 	if slices.Contains(errs, nil) {

@@ -8,11 +8,12 @@ import (
 	"sync"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/command/roster"
 )
 
 // Run carries out a test with a listener, each flow on an endpoint of its own from open.
-// It passes every flow's report on each interval to progress, and returns their summaries.
-func Run(ctx context.Context, open func() (*vrp.Endpoint, error), listener netip.AddrPort, plan Plan, progress func([]Report)) ([]Report, error) {
+// It passes every flow's report on each interval to progress, with who answered, and returns their summaries.
+func Run(ctx context.Context, open func() (*vrp.Endpoint, error), listener netip.AddrPort, plan Plan, progress func(roster.Peer, []Report)) ([]Report, error) {
 	if err := plan.Validate(); err != nil {
 		return nil, err
 	}
@@ -30,11 +31,11 @@ func Run(ctx context.Context, open func() (*vrp.Endpoint, error), listener netip
 			fail(err)
 			break
 		}
-		f := newFlow(endpoint, listener, plan)
+		f := newFlow(endpoint, roster.Peer{Addr: listener}, plan)
 		flows.Go(f.read)
 		flows.Go(func() {
 			defer endpoint.Close()
-			summary, err := f.call(ctx, proposal, func(r Report) { rows.add(i, r) })
+			summary, err := f.call(ctx, proposal, func(r Report) { rows.add(f.peer(), i, r) })
 			if err != nil {
 				fail(err)
 				return
@@ -58,12 +59,24 @@ func (f *flow) read() {
 		if err != nil {
 			return
 		}
-		// A zone has two spellings, so it is left out.
-		if m.From.Port() == f.peer.Port() && m.From.Addr().WithZone("") == f.peer.Addr().WithZone("") {
+		if f.hears(m) {
 			f.take(m)
 		}
 		m.Release()
 	}
+}
+
+// hears reports whether a message is from the listener, whose identity is the first to answer from its address.
+func (f *flow) hears(m *vrp.Message) bool {
+	peer := f.peer()
+	// A zone has two spellings, so it is left out.
+	if m.From.Port() != peer.Addr.Port() || m.From.Addr().WithZone("") != peer.Addr.Addr().WithZone("") {
+		return false
+	}
+	if peer.Identity.IsZero() && !m.Identity.IsZero() {
+		f.other.Store(&roster.Peer{Addr: peer.Addr, Identity: m.Identity})
+	}
+	return m.Identity == f.peer().Identity
 }
 
 func (f *flow) call(ctx context.Context, proposal *offer, progress func(Report)) (Report, error) {
@@ -81,10 +94,10 @@ func (f *flow) call(ctx context.Context, proposal *offer, progress func(Report))
 type collator struct {
 	mu      sync.Mutex
 	waiting [][]Report
-	emit    func([]Report)
+	emit    func(roster.Peer, []Report)
 }
 
-func (c *collator) add(flow int, r Report) {
+func (c *collator) add(peer roster.Peer, flow int, r Report) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.waiting[flow] = append(c.waiting[flow], r)
@@ -98,5 +111,5 @@ func (c *collator) add(flow int, r Report) {
 	for i := range c.waiting {
 		c.waiting[i] = c.waiting[i][1:]
 	}
-	c.emit(row)
+	c.emit(peer, row)
 }

@@ -3,18 +3,23 @@ package perf
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
-	"net/netip"
+	"sync/atomic"
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/command/roster"
 )
+
+var errLeft = errors.New("the other end has gone")
 
 // A flow is one end of a conversation, as its sender or as its receiver.
 type flow struct {
 	endpoint *vrp.Endpoint
-	peer     netip.AddrPort
 	plan     Plan
+	// other gains its identity, on a client, from the first answer. It then stays the same.
+	other atomic.Pointer[roster.Peer]
 	// epoch is the zero of this end's clock, which is monotonic and has nothing to do with the peer's.
 	epoch time.Time
 
@@ -24,12 +29,26 @@ type flow struct {
 	ended    chan struct{}
 }
 
-func newFlow(endpoint *vrp.Endpoint, peer netip.AddrPort, plan Plan) *flow {
-	return &flow{
-		endpoint: endpoint, peer: peer, plan: plan, epoch: time.Now(), meter: newMeter(plan),
+func newFlow(endpoint *vrp.Endpoint, peer roster.Peer, plan Plan) *flow {
+	f := &flow{
+		endpoint: endpoint, plan: plan, epoch: time.Now(), meter: newMeter(plan),
 		// The ends take turns, so at most two control messages wait.
 		controls: make(chan control, 2), pings: make(chan header, syncPings), ended: make(chan struct{}, 1),
 	}
+	f.other.Store(&peer)
+	return f
+}
+
+func (f *flow) peer() roster.Peer { return *f.other.Load() }
+
+// post starts a frame that only the flow's own peer can receive.
+func (f *flow) post(ctx context.Context, frame vrp.Frame) (*vrp.Pending, error) {
+	peer := f.peer()
+	if peer.Left(f.endpoint) {
+		return nil, errLeft
+	}
+	frame.To = peer.Identity
+	return f.endpoint.Post(ctx, peer.Addr, frame)
 }
 
 func (f *flow) now() time.Duration { return time.Since(f.epoch) }
@@ -73,15 +92,19 @@ func (f *flow) run(ctx context.Context, sending bool, progress func(Report)) (Re
 // say returns once the peer has the message.
 func (f *flow) say(ctx context.Context, c control) error {
 	data, err := json.Marshal(c)
+	if err != nil {
+		return err
+	}
+	pending, err := f.post(ctx, vrp.Frame{Data: data})
 	if err == nil {
-		_, err = f.endpoint.Send(ctx, f.peer, vrp.Frame{Data: data})
+		_, err = pending.Wait(ctx)
 	}
 	return err
 }
 
 // signal does not wait for delivery. If the peer is gone, the next turn of the conversation finds out.
 func (f *flow) signal(ctx context.Context, h header) error {
-	_, err := f.endpoint.Post(ctx, f.peer, vrp.Frame{Data: h.bytes()})
+	_, err := f.post(ctx, vrp.Frame{Data: h.bytes()})
 	return err
 }
 

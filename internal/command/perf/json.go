@@ -5,12 +5,14 @@ import (
 	"io"
 	"net/netip"
 
+	"github.com/vrp/vrp/internal/command/roster"
 	"github.com/vrp/vrp/internal/command/units"
 )
 
 // JSON is the Printer for programs: one object a line. docs/commands.md lists the fields.
 type JSON struct {
-	Out io.Writer
+	Out    io.Writer
+	Roster *roster.Roster
 }
 
 type startLine struct {
@@ -24,6 +26,7 @@ type startLine struct {
 	FPS       float64        `json:"fps"`
 	Deadline  float64        `json:"deadline_ms,omitempty"`
 	Tolerance float64        `json:"tolerance"`
+	roster.Label
 }
 
 type reportLine struct {
@@ -31,6 +34,7 @@ type reportLine struct {
 	Peer  netip.AddrPort `json:"peer"`
 	From  float64        `json:"from_s"`
 	To    float64        `json:"to_s"`
+	roster.Label
 	figures
 	Flows []figures `json:"flows,omitempty"`
 }
@@ -56,26 +60,26 @@ type figures struct {
 }
 
 // Start prints a "start" event.
-func (j JSON) Start(peer netip.AddrPort, p Plan) {
+func (j JSON) Start(peer roster.Peer, p Plan) {
 	_ = json.NewEncoder(j.Out).Encode(startLine{
-		Event: "start", Peer: peer, Parallel: p.Flows, Reverse: p.Reverse, Time: p.Duration.Seconds(), Omit: p.Omit.Seconds(),
+		Event: "start", Peer: peer.Addr, Label: j.Roster.Label(peer.Identity), Parallel: p.Flows, Reverse: p.Reverse, Time: p.Duration.Seconds(), Omit: p.Omit.Seconds(),
 		Size: p.FrameSize, FPS: p.FrameRate, Deadline: units.Milliseconds(p.Deadline), Tolerance: p.Tolerance.MaxLoss,
 	})
 }
 
 // Interval prints an "interval" event.
-func (j JSON) Interval(peer netip.AddrPort, plan Plan, flows []Report) {
+func (j JSON) Interval(peer roster.Peer, plan Plan, flows []Report) {
 	j.report("interval", peer, flows, func(r Report) figures { return intervalFigures(plan, r) })
 }
 
 // Summary prints a "summary" event.
-func (j JSON) Summary(peer netip.AddrPort, plan Plan, flows []Report) {
+func (j JSON) Summary(peer roster.Peer, plan Plan, flows []Report) {
 	j.report("summary", peer, flows, func(r Report) figures { return summaryFigures(plan, r) })
 }
 
-func (j JSON) report(event string, peer netip.AddrPort, flows []Report, figuresOf func(Report) figures) {
+func (j JSON) report(event string, peer roster.Peer, flows []Report, figuresOf func(Report) figures) {
 	total := Total(flows)
-	line := reportLine{Event: event, Peer: peer, From: total.From.Seconds(), To: total.To.Seconds(), figures: figuresOf(total)}
+	line := reportLine{Event: event, Peer: peer.Addr, Label: j.Roster.Label(peer.Identity), From: total.From.Seconds(), To: total.To.Seconds(), figures: figuresOf(total)}
 	if len(flows) > 1 {
 		for _, r := range flows {
 			line.Flows = append(line.Flows, figuresOf(r))

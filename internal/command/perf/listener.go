@@ -5,26 +5,26 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 	"sync"
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/command/roster"
 )
 
 // A Listener serves tests. Its functions are called one at a time, for each flow by itself.
 type Listener struct {
 	// Once makes Serve return after one test, with the error of its first flow that failed.
 	Once     bool
-	Started  func(client netip.AddrPort, plan Plan)
-	Progress func(client netip.AddrPort, plan Plan, r Report)
-	Finished func(client netip.AddrPort, plan Plan, summary Report, err error)
+	Started  func(client roster.Peer, plan Plan)
+	Progress func(client roster.Peer, plan Plan, r Report)
+	Finished func(client roster.Peer, plan Plan, summary Report, err error)
 }
 
 // Serve answers clients on endpoint until ctx ends, and then returns its cause.
 func (l Listener) Serve(ctx context.Context, endpoint *vrp.Endpoint) error {
 	ctx, stop := context.WithCancelCause(ctx)
-	s := &server{Listener: l, endpoint: endpoint, flows: map[netip.AddrPort]*flow{}, stop: stop}
+	s := &server{Listener: l, endpoint: endpoint, flows: map[roster.Peer]*flow{}, stop: stop}
 	for ctx.Err() == nil {
 		m, err := endpoint.Receive(ctx)
 		if err != nil {
@@ -51,10 +51,11 @@ type server struct {
 	calling  sync.Mutex // held while one of the Listener's functions runs
 
 	mu       sync.Mutex
-	flows    map[netip.AddrPort]*flow
+	flows    map[roster.Peer]*flow
 	refusing int
-	// With Once: the test, how many of its flows have ended, and the first failure.
+	// With Once: the test and whose it is, how many of its flows have ended, and the first failure.
 	only     *offer
+	owner    vrp.Identity
 	finished int
 	failure  error
 }
@@ -62,7 +63,7 @@ type server struct {
 func (s *server) dispatch(ctx context.Context, m *vrp.Message) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if f := s.flows[m.From]; f != nil {
+	if f := s.flows[roster.SenderOf(m)]; f != nil {
 		f.take(m)
 		return
 	}
@@ -70,27 +71,27 @@ func (s *server) dispatch(ctx context.Context, m *vrp.Message) {
 	if c.Offer == nil {
 		return
 	}
-	f := newFlow(s.endpoint, m.From, c.Offer.Plan)
-	if err := s.admit(c.Offer); err != nil {
+	f := newFlow(s.endpoint, roster.SenderOf(m), c.Offer.Plan)
+	if err := s.admit(c.Offer, m.Identity); err != nil {
 		s.refuse(ctx, f, err)
 		return
 	}
-	s.flows[f.peer] = f
+	s.flows[f.peer()] = f
 	s.workers.Go(func() { s.finish(ctx, f, s.serve(ctx, f)) })
 }
 
-func (s *server) admit(o *offer) error {
+func (s *server) admit(o *offer, from vrp.Identity) error {
 	switch {
 	case o.Version != version:
 		return fmt.Errorf("it speaks version %d of vrp perf, not %d", version, o.Version)
 	case len(s.flows) >= MaxFlows:
 		return fmt.Errorf("it is serving %d flows already", MaxFlows)
-	case s.only != nil && s.only.Test != o.Test:
+	case s.only != nil && (s.only.Test != o.Test || s.owner != from):
 		return errors.New("it serves one test only, and that has begun")
 	}
 	err := o.Plan.Validate()
 	if err == nil && s.Once {
-		s.only = o
+		s.only, s.owner = o, from
 	}
 	return err
 }
@@ -115,21 +116,21 @@ func (s *server) serve(ctx context.Context, f *flow) error {
 		defer s.calling.Unlock()
 		do()
 	}
-	call(func() { s.Started(f.peer, f.plan) })
+	call(func() { s.Started(f.peer(), f.plan) })
 	var summary Report
 	err := f.say(ctx, control{})
 	if err == nil {
-		summary, err = f.run(ctx, f.plan.Reverse, func(r Report) { call(func() { s.Progress(f.peer, f.plan, r) }) })
+		summary, err = f.run(ctx, f.plan.Reverse, func(r Report) { call(func() { s.Progress(f.peer(), f.plan, r) }) })
 	}
 	if ctx.Err() == nil {
-		call(func() { s.Finished(f.peer, f.plan, summary, err) })
+		call(func() { s.Finished(f.peer(), f.plan, summary, err) })
 	}
 	return err
 }
 
 func (s *server) finish(ctx context.Context, f *flow, err error) {
 	s.mu.Lock()
-	delete(s.flows, f.peer)
+	delete(s.flows, f.peer())
 	s.finished++
 	s.failure = cmp.Or(s.failure, err)
 	idle, finished, failure := len(s.flows) == 0, s.finished, s.failure

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/command/roster"
 	"github.com/vrp/vrp/sabulcore"
 	"github.com/vrp/vrp/vrptest"
 )
@@ -39,9 +40,9 @@ func inLab(t *testing.T, path vrptest.Path, rate float64, test func(*testing.T, 
 		l.address = endpoint.Addr()
 		listener := Listener{
 			Once:     true,
-			Started:  func(netip.AddrPort, Plan) {},
-			Progress: func(netip.AddrPort, Plan, Report) {},
-			Finished: func(_ netip.AddrPort, _ Plan, r Report, _ error) { l.summaries = append(l.summaries, r) },
+			Started:  func(roster.Peer, Plan) {},
+			Progress: func(roster.Peer, Plan, Report) {},
+			Finished: func(_ roster.Peer, _ Plan, r Report, _ error) { l.summaries = append(l.summaries, r) },
 		}
 		go func() { l.served <- listener.Serve(t.Context(), endpoint) }()
 		test(t, l)
@@ -63,7 +64,7 @@ func (l *lab) open(address string) (*vrp.Endpoint, error) {
 func (l *lab) openClient() (*vrp.Endpoint, error) { return l.open("10.0.0.1:0") }
 
 func (l *lab) measure(plan Plan) Report {
-	summaries, err := Run(l.t.Context(), l.openClient, l.address, plan, func(row []Report) { l.rows = append(l.rows, row) })
+	summaries, err := Run(l.t.Context(), l.openClient, l.address, plan, func(_ roster.Peer, row []Report) { l.rows = append(l.rows, row) })
 	require.NoError(l.t, err)
 	require.NoError(l.t, <-l.served)
 	assert.ElementsMatch(l.t, summaries, l.summaries, "both ends show the same")
@@ -138,7 +139,7 @@ func TestClientThatLeavesFailsTheOneTest(t *testing.T) {
 	inLab(t, vrptest.Path{RTT: 20 * ms}, 24e6, func(t *testing.T, l *lab) {
 		ctx, cancel := context.WithCancel(t.Context())
 		defer cancel()
-		_, err := Run(ctx, l.openClient, l.address, video(), func([]Report) {
+		_, err := Run(ctx, l.openClient, l.address, video(), func(roster.Peer, []Report) {
 			_, err := Run(ctx, l.openClient, l.address, video(), nil)
 			assert.ErrorContains(t, err, "one test only")
 			cancel()
@@ -155,7 +156,7 @@ func TestListenerRefusesBadOffers(t *testing.T) {
 		for want, o := range map[string]*offer{"version": {Version: version + 1, Plan: video()}, "frame size": {Version: version, Plan: huge}} {
 			endpoint, err := l.openClient()
 			require.NoError(t, err)
-			f := newFlow(endpoint, l.address, o.Plan)
+			f := newFlow(endpoint, roster.Peer{Addr: l.address}, o.Plan)
 			go f.read()
 			_, err = f.call(t.Context(), o, nil)
 			assert.ErrorContains(t, err, want)

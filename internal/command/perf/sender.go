@@ -74,12 +74,12 @@ type books struct {
 }
 
 func newBooks(f *flow) *books {
-	stats, _ := f.endpoint.PeerStats(f.peer)
+	stats, _ := f.endpoint.PeerStats(f.peer().Addr)
 	return &books{flow: f, first: stats, last: stats}
 }
 
 func (b *books) refresh() {
-	if stats, known := b.flow.endpoint.PeerStats(b.flow.peer); known {
+	if stats, known := b.flow.endpoint.PeerStats(b.flow.peer().Addr); known {
 		b.last = stats
 	}
 }
@@ -101,7 +101,7 @@ func (b *books) completeSummary(r *Report) {
 	b.refresh()
 	r.RTT = b.rtt / time.Duration(max(b.intervals, 1))
 	r.PacketsAcked, r.PacketsLost = b.arrived, b.lost
-	headers := int64(netsim.IPBytes(0, b.flow.peer.Addr()))
+	headers := int64(netsim.IPBytes(0, b.flow.peer().Addr.Addr()))
 	r.WireBytes = b.last.BytesOut - b.first.BytesOut + headers*(b.last.PacketsTracked-b.first.PacketsTracked)
 	r.FeedbackBytes = b.last.BytesIn - b.first.BytesIn + headers*(b.last.PacketsIn-b.first.PacketsIn)
 }

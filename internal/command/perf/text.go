@@ -3,36 +3,37 @@ package perf
 import (
 	"fmt"
 	"io"
-	"net/netip"
 	"strings"
 
+	"github.com/vrp/vrp/internal/command/roster"
 	"github.com/vrp/vrp/internal/command/units"
 )
 
 // A Printer shows a test as it goes. Reports come one for each flow.
 type Printer interface {
-	Start(peer netip.AddrPort, plan Plan)
-	Interval(peer netip.AddrPort, plan Plan, flows []Report)
-	Summary(peer netip.AddrPort, plan Plan, flows []Report)
+	Start(peer roster.Peer, plan Plan)
+	Interval(peer roster.Peer, plan Plan, flows []Report)
+	Summary(peer roster.Peer, plan Plan, flows []Report)
 }
 
 // Text is the Printer for people.
 type Text struct {
 	Out io.Writer
-	// Tagged starts each line with the peer's address, for a listener whose flows interleave.
+	// Tagged starts each line with the peer, for a listener whose flows interleave.
 	Tagged bool
+	Roster *roster.Roster
 }
 
-func (t Text) line(peer netip.AddrPort, format string, args ...any) {
+func (t Text) line(peer roster.Peer, format string, args ...any) {
 	text := fmt.Sprintf(format, args...)
 	if t.Tagged {
-		text = peer.String() + "  " + text
+		text = t.Roster.Label(peer.Identity).At(peer.Addr) + "  " + text
 	}
 	fmt.Fprintln(t.Out, text)
 }
 
 // Start says what the test is.
-func (t Text) Start(peer netip.AddrPort, plan Plan) {
+func (t Text) Start(peer roster.Peer, plan Plan) {
 	traffic, direction := "Bulk frames of "+units.Size(plan.FrameSize), "client to listener"
 	if !plan.Bulk() {
 		traffic = fmt.Sprintf("Frames of %s, %v a second", units.Size(plan.FrameSize), plan.FrameRate)
@@ -48,7 +49,7 @@ func (t Text) Start(peer netip.AddrPort, plan Plan) {
 }
 
 // Interval prints one line.
-func (t Text) Interval(peer netip.AddrPort, plan Plan, flows []Report) {
+func (t Text) Interval(peer roster.Peer, plan Plan, flows []Report) {
 	r := Total(flows)
 	text := fmt.Sprintf("%9s %12s  rtt %8s  lost %6s", span(r), units.Rate(r.Goodput()), units.Delay(r.RTT), units.Share(r.PacketLoss()))
 	if f := r.Frames; !plan.Bulk() && f.Delivered > 0 {
@@ -67,7 +68,7 @@ func (t Text) Interval(peer netip.AddrPort, plan Plan, flows []Report) {
 }
 
 // Summary prints a figure a line.
-func (t Text) Summary(peer netip.AddrPort, plan Plan, flows []Report) {
+func (t Text) Summary(peer roster.Peer, plan Plan, flows []Report) {
 	r := Total(flows)
 	f := r.Frames
 	row := func(name, format string, args ...any) { t.line(peer, "  %-13s %s", name, fmt.Sprintf(format, args...)) }

@@ -1,18 +1,19 @@
 package perf
 
 import (
-	"net/netip"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
+
+	"github.com/vrp/vrp/internal/command/roster"
 )
 
 func TestSummaryGivesAHintIfNoFrameArrived(t *testing.T) {
 	summary := func(received int64) string {
 		var out strings.Builder
-		Text{Out: &out}.Summary(netip.AddrPort{}, Plan{}, []Report{{To: time.Second, Received: received}})
+		Text{Out: &out}.Summary(roster.Peer{}, Plan{}, []Report{{To: time.Second, Received: received}})
 		return out.String()
 	}
 	assert.Contains(t, summary(0), "a longer --time or a smaller --size")

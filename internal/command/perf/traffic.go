@@ -76,7 +76,7 @@ func (o *outbox) post(ctx context.Context, data []byte) error {
 			return err
 		}
 	}
-	posted, err := o.flow.endpoint.Post(ctx, o.flow.peer, vrp.Frame{Data: data, Tolerance: o.tolerance})
+	posted, err := o.flow.post(ctx, vrp.Frame{Data: data, Tolerance: o.tolerance})
 	if err == nil {
 		o.pending = append(o.pending, posted)
 	}
