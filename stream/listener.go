@@ -16,9 +16,14 @@ type Listener struct {
 	door     *door
 	backlog  *backlog
 	ready    chan *Conn
-	stop     context.CancelCauseFunc
-	stopped  chan struct{}
-	cause    error // set before stopped closes
+	*ending  // by pointer, since a func in the Listener itself would stop it from being comparable
+}
+
+// An ending stops a listener, and tells when and why it has.
+type ending struct {
+	stop    context.CancelCauseFunc
+	stopped chan struct{}
+	cause   error // set before stopped closes
 }
 
 var _ net.Listener = (*Listener)(nil)
@@ -36,7 +41,7 @@ func Listen(endpoint *vrp.Endpoint, config *Config) (*Listener, error) {
 	ctx, stop := context.WithCancelCause(context.Background())
 	l := &Listener{
 		endpoint: endpoint, config: resolved, backlog: newBacklog(),
-		ready: make(chan *Conn), stop: stop, stopped: make(chan struct{}),
+		ready: make(chan *Conn), ending: &ending{stop: stop, stopped: make(chan struct{})},
 	}
 	l.door, err = join(l)
 	if err != nil {
