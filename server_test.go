@@ -3,6 +3,7 @@ package vrp_test
 import (
 	"iter"
 	"net/netip"
+	"slices"
 	"strconv"
 	"sync"
 	"testing"
@@ -98,6 +99,38 @@ func TestFrameSentOnceArrivesWholeOrNotAtAllAndLeavesNothingBehind(t *testing.T)
 			}
 			assert.Zero(t, p.receiver.Stats().Memory)
 			assert.Less(t, p.receiver.Stats().PacketsTracked, int64(100), "there are no receipts")
+		})
+	}
+}
+
+func TestTicksSentOnceShareTheirAcks(t *testing.T) {
+	for name, c := range map[string]struct {
+		rtt, interval, timeout time.Duration
+		size                   int
+		acksPerTick            float64 // at most
+	}{
+		"long path":     {rtt, 50 * time.Millisecond, 0, 200, 0.22},
+		"short path":    {time.Millisecond, 50 * time.Millisecond, 0, 200, 0.22},
+		"tiny ticks":    {time.Millisecond, 100 * time.Millisecond, 0, 10, 0.35},
+		"rare ticks":    {time.Millisecond, time.Second, 0, 10, 1.01},
+		"short timeout": {20 * time.Millisecond, 10 * time.Millisecond, 150 * time.Millisecond, 1, 0.5},
+	} {
+		runVirtual(t, name, func(t *testing.T) {
+			const count = 200
+			p, f := newPair(t, vrptest.Path{Rate: 100e6, RTT: c.rtt}, &vrp.Config{PeerTimeout: c.timeout}), reliable(c.size)
+			p.warmUp(t)
+			events, before := p.sender.Events(within(t, count*c.interval+time.Second), netip.AddrPort{}), p.receiver.Stats().PacketsOut
+			f.Once = true
+			for range count {
+				start := time.Now()
+				p.post(t, f)
+				expect(t, p.receiver, f)
+				require.LessOrEqual(t, time.Since(start), c.rtt, "no tick waits for an Ack")
+				time.Sleep(c.interval - time.Since(start))
+			}
+			assert.LessOrEqual(t, float64(p.receiver.Stats().PacketsOut-before)/count, c.acksPerTick)
+			assert.InEpsilon(t, c.rtt, peerStats(t, p.sender, p.receiver).RTT, 0.1)
+			assert.Empty(t, slices.Collect(events), "the receiver must not be taken for silent")
 		})
 	}
 }

@@ -50,3 +50,6 @@ func (l *Log[T]) Clear() {
 	l.entries.Restart(l.entries.Tail())
 	l.present = 0
 }
+
+// At returns a member that has not been taken.
+func (l *Log[T]) At(index Index) *T { return &l.entries.At(uint64(index)).member }

@@ -12,6 +12,9 @@ import (
 const (
 	// MaxAckDelay is the longest that a lone packet waits for data to carry its Ack.
 	MaxAckDelay = 5 * time.Millisecond
+	// lazyAckDelay is the same for packets that hold only frames sent once, until they add up to a full packet.
+	// Nobody waits for their Ack, and one for each would double the packets of a server that sends ticks.
+	lazyAckDelay = 250 * time.Millisecond
 	// ackSpacing and ackBytes space the Acks of a stream, whichever comes first.
 	ackSpacing = 2 * time.Millisecond
 	ackBytes   = 64 << 10
@@ -28,6 +31,17 @@ const (
 	reorderHalfLife = 5 * time.Second
 )
 
+// An Urgency says how soon a packet is to be acknowledged.
+type Urgency uint8
+
+// The urgencies, from the least.
+const (
+	AckNever Urgency = iota // it is not ack-eliciting
+	AckLazily
+	AckSoon
+	AckAtOnce
+)
+
 // An AckState records which packets have come, and decides when to say so.
 // See https://www.rfc-editor.org/rfc/rfc9000#section-13.2.
 type AckState struct {
@@ -38,10 +52,11 @@ type AckState struct {
 	pairGap  time.Duration
 
 	owed, owedBytes int           // ack-eliciting packets since the last Ack
-	owedSince       time.Duration // when the first of them came
+	owedSince       time.Duration // when the first of the most urgent came
 	ackedAt         time.Duration
 	newRanges       int
-	immediate       bool
+	urgency         Urgency
+	outOfOrder      bool // of the packet just added
 
 	lateness   time.Duration
 	latenessAt time.Duration
@@ -79,6 +94,7 @@ func (a *AckState) find(number uint64) (int, bool) {
 func (a *AckState) Add(now time.Duration, number uint64) {
 	i, _ := a.find(number)
 	since := now
+	a.outOfOrder = number != a.end
 	if number >= a.end {
 		if number == a.end && number%wire.PairEvery == 1 {
 			a.pairGap = now - a.newestAt
@@ -116,14 +132,19 @@ func (a *AckState) keepNewest(count int) {
 	}
 }
 
-// OweAck notes that the packet just added was ack-eliciting. The first ever is answered at once.
-func (a *AckState) OweAck(now time.Duration, size int, immediate bool) {
-	if a.owed == 0 {
-		a.owedSince = now
-	}
+// OweAck notes that the packet just added was ack-eliciting. The first ever is answered at once,
+// and one that shows a gap or fills one is not left to wait.
+func (a *AckState) OweAck(now time.Duration, size int, urgency Urgency) {
 	a.owed++
 	a.owedBytes += size
-	a.immediate = a.immediate || immediate || a.ackedAt == 0
+	if a.ackedAt == 0 {
+		urgency = AckAtOnce
+	} else if a.owedBytes >= BasePacketSize || a.outOfOrder {
+		urgency = max(urgency, AckSoon)
+	}
+	if urgency > a.urgency {
+		a.urgency, a.owedSince = urgency, now
+	}
 }
 
 // Deadline returns when an Ack must go, even with nothing else to send.
@@ -131,8 +152,10 @@ func (a *AckState) Deadline() time.Duration {
 	switch {
 	case a.owed == 0:
 		return timer.Never
-	case a.immediate || a.owedBytes >= ackBytes || a.newRanges >= wire.MaxSpans/ackRepeats:
+	case a.urgency == AckAtOnce || a.owedBytes >= ackBytes || a.newRanges >= wire.MaxSpans/ackRepeats:
 		return 0
+	case a.urgency == AckLazily:
+		return a.owedSince + lazyAckDelay
 	case a.owed > 1:
 		return a.ackedAt + ackSpacing
 	}
@@ -158,7 +181,7 @@ func (a *AckState) AppendAck(now time.Duration, packet []byte) []byte {
 		Spans: spans, Delay: now - a.newestAt, ArrivedAt: uint32(a.newestAt / time.Microsecond),
 		Reordering: a.reorderWait(now), PairGap: a.pairGap,
 	}
-	a.owed, a.owedBytes, a.newRanges, a.pairGap, a.immediate, a.ackedAt = 0, 0, 0, 0, false, now
+	a.owed, a.owedBytes, a.newRanges, a.pairGap, a.urgency, a.ackedAt = 0, 0, 0, 0, AckNever, now
 	return ifFits(packet, ack.Append(packet))
 }
 

@@ -38,7 +38,7 @@ func TestAckWaitsLessTheMoreIsOwed(t *testing.T) {
 	assert.Equal(t, timer.Never, a.Deadline())
 	arrive := func(now time.Duration, size int) {
 		a.Add(now, a.end)
-		a.OweAck(now, size, false)
+		a.OweAck(now, size, AckSoon)
 	}
 	arrive(ms, 100)
 	assert.Zero(t, a.Deadline(), "the first packet is answered at once")

@@ -161,7 +161,13 @@ func (p *Path[T]) ProbeDeadline() time.Duration {
 	if !p.InFlight() {
 		return timer.Never
 	}
-	return p.sent.probeTimerFrom + p.ProbeTimeout()
+	sent := &p.sent
+	from := sent.probeTimerFrom
+	if int(sent.lazyInFlight) == sent.packetsInFlight {
+		// The peer is not taken for silent while it holds its Ack back: a probe comes first.
+		from = min(from+lazyAckDelay, sent.oldest().sentAt+p.config.PeerTimeout/4)
+	}
+	return from + p.ProbeTimeout()
 }
 
 // OnProbeTimeout has probes sent. The oldest tokens are reported lost early, so that the probes carry

@@ -19,6 +19,7 @@ type sentPackets[T any] struct {
 	probeTimerFrom                 time.Duration // the last ack-eliciting packet, or the last probe timeout
 	totalBytes                     int64
 	pauses                         uint32 // times that the sender was application-limited
+	lazyInFlight                   int32  // the part of packetsInFlight whose Ack may be lazy
 
 	ackedEnd     uint64    // follows the largest acknowledged packet
 	largest      departure // that packet
@@ -44,6 +45,7 @@ type sentPacket[T any] struct {
 	token     T
 	hasToken  bool // it has not been handed back
 	inFlight  bool
+	lazy      bool
 }
 
 func (s *sentPackets[T]) add(now time.Duration, packet *Packet[T]) {
@@ -52,6 +54,10 @@ func (s *sentPackets[T]) add(now time.Duration, packet *Packet[T]) {
 	p := s.packets.Extend()
 	p.sentAt, p.totalBytes, p.pauses, p.size, p.mtuProbe = now, s.totalBytes, s.pauses, uint16(packet.Size), packet.MTUProbe
 	p.ackedFrom, p.token, p.hasToken, p.inFlight = 0, packet.Token, packet.AckEliciting, packet.AckEliciting
+	p.lazy = packet.Lazy
+	if p.lazy {
+		s.lazyInFlight++
+	}
 	if packet.AckEliciting {
 		s.bytesInFlight += packet.Size
 		s.packetsInFlight++
@@ -65,6 +71,9 @@ func (s *sentPackets[T]) settle(p *sentPacket[T], former bool) {
 	p.inFlight = false
 	s.bytesInFlight -= int(p.size)
 	s.packetsInFlight--
+	if p.lazy {
+		s.lazyInFlight--
+	}
 	if former {
 		s.formerBytes -= int(p.size)
 	}
@@ -86,8 +95,12 @@ func (s *sentPackets[T]) dropSettled() {
 func (s *sentPackets[T]) advance(now time.Duration, ack *wire.Ack, from uint64) sabulcore.Sample {
 	p := s.packets.At(ack.Spans[0].End - 1).departure
 	elapsed, hasStretch := now-p.sentAt, s.ackedEnd > from
+	least := elapsed / 16 // whatever delay the peer claims
+	if s.lazyInFlight > 0 {
+		least -= lazyAckDelay / 16
+	}
 	sample := sabulcore.Sample{
-		SentAt: p.sentAt, Size: int(p.size), RTT: max(elapsed-ack.Delay, elapsed/16, 1),
+		SentAt: p.sentAt, Size: int(p.size), RTT: max(elapsed-ack.Delay, least, 1),
 		Idle: !hasStretch || p.pauses != s.largest.pauses,
 	}
 	if hasStretch {
@@ -101,5 +114,5 @@ func (s *sentPackets[T]) advance(now time.Duration, ack *wire.Ack, from uint64) 
 
 func (s *sentPackets[T]) clear() {
 	s.packets.Restart(s.packets.Tail())
-	s.bytesInFlight, s.packetsInFlight, s.formerBytes = 0, 0, 0
+	s.bytesInFlight, s.packetsInFlight, s.formerBytes, s.lazyInFlight = 0, 0, 0, 0
 }

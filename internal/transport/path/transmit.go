@@ -21,6 +21,7 @@ type Packet[T any] struct {
 	Size         int
 	AckEliciting bool
 	MTUProbe     bool
+	Lazy         bool // the peer may acknowledge it with AckLazily
 	Token        T
 }
 

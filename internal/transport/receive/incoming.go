@@ -113,6 +113,7 @@ func (f *incoming) deliver() {
 	m.From, m.Identity, m.Channel = r.path.Remote(), r.identity, channel
 	if f.terms.Once && len(m.Holes) == 0 {
 		r.counts.Received.Count(len(m.Data), f.recovered, 0)
+		r.completedOnce = true
 	} else {
 		r.sendReceipt(f.id, m, f.recovered)
 	}

@@ -49,6 +49,8 @@ type Receiver struct {
 	trust   int // bytes of buffers that the peer has earned: a declared size alone allocates nothing large
 	quota   quota
 	stall   stallWatch
+
+	completedOnce bool
 }
 
 // NewReceiver returns a receiver whose frames are charged to share. Until OnValidated they get little room.
@@ -68,6 +70,7 @@ func (r *Receiver) Len() int { return len(r.open) + r.held }
 // OnFragment takes a fragment, unless there is no room even to remember it. Its packet must then go
 // unacknowledged, so that it comes again.
 func (r *Receiver) OnFragment(now time.Duration, p *wire.Piece) (taken bool) {
+	r.completedOnce = false
 	f, taken := r.frameFor(now, p)
 	if f == nil {
 		return taken
@@ -78,6 +81,9 @@ func (r *Receiver) OnFragment(now time.Duration, p *wire.Piece) (taken bool) {
 	f.onFragment(now, p)
 	return true
 }
+
+// CompletedOnce reports whether the last call of OnFragment delivered a frame that was sent once.
+func (r *Receiver) CompletedOnce() bool { return r.completedOnce }
 
 // OnParity takes a parity shard, like OnFragment. It is free to ignore one: the sender then repairs.
 func (r *Receiver) OnParity(now time.Duration, p *wire.Parity) (taken bool) {

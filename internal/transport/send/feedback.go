@@ -9,6 +9,16 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
+// SentOnce reports whether the fragments that Fill has just added are all of frames sent once.
+func (s *Sender) SentOnce(fragments ring.Span) bool {
+	for i := fragments.Start; i != fragments.End; i++ {
+		if !s.inFlight.At(i).once {
+			return false
+		}
+	}
+	return true
+}
+
 // OnAcked forgets the fragments of a packet that has arrived. Only a receipt ends a frame.
 func (s *Sender) OnAcked(fragments ring.Span) {
 	for i := fragments.Start; i != fragments.End; i++ {

@@ -42,7 +42,7 @@ func (s *Session) OnPacket(now time.Duration, p *Packet) {
 	s.control.Wake()
 
 	// A packet is acknowledged only if all of it was taken, so that the rest is sent again.
-	taken, eliciting, immediate := true, false, false
+	taken, urgency := true, path.AckNever
 	for record := &s.shared.record; len(records) > 0; {
 		var err error
 		records, err = record.Parse(records)
@@ -54,18 +54,31 @@ func (s *Session) OnPacket(now time.Duration, p *Packet) {
 			s.End(now, send.Failure{Cause: send.CausePeerLeft})
 			return
 		}
-		eliciting, immediate = eliciting || ackEliciting(record.Kind), immediate || record.Kind == wire.KindPing
 		taken = s.onRecord(now, &p.From, record) && taken
+		urgency = max(urgency, s.urgencyOf(record.Kind))
 	}
 	switch {
 	case taken:
 		acks.Add(now, number)
-		if eliciting {
-			acks.OweAck(now, len(p.Bytes), immediate)
+		if urgency != path.AckNever {
+			acks.OweAck(now, len(p.Bytes), urgency)
 		}
 	case s.state == Responding:
 		s.path.Ping() // an initiator that found no room must still hear from us, or it could never be validated
 	}
+}
+
+// urgencyOf judges the record that has just been handed on.
+func (s *Session) urgencyOf(kind wire.Kind) path.Urgency {
+	switch {
+	case kind == wire.KindPiece && s.receiver.CompletedOnce() && s.state.Validated():
+		return path.AckLazily
+	case kind == wire.KindPing:
+		return path.AckAtOnce
+	case ackEliciting(kind):
+		return path.AckSoon
+	}
+	return path.AckNever
 }
 
 func ackEliciting(kind wire.Kind) bool {

@@ -62,6 +62,7 @@ func (s *Session) sendPacket(now time.Duration, buffer []byte, out *datagram.Buf
 	if withControl {
 		packet, sent.Token.controls = s.control.Append(packet)
 	}
+	onlyData := !sent.AckEliciting && len(packet) == pathEnd
 	if withData {
 		packet, sent.Token.fragments, closed = s.sender.Fill(now, packet, len(header))
 	}
@@ -72,6 +73,7 @@ func (s *Session) sendPacket(now time.Duration, buffer []byte, out *datagram.Buf
 	sent.AckEliciting = sent.AckEliciting || len(packet) > pathEnd
 	if fragments := sent.Token.fragments; fragments.Start != fragments.End {
 		s.firstFragmentAt = min(s.firstFragmentAt, now)
+		sent.Lazy = onlyData && s.state.Validated() && s.sender.SentOnce(fragments)
 	}
 	// A packet that is nearly full is padded, since a run of them needs one size to be a GSO batch.
 	if !closed && (s.padsOpen() || withData && size-len(packet) < 2*send.MinFragment && s.sender.HasData()) {
