@@ -106,5 +106,6 @@ func (e *Endpoint) Drop(peer netip.AddrPort) {
 }
 
 // Revoke drops every peer that has this identity, and any handshake in its name. Have Config.Trust refuse it
-// first, and it cannot come back. No further frame from it is taken once Revoke has returned.
+// first, and it cannot come back. No further frame from it is taken from the network once Revoke has returned,
+// but those that it had already delivered can still be received.
 func (e *Endpoint) Revoke(id Identity) { e.driver.Revoke(id) }
