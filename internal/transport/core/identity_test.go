@@ -39,16 +39,16 @@ func identified(n int, trusted ...int) core.Config {
 }
 
 // helloAs returns a Hello that claims an identity, which takes only its public key.
-func helloAs(n int, source, cookie uint64) []byte {
+func helloAs(n int, source uint64) []byte {
 	header, ephemeral := wire.Header{Type: wire.TypeHello, Source: source}, bytes.Repeat([]byte{9}, 32)
 	packet := slices.Concat(header.Append(nil), ephemeral, privateKey(n).PublicKey().Bytes(), []byte("vrpi"), new(wire.Hello).Append(nil))
-	return binary.BigEndian.AppendUint64(packet, cookie)
+	return binary.BigEndian.AppendUint64(packet, 0) // no cookie
 }
 
 func TestStrangerGetsNoStateAndNoMoreBytesThanItSent(t *testing.T) {
 	s := newScene(t, identified(1), identified(2, 1), usualPath)
 	for n := range 100 {
-		hello := helloAs(3+n, uint64(1+n), 0)
+		hello := helloAs(3+n, uint64(1+n))
 		for _, packet := range [][]byte{hello, hello[:12+n%(len(hello)-12)]} {
 			s.forge(stranger(n), s.b, packet)
 		}
@@ -62,11 +62,11 @@ func TestClaimingAnIdentityGainsNothingOfIts(t *testing.T) {
 	s := newScene(t, identified(1), identified(2, 1), usualPath)
 	s.acquaint()
 	for n, from := range []netip.AddrPort{stranger(0), s.a.Addr} {
-		s.forge(from, s.b, helloAs(1, uint64(1+n), 0))
+		s.forge(from, s.b, helloAs(1, uint64(1+n)))
 	}
 	welcomes, size := s.sentTo(stranger(0))
 	require.Len(t, welcomes, 1)
-	assert.LessOrEqual(t, size, 3*len(helloAs(1, 1, 0)))
+	assert.LessOrEqual(t, size, 3*len(helloAs(1, 1)))
 	s.arrives(s.Post(s.b, stranger(0), 100, frame.Frame{To: identity(1)}), roundTrip+ms)
 	state, _ := s.b.Core.Peer(s.b.Clock(), stranger(0))
 	assert.Zero(t, state.Identity)
@@ -75,7 +75,7 @@ func TestClaimingAnIdentityGainsNothingOfIts(t *testing.T) {
 func TestFloodOfForgedHellosCostsLittleAndKeepsNobodyOut(t *testing.T) {
 	s := newScene(t, identified(1), identified(2), usualPath)
 	s.acquaint()
-	hello := helloAs(1, 1, 0)
+	hello := helloAs(1, 1)
 	for n := range 20_000 { // ten thousand a second
 		binary.BigEndian.PutUint64(hello[4:], uint64(1+n))
 		s.Inject(s.Now+time.Duration(n)*ms/10, sim.Packet{From: stranger(n), To: s.b.Addr, Bytes: hello})

@@ -15,7 +15,7 @@ import (
 // refusalSpacing keeps strangers, who cost nothing to forge, from filling a log.
 const refusalSpacing = time.Second
 
-// IdentityNeeded, as the limit of a Reset that complains of the key, says that the responder wants an identity.
+// IdentityNeeded is the limit of a Reset that complains of the key, if the responder wants an identity.
 // Released peers know the reason, and ignore the limit.
 const IdentityNeeded = 1
 
