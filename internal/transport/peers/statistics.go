@@ -8,15 +8,8 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
-// Totals adds up the counts of every session that there has been. No count ever falls, since each
-// session is in the index until its own are retired.
-func (t *Table) Totals() stats.Counts {
-	totals := t.retired
-	for _, e := range t.index.byLocal {
-		totals.Add(e.Counts())
-	}
-	return totals
-}
+// Totals adds up the counts of every session that there has been.
+func (t *Table) Totals() stats.Counts { return t.counts.Total() }
 
 // Status describes the peer at addr, if it is remembered. That does not count as using a former address.
 func (t *Table) Status(now time.Duration, addr netip.AddrPort) (_ Status, known bool) {

@@ -39,8 +39,8 @@ type Table struct {
 	addresses addressBook
 	index     index
 	turns     timer.RunQueue[Entry]
-	latest    *Entry       // saves a lookup for each packet of a run, and for the answer
-	retired   stats.Counts // of every forgotten session
+	latest    *Entry // saves a lookup for each packet of a run, and for the answer
+	counts    stats.Pool
 }
 
 // NewTable returns an empty table.
@@ -113,7 +113,7 @@ func (t *Table) add(now time.Duration, route path.Route) *Entry {
 	t.index.byLocal[id] = e
 	t.addresses.at(route.Remote).join(e)
 	t.turns.Add(&e.task, e)
-	e.Init(now, t.shared, session.Setup{LocalID: id, Route: route, Share: &e.peer.memory, Waker: &e.task})
+	e.Init(now, t.shared, session.Setup{Counts: t.counts.Get(), LocalID: id, Route: route, Share: &e.peer.memory, Waker: &e.task})
 	return e
 }
 
@@ -141,7 +141,7 @@ func (t *Table) forget(now time.Duration, e *Entry, why send.Failure) {
 		return
 	}
 	t.index.remove(now, e)
-	t.retired.Add(e.Counts())
+	defer t.counts.Retire(e.Counts()) // once nothing reads them
 	e.peer.retire(e)
 	t.leavePeer(e)
 	e.task.Sleep(timer.Never)

@@ -83,7 +83,7 @@ type Session struct {
 	control  control.Queue
 	sender   send.Sender
 	receiver receive.Receiver
-	counts   stats.Counts
+	counts   *stats.Counts
 }
 
 // contents is a packet's token: its retransmittable data, which the parts remember themselves.
@@ -93,6 +93,9 @@ type contents struct {
 
 // A Setup is what a session is given by its owner.
 type Setup struct {
+	// Counts, if set, is where the session counts.
+	Counts *stats.Counts
+
 	LocalID uint64
 	Route   path.Route
 	// Share is its peer's part of the memory budget.
@@ -106,10 +109,14 @@ func (s *Session) Init(now time.Duration, shared *Shared, setup Setup) {
 	s.shared, s.localID = shared, setup.LocalID
 	s.openedAt, s.firstFragmentAt = now, timer.Never
 	s.liveness = liveness{heardAt: now, answeredAt: now}
-	s.path = path.New[contents](&shared.Path, &s.counts, setup.Route)
+	s.counts = setup.Counts
+	if s.counts == nil {
+		s.counts = new(stats.Counts)
+	}
+	s.path = path.New[contents](&shared.Path, s.counts, setup.Route)
 	s.control = control.NewQueue(setup.Waker, &shared.Receipts)
-	s.sender = send.NewSender(shared.Send, &s.path, &s.control, &s.counts)
-	s.receiver = receive.NewReceiver(shared.Receive, setup.Share, &s.path, &s.control, &s.counts)
+	s.sender = send.NewSender(shared.Send, &s.path, &s.control, s.counts)
+	s.receiver = receive.NewReceiver(shared.Receive, setup.Share, &s.path, &s.control, s.counts)
 }
 
 // State returns where the session is in its life.
@@ -125,7 +132,7 @@ func (s *Session) Identity() frame.Identity { return s.identity }
 func (s *Session) Extensions() extension.Set { return s.extensions }
 
 // Counts returns the session's totals.
-func (s *Session) Counts() *stats.Counts { return &s.counts }
+func (s *Session) Counts() *stats.Counts { return s.counts }
 
 // A Path is what a session's owner may ask of its path.
 type Path interface {
