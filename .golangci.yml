@@ -15,7 +15,7 @@ linters:
     - usetesting
   settings:
     misspell:
-      ignore-rules: [neighbour, behaviour]
+      ignore-rules: [neighbour, behaviour, ect] # ECT is a codepoint of ECN
     testifylint:
       # Exact arithmetic is compared exactly, and a table may go on after one row fails.
       disable: [float-compare, require-error]

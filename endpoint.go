@@ -8,6 +8,7 @@ import (
 	"net/netip"
 
 	"github.com/vrp/vrp/internal/transport/driver"
+	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/internal/transport/udp"
 )
 
@@ -24,7 +25,7 @@ type Endpoint struct {
 // With no host it takes IPv4 and IPv6 on every interface, and with port 0 any free port.
 // The config may be nil.
 func Listen(address string, config *Config) (*Endpoint, error) {
-	return open(config, true, func(options udp.Options) (udp.Socket, error) { return udp.Listen(address, options) })
+	return open(config, ownSocket, func(options udp.Options) (udp.Socket, error) { return udp.Listen(address, options) })
 }
 
 // NewEndpoint runs an endpoint over conn, whose addresses must be IP addresses with ports.
@@ -33,10 +34,23 @@ func NewEndpoint(conn net.PacketConn, config *Config) (*Endpoint, error) {
 	if conn == nil {
 		return nil, &FieldError{Field: "conn", Problem: "is nil"}
 	}
-	return open(config, false, func(options udp.Options) (udp.Socket, error) { return udp.Wrap(conn, options) })
+	kind := otherConn
+	if _, bare := conn.(*net.UDPConn); bare {
+		kind = givenSocket
+	}
+	return open(config, kind, func(options udp.Options) (udp.Socket, error) { return udp.Wrap(conn, options) })
 }
 
-func open(config *Config, ownSocket bool, bind func(udp.Options) (udp.Socket, error)) (*Endpoint, error) {
+// A socketKind says what an endpoint runs over.
+type socketKind uint8
+
+const (
+	ownSocket socketKind = iota
+	givenSocket
+	otherConn // which may be simulated
+)
+
+func open(config *Config, kind socketKind, bind func(udp.Options) (udp.Socket, error)) (*Endpoint, error) {
 	if config == nil {
 		config = &Config{}
 	}
@@ -45,7 +59,7 @@ func open(config *Config, ownSocket bool, bind func(udp.Options) (udp.Socket, er
 	}
 	// Asked first, so that a handler that panics leaves nothing open.
 	announce := config.Logger != nil && config.Logger.Enabled(context.Background(), slog.LevelInfo)
-	d := driver.New()
+	d := driver.New(kind != otherConn)
 	socket, err := bind(config.socket())
 	if err != nil {
 		return nil, fmt.Errorf("vrp: %w", err)
@@ -55,11 +69,14 @@ func open(config *Config, ownSocket bool, bind func(udp.Options) (udp.Socket, er
 		e.log.opened(socket, config.Key != nil || config.PrivateKey != nil)
 	}
 	settings := config.core(socket.Addr())
+	if socket.Info().ECN {
+		settings.Extensions |= extension.Of(extension.ECN)
+	}
 	if e.log != nil {
 		settings.Report = e.log.event
 	}
 	d.Start(driver.Config{
-		Core: settings, Socket: socket, CallerIO: ownSocket,
+		Core: settings, Socket: socket, CallerIO: kind == ownSocket,
 		Workers: config.Workers, DisableSpin: config.DisableSpin, DisableReceive: config.DisableReceive, DropExpired: config.DropExpired,
 		FrameFailed: e.frameFailed, Closed: e.log.stop,
 	})

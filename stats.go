@@ -62,9 +62,13 @@ type PeerStats struct {
 	// RTT is the smoothed round-trip time. It is zero until one has been measured.
 	RTT, RTTDeviation, MinRTT time.Duration
 	// UsableRate estimates the frame data that the path can carry, in bits a second, after loss and
-	// overhead. An encoder should stay somewhat below it. It is zero until the path has been measured,
-	// and it may be far below the truth for a sender that uses little of a fast path.
+	// overhead. It is zero until the path has been measured, and it may be far below the truth for a
+	// sender that uses little of a path faster than about 100 Mbit/s.
 	UsableRate float64
+	// TargetRate is the bits a second to hand an encoder as they are. It leaves room for parity and for
+	// the backlog to drain. It falls within a few round trips and rises smoothly, so read it for each
+	// picture, or several times a second. It is zero while UsableRate is.
+	TargetRate float64
 	// PacingRate is the rate at which packets leave while there are any, in bits a second.
 	PacingRate float64
 	// PacketSize is the largest UDP payload known to pass.
@@ -116,7 +120,7 @@ func (e *Endpoint) PeerStats(peer netip.AddrPort) (PeerStats, bool) {
 	return PeerStats{
 		State: PeerState(p.State), Identity: p.Identity, LastHeard: lastHeard,
 		Traffic: trafficOf(&p.Counts), RTT: p.RTT, RTTDeviation: p.RTTDeviation, MinRTT: p.MinRTT,
-		UsableRate: p.UsableRate, PacingRate: p.PacingRate, PacketSize: p.PacketSize,
+		UsableRate: p.UsableRate, TargetRate: p.TargetRate, PacingRate: p.PacingRate, PacketSize: p.PacketSize,
 		FramesPending: p.FramesPending, Memory: p.Memory,
 	}, ok
 }

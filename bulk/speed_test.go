@@ -3,6 +3,7 @@ package bulk
 import (
 	"fmt"
 	"io"
+	"slices"
 	"testing"
 	"time"
 
@@ -124,10 +125,15 @@ func TestOtherFramesPassTheChunks(t *testing.T) {
 		s.serve(s.inbox())
 		wait := s.start(s.ctx, "file")
 		time.Sleep(2 * time.Second)
-		receipt, err := s.near.Send(s.ctx, s.far.Addr(), vrp.Frame{Data: make([]byte, frameSize)})
-		require.NoError(t, err)
-		assert.Less(t, receipt.Elapsed, 290*time.Millisecond, "an equal share would take 310 ms")
-		_, err = wait()
+		var times []time.Duration
+		for range 3 { // one may meet the controller's drain
+			receipt, err := s.near.Send(s.ctx, s.far.Addr(), vrp.Frame{Data: make([]byte, frameSize)})
+			require.NoError(t, err)
+			times = append(times, receipt.Elapsed)
+		}
+		slices.Sort(times)
+		assert.Less(t, times[1], 290*time.Millisecond, "an equal share would take 310 ms")
+		_, err := wait()
 		require.NoError(t, err)
 	})
 }

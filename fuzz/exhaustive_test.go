@@ -99,7 +99,7 @@ var exchanges = map[string]exchange{
 
 func (e exchange) run(pattern []fate) (d *duel, packets int, err error) {
 	warming := e.warmUp > 0
-	d = newDuel(e.config, func(now time.Duration, _ sim.Packet) (times []time.Duration) {
+	d = newDuel(e.config, func(now time.Duration, _ *sim.Packet) (times []time.Duration) {
 		f := arrives
 		packets++
 		if warming && packets%5 == 0 {

@@ -73,7 +73,7 @@ func checkEmpty(c *core.Core) error {
 
 // scripted gives each packet the fate that the next byte says, and then loses no more.
 func scripted(fates script) sim.Carrier {
-	return func(now time.Duration, _ sim.Packet) []time.Duration {
+	return func(now time.Duration, _ *sim.Packet) []time.Duration {
 		fate := fates.below(256)
 		due, late := now+oneWay, now+oneWay+100*time.Microsecond<<(fate>>3%16) // by up to 3.3 s
 		switch fate % 8 {

@@ -1,6 +1,7 @@
 package sabulcore
 
 import (
+	"cmp"
 	"math"
 	"time"
 )
@@ -10,215 +11,229 @@ const (
 	// of its rate. Senders that share a queue see one delay, so they settle at one rate.
 	targetQueue = 8 * time.Millisecond
 	targetRate  = 100e6
-
+	// markedQueue is the most that it aims at where ECN marks show that the queue is managed.
+	markedQueue = 20 * time.Millisecond
 	// leastLag stands in for the round trip of a short path, where timer noise would rule otherwise.
 	leastLag = 4 * Tick
 	// maxGain bounds one step of the rate, up or down.
 	maxGain = 0.5
-	// patience is how many rounds the queue may stay short of its target before the push doubles.
+	// patience is how many rounds the queue may stay short before the sender grows bolder.
 	patience = 2
 	// roundPackets is the fewest packets in a round: the sender grows bolder only as fast as it learns.
 	roundPackets = 8
-	// leastCarefulRound spaces the rounds after an overflow, or near senders would crowd out far ones.
-	leastCarefulRound = 15 * Tick
-	// surge is the multiple of the target at which a queue is drained at once. Senders that joined
-	// one by one swing to more than twice it, and would otherwise keep setting each other off.
-	surge = 3.5
-	// A sender is mostly application-limited if more than mostlyAppLimited of the stretches of late were,
-	// each counting for appLimitedWeight. It may then send at casualHeadroom times its mean rate.
-	mostlyAppLimited, appLimitedWeight, casualHeadroom = 0.75, 1.0 / 16, 4
-	// usualTime is how long the speed before a hiccup is remembered.
-	usualTime = time.Second
-	// recoveryTime is how long a target that was cut to fit a short queue takes to grow e-fold.
-	recoveryTime = 4 * time.Second
+	// casualHeadroom is the multiple of its mean rate at which a sender may go that nearly always pauses.
+	casualHeadroom = 4
 )
 
-// adaptive is the default controller. On each tick it sets
+// adaptive is the default controller. Delay sets its rate,
 //
 //	rate = arrival speed * (1 + (target - queue) / (2 * lag))
 //
-// which closes half the distance to the target queue in each round trip. The arrival speed counts
-// lost packets as having passed, so random loss does not slow the sender. What the formula needs
-// to know, the path's own delay and its own loss, is measured in drains.
+// which closes half the distance to the target queue in each round trip. The arrival speed counts lost
+// packets as having passed, so random loss does not slow the sender. Congestive loss and ECN marks
+// put a ceiling on that rate, and drains keep the measure of the queue true.
 type adaptive struct {
-	starting bool
-	rate     float64
-	window   FlowWindow
-	packet   int
+	rate   float64
+	held   float64 // the rate when a flood began, or zero
+	window FlowWindow
+	packet int
 
-	meter speedometer
-	// carried also measures the application-limited stretches, and appLimitedShare is their share of late.
-	carried         speedometer
-	appLimitedShare float64
-	usual           float64 // the speed, averaged over usualTime
-	measured        bool    // the meter has news since the last tick
-	nextTick        time.Duration
-	delay           delayGauge
-	loss            lossGauge
-	drain           drain
-	alarm           alarm
-	lastCeiling     float64 // the rate that the last alarm left
+	speed   speedGauge
+	delay   delayGauge
+	loss    lossJudge
+	pairing pairing
+	ceiling ceiling
+	drain   drain
+	rivalry rivalry
 
-	// push scales the target. Below 1 it makes the target fit a short queue, and above 1 it
-	// hurries a sender whose queue stays empty.
-	push        float64
-	lastRound   time.Duration
 	roundStart  time.Duration // the round ends with news of a packet sent from then on
-	roundCount  int           // packets
-	shortRounds int
+	roundCount  int32         // packets
+	shortRounds uint8         // in a row, with the queue short of its target
+	phase       phase
 }
+
+// A phase says how far the search for the path's speed has got.
+type phase uint8
+
+const (
+	starting phase = iota
+	uncut          // the start is over, and nothing has passed for congestion yet
+	doubting       // something has, with no queue, and may yet prove to have been chance
+	steady
+)
 
 // Adaptive returns the default controller. It fills paths that lose packets at random, keeps the
 // queue short, and shares a bottleneck with TCP. docs/rate-control.md explains it.
-func Adaptive() Controller {
-	return &adaptive{starting: true, rate: rateOf(initialWindow, Tick), push: 1}
-}
+func Adaptive() Controller { return &adaptive{rate: rateOf(initialWindow, Tick)} }
 
-func (a *adaptive) Pace(now time.Duration) Pace {
-	pace := Pace{Rate: a.rate, Window: a.window.Size()}
-	if speed := a.meter.speed(); speed > 0 {
-		pace.Usable = min(speed, a.rate) * (1 - a.loss.background.background())
+func (a *adaptive) Pace(time.Duration) Pace {
+	pace := Pace{Rate: a.rate, Window: a.window.Size(), HoldUntil: a.drain.resume}
+	pace.BaseRTT = a.delay.base + a.rivalry.allowance(a.delay.base)
+	if a.pairing.plain == 0 {
+		pace.Burst = 2
 	}
-	if !a.starting {
+	pace.Usable = min(a.speed.busy.speed(), a.rate) * (1 - a.loss.background())
+	if !a.starting() {
 		pace.Window = min(pace.Window, a.flightLimit())
-	}
-	if a.drain.active && now < a.drain.end {
-		pace.Rate, pace.Window = a.drain.rate, min(pace.Window, a.pipe())
 	}
 	return pace
 }
 
 func (a *adaptive) Observe(f Feedback) {
-	a.packet = f.PacketSize
+	a.packet = max(f.PacketSize, 1)
 	if f.Timeouts > 1 {
-		// An outage says nothing of the rate, which is kept. The window returns to it step by step.
+		// An outage says nothing of the speed, which is kept. The window returns to it step by step,
+		// and the backlog must not leave at a pace that was meant for short bursts.
 		a.window.Limit(0)
-		a.loss.judgeFrom = f.Now
+		a.setRate(min(a.rate, max(a.arrivalSpeed(), a.speed.usual)))
+		a.shortRounds = 0
 	}
-	a.window.Open(&f)
+	a.window.Open(&Feedback{Arrived: f.Arrived, InFlight: f.InFlight + f.Lost.Bytes})
+	if !f.Flooded {
+		a.pairing.observe(&f)
+	}
+	if !f.Flooded || !a.speed.backlogged() {
+		a.held = 0
+	} else if a.held == 0 {
+		a.held = a.rate // with loss unheeded, and no end to its data, it must not speed up
+	}
 	s := &f.Newest
-	if s.RTT > 0 {
-		a.delay.add(f.Now, s, max(a.lag()/4, Tick), a.target()/4)
-		if !s.Idle && !a.drain.active {
-			a.delay.watchStalls(s, timeFor(float64(s.Bytes), a.speed()))
-		}
-		a.observeSpeed(s)
-	}
-	if a.drain.active {
-		a.watchDrain(&f)
+	if s.RTT <= 0 {
+		a.watchLoss(&f)
 		return
 	}
-	if a.loss.add(&f, a.delay.quiet(), a.speed(), a.packetsIn(a.lag())) {
-		a.raiseAlarm(f.Now)
-		return
-	}
-	if s.RTT == 0 {
-		return
-	}
-	a.roundCount += f.Arrived.Packets
+	elapsed := min(f.Now-a.delay.heardAt, a.lag())
+	measured := a.measure(&f, elapsed)
+	a.watchLoss(&f)
+	a.raiseCeiling(&f, elapsed)
+	a.roundCount += int32(f.Arrived.Packets)
 	if s.SentAt >= a.roundStart && a.roundCount >= roundPackets {
 		a.endRound(f.Now)
 	}
-	if a.starting {
+	if a.starting() {
 		a.start(&f)
-	} else if f.Now >= a.nextTick {
-		a.nextTick = f.Now + Tick
-		a.tick(&f)
+	} else {
+		a.watchQueue(&f)
+		a.steer(measured)
 	}
 }
 
-func (a *adaptive) fullTarget() time.Duration {
-	// Hold-ups shorter than a tick are filtered out of the queue already.
-	return scale(targetQueue, math.Sqrt(targetRate/a.rate)) + max(a.delay.stall-Tick, 0)
+func (a *adaptive) starting() bool { return a.phase == starting }
+
+// fairTarget is the queue at which a sender settles at rate.
+func fairTarget(rate float64) time.Duration {
+	return scale(targetQueue, math.Sqrt(targetRate/max(rate, MinRate)))
 }
 
-func (a *adaptive) target() time.Duration { return scale(a.fullTarget(), min(a.push, 1)) }
+// target adds something for a link that stalls, so that it finds packets waiting when it resumes.
+func (a *adaptive) target() time.Duration {
+	if a.ceiling.cut.markedSince(a.delay.heardAt - drainEvery) {
+		return min(fairTarget(a.rate), markedQueue)
+	}
+	return fairTarget(a.rate) + max(a.delay.holdUp-Tick/2, 0)/2 + a.rivalry.allowance(a.delay.base)
+}
 
 // lag is how long a change of rate takes to show in the feedback.
-func (a *adaptive) lag() time.Duration { return max(a.delay.base+a.fullTarget(), leastLag) }
+func (a *adaptive) lag() time.Duration { return max(a.delay.base+a.target(), leastLag) }
 
 // flightLimit stops the sender when feedback stops, with slack for late and bunched feedback.
 func (a *adaptive) flightLimit() int {
-	return int(min(bytesIn(2*a.delay.base+4*a.fullTarget()+Tick, a.rate), maxWindow/4)) + 4*a.packet
+	return int(min(bytesIn(2*a.delay.base+4*a.target()+Tick, a.rate), maxWindow/4)) + 4*a.packet
 }
 
-func (a *adaptive) packetsIn(span time.Duration) float64 {
-	return bytesIn(span, a.rate) / float64(max(a.packet, 1))
+func (a *adaptive) pairTime() time.Duration { return timeFor(float64(2*a.packet), a.rate) }
+
+// arrivalSpeed is the rate until it has been measured.
+func (a *adaptive) arrivalSpeed() float64 { return cmp.Or(a.speed.busy.speed(), a.rate) }
+
+func (a *adaptive) setRate(rate float64) {
+	a.rate = max(min(rate, a.ceilingRate(), cmp.Or(a.held, maxRate)), MinRate)
 }
 
-func (a *adaptive) setRate(rate float64) { a.rate = min(max(rate, MinRate), maxRate) }
+// resume goes back to a rate that was left by mistake.
+func (a *adaptive) resume(rate float64) {
+	a.setRate(rate)
+	a.speed.set(a.rate)
+	a.speed.usual = a.rate
+}
+
+// measure updates the gauges, and reports whether the sample showed the path's speed.
+func (a *adaptive) measure(f *Feedback, elapsed time.Duration) bool {
+	s, lag, delay, pair := &f.Newest, a.lag(), &a.delay, a.pairTime()
+	if !delay.stalled(f.Now, s) {
+		delay.add(f.Now, s.RTT, max(lag/4, delay.holdUp+pair), pair/2)
+	}
+	busy := !s.Idle && !a.drain.interrupts(s) && f.Outage == 0
+	if busy && !a.starting() {
+		delay.hear(f.Now, pair+timeFor(float64(max(s.Bytes-f.Arrived.Bytes, 0)), a.rate))
+	} else {
+		delay.hear(f.Now, f.Now) // the silence before it was of our own making
+	}
+	a.speed.addAny(f, lag/2)
+	// The window or the sender's machine made it pause for so long that the path stood idle.
+	stalled := s.SendSpan > max(4*timeFor(float64(s.Bytes), a.rate), Tick/2, 2*(s.RTT-delay.base), 2*delay.holdUp)
+	// The tail of a frame waits for the pacer and then brings few bytes. It shows the pace, not that the path is slow.
+	tail := !a.speed.backlogged() && s.Bytes < 2*a.packet && s.ArrivalSpan < 2*s.SendSpan && float64(s.Bytes) < bytesIn(s.ArrivalSpan, a.arrivalSpeed())
+	if busy && !stalled && !tail && !a.drain.disturbs(s) {
+		a.speed.addBusy(f, max(lag/2, 2*delay.holdUp, 2*pair), float64(elapsed)/float64(max(usualTime, 4*lag)))
+	}
+	return busy && !stalled
+}
 
 // start doubles the rate each round trip, until packets arrive clearly more slowly than they left.
 // The speed at which they then arrive is the bottleneck's.
 func (a *adaptive) start(f *Feedback) {
-	speed := a.meter.speed()
-	spread, ratio := a.meter.stretch()
-	full := ratio > 1.25 && spread > Tick/2 && a.meter.bytes > 16*float64(a.packet) ||
-		a.delay.queue() > a.delay.base/4+2*a.target()+Tick
-	if !full || speed == 0 {
-		a.setRate(max(a.rate, rateOf(float64(a.window.Size())/math.Ln2, max(f.SmoothedRTT, a.delay.base))))
+	meter, delay := &a.speed.busy, &a.delay
+	spread, ratio := meter.stretch()
+	full := ratio > 1.25 && spread > Tick/2+delay.jitter() && meter.bytes > 16*float64(a.packet) ||
+		delay.queue() > delay.base/4+2*a.target()+Tick
+	if !full || meter.speed() == 0 {
+		a.setRate(max(a.rate, rateOf(float64(a.window.Size())/math.Ln2, max(f.SmoothedRTT, delay.base))))
 		return
 	}
-	a.setRate(speed)
-	a.usual = speed
-	a.drainQueue(f.Now)
+	a.phase, a.speed.usual = uncut, meter.speed()
+	a.setRate(meter.speed())
+	a.drain.quietAt = f.Now + a.lag() // the law is given a round trip to take back the overshoot
 }
 
-func (a *adaptive) tick(f *Feedback) {
-	queue, target := a.delay.queue(), a.target()
+// steer applies the law.
+func (a *adaptive) steer(measured bool) {
+	queue, target, speed := a.delay.queue(), a.target(), a.arrivalSpeed()
 	switch {
-	case queue > scale(a.fullTarget(), surge)+Tick/2:
-		a.drainQueue(f.Now)
-	case f.Now-a.delay.emptyAt > drainEvery:
-		a.drainQueue(f.Now)
-	case a.appLimitedShare > mostlyAppLimited && queue < target/4 && a.push >= 1:
+	case a.speed.mostlyPauses() && queue < target/4:
 		// A busy exchange of small frames pauses too often to be measured. It gets room to grow in.
-		a.setRate(max(a.rate, casualHeadroom*a.carried.speed()))
-	case a.measured:
+		a.setRate(max(a.rate, casualHeadroom*a.speed.all.speed()))
+	case !measured:
+		a.setRate(a.rate)
+	case a.drain.active() && (a.drain.after == 0 || queue > target):
+		a.setRate(speed) // the pause answers the queue
+	default:
 		gain := float64(target-queue) / float64(2*a.lag())
 		if gain > 0 {
-			gain *= max(a.push, 1)
+			gain *= float64(int(1) << max(int(a.shortRounds)-patience, 0))
 		}
-		if queue < target/4 && a.push >= 1 {
-			// After a hiccup there is no need to feel the way back.
-			gain = max(gain, a.usual/a.speed()-1)
+		if queue < target/4 {
+			gain = max(gain, a.speed.usual/speed-1) // after a hiccup there is no need to feel the way back
 		}
-		rate := a.speed() * (1 + min(max(gain, -maxGain), maxGain))
+		rate := speed * (1 + min(max(gain, -maxGain), maxGain))
 		if queue < target/2 {
-			// With no queue, a low speed shows only that the sender's machine fell behind.
-			rate = max(rate, a.rate)
+			rate = max(rate, a.rate) // with no queue, a low speed shows only that the sender's machine fell behind
 		}
 		a.setRate(rate)
-		a.usual += (a.speed() - a.usual) * float64(Tick) / float64(max(usualTime, 4*a.lag()))
 	}
-	a.measured = false
 }
 
 func (a *adaptive) endRound(now time.Duration) {
-	const maxPush = 1024
-	length := now - a.lastRound
-	a.lastRound, a.roundStart, a.roundCount = now, now, 0
-	a.delay.fade()
-	a.delay.fadeStall(length)
-	a.loss.endRound(a.meter.speed())
-	if a.starting {
+	const mostRounds = patience + 10
+	a.roundStart, a.roundCount = now+max(leastLag-a.delay.base, 0), 0
+	if a.starting() {
 		return
 	}
-	least := leastLag
-	if a.push < 1 {
-		least = leastCarefulRound
-	}
-	a.roundStart += max(least-a.delay.base, 0)
 	a.window.Limit(2 * a.flightLimit())
 	if a.delay.queue() >= a.target()*3/4 {
 		a.shortRounds = 0
-		a.push = min(a.push*math.Exp(min(float64(length)/float64(recoveryTime), 1)), 1)
-		return
+	} else if a.ceiling.emptyRounds > patience || !a.drain.active() && !a.atCeiling() {
+		a.shortRounds = min(a.shortRounds+1, mostRounds)
 	}
-	a.shortRounds++
-	if a.shortRounds > patience && a.loss.recent.surprise(&a.loss.background) < 0.5 {
-		a.push = min(2*a.push, maxPush)
-	}
+	a.probeCeiling(now)
 }
-
-func scale(d time.Duration, by float64) time.Duration { return time.Duration(float64(d) * by) }

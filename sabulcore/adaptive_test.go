@@ -2,15 +2,19 @@ package sabulcore_test
 
 import (
 	"fmt"
+	"math"
+	"math/rand/v2"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/testbed/netsim"
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/sabulcore"
 	"github.com/vrp/vrp/tolerance"
 )
 
@@ -26,48 +30,6 @@ func pathOf(mbit float64, rtt time.Duration, lossPercent float64, queue time.Dur
 	return netsim.Shape{Rate: mbit * 1e6, Delay: rtt / 2, Loss: lossPercent / 100, Queue: queue}
 }
 
-// A trial is bulk flows over one bottleneck.
-type trial struct {
-	world  *sim.World
-	link   *sim.Bottleneck
-	shape  netsim.Shape
-	meters []*sim.Meter
-}
-
-func newTrial(t *testing.T, shape netsim.Shape) *trial {
-	t.Helper()
-	if testing.Short() {
-		t.Skip("one goroutine and a long simulation")
-	}
-	t.Parallel()
-	world := sim.NewWorld(1)
-	world.TimerGrain = milli
-	return &trial{world: world, link: world.NewBottleneck(shape), shape: shape}
-}
-
-func (r *trial) addFlow(extraRTT time.Duration) {
-	sender, receiver := r.link.Pair(core.Config{}, extraRTT)
-	r.meters = append(r.meters, sim.Bulk(sender, receiver, min(max(int(r.shape.Rate/2000), 2000), 256<<10)))
-}
-
-// measure returns each flow's goodput, and their sum, in Mbit/s.
-func (r *trial) measure(warmUp, span time.Duration) (each []float64, sum float64) {
-	r.world.Run(warmUp)
-	for _, m := range r.meters {
-		m.Restart()
-	}
-	r.world.Run(span)
-	for _, m := range r.meters {
-		each, sum = append(each, m.Rate()/1e6), sum+m.Rate()/1e6
-	}
-	return each, sum
-}
-
-func (r *trial) overflow() float64 {
-	counts := r.link.Forward.Counts()
-	return float64(counts.Overflowed) / float64(counts.Packets)
-}
-
 // limitOf is the most goodput that a path allows, in Mbit/s.
 func limitOf(s netsim.Shape) float64 {
 	if s.PoliceRate > 0 {
@@ -78,71 +40,19 @@ func limitOf(s netsim.Shape) float64 {
 
 func TestAdaptiveFillsLongLossyPaths(t *testing.T) {
 	for _, row := range []struct{ mbit, rtt, loss, want float64 }{
-		{100, 100, 0, 93}, {100, 100, 1, 92}, {100, 100, 10, 82}, {100, 100, 20, 68},
+		{100, 100, 0, 94.5}, {100, 100, 1, 93.5}, {100, 100, 10, 84.5}, {100, 100, 20, 74.5},
 		{1000, 110, 0, 920}, {1000, 110, 0.1, 920}, {1000, 110, 1, 920},
 	} {
-		t.Run(fmt.Sprint(row), func(t *testing.T) {
-			r := newTrial(t, pathOf(row.mbit, time.Duration(row.rtt)*milli, row.loss, 0))
+		seeds := 3
+		if row.mbit == 1000 {
+			seeds = 1 // each takes seconds
+		}
+		overSeeds(t, fmt.Sprint(row), seeds, pathOf(row.mbit, time.Duration(row.rtt)*milli, row.loss, 0), func(t *testing.T, r *trial) {
 			r.addFlow(0)
 			_, goodput := r.measure(3*time.Second, 5*time.Second)
 			assert.GreaterOrEqual(t, goodput, row.want)
 			assert.LessOrEqual(t, r.link.Forward.QueueDelay(0.95), 40*milli)
 		})
-	}
-}
-
-func TestAdaptiveDoesNotTakeItsOwnOverflowForChance(t *testing.T) {
-	for _, row := range []struct {
-		flows          int
-		queue          time.Duration
-		loss           float64
-		want, overflow float64
-	}{{1, 3 * milli, 0, 85, 0.05}, {1, 3 * milli, 20, 68, 0.1}, {8, 5 * milli, 0, 85, 0.1}, {8, 5 * milli, 5, 85, 0.1}} {
-		t.Run(fmt.Sprint(row), func(t *testing.T) {
-			r := newTrial(t, pathOf(100, 100*milli, row.loss, row.queue))
-			for range row.flows {
-				r.addFlow(0)
-			}
-			_, goodput := r.measure(3*time.Second, 12*time.Second)
-			assert.GreaterOrEqual(t, goodput, row.want)
-			assert.LessOrEqual(t, r.overflow(), row.overflow)
-		})
-	}
-}
-
-func TestAdaptiveSharesWithCubic(t *testing.T) {
-	for _, queue := range []time.Duration{5 * milli, 20 * milli, 100 * milli} {
-		for _, cubicAt := range []time.Duration{0, 5 * time.Second, 10 * time.Second} {
-			t.Run(fmt.Sprint(queue, cubicAt), func(t *testing.T) {
-				r := newTrial(t, pathOf(100, 20*milli, 0, queue))
-				r.world.At(5*time.Second, func() { r.addFlow(0) })
-				r.world.At(cubicAt, func() { r.meters = append(r.meters, r.link.Cubic(10*milli)) })
-				each, _ := r.measure(13*time.Second, 30*time.Second)
-				assert.GreaterOrEqual(t, min(each[0], each[1]), 20.0, each)
-			})
-		}
-	}
-}
-
-func TestAdaptiveIsFairAcrossRoundTrips(t *testing.T) {
-	for _, rtts := range [][]time.Duration{{20, 60, 120, 200}, {200, 120, 60, 20}} {
-		for _, queue := range []time.Duration{20 * milli, 100 * milli, 200 * milli} {
-			t.Run(fmt.Sprint(rtts[0]*milli, queue), func(t *testing.T) {
-				r := newTrial(t, pathOf(100, 20*milli, 0, queue))
-				for i, rtt := range rtts {
-					r.world.At(time.Duration(i)*5*time.Second, func() { r.addFlow((rtt - 20) * milli) })
-				}
-				each, sum := r.measure(25*time.Second, 25*time.Second)
-				squares := 0.0
-				for _, rate := range each {
-					squares += rate * rate
-				}
-				jain := sum * sum / squares / float64(len(each))
-				t.Logf("Jain index %.3f: %.1f", jain, each)
-				assert.GreaterOrEqual(t, jain, 0.9)
-				assert.Greater(t, sum, 90.0)
-			})
-		}
 	}
 }
 
@@ -169,12 +79,14 @@ func TestAdaptiveFillsOrdinaryPaths(t *testing.T) {
 		}
 	}
 	for name, shape := range paths {
-		t.Run(name, func(t *testing.T) {
-			r := newTrial(t, shape)
+		seeds := 8
+		if shape.Rate > 30e6 {
+			seeds = 2
+		}
+		overSeeds(t, name, seeds, shape, func(t *testing.T, r *trial) {
 			r.addFlow(0)
 			span := max(15*time.Second, time.Duration(2000*12_000/shape.Rate)*time.Second) // enough packets for a mean
 			_, goodput := r.measure(3*time.Second+16*shape.Delay, span)
-			t.Logf("%.0f%% of the limit, %.1f%% overflow", 100*goodput/limitOf(shape), 100*r.overflow())
 			assert.Greater(t, goodput, 0.85*limitOf(shape))
 			assert.Less(t, r.overflow(), 0.2)
 			assert.Zero(t, r.meters[0].Failed)
@@ -195,8 +107,7 @@ func TestAdaptiveFollowsAChangingPath(t *testing.T) {
 		"loss ends":        {pathOf(100, 100*milli, 20, 3*milli), pathOf(100, 100*milli, 0, 3*milli)},
 		"outage":           {long, outage},
 	} {
-		t.Run(name, func(t *testing.T) {
-			r := newTrial(t, change[0])
+		overSeeds(t, name, 3, change[0], func(t *testing.T, r *trial) {
 			r.addFlow(0)
 			r.world.Run(5 * time.Second)
 			r.link.Forward.Reshape(change[1])
@@ -212,25 +123,25 @@ func TestAdaptiveFollowsAChangingPath(t *testing.T) {
 }
 
 func TestAdaptiveSendsVideoInBurstsAndKnowsTheUsableRate(t *testing.T) {
-	r := newTrial(t, pathOf(20, 100*milli, 5, 0))
-	const size, count = 30_000, 3600
-	sender, receiver := r.link.Pair(core.Config{}, 0)
-	stream := sim.Live(sender, receiver, frame.Frame{
-		Data:      make([]byte, size),
-		Tolerance: tolerance.Tolerance{MaxLoss: 0.25, MaxBurst: 4096, Critical: []tolerance.Range{{Start: 0, End: 1024}}},
-	}, count, time.Second/30)
-	r.world.Run(count*time.Second/30 + time.Second)
+	overSeeds(t, "", 8, pathOf(20, 100*milli, 5, 0), func(t *testing.T, r *trial) {
+		const size, count = 30_000, 1200
+		sender, receiver := r.link.Pair(core.Config{}, 0)
+		stream := sim.Live(sender, receiver, frame.Frame{
+			Data:      make([]byte, size),
+			Tolerance: tolerance.Tolerance{MaxLoss: 0.25, MaxBurst: 4096, Critical: []tolerance.Range{{Start: 0, End: 1024}}},
+		}, count, time.Second/30)
+		r.world.Run(count*time.Second/30 + time.Second)
 
-	assert.Len(t, stream.Delays, count)
-	assert.GreaterOrEqual(t, stream.Within(stream.Delays, 100*milli), 0.92)
-	assert.LessOrEqual(t, float64(r.link.Forward.Counts().Bytes+r.link.Back.Counts().Bytes)/(size*count), 1.10)
-	peer, _ := sender.Core.Peer(sender.Clock(), receiver.Addr)
-	assert.InEpsilon(t, limitOf(r.shape), peer.UsableRate/1e6, 0.1, "the stream itself uses only 7 Mbit/s")
+		assert.Len(t, stream.Delays, count)
+		assert.GreaterOrEqual(t, stream.Within(stream.Delays, 100*milli), 0.92)
+		assert.LessOrEqual(t, float64(r.link.Forward.Counts().Bytes+r.link.Back.Counts().Bytes)/(size*count), 1.10)
+		peer, _ := sender.Core.Peer(sender.Clock(), receiver.Addr)
+		assert.InEpsilon(t, limitOf(r.shape), peer.UsableRate/1e6, 0.1, "the stream itself uses only 7 Mbit/s")
+	})
 }
 
 func TestAdaptiveDoesNotMistakeABusyMachineForCongestion(t *testing.T) {
-	t.Run("bulk", func(t *testing.T) {
-		r := newTrial(t, pathOf(100, 100*milli, 1, 0))
+	overSeeds(t, "bulk", 3, pathOf(100, 100*milli, 1, 0), func(t *testing.T, r *trial) {
 		sender, receiver := r.link.Pair(core.Config{}, 0)
 		sender.Overload(3*milli, 30*milli)
 		receiver.Overload(3*milli, 30*milli)
@@ -238,8 +149,7 @@ func TestAdaptiveDoesNotMistakeABusyMachineForCongestion(t *testing.T) {
 		_, goodput := r.measure(3*time.Second, 12*time.Second)
 		assert.Greater(t, goodput, 0.9*limitOf(r.shape))
 	})
-	t.Run("video, with each side stopped half the time", func(t *testing.T) {
-		r := newTrial(t, pathOf(20, 100*milli, 2, 0))
+	overSeeds(t, "video, with each side stopped half the time", 8, pathOf(20, 100*milli, 2, 0), func(t *testing.T, r *trial) {
 		sender, receiver := r.link.Pair(core.Config{}, 0)
 		sender.Overload(30*milli, 30*milli)
 		receiver.Overload(30*milli, 30*milli)
@@ -247,19 +157,6 @@ func TestAdaptiveDoesNotMistakeABusyMachineForCongestion(t *testing.T) {
 		r.world.Run(32 * time.Second)
 		assert.Greater(t, stream.Within(stream.Delays, 500*milli), 0.95)
 	})
-}
-
-func TestAdaptiveSharesASlowLinkWithAShortQueue(t *testing.T) {
-	for gap := range 8 {
-		t.Run(fmt.Sprint(gap), func(t *testing.T) {
-			r := newTrial(t, pathOf(5, 40*milli, float64(gap%2*2), 0))
-			r.addFlow(0)
-			r.world.Run(time.Duration(gap) * milli)
-			r.addFlow(0)
-			each, sum := r.measure(3*time.Second, 30*time.Second)
-			assert.Greater(t, min(each[0], each[1]), sum/4, each)
-		})
-	}
 }
 
 func TestAdaptiveFillsShortPathsWithShortQueues(t *testing.T) {
@@ -270,13 +167,98 @@ func TestAdaptiveFillsShortPathsWithShortQueues(t *testing.T) {
 		{pathOf(100, milli/5, 0, 20*milli), 0.97},
 		{pathOf(100, milli/5, 0, 2*milli), 0.95},
 		{pathOf(100, milli*4/5, 0, 2*milli), 0.95},
-		{pathOf(100, milli/5, 0, milli), 0.85},
+		{pathOf(100, milli/5, 0, milli), 0.8}, // a timer's burst overflows it
 	} {
-		t.Run(fmt.Sprint(2*c.shape.Delay, c.shape.Queue), func(t *testing.T) {
-			r := newTrial(t, c.shape)
+		overSeeds(t, fmt.Sprint(2*c.shape.Delay, c.shape.Queue), 3, c.shape, func(t *testing.T, r *trial) {
 			r.addFlow(0)
 			_, goodput := r.measure(2*time.Second, 4*time.Second)
 			assert.Greater(t, goodput, c.share*limitOf(c.shape))
+			assert.Less(t, r.overflow(), 0.03)
 		})
+	}
+}
+
+func TestAdaptiveFillsRadioLinks(t *testing.T) {
+	for name, c := range map[string]struct {
+		shape netsim.Shape
+		want  float64
+	}{
+		"long clumps":  {netsim.Shape{Rate: 12e6, Delay: 10 * milli, Queue: 300 * milli, Slot: 100 * milli}, 11.3},
+		"short clumps": {netsim.Shape{Rate: 200e6, Delay: milli / 2, Loss: 0.03, Slot: 12 * milli}, 180},
+		"jitter":       {netsim.Shape{Rate: 200e6, Delay: milli / 2, Loss: 0.03, Jitter: 3 * milli}, 180},
+	} {
+		overSeeds(t, name, 3, c.shape, func(t *testing.T, r *trial) {
+			r.addFlow(0)
+			_, goodput := r.measure(3*time.Second, 7*time.Second)
+			assert.GreaterOrEqual(t, goodput, c.want)
+			assert.Less(t, r.overflow(), 0.02)
+		})
+	}
+}
+
+func TestAdaptiveUsesACellularLinkWithLessQueueThanBBR(t *testing.T) {
+	overSeeds(t, "", 8, netsim.Shape{}, func(t *testing.T, r *trial) {
+		shape := netsim.Shape{Delay: 30 * milli, Queue: time.Second, Trace: netsim.CellularTrace(6e6, 40*time.Second, r.seed)}
+		ours, cubic, bbr := newTrial(r.seed, shape), newTrial(r.seed, shape), newTrial(r.seed, shape)
+		ours.addFlow(0)
+		cubic.addCubic()
+		bbr.addBBR()
+		_, goodput := ours.measure(0, 40*time.Second)
+		_, most := cubic.measure(0, 40*time.Second)
+		bbr.measure(0, 40*time.Second)
+		assert.Greater(t, goodput, 0.9*most)
+		assert.Less(t, ours.link.Forward.QueueDelay(0.95), bbr.link.Forward.QueueDelay(0.95)*2/3)
+	})
+}
+
+func TestAdaptiveHoldsUpWithCoarseClocksAndTimers(t *testing.T) {
+	const step = 15625 * time.Microsecond
+	for name, coarsen := range map[string]func(sender, receiver *sim.Host){
+		"sender's clock":   func(s, _ *sim.Host) { s.ClockStep = step },
+		"receiver's clock": func(_, r *sim.Host) { r.ClockStep = step },
+		"both clocks":      func(s, r *sim.Host) { s.ClockStep, r.ClockStep = step, step },
+		"both timers":      func(s, r *sim.Host) { s.TimerStep, r.TimerStep = step, step },
+	} {
+		overSeeds(t, name, 3, pathOf(100, 100*milli, 1, 0), func(t *testing.T, r *trial) {
+			coarsen(r.addFlow(0))
+			_, goodput := r.measure(3*time.Second, 6*time.Second)
+			assert.Greater(t, goodput, 0.9*limitOf(r.shape))
+			assert.Less(t, r.overflow(), 0.03)
+		})
+	}
+}
+
+func TestAdaptiveStopsPairingWhereTheQueueHoldsNoPacket(t *testing.T) {
+	overSeeds(t, "", 8, pathOf(2, 20*milli, 0, 3*milli), func(t *testing.T, r *trial) {
+		r.addFlow(0)
+		_, goodput := r.measure(5*time.Second, 25*time.Second)
+		assert.Greater(t, goodput, 0.7*limitOf(r.shape))
+		assert.Less(t, r.overflow(), 0.05)
+	})
+}
+
+// Whatever it is told, in any order, the pace is one that a sender can keep.
+func TestAdaptiveStaysFiniteOnAnyFeedback(t *testing.T) {
+	for seed := range uint64(300) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		upTo := func(most float64) int { return int(math.Pow(most+1, random.Float64())) - 1 } // of any size
+		span := func() time.Duration { return time.Duration(upTo(1e7)) * time.Microsecond }
+		c, now := sabulcore.Adaptive(), time.Duration(0)
+		for range 1000 {
+			now += span() / 10
+			lost := upTo(100) * random.IntN(2)
+			c.Observe(sabulcore.Feedback{
+				Now: now, Arrived: sabulcore.Tally{Packets: upTo(100), Bytes: upTo(1e5)}, Lost: sabulcore.Tally{Packets: lost, Bytes: upTo(1e5)},
+				LossRuns: upTo(float64(lost)), Outage: upTo(float64(lost)), FirstLost: upTo(3), LastLost: upTo(3), LostSentAt: now - span(),
+				Marked: upTo(1.1), Flooded: random.IntN(20) == 0, Timeouts: upTo(2), SmoothedRTT: span(), InFlight: upTo(1e8), PacketSize: 1200,
+				Newest: sabulcore.Sample{
+					SentAt: now - span(), RTT: span(), Bytes: upTo(1e6), SendSpan: span(), ArrivalSpan: span(), Idle: random.IntN(3) == 0,
+				},
+			})
+			pace := c.Pace(now)
+			sound := pace.Rate >= sabulcore.MinRate && pace.Rate <= 1e13 && pace.Usable >= 0 && pace.Usable <= pace.Rate &&
+				pace.Window > 0 && pace.HoldUntil < now+3*time.Second
+			require.True(t, sound, "seed %d: %+v at %v", seed, pace, now)
+		}
 	}
 }

@@ -2,13 +2,14 @@
 // window and loss list of SABUL (Gu, Grossman and others). An endpoint keeps a controller and a
 // pacer for each peer, under every frame.
 //
-// Nothing here reads a clock: times are durations since a start of the caller's choice.
+// Nothing here reads a clock: times are durations since a start of the caller's choice. An endpoint
+// chooses a whole minute of the wall clock, so that controllers on different hosts can act together.
 // Rates are in bits a second, and sizes in bytes, of UDP payload.
 package sabulcore
 
 import "time"
 
-// Tick is the fixed clock on which controllers adjust their rate, SABUL's SYN interval.
+// Tick is the fixed clock on which the papers' laws adjust their rate, SABUL's SYN interval.
 // It does not depend on the round trip, so that near and far senders adjust equally often.
 const Tick = 10 * time.Millisecond
 
@@ -32,11 +33,15 @@ type Pace struct {
 	Window int
 	// Usable is the rate that the path is thought to carry, for the statistics. Zero is unknown.
 	Usable float64
+	// BaseRTT is the round trip that the sender could not shorten by slowing down. Zero is unknown.
+	BaseRTT time.Duration
 	// HoldUntil stops new packets until that time.
 	HoldUntil time.Duration
 	// Pairs sends every sixteenth packet and the next back to back, so that Feedback.PairGap
 	// shows the bottleneck's speed.
 	Pairs bool
+	// Burst is the fewest packets that leave back to back, if there are so many to send.
+	Burst int
 }
 
 // MinRate is the slowest pace, about a packet a second. Below it a path could not be measured.
@@ -53,6 +58,15 @@ type Feedback struct {
 	LossRuns int
 	// LostSentAt is when the newest of them was sent.
 	LostSentAt time.Duration
+	// Outage is how many of them were lost because, for a while, nothing passed at all.
+	Outage int
+	// FirstLost counts the bursts, of packets sent back to back, that lost their first packet and
+	// not their last. LastLost counts the reverse. Chance causes both alike, and a full queue only LastLost.
+	FirstLost, LastLost int
+	// Marked counts the packets that arrived with ECN's mark of congestion.
+	Marked int
+	// Flooded says that junk is crowding the peer's socket, so that loss says nothing of the path.
+	Flooded bool
 	// Timeouts counts the timeouts in a row. If it is not zero, nothing arrived.
 	Timeouts int
 

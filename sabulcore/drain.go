@@ -1,100 +1,150 @@
 package sabulcore
 
-import "time"
-
-const (
-	// drainEvery is how long a queue may stand before it is emptied. Senders that share it count from
-	// the same moment, when it was last empty, so they drain together with no word between them.
-	drainEvery = 2 * time.Second
-	// drainShare is the share of the rate that is sent in a drain.
-	drainShare = 0.5
+import (
+	"cmp"
+	"time"
 )
 
-// A drain is a short spell at half the rate. It empties the queue, so what delay and loss remain
-// are the path's own. The link stays busy while the queue runs out, so it costs little.
-//
-// If the delay does not fall, the route has changed or another kind of sender keeps the queue.
-// Either way the sender takes that delay as its base, and so is not starved by it.
+const (
+	// drainEvery spaces the drains. They fall on its multiples, so that all senders whose clocks are
+	// right drain together, with no word between them.
+	drainEvery = 2 * time.Second
+	// maxPause bounds the pause of all but a slow sender.
+	maxPause = 100 * time.Millisecond
+	// leastWatch is how long a drain waits for the pauses of senders farther away to show.
+	leastWatch = 200 * time.Millisecond
+	// surge is the multiple of the target at which a queue that lasts a round trip is drained at once.
+	surge = 3.5
+	// ownShare is the share of the traffic from which a queue counts as that of our own kind.
+	ownShare = 0.6
+)
+
+// A drain is a pause a little longer than the queue. The link stays busy while that runs out, so it costs
+// little. The delay falls by the length of the pause times the share of the traffic that paused, until
+// it reaches the path's own. So a drain shows both the base round trip and whose the queue is.
 type drain struct {
-	active       bool
-	rate, before float64
-	// The queue runs out from start to emptied. The packets sent from then to end are the evidence.
-	start, emptied, end time.Duration
-	evidence
-	rtts    time.Duration // the sum of the evidence's round trips
-	samples int
+	start, resume, end time.Duration // end is zero unless one is under way
+	base, floor        time.Duration // as they were believed to be
+	before, after      time.Duration // the round trip before the pause, and the least since
+	settled            time.Duration // the standing round trip soon after it
+	usual              float32       // the speed before it
+	scheduled          bool
+
+	dig     time.Duration // is added to the pause, in search of a floor that has not been reached
+	due     time.Duration // the last multiple of drainEvery
+	emptyAt time.Duration // when the last packet to find no queue was sent
+	quietAt time.Duration // when there was last no surge
 }
 
-func (a *adaptive) drainQueue(now time.Duration) {
-	a.beginDrain(now, a.rate, a.delay.queue()/2+Tick)
+func (d *drain) active() bool { return d.end > 0 }
+
+// interrupts reports whether the pause lies in the stretch.
+func (d *drain) interrupts(s *Sample) bool {
+	return s.SentAt >= d.resume && s.SentAt-s.SendSpan < d.resume
 }
 
-func (a *adaptive) beginDrain(now time.Duration, rate float64, evidence time.Duration) {
-	emptied := now + scale(a.delay.queue(), 1/(1-drainShare))
-	a.starting = false
-	a.drain = drain{
-		active: true, rate: max(rate*drainShare, MinRate), before: a.rate,
-		start: now, emptied: emptied, end: emptied + evidence,
+// disturbs reports whether the packet may have had room that others' pauses left.
+func (d *drain) disturbs(s *Sample) bool { return d.active() && d.scheduled && s.SentAt >= d.start }
+
+func (d *drain) share() float64 { return float64(d.before-d.after) / float64(d.resume-d.start) }
+
+// watchQueue begins and ends drains.
+func (a *adaptive) watchQueue(f *Feedback) {
+	s, d, delay := &f.Newest, &a.drain, &a.delay
+	if d.active() {
+		a.watchDrain(f)
+	}
+	if s.RTT < delay.floor+calmQueue {
+		d.emptyAt = s.SentAt
+	}
+	usual := fairTarget(max(a.speed.usual, a.rate))
+	if delay.queue() < scale(usual, surge)+Tick/2+delay.holdUp+a.rivalry.allowance(delay.base) {
+		d.quietAt = max(d.quietAt, f.Now)
+	}
+	due := f.Now.Truncate(drainEvery)
+	// A sender that was silent when it was due has missed its turn.
+	onTime := due > d.due && d.due > 0 && f.Now-due < drainEvery/4
+	d.due = max(due, 1)
+	switch {
+	case onTime && d.start == 0 && a.speed.backlogged():
+		// A newcomer may have taken others' queue for the path's own delay.
+		d.dig = min(delay.standing()/2, maxPause)
+		a.beginDrain(f.Now, true)
+	case onTime && f.Now-d.emptyAt > drainEvery/2:
+		a.beginDrain(f.Now, true)
+	case !d.active() && s.SentAt > d.quietAt:
+		a.beginDrain(f.Now, false)
 	}
 }
 
-// pipe is what the path holds with no queue.
-func (a *adaptive) pipe() int {
-	return int(min(bytesIn(a.delay.base+Tick/2, a.rate), maxWindow)) + 2*a.packet
+func (a *adaptive) beginDrain(now time.Duration, scheduled bool) {
+	d, delay := &a.drain, &a.delay
+	queue := delay.queue()
+	if a.rivalry.active() {
+		queue = delay.standing() / 5 // enough to measure the share by
+	}
+	pause := min(queue+queue/4, max(maxPause, 2*fairTarget(a.rate))) + min(d.dig, delay.standing()/2, 5*maxPause) + time.Millisecond
+	d.start, d.resume, d.end = now, now+pause, now+pause+max(a.lag(), leastWatch)
+	d.base, d.floor, d.before, d.after, d.settled = delay.base, delay.floor, delay.standing(), 0, 0
+	d.usual, d.scheduled = float32(a.speed.usual), scheduled
 }
 
 func (a *adaptive) watchDrain(f *Feedback) {
-	d, s := &a.drain, &f.Newest
-	d.add(countSince(f, d.emptied), a.delay.quiet())
-	if a.alarm.active && a.alarm.checks == 0 && s.SentAt < d.start {
-		a.weighAlarm(f)
-	}
-	switch {
-	case s.RTT == 0:
+	s, d := &f.Newest, &a.drain
+	if s.SentAt < d.resume {
+		d.before = max(d.before, s.RTT-a.delay.jitter()/2)
 		return
-	case s.SentAt < d.start:
-		// These still show the full rate. If the path has narrowed, the drain must follow it down.
-		if a.alarm.active {
-			a.setRate(min(a.rate, a.speed()))
-			d.rate = max(min(d.rate, a.rate*drainShare), MinRate)
-		} else { // and back up, if it was only a machine that stalled
-			a.setRate(min(d.before, a.speed()))
-			d.rate = max(a.rate*drainShare, MinRate)
-		}
-	case s.SentAt >= d.emptied:
-		d.rtts += s.RTT
-		d.samples++
 	}
-	// The queue was longer than the round trips had shown, while more than the pipe is in flight.
-	if late := f.Now - d.emptied; late > 0 && f.Now < d.end && f.InFlight > a.pipe()+a.packet {
-		d.emptied, d.end = f.Now, d.end+late
+	if d.after == 0 {
+		a.delay.restart(f.Now, s.RTT)
 	}
-	if s.SentAt >= d.end && !a.checkAgain(f.Now) {
-		a.endDrain(f.Now, s.SentAt)
+	d.after = min(cmp.Or(d.after, s.RTT), s.RTT)
+	if d.settled == 0 && s.SentAt >= d.resume+a.lag()*2/3 {
+		d.settled = a.delay.standing()
+	}
+	if s.SentAt >= d.end {
+		a.endDrain(f.Now)
 	}
 }
 
-func (a *adaptive) endDrain(now, sentAt time.Duration) {
-	d := &a.drain
-	base := d.rtts / time.Duration(max(d.samples, 1))
-	if a.alarm.active {
-		a.answerAlarm()
-	} else {
-		a.loss.learn(&d.evidence, blindLoss)
-		a.push = min(a.push, 1)
-		if rise := base - a.delay.base; rise > a.fullTarget() && rise > (a.delay.peak-a.delay.base)*3/4 {
-			// The delay was no queue of ours, and the pause that it made in the arrivals no narrowing.
-			a.meter = speedometer{}
-			a.setRate(d.before)
-		} else if a.rate < a.usual*drainShare { // no hiccup: the path has narrowed
-			a.usual = a.rate
+func (a *adaptive) endDrain(now time.Duration) {
+	d, delay := &a.drain, &a.delay
+	// Packets that keep their order all suffer nearly the most jitter, except for the first after a pause.
+	d.after = max(d.after, min(d.settled, d.after+delay.jitter()))
+	share, left, noise, dug := d.share(), d.after-d.base, delay.noise(), d.dig > 0
+	d.end, d.dig, d.quietAt = 0, 0, now
+	switch {
+	case share >= ownShare && d.before-d.after > noise:
+		// The pause is a quarter longer than the queue, so a drain that reaches the floor shows a share of 0.8.
+		if share < 0.9 && left > -calmQueue/2 && left < noise {
+			delay.base, delay.floor = d.after, d.after
+		} else if (d.after-d.floor).Abs() > noise && !a.rivalry.sure() {
+			d.dig = 2 * (d.resume - d.start)
+		}
+		a.rivalry.onOwnQueue()
+	case d.after-delay.floor < noise:
+		delay.base, a.rivalry = d.after, rivalry{}
+	case dug, d.before-delay.floor < fairTarget(a.rate)/2, left < noise && a.rivalry.strikes == 0:
+		// It may have run out of queue, or the queue is too short to hold us back.
+	default:
+		// Whether the route has changed or another kind of sender keeps the queue, yielding will not shorten it.
+		delay.base = d.after
+		a.followRoute(left)
+		if d.scheduled && d.before-delay.floor > 3*delay.jitter() {
+			a.rivalry.onForeignQueue(share, d.before)
 		}
 	}
-	if d.calm.packets < d.all.packets/4 && d.all.rate() > a.loss.background.background()+mildExcess {
-		base = min(base, a.delay.base) // a queue that still overflows is no base to build on
+}
+
+// followRoute goes back to the speed before a rise in delay, if the drain left that as it was.
+func (a *adaptive) followRoute(rise time.Duration) {
+	d, usual := &a.drain, float64(a.drain.usual)
+	if a.rivalry.strikes > 0 || rise < 3*fairTarget(usual) || (d.before-d.after).Abs() > fairTarget(usual)+a.delay.noise() {
+		return
 	}
-	a.delay.rebase(now, sentAt, base)
-	a.loss.restart(sentAt)
-	a.drain, a.alarm = drain{}, alarm{}
-	a.shortRounds, a.roundStart, a.roundCount = 0, now, 0
+	c := &a.ceiling
+	c.window *= float64(a.delay.window()) / float64(max(d.base, leastLag))
+	c.peak = max(c.peak, c.window)
+	a.delay.holdUp = 0
+	a.resume(usual)
 }

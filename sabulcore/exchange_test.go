@@ -11,7 +11,7 @@ import (
 // goes, so that it seems to have crossed a path of 100 Mbit/s.
 func TestAdaptiveReadsNoLessThanAnExchangeCarries(t *testing.T) {
 	const step, bytes, carried = 100 * time.Microsecond, 12_500, 1e9
-	a := &adaptive{rate: 2 * carried, push: 1}
+	a := &adaptive{rate: 2 * carried}
 	for i := range 5000 {
 		now := time.Duration(i+1) * step
 		s := Sample{SentAt: now - step, Size: 250, RTT: step, Bytes: bytes, SendSpan: step, ArrivalSpan: step, Idle: true}
@@ -20,6 +20,6 @@ func TestAdaptiveReadsNoLessThanAnExchangeCarries(t *testing.T) {
 		}
 		a.Observe(Feedback{Now: now, Arrived: Tally{Packets: 10, Bytes: s.Bytes}, Newest: s, SmoothedRTT: step, PacketSize: 1472})
 	}
-	assert.Greater(t, a.speed(), 0.8*carried)
+	assert.Greater(t, a.arrivalSpeed(), 0.8*carried)
 	assert.Greater(t, a.rate, carried)
 }

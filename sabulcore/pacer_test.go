@@ -88,3 +88,16 @@ func TestPacerCreditsAllOfALongWait(t *testing.T) {
 	assert.InDelta(t, 13_999, p.Credit(), 1e-6)
 	assert.True(t, p.Advance(wait+2*catchUp, rate), "it overslept")
 }
+
+func TestPacerKeepsItsRateOnATimerThatIsAlwaysLate(t *testing.T) {
+	const step, rate, packet = 15625 * time.Microsecond, 80e6, 1000
+	var p Pacer
+	sent := 0
+	for now := step; now <= 10*time.Second; now += step {
+		for p.Advance(now, rate); p.Credit() >= 0; sent += packet {
+			p.Spend(packet)
+		}
+		p.Wait(0)
+	}
+	assert.InEpsilon(t, rate/8*10, sent, 0.01)
+}

@@ -5,76 +5,100 @@ import (
 	"time"
 )
 
-// speedometer measures SABUL's arrival speed, as sums that fade over a horizon.
-// It counts lost packets as having passed, so that random loss leaves it unmoved.
-type speedometer struct {
-	bytes, sending, arriving float64 // the spans in seconds
-	suspect                  Sample
+const (
+	// usualTime is how long the speed before a hiccup is remembered.
+	usualTime = time.Second
+	// pauseWeight is how much a pause ages the measured speed, against sending for as long.
+	pauseWeight = 0.15
+)
+
+// A speedGauge measures SABUL's arrival speed. It counts lost packets as having passed, so that random
+// loss leaves it unmoved.
+type speedGauge struct {
+	busy, all speedometer // of the stretches with no pause, and of all
+	usual     float64     // the busy speed, averaged over usualTime
+	pauses    float32     // the share of recent stretches that were application-limited
+	passed    float32     // the bytes of busy that arrived
 }
 
-// skip notes a stretch that is not measured.
-func (m *speedometer) skip() { m.suspect = Sample{} }
-
-// add measures a stretch. One that was held up counts only together with the next, which either
-// catches up or confirms it.
-func (m *speedometer) add(s Sample, horizon time.Duration) {
-	if held := m.suspect; held.Bytes > 0 {
-		s.Bytes, s.SendSpan, s.ArrivalSpan = s.Bytes+held.Bytes, s.SendSpan+held.SendSpan, s.ArrivalSpan+held.ArrivalSpan
-		m.skip()
-	} else if speed := m.speed(); speed > 0 && s.ArrivalSpan > 2*timeFor(float64(s.Bytes), speed)+Tick/2 {
-		m.suspect = s
+// addAny takes every stretch.
+func (g *speedGauge) addAny(f *Feedback, horizon time.Duration) {
+	const weight = 1.0 / 16
+	g.all.add(&f.Newest, horizon)
+	g.pauses *= 1 - weight
+	if !f.Newest.Idle {
 		return
 	}
-	keep := math.Exp(-float64(max(s.SendSpan, s.ArrivalSpan)) / float64(horizon))
+	g.pauses += weight
+	g.busy.unfaded += scale(f.Newest.SendSpan, pauseWeight)
+	// In an exchange the few stretches without a pause are bursts that the peer read in two goes, and
+	// they seem slow. The path is at least as fast as what it carries, pauses and all.
+	if busy, all := g.busy.speed(), g.all.speed(); busy > 0 && all > busy {
+		g.set(all)
+	}
+}
+
+// addBusy takes one that shows the path's speed, and gives it that weight in the usual one.
+func (g *speedGauge) addBusy(f *Feedback, horizon time.Duration, weight float64) {
+	keep := g.busy.add(&f.Newest, horizon)
+	g.passed = g.passed*float32(keep) + float32(min(f.Arrived.Bytes, f.Newest.Bytes))
+	if speed := g.busy.speed(); speed > 0 {
+		g.usual += (speed - g.usual) * weight
+	}
+}
+
+// set makes the busy speed rate.
+func (g *speedGauge) set(rate float64) {
+	share := g.passedShare()
+	g.busy.arriving = max(g.busy.arriving, leastMeasured.Seconds())
+	g.busy.bytes, g.busy.measured = rate/8*g.busy.arriving, leastMeasured
+	g.passed = float32(g.busy.bytes * share)
+}
+
+func (g *speedGauge) passedShare() float64 { return min((float64(g.passed)+1)/(g.busy.bytes+1), 1) }
+
+func (g *speedGauge) mostlyPauses() bool { return g.pauses > 0.75 }
+
+func (g *speedGauge) backlogged() bool { return g.pauses < 0.1 }
+
+// leastMeasured is the span of arrivals from which a speed is believed.
+const leastMeasured = time.Millisecond
+
+// A speedometer is sums that fade over a horizon.
+type speedometer struct {
+	bytes, sending, arriving float64 // the spans in seconds
+	unfaded                  time.Duration
+	measured                 time.Duration // in all, up to leastMeasured
+}
+
+// add returns the share of the earlier sums that it kept. They do not fade within a burst, which must count whole.
+func (m *speedometer) add(s *Sample, horizon time.Duration) (keep float64) {
+	span := s.ArrivalSpan
+	if speed := m.speed(); speed > 0 {
+		// A link that stalls is not thereby slow, unless it does so again and again.
+		span = min(span, max(horizon/2, 4*timeFor(float64(s.Bytes), speed)))
+	}
+	keep, m.unfaded = 1, m.unfaded+span
+	if s.SendSpan > 0 || m.unfaded > horizon/4 {
+		keep, m.unfaded = math.Exp(-float64(m.unfaded)/float64(horizon)), 0
+	}
 	m.bytes = m.bytes*keep + float64(s.Bytes)
 	m.sending = m.sending*keep + s.SendSpan.Seconds()
-	m.arriving = m.arriving*keep + s.ArrivalSpan.Seconds()
+	m.arriving = m.arriving*keep + span.Seconds()
+	m.measured = min(m.measured+span, leastMeasured)
+	return keep
 }
 
-// speed returns the arrival speed, or zero while too little has been measured.
+// speed returns zero while too little has been measured.
 func (m *speedometer) speed() float64 {
-	if m.arriving < time.Millisecond.Seconds() {
+	const resolution = 50e-6 // seconds
+	if m.measured < leastMeasured || m.bytes < 1 {
 		return 0
 	}
-	return m.bytes * 8 / m.arriving
+	return m.bytes * 8 / max(m.arriving, resolution)
 }
-
-// limit lowers the reading to at most rate.
-func (m *speedometer) limit(rate float64) { m.bytes = min(m.bytes, rate/8*m.arriving) }
-
-// raise lifts the reading to at least rate.
-func (m *speedometer) raise(rate float64) { m.bytes = max(m.bytes, rate/8*m.arriving) }
 
 // stretch returns by how much the traffic was spread out on its way, and that as a ratio.
 func (m *speedometer) stretch() (time.Duration, float64) {
 	return time.Duration((m.arriving - m.sending) * float64(time.Second)), m.arriving / max(m.sending, 1e-9)
-}
-
-// speed returns the arrival speed, or the rate until that is known.
-func (a *adaptive) speed() float64 {
-	if speed := a.meter.speed(); speed > 0 {
-		return speed
-	}
-	return a.rate
-}
-
-func (a *adaptive) observeSpeed(s *Sample) {
-	a.carried.add(*s, a.lag()/2)
-	a.appLimitedShare *= 1 - appLimitedWeight
-	if s.Idle {
-		a.appLimitedShare += appLimitedWeight
-		// In an exchange the few stretches without a pause are bursts that the peer read in two
-		// goes, and they seem slow. The path is at least as fast as what it carries, pauses and all.
-		a.meter.raise(a.carried.speed())
-	}
-	spansOutage := s.SentAt-s.SendSpan < a.loss.judgeFrom && s.SendSpan > a.lag()
-	// The window or the sender's machine made it pause for so long that the path stood idle.
-	stalled := s.SendSpan > max(4*timeFor(float64(s.Bytes), a.rate), Tick/2, 2*(s.RTT-a.delay.base))
-	slowed := a.drain.active && (s.SentAt >= a.drain.start || a.alarm.checks > 0)
-	if !s.Idle && !slowed && !spansOutage && !stalled {
-		a.meter.add(*s, a.lag()/2)
-		a.measured = true
-	} else {
-		a.meter.skip()
-	}
 }

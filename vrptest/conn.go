@@ -9,6 +9,9 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"github.com/vrp/vrp/internal/transport/datagram"
+	"github.com/vrp/vrp/internal/transport/udp"
 )
 
 const (
@@ -19,7 +22,10 @@ const (
 
 // A Conn is a [net.PacketConn] on a [Network] that behaves as a [net.UDPConn] does.
 // Writes never block. Up to 4 MiB of packets wait to be read, and further ones are discarded.
+// An endpoint that is given a Conn itself, and not a wrapper of one, can use ECN.
 type Conn struct {
+	marking
+
 	network *Network
 	local   netip.AddrPort
 
@@ -31,6 +37,8 @@ type Conn struct {
 	writeDeadline time.Time
 	alarm         *time.Timer // wakes readers at readDeadline
 }
+
+type marking = udp.Marking
 
 var _ net.PacketConn = (*Conn)(nil)
 
@@ -48,11 +56,16 @@ func (c *Conn) ReadFrom(b []byte) (int, net.Addr, error) {
 
 // ReadFromUDPAddrPort waits for a packet and copies it to b, dropping what does not fit.
 func (c *Conn) ReadFromUDPAddrPort(b []byte) (int, netip.AddrPort, error) {
+	n, from, _, err := c.read(b)
+	return n, from, err
+}
+
+func (c *Conn) read(b []byte) (int, netip.AddrPort, datagram.ECN, error) {
 	c.network.mu.Lock()
 	defer c.network.mu.Unlock()
 	for {
 		if err := c.usable(c.readDeadline); err != nil {
-			return 0, netip.AddrPort{}, c.opError("read", err)
+			return 0, netip.AddrPort{}, datagram.NotECT, c.opError("read", err)
 		}
 		if len(c.queue) > 0 {
 			break
@@ -63,7 +76,7 @@ func (c *Conn) ReadFromUDPAddrPort(b []byte) (int, netip.AddrPort, error) {
 	c.queue[0] = packet{}
 	c.queue = c.queue[1:]
 	c.queuedBytes -= p.ipBytes()
-	return copy(b, p.data), p.from, nil
+	return copy(b, p.data), p.from, p.ecn, nil
 }
 
 // WriteTo is [Conn.WriteToUDPAddrPort] for a [*net.UDPAddr].
@@ -77,13 +90,17 @@ func (c *Conn) WriteTo(b []byte, addr net.Addr) (int, error) {
 
 // WriteToUDPAddrPort sends b as one packet. As with UDP, success does not mean that it arrives.
 func (c *Conn) WriteToUDPAddrPort(b []byte, to netip.AddrPort) (int, error) {
+	return c.write(b, to, datagram.NotECT)
+}
+
+func (c *Conn) write(b []byte, to netip.AddrPort, ecn datagram.ECN) (int, error) {
 	to = unmap(to)
 	c.network.mu.Lock()
 	defer c.network.mu.Unlock()
 	if err := c.checkWrite(len(b), to); err != nil {
 		return 0, c.opError("write", err)
 	}
-	c.network.send(packet{from: c.local, to: to, data: b})
+	c.network.send(packet{from: c.local, to: to, data: b, ecn: ecn})
 	return len(b), nil
 }
 

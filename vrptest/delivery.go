@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/internal/testbed/netsim"
+	"github.com/vrp/vrp/internal/transport/datagram"
 )
 
 const never = time.Duration(math.MaxInt64)
@@ -23,6 +24,7 @@ type route struct {
 type packet struct {
 	from, to netip.AddrPort
 	data     []byte
+	ecn      datagram.ECN
 }
 
 func (p packet) hosts() hostPair { return hostPair{p.from.Addr(), p.to.Addr()} }
@@ -40,7 +42,7 @@ func (n *Network) wake() {
 // send puts a copy of p on its way.
 func (n *Network) send(p packet) {
 	p.data = bytes.Clone(p.data)
-	for _, at := range n.route(p.hosts()).link.Offer(time.Since(n.start), p.ipBytes()) {
+	for _, at := range n.route(p.hosts()).link.OfferECN(time.Since(n.start), p.ipBytes(), &p.ecn) {
 		n.flying.Push(at, p)
 	}
 	n.deliver()

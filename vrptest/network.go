@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/internal/testbed/netsim"
+	"github.com/vrp/vrp/internal/transport/udp"
 )
 
 // firstDynamicPort starts the range of RFC 6335 from which port 0 picks.
@@ -71,7 +72,7 @@ func (n *Network) Listen(address string) (*Conn, error) {
 	}
 	n.deliver() // what was due before now is not for this listener
 	conn := &Conn{network: n, local: local}
-	conn.changed.L = &n.mu
+	conn.changed.L, conn.marking = &n.mu, udp.NewMarking(conn, conn.read, conn.write)
 	n.conns[local] = conn
 	n.schedule()
 	return conn, nil
@@ -103,7 +104,7 @@ func (n *Network) Counts(from, to netip.Addr) Counts {
 		return Counts{}
 	}
 	c := r.link.Counts()
-	return Counts{Packets: c.Packets, Bytes: c.Bytes, Lost: c.Lost, Overflowed: c.Overflowed, Discarded: r.discarded}
+	return Counts{Packets: c.Packets, Bytes: c.Bytes, Lost: c.Lost, Overflowed: c.Overflowed, Discarded: r.discarded, Marked: c.Marked}
 }
 
 // vacancy returns want if it is free, or for port 0 a free address on the same host.

@@ -2,6 +2,8 @@ package vrptest
 
 import (
 	"fmt"
+	"math"
+	"slices"
 	"time"
 
 	"github.com/vrp/vrp/internal/testbed/netsim"
@@ -36,6 +38,18 @@ type Path struct {
 	// Seed decides the random choices. The same packets, written in the same order at the
 	// same times, meet the same fate.
 	Seed uint64
+
+	// Police, in bit/s, drops what exceeds that rate for longer than a bucket of 100 ms allows.
+	// It delays nothing. Zero is no policer.
+	Police float64
+	// CoDel keeps the queue short as RFC 8289 does. It marks packets that use ECN, and drops others.
+	CoDel bool
+	// Clump holds packets and delivers them together at this interval, as a radio does.
+	Clump time.Duration
+	// Trace, if not empty, replaces Rate with a recorded capacity. Each entry is a time, counted from the
+	// call of [NewNetwork], at which 1,500 bytes may leave the bottleneck; Mahimahi's trace files
+	// list such times in milliseconds. It repeats when it runs out. Queue is then time at its mean rate.
+	Trace []time.Duration
 }
 
 // An Outage lasts from From up to To, both counted from the call of [NewNetwork].
@@ -47,10 +61,12 @@ type Counts struct {
 	Packets, Bytes int64
 	// Lost counts packets taken by Loss, an outage or the MTU.
 	Lost int64
-	// Overflowed counts packets that found the bottleneck's queue full.
+	// Overflowed counts packets that found the queue full, or that CoDel or the policer dropped.
 	Overflowed int64
 	// Discarded counts arrivals that found no listener, or its receive queue full.
 	Discarded int64
+	// Marked counts packets that CoDel marked.
+	Marked int64
 }
 
 // shape checks p and returns one direction of it.
@@ -59,9 +75,16 @@ func (p Path) shape() (netsim.Shape, error) {
 	if p.RTT < 0 || p.RTT > maxRTT {
 		return netsim.Shape{}, fmt.Errorf("vrptest: invalid RTT %v: want 0 to %v", p.RTT, maxRTT)
 	}
+	if p.Clump < 0 || p.Clump > maxRTT {
+		return netsim.Shape{}, fmt.Errorf("vrptest: invalid Clump %v: want 0 to %v", p.Clump, maxRTT)
+	}
+	if p.Police != 0 && (!(p.Police >= 1) || math.IsInf(p.Police, 1)) {
+		return netsim.Shape{}, fmt.Errorf("vrptest: invalid Police %v: want 0, or a finite rate of at least 1 bit/s", p.Police)
+	}
 	shape := netsim.Shape{
 		Rate: p.Rate, Delay: p.RTT / 2, Queue: p.Queue, Loss: p.Loss, Burst: p.Burst,
 		Jitter: p.Jitter, Reorder: p.Reorder, Duplicate: p.Duplicate, MTU: p.MTU,
+		PoliceRate: p.Police, CoDel: p.CoDel, Slot: p.Clump, Trace: slices.Clone(p.Trace),
 	}
 	for _, o := range p.Outages {
 		shape.Outages = append(shape.Outages, netsim.Span(o))

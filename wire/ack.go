@@ -2,6 +2,7 @@ package wire
 
 import (
 	"encoding/binary"
+	"math"
 	"time"
 )
 
@@ -31,7 +32,22 @@ type Ack struct {
 	Reordering time.Duration
 	// PairGap is the time between the packets of the newest pair since the last Ack, or zero.
 	PairGap time.Duration
+	// ECN is left out on the wire while it is zero.
+	ECN ECNCounts
+	// Flooded says that most of what reaches the receiver is junk, so that its socket may be losing packets.
+	Flooded bool
 }
+
+// ECNCounts says how many of a session's packets have arrived as ECT(0), and how many as CE. Both wrap.
+type ECNCounts struct {
+	ECT, CE uint32
+}
+
+// The tags of the fields that may follow the ranges.
+const (
+	ackFieldECN = iota
+	ackFieldFlooded
+)
 
 // Append adds the record to b.
 func (a *Ack) Append(b []byte) []byte {
@@ -44,6 +60,14 @@ func (a *Ack) Append(b []byte) []byte {
 			b = binary.AppendUvarint(b, a.Spans[i-1].Start-acked.End)
 		}
 		b = binary.AppendUvarint(b, acked.End-acked.Start)
+	}
+	if a.ECN != (ECNCounts{}) {
+		var field int
+		b, field = beginBody(b, ackFieldECN)
+		b = endBody(binary.AppendUvarint(binary.AppendUvarint(b, uint64(a.ECN.ECT)), uint64(a.ECN.CE)), field)
+	}
+	if a.Flooded {
+		b = append(b, ackFieldFlooded, 0)
 	}
 	return endBody(b, start)
 }
@@ -66,4 +90,20 @@ func (a *Ack) parse(r *reader, ranges []Span) {
 		ranges = append(ranges, Span{edge, end})
 	}
 	a.Spans = ranges
+	a.parseFields(*r)
+}
+
+// parseFields takes a copy of the reader, so that it cannot fail the Ack: version 1 allows any bytes here.
+func (a *Ack) parseFields(r reader) {
+	for len(r.rest) > 0 {
+		tag, body := r.byte(), r.body()
+		a.Flooded = a.Flooded || tag == ackFieldFlooded && !body.failed
+		if tag != ackFieldECN {
+			continue
+		}
+		counts := ECNCounts{uint32(body.varint(math.MaxUint32)), uint32(body.varint(math.MaxUint32))}
+		if !body.failed {
+			a.ECN = counts
+		}
+	}
 }

@@ -93,7 +93,7 @@ func newConversation(key []byte) *conversation {
 
 // record returns a line for each packet that arrives: nanoseconds, source, destination and bytes.
 func (c *conversation) record() (lines []byte) {
-	carrier := func(now time.Duration, p sim.Packet) []time.Duration {
+	carrier := func(now time.Duration, p *sim.Packet) []time.Duration {
 		if len(p.Bytes) > 800 {
 			c.toLose--
 			if c.toLose == 0 {

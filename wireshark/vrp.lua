@@ -54,6 +54,7 @@ declare(ProtoField.uint32, {
 	version = "Version", number = "Number", channel = "Channel", start = "Start", length = "Length",
 	lost = "Lost bytes", recovered = "Recovered bytes", more = "More frames",
 	["ack.arrived_at"] = "Arrived at (us)", ["ack.count"] = "Spans",
+	["ack.ect"] = "Arrived as ECT(0)", ["ack.ce"] = "Arrived as CE", ["ack.flooded"] = "Flooded",
 	["piece.size"] = "Frame size", ["piece.terms_size"] = "Terms size", ["piece.position"] = "Position",
 	["piece.length"] = "Length",
 	["parity.data"] = "Data shards", ["parity.count"] = "Parity shards", ["parity.index"] = "Index",
@@ -108,6 +109,8 @@ local function has(flags, bit) return flags % (2 * bit) >= bit end
 
 -- A Reader takes fields from `at` up to `stop`, and shows them under `tree`. The capture, `raw`, may
 -- end sooner. A reader that cannot go on throws a fault, which `attempt` catches.
+
+local MAX_COUNT = 0xffffffff
 
 local Reader = {}
 Reader.__index = Reader
@@ -339,6 +342,23 @@ local function read_parity(r)
 	return "frame=" .. tostring(fragment.frame) .. " block=" .. block .. " index=" .. index
 end
 
+-- Reads the fields after the ranges. Malformed ones are no fault, since version 1 allows any bytes there.
+local function read_ack_fields(r)
+	while r:left() > 0 do
+		local from, tag = r.at, r:byte("a field")
+		local body = r:part(r:small_var("a field's length", MAX_SIZE), "a field")
+		if tag == 0 then
+			attempt(function()
+				local ect, ce = body:small_var("ect", MAX_COUNT), body:small_var("ce", MAX_COUNT)
+				r:show("ack.ect", from, ect)
+				r:show("ack.ce", from, ce)
+			end)
+		elseif tag == 1 then
+			r:show("ack.flooded", from, 1)
+		end
+	end
+end
+
 local function read_ack(r)
 	r:micros("ack.delay")
 	r:u32("ack.arrived_at")
@@ -357,6 +377,7 @@ local function read_ack(r)
 		start = r:show("ack.start", r.at, step_down("a span's length", stop))
 		newest = newest or range_text(start, stop)
 	end
+	attempt(read_ack_fields, r)
 	return count > 1 and newest .. " +" .. (count - 1) or newest
 end
 

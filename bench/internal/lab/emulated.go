@@ -42,7 +42,7 @@ func openEmulated(shape netsim.Shape, seed uint64) (Lab, error) {
 		hosts: [2]*host{a, b},
 		lanes: [2]*lane{
 			{from: a.tun, to: b.tun, link: netsim.NewLink(shape, 2*seed)},
-			{from: b.tun, to: a.tun, link: netsim.NewLink(shape, 2*seed+1)},
+			{from: b.tun, to: a.tun, link: netsim.NewLink(shape.Reverse(), 2*seed+1)},
 		},
 		stopped: make(chan struct{}),
 	}

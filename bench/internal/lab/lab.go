@@ -58,7 +58,7 @@ type Counts struct {
 	QueueP95   float64 `json:"queue_p95_ms"`
 }
 
-// A Path is an emulated link with the same shape in both directions, between two network namespaces.
+// A Path is an emulated link between two network namespaces. A policer or a trace applies only from A to B.
 type Path netsim.Shape
 
 // NeedsRoot is true, for the namespaces.

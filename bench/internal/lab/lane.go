@@ -32,7 +32,12 @@ func (l *lane) take(clock func() time.Duration) int {
 			l.spare = append(l.spare, packet)
 			return taken
 		}
-		arrivals := l.link.Offer(clock(), size)
+		sent := ecnOf(packet)
+		ecn := sent
+		arrivals := l.link.OfferECN(clock(), size, &ecn)
+		if ecn != sent {
+			markCongested(packet)
+		}
 		if len(arrivals) == 0 {
 			l.spare = append(l.spare, packet)
 			continue

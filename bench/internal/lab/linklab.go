@@ -35,15 +35,26 @@ func openLinklab(shape netsim.Shape, options Options) (Lab, error) {
 	if err != nil {
 		return nil, err
 	}
-	// A file in memory leaves nothing behind.
-	fd, err := unix.MemfdCreate("stats", unix.MFD_CLOEXEC)
+	stats, err := memoryFile("statistics")
 	if err != nil {
-		return nil, fmt.Errorf("make a file for linklab's statistics: %w", err)
+		return nil, err
 	}
-	l := &linklab{
-		program: exec.Command(options.Linklab, append(flags, "-stats=/proc/self/fd/3", "sh", "-c", holdScript)...),
-		stats:   os.NewFile(uintptr(fd), "stats"),
+	l := &linklab{stats: stats, program: exec.Command(options.Linklab)}
+	l.program.ExtraFiles, flags = []*os.File{stats}, append(flags, "-stats=/proc/self/fd/3")
+	if len(shape.Trace) > 0 {
+		trace, err := memoryFile("trace")
+		if err == nil {
+			defer trace.Close()
+			_, err = shape.Trace.WriteTo(trace)
+		}
+		if err != nil {
+			_ = stats.Close()
+			return nil, err
+		}
+		l.program.ExtraFiles = append(l.program.ExtraFiles, trace)
+		flags = append(flags, "-trace=/proc/self/fd/4", fmt.Sprintf("-rate=%g", shape.Trace.MeanRate()/1e6))
 	}
+	l.program.Args = slices.Concat(l.program.Args, flags, []string{"sh", "-c", holdScript})
 	output, err := l.launch()
 	if err != nil {
 		_ = l.stats.Close()
@@ -60,8 +71,17 @@ func openLinklab(shape netsim.Shape, options Options) (Lab, error) {
 	return l, nil
 }
 
+// memoryFile returns a file that leaves nothing behind.
+func memoryFile(name string) (*os.File, error) {
+	fd, err := unix.MemfdCreate(name, unix.MFD_CLOEXEC)
+	if err != nil {
+		return nil, fmt.Errorf("make a file for linklab's %s: %w", name, err)
+	}
+	return os.NewFile(uintptr(fd), name), nil
+}
+
 func (l *linklab) launch() (_ *bufio.Reader, err error) {
-	l.program.Stderr, l.program.ExtraFiles = os.Stderr, []*os.File{l.stats}
+	l.program.Stderr = os.Stderr
 	l.program.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // an interrupt is ours to handle
 	l.hold, err = l.program.StdinPipe()
 	if err != nil {
@@ -75,12 +95,13 @@ func (l *linklab) launch() (_ *bufio.Reader, err error) {
 }
 
 func linklabFlags(s netsim.Shape, options Options) ([]string, error) {
-	if s.PoliceRate != 0 || s.Slot != 0 {
-		return nil, errors.New("linklab has no policer and no slots")
+	if s.PoliceBurst != 0 {
+		return nil, errors.New("the bucket of linklab's policer cannot be set")
 	}
 	flags := strings.Fields(fmt.Sprintf(
-		"-rate=%g -rtt=%v -queue=%v -loss=%g -burst=%g -jitter=%v -reorder=%g -dup=%g -blackhole=%d -seed=%d -limit=%v",
-		s.Rate/1e6, 2*s.Delay, s.Queue, 100*s.Loss, s.Burst, s.Jitter, 100*s.Reorder, 100*s.Duplicate, s.MTU, options.Seed, options.Limit))
+		"-rate=%g -rtt=%v -queue=%v -loss=%g -burst=%g -jitter=%v -reorder=%g -dup=%g -blackhole=%d -police=%g -clump=%v -codel=%t -seed=%d -limit=%v",
+		s.Rate/1e6, 2*s.Delay, s.Queue, 100*s.Loss, s.Burst, s.Jitter, 100*s.Reorder, 100*s.Duplicate, s.MTU,
+		s.PoliceRate/1e6, s.Slot, s.CoDel, options.Seed, options.Limit))
 	if s.ReorderBy != 0 {
 		flags = append(flags, fmt.Sprintf("-reorder-by=%v", s.ReorderBy))
 	}

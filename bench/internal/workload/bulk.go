@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -23,13 +24,18 @@ const (
 	LastFlow    = "last_flow_mbit"
 	SlowestFlow = "slowest_flow_mbit"
 	Fairness    = "jain_index"
+	// The share of the goodput that the flows of the first one's transport have, and the smaller of that and the rest.
+	FirstShare   = "first_share_percent"
+	SmallerShare = "smaller_share_percent"
 )
 
-// Bulk sends as fast as it can, on flows that start together and each have their own sockets.
+// Bulk sends as fast as it can, on flows that each have their own sockets.
 type Bulk struct {
 	Flows []transport.Transport
 	// FrameSize is how much is handed over at a time. vrp's bytes count when their frame is delivered.
 	FrameSize int
+	// Stagger is the time from one flow's start to the next. The warm-up begins with the last.
+	Stagger time.Duration
 }
 
 // A tally counts the bytes that one flow delivered, and those of them that were holes.
@@ -61,13 +67,25 @@ func (b Bulk) Receive(ctx context.Context, run *harness.Run) (_ harness.Metrics,
 		}
 	}
 	start := run.Begin(addresses...)
-	sleepUntil(ctx, start.Add(Warmup))
+	sleepUntil(ctx, start.Add(Warmup+time.Duration(len(b.Flows)-1)*b.Stagger))
 	restart(meters)
 	from := time.Now()
 	if !sleepUntil(ctx, start.Add(run.Time)) {
 		return nil, ctx.Err()
 	}
-	return bulkMetrics(restart(meters), time.Since(from)), nil
+	flows := restart(meters)
+	metrics := bulkMetrics(flows, time.Since(from))
+	var first, all int64
+	for i, flow := range flows {
+		all += flow.bytes
+		if b.Flows[i].Name() == b.Flows[0].Name() {
+			first += flow.bytes
+		}
+	}
+	if slices.ContainsFunc(b.Flows, func(t transport.Transport) bool { return t.Name() != b.Flows[0].Name() }) {
+		metrics[FirstShare], metrics[SmallerShare] = percent(first, all), percent(min(first, all-first), all)
+	}
+	return metrics, nil
 }
 
 // Send implements harness.Workload.
@@ -80,10 +98,10 @@ func (b Bulk) Send(ctx context.Context, run *harness.Run) (_ harness.Metrics, er
 		}
 	}
 	data, failures := noise(b.FrameSize), make(chan error, len(sends))
-	run.Begin()
+	start := run.Begin()
 	for i, send := range sends {
 		go func() {
-			for {
+			for sleepUntil(ctx, start.Add(time.Duration(i)*b.Stagger)); ; {
 				if err := send(data); err != nil {
 					failures <- fmt.Errorf("%s: %w", b.Flows[i].Name(), err)
 					return

@@ -4,6 +4,8 @@ import (
 	"math"
 	"math/rand/v2"
 	"time"
+
+	"github.com/vrp/vrp/internal/transport/datagram"
 )
 
 // Counts is what a Link did.
@@ -12,8 +14,10 @@ type Counts struct {
 	Packets, Bytes int64
 	// Lost counts packets taken by Loss, an outage or the MTU.
 	Lost int64
-	// Overflowed counts packets that came too fast for the queue or the policer.
+	// Overflowed counts packets that came too fast for the queue, CoDel or the policer.
 	Overflowed int64
+	// Marked counts those that CoDel marked instead.
+	Marked int64
 }
 
 // A Link is one direction of a path: a policer, a drop-tail bottleneck, loss, then delay.
@@ -31,6 +35,8 @@ type Link struct {
 	busyUntil time.Duration
 	// fraction is the part of a nanosecond beyond busyUntil. Without it fast links run too fast.
 	fraction float64
+	traced   tracedQueue
+	codel    codel
 
 	losing   bool
 	lastDue  time.Duration
@@ -44,18 +50,26 @@ func NewLink(shape Shape, seed uint64) *Link {
 
 // Reshape applies a valid shape to the packets offered from now on. Earlier packets keep
 // their arrival times, and later ones stay behind them even if the delay has shrunk.
-func (l *Link) Reshape(shape Shape) { l.shape = shape.withDefaults() }
+func (l *Link) Reshape(shape Shape) {
+	l.shape = shape.withDefaults()
+	l.traced.entry, l.traced.used = 0, 0
+}
 
 // Offer takes a packet at time now, which must not go back, and returns when it arrives:
 // never, once or twice. The result is valid until the next call.
 func (l *Link) Offer(now time.Duration, ipBytes int) (arrivals []time.Duration) {
+	return l.OfferECN(now, ipBytes, new(datagram.ECN))
+}
+
+// OfferECN is Offer for a packet with that ECN field, which CoDel may change.
+func (l *Link) OfferECN(now time.Duration, ipBytes int, ecn *datagram.ECN) (arrivals []time.Duration) {
 	l.counts.Packets++
 	l.counts.Bytes += int64(ipBytes)
 	if l.shape.MTU > 0 && ipBytes > l.shape.MTU {
 		l.counts.Lost++
 		return nil
 	}
-	if !l.police(now, ipBytes) || l.full(now) {
+	if !l.police(now, ipBytes) || l.full(now) || !l.manage(now, ecn) {
 		l.counts.Overflowed++
 		return nil
 	}
@@ -100,13 +114,37 @@ func (l *Link) police(now time.Duration, ipBytes int) bool {
 	return true
 }
 
+// Wait returns how long the packets that are queued now will take to leave.
+func (l *Link) Wait(now time.Duration) time.Duration { return max(l.busyUntil-now, 0) }
+
 func (l *Link) full(now time.Duration) bool {
-	return l.shape.Rate > 0 && l.busyUntil-now > l.shape.Queue
+	if len(l.shape.Trace) > 0 {
+		return float64(8*l.traced.backlog(now)) > l.shape.Queue.Seconds()*l.shape.Rate
+	}
+	return l.shape.Rate > 0 && l.Wait(now) > l.shape.Queue
+}
+
+// manage reports whether CoDel lets the packet pass.
+func (l *Link) manage(now time.Duration, ecn *datagram.ECN) bool {
+	if !l.shape.CoDel || !l.codel.signals(now+l.Wait(now), l.Wait(now)) {
+		return true
+	}
+	if *ecn == datagram.NotECT {
+		return false
+	}
+	*ecn = datagram.CE
+	l.counts.Marked++
+	return true
 }
 
 // transmit queues the packet and returns when its last bit leaves the bottleneck.
 func (l *Link) transmit(now time.Duration, ipBytes int) time.Duration {
 	l.busyUntil = max(l.busyUntil, now)
+	if len(l.shape.Trace) > 0 {
+		l.busyUntil = l.traced.add(l.shape.Trace, l.busyUntil, ipBytes)
+		l.waits.add(l.busyUntil - now)
+		return l.busyUntil
+	}
 	l.waits.add(l.busyUntil - now)
 	if l.shape.Rate > 0 {
 		exact := l.fraction + float64(ipBytes)*8e9/l.shape.Rate

@@ -17,8 +17,8 @@ import (
 const (
 	minDefaultQueue  = 10 * time.Millisecond
 	defaultReorderBy = 5 * time.Millisecond
-	// defaultPoliceBurst lets the largest IP packet through.
-	defaultPoliceBurst = 64 << 10
+	// A policer's bucket holds policeTime of its rate, and at least a packet.
+	policeTime, leastPoliceBurst = 100 * time.Millisecond, 1500
 	// maxDelay keeps sums of delays far from overflow.
 	maxDelay = 24 * time.Hour
 )
@@ -47,12 +47,23 @@ type Shape struct {
 	MTU int
 	// Outages lose every packet that leaves the bottleneck during one of them.
 	Outages []Span
-	// PoliceRate, in bit/s, fills a token bucket of PoliceBurst bytes (zero is 64 KiB) that
+	// PoliceRate, in bit/s, fills a token bucket of PoliceBurst bytes (zero is 100 ms of it) that
 	// stands ahead of the queue and drops without delaying. Zero is no policer.
 	PoliceRate  float64
 	PoliceBurst int
 	// Slot holds arrivals and releases them together at its multiples, as Wi-Fi and LTE do.
 	Slot time.Duration
+	// CoDel manages the queue as RFC 8289 does. It marks ECT packets and drops others.
+	CoDel bool
+	// Trace, if not empty, decides when packets leave the bottleneck, and its mean replaces Rate.
+	Trace Trace
+}
+
+// Reverse returns the way back, which has no policer, and a steady rate in place of a trace.
+func (s Shape) Reverse() Shape {
+	s = s.withDefaults()
+	s.PoliceRate, s.Trace = 0, nil
+	return s
 }
 
 // A Span is the time from From up to, but not including, To.
@@ -74,6 +85,7 @@ func (s Shape) Validate() error {
 		checkRate("PoliceRate", s.PoliceRate),
 		checkAmount("PoliceBurst", float64(s.PoliceBurst)),
 		checkDelay("Slot", s.Slot),
+		s.Trace.validate(),
 	}
 	for i, o := range s.Outages {
 		if o.From < 0 || o.To < o.From {
@@ -111,7 +123,7 @@ func checkAmount(field string, amount float64) error {
 	return fmt.Errorf("invalid %s %v: want a finite number, 0 or more", field, amount)
 }
 
-// withDefaults returns a copy that shares no memory with s and has its defaults filled in.
+// withDefaults returns a copy that shares only its Trace with s, and has its defaults filled in.
 func (s Shape) withDefaults() Shape {
 	if s.Queue == 0 {
 		s.Queue = max(2*s.Delay, minDefaultQueue)
@@ -120,7 +132,10 @@ func (s Shape) withDefaults() Shape {
 		s.ReorderBy = defaultReorderBy
 	}
 	if s.PoliceBurst == 0 {
-		s.PoliceBurst = defaultPoliceBurst
+		s.PoliceBurst = int(min(max(s.PoliceRate/8*policeTime.Seconds(), leastPoliceBurst), math.MaxInt32))
+	}
+	if len(s.Trace) > 0 {
+		s.Rate = s.Trace.MeanRate()
 	}
 	s.Outages = slices.Clone(s.Outages)
 	return s

@@ -21,7 +21,7 @@ type Bottleneck struct {
 
 // NewBottleneck adds a bottleneck of that shape.
 func (w *World) NewBottleneck(shape netsim.Shape) *Bottleneck {
-	return &Bottleneck{Forward: netsim.NewLink(shape, 2*w.seed), Back: netsim.NewLink(shape, 2*w.seed+1), world: w}
+	return &Bottleneck{Forward: netsim.NewLink(shape, 2*w.seed), Back: netsim.NewLink(shape.Reverse(), 2*w.seed+1), world: w}
 }
 
 // Pair returns a new sender and receiver on either side, with extra added to their round trip.
@@ -34,7 +34,7 @@ func (b *Bottleneck) Pair(config core.Config, extra time.Duration) (sender, rece
 }
 
 func delayed(carrier Carrier, extra time.Duration) Carrier {
-	return func(now time.Duration, p Packet) []time.Duration {
+	return func(now time.Duration, p *Packet) []time.Duration {
 		arrivals := carrier(now, p)
 		for i := range arrivals {
 			arrivals[i] += extra
@@ -94,13 +94,7 @@ type Stream struct {
 // Live sends count copies of f, one each interval. Its first eight bytes must be critical.
 func Live(sender, receiver *Host, f frame.Frame, count int, interval time.Duration) *Stream {
 	w, stream := sender.world, &Stream{Sent: count}
-	receiver.OnMessage = func(m *frame.Message) {
-		delay := w.Now - time.Duration(binary.BigEndian.Uint64(m.Data))
-		stream.Delays = append(stream.Delays, delay)
-		if len(m.Holes) == 0 {
-			stream.WholeDelays = append(stream.WholeDelays, delay)
-		}
-	}
+	receiver.OnMessage = func(m *frame.Message) { stream.record(w.Now, m) }
 	for i := range count {
 		w.At(w.Now+time.Duration(i)*interval, func() {
 			own := f
@@ -110,6 +104,15 @@ func Live(sender, receiver *Host, f frame.Frame, count int, interval time.Durati
 		})
 	}
 	return stream
+}
+
+// record takes a frame whose first eight bytes say when it was sent.
+func (s *Stream) record(now time.Duration, m *frame.Message) {
+	delay := now - time.Duration(binary.BigEndian.Uint64(m.Data))
+	s.Delays = append(s.Delays, delay)
+	if len(m.Holes) == 0 {
+		s.WholeDelays = append(s.WholeDelays, delay)
+	}
 }
 
 // Within returns the share of the frames sent whose delay, among delays, is at most limit.

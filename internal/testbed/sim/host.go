@@ -25,6 +25,9 @@ type Host struct {
 	Inbox []receive.Delivery
 	// OnMessage, if set, reads each frame as soon as it is delivered.
 	OnMessage func(*frame.Message)
+	// ClockStep, if not zero, makes the clock advance in such steps, as on Windows. Timers fire only at them.
+	// TimerStep does that to the timers alone.
+	ClockStep, TimerStep time.Duration
 
 	world   *World
 	epoch   time.Duration
@@ -35,7 +38,7 @@ type Host struct {
 }
 
 // Clock returns the time as the host's core counts it.
-func (h *Host) Clock() time.Duration { return h.world.Now - h.epoch }
+func (h *Host) Clock() time.Duration { return (h.world.Now - h.epoch).Truncate(h.ClockStep) }
 
 // Touch has the core polled. Call it after using Core directly.
 func (h *Host) Touch() {
@@ -82,7 +85,7 @@ func (h *Host) serve() {
 		h.Core.Poll(h.Clock(), w.out)
 		for _, batch := range w.out.Batches {
 			for bytes := range batch.Packets() {
-				h.send(batch.Peer, bytes)
+				h.send(Packet{To: batch.Peer, Bytes: bytes, ECN: batch.ECN})
 			}
 		}
 		for h.OnMessage != nil && len(h.Inbox) > 0 {
@@ -92,7 +95,9 @@ func (h *Host) serve() {
 	}
 	if deadline := h.Core.Deadline(); deadline != timer.Never {
 		at := deadline + h.epoch
-		if grain := w.TimerGrain; grain > 0 {
+		if step := max(h.ClockStep, h.TimerStep); step > 0 {
+			at = (deadline + step - 1).Truncate(step) + h.epoch
+		} else if grain := w.TimerGrain; grain > 0 {
 			at = w.Now + (at-w.Now+grain-1)/grain*grain
 		}
 		if at < h.timerAt {
@@ -102,14 +107,16 @@ func (h *Host) serve() {
 	}
 }
 
-func (h *Host) send(to netip.AddrPort, bytes []byte) {
+func (h *Host) send(p Packet) {
 	h.refreshMapping()
-	w, p := h.world, Packet{h.Addr, to, bytes}
+	w := h.world
+	p.From = h.Addr
 	if w.Intercept != nil && !w.Intercept(p) || h.Carrier == nil {
 		return
 	}
-	for _, at := range h.Carrier(w.Now, p) {
-		w.Inject(at, p)
+	w.packet = p
+	for _, at := range h.Carrier(w.Now, &w.packet) {
+		w.Inject(at, w.packet)
 	}
 }
 

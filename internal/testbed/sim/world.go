@@ -18,21 +18,22 @@ import (
 type Packet struct {
 	From, To netip.AddrPort
 	Bytes    []byte
+	ECN      datagram.ECN
 }
 
-// A Carrier decides a packet's fate: it returns the times at which copies of it arrive.
-type Carrier func(now time.Duration, p Packet) []time.Duration
+// A Carrier decides a packet's fate: it returns the times at which copies of it arrive. It may change its ECN.
+type Carrier func(now time.Duration, p *Packet) []time.Duration
 
 // Over returns the carrier of a link.
 func Over(link *netsim.Link) Carrier {
-	return func(now time.Duration, p Packet) []time.Duration {
-		return link.Offer(now, netsim.IPBytes(len(p.Bytes), p.To.Addr()))
+	return func(now time.Duration, p *Packet) []time.Duration {
+		return link.OfferECN(now, netsim.IPBytes(len(p.Bytes), p.To.Addr()), &p.ECN)
 	}
 }
 
 // After returns a carrier that loses nothing and takes that long.
 func After(delay time.Duration) Carrier {
-	return func(now time.Duration, _ Packet) []time.Duration { return []time.Duration{now + delay} }
+	return func(now time.Duration, _ *Packet) []time.Duration { return []time.Duration{now + delay} }
 }
 
 // A World holds hosts and the packets between them.
@@ -52,6 +53,7 @@ type World struct {
 	dirty  []*Host
 	out    *datagram.Buffer
 	spare  [][]byte
+	packet Packet // the one that a Carrier is looking at
 }
 
 // An event is a packet's arrival, a host's timer, or a call.
@@ -67,9 +69,10 @@ func NewWorld(seed uint64) *World {
 }
 
 // NewHost starts a core at addr, in place of any that was there, as if that had crashed.
+// The config's Start is how far its wall clock is ahead.
 func (w *World) NewHost(addr string, config core.Config) *Host {
 	h := &Host{Addr: netip.MustParseAddrPort(addr), world: w, epoch: w.Now, timerAt: timer.Never}
-	config.Self = h.Addr
+	config.Self, config.Start = h.Addr, config.Start+w.Now
 	var seed [32]byte
 	w.starts++
 	binary.BigEndian.PutUint64(seed[:], w.seed)
@@ -137,7 +140,7 @@ func (w *World) handle(e *event) {
 		}
 	default:
 		if h := w.hosts[e.packet.To]; h != nil {
-			h.receive(datagram.Batch{Data: e.packet.Bytes, Peer: e.packet.From})
+			h.receive(datagram.Batch{Data: e.packet.Bytes, Peer: e.packet.From, ECN: e.packet.ECN})
 		} else if w.BounceAfter > 0 {
 			w.bounce(e.packet)
 		}

@@ -45,6 +45,8 @@ type Config struct {
 	Entropy io.Reader
 	// Report, if set, is told of events.
 	Report func(peers.Event)
+	// Start is the Unix time at which the core's clock reads zero. Controllers keep step with other hosts' by it.
+	Start time.Duration
 	// Extensions are those that are offered to peers, and accepted from them.
 	Extensions extension.Set
 
@@ -85,7 +87,7 @@ func (c *Config) shared(deliver func(receive.Delivery), random *rand.ChaCha8) *s
 		},
 		Path: path.Config{
 			MaxPacketSize: c.MaxPacketSize, PeerTimeout: c.PeerTimeout, FirstNumber: c.FirstNumber,
-			NewController: c.newController, Random: random,
+			ClockOffset: c.Start % time.Minute, NewController: c.newController, Random: random,
 		},
 		Send: &send.Shared{Coder: coder, Config: send.Config{
 			MaxFrameSize: c.MaxFrameSize, MaxCriticalRanges: c.MaxCriticalRanges, MaxFrames: c.MaxFrames,

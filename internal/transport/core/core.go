@@ -27,6 +27,7 @@ type Core struct {
 	shared *session.Shared
 	table  *peers.Table
 	demux  *peers.Demux
+	flood  floodGauge
 
 	packet  session.Packet // scratch
 	sealing []seal.Job     // see PollUnsealed
@@ -69,7 +70,7 @@ func (c *Core) receive(now time.Duration, batch *datagram.Batch, unsealed []seal
 		return unsealed
 	}
 	p := &c.packet
-	p.From = path.Route{Remote: batch.Peer, Local: batch.Local}
+	p.From, p.ECN = path.Route{Remote: batch.Peer, Local: batch.Local}, batch.ECN
 	for bytes := range batch.Packets() {
 		p.Bytes, p.Unsealed = bytes, nil
 		if len(unsealed) > 0 && len(bytes) > 0 && unsealed[0].For(bytes) {
@@ -78,6 +79,9 @@ func (c *Core) receive(now time.Duration, batch *datagram.Batch, unsealed []seal
 		c.demux.OnPacket(now, p)
 	}
 	p.Bytes, p.Body, p.Unsealed = nil, nil, nil
+	if c.flood.add(now, batch.Count(), c.shared.Rejected) {
+		c.shared.Path.FloodedUntil = now + floodMemory
+	}
 	return unsealed
 }
 

@@ -26,12 +26,12 @@ func (b *Buffer) Next(size int) []byte {
 }
 
 // Add takes the packet that was just built in the slice from Next.
-func (b *Buffer) Add(packet []byte, peer netip.AddrPort, local netip.Addr) {
+func (b *Buffer) Add(packet []byte, peer netip.AddrPort, local netip.Addr, ecn ECN) {
 	b.bytes = b.bytes[:len(b.bytes)+len(packet)]
 	if b.joined > 0 {
 		last := &b.Batches[len(b.Batches)-1]
 		size := len(last.Data) + len(packet)
-		if last.Peer == peer && last.Local == local && len(packet) <= last.Segment && size <= MaxBytes {
+		if last.Peer == peer && last.Local == local && last.ECN == ecn && len(packet) <= last.Segment && size <= MaxBytes {
 			last.Data = b.bytes[len(b.bytes)-size:]
 			b.joined++
 			if b.joined == MaxPackets || len(packet) < last.Segment {
@@ -41,7 +41,7 @@ func (b *Buffer) Add(packet []byte, peer netip.AddrPort, local netip.Addr) {
 		}
 	}
 	data := b.bytes[len(b.bytes)-len(packet):]
-	b.Batches = append(b.Batches, Batch{Data: data, Segment: len(packet), Peer: peer, Local: local})
+	b.Batches = append(b.Batches, Batch{Data: data, Segment: len(packet), Peer: peer, Local: local, ECN: ecn})
 	b.joined = 1
 }
 

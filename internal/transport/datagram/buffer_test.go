@@ -15,7 +15,7 @@ var peers = []netip.AddrPort{netip.MustParseAddrPort("192.0.2.1:1"), netip.MustP
 
 func add(b *Buffer, sizes ...int) {
 	for _, size := range sizes {
-		b.Add(b.Next(size)[:size], peers[0], netip.Addr{})
+		b.Add(b.Next(size)[:size], peers[0], netip.Addr{}, NotECT)
 	}
 }
 
@@ -65,7 +65,7 @@ func TestPacketsComeOutAsTheyWentIn(t *testing.T) {
 		for room := b.Next(500); room != nil; room = b.Next(500) {
 			data := bytes.Repeat([]byte{byte(len(want))}, 500-rarely()*random.IntN(500))
 			p := packet{data, peers[rarely()], []netip.Addr{{}, netip.IPv6Loopback()}[rarely()]}
-			b.Add(append(room, data...), p.peer, p.local)
+			b.Add(append(room, data...), p.peer, p.local, NotECT)
 			want = append(want, p)
 		}
 		for _, batch := range b.Batches {

@@ -14,6 +14,17 @@ const (
 	MaxBytes = 65507
 )
 
+// ECN is the two bits of that name in an IP header (https://www.rfc-editor.org/rfc/rfc3168#section-5).
+type ECN uint8
+
+// The codepoints.
+const (
+	NotECT ECN = iota
+	ECT1
+	ECT0
+	CE
+)
+
 // A Batch is a GSO batch: one or more packets between the same two addresses, laid end to end, as
 // GSO takes them and GRO gives them.
 type Batch struct {
@@ -26,6 +37,7 @@ type Batch struct {
 	// Local is the address that the packets came to, or the one to answer from.
 	// The zero value leaves the choice to the system.
 	Local netip.Addr
+	ECN   ECN
 	// Bounced marks the start of a packet of our own, quoted by Peer's host
 	// in a report that nothing listens on that port.
 	Bounced bool

@@ -25,3 +25,8 @@ func TestClockCountsSleepAndIgnoresStepsOfTheWallClock(t *testing.T) {
 		assert.Equal(t, step.want, c.at(step.monotonic, step.wall), step.what)
 	}
 }
+
+func TestACounterIsReadWithoutOverflow(t *testing.T) {
+	const hertz, year = 10_000_000, 365 * 24 * 3600
+	assert.Equal(t, year*time.Second+100*time.Nanosecond, fromCounter(year*hertz+1, hertz))
+}

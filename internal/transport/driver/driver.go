@@ -9,6 +9,7 @@ import (
 	"crypto/rand"
 	"net/netip"
 	"sync"
+	"time"
 
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/transport/core"
@@ -68,13 +69,15 @@ type Driver struct {
 
 // New starts a driver's clock. Call it before binding the socket, or the sender of an early packet
 // could seem older than we are. Only Guard may be called before Start.
-func New() *Driver { return &Driver{clock: newClock()} }
+// RealSocket says that the packets travel in real time.
+func New(realSocket bool) *Driver { return &Driver{clock: newClock(realSocket)} }
 
 // Start takes over the socket and starts the goroutines.
 func (d *Driver) Start(config Config) {
 	var seed [32]byte
 	_, _ = rand.Read(seed[:]) // never fails
 	settings, report := d.guard.wrap(config.Core), config.Core.Report
+	settings.Start = time.Duration(d.clock.start.UnixNano())
 	d.watchers = watchers{}
 	settings.Report = func(event peers.Event) {
 		if event.Kind == peers.PeerChanged || event.Kind == peers.InitiatorRefused {

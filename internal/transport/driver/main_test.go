@@ -88,7 +88,7 @@ func newHost(t *testing.T, config Config, addr, peer netip.AddrPort, in, out cha
 	config.FrameFailed = func(_ netip.AddrPort, outcome *send.Outcome, cause error) error {
 		return cmp.Or(cause, fmt.Errorf("cause %d", outcome.Cause))
 	}
-	h := &host{Driver: New(), t: t, socket: socket, peer: peer}
+	h := &host{Driver: New(true), t: t, socket: socket, peer: peer}
 	h.Start(config)
 	t.Cleanup(func() { assert.NoError(t, h.Close()) })
 	return h

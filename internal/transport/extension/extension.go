@@ -17,8 +17,11 @@ import (
 // Kind is the optional record that carries a list in a plain session.
 const Kind = wire.KindOptional
 
-// A Tag names an extension. None has been assigned yet.
+// A Tag names an extension.
 type Tag uint8
+
+// ECN says that a side can read the ECN field, and counts it in its Acks.
+const ECN Tag = 0
 
 // A Set holds tags below 64. No higher one can be supported, so none can be agreed.
 type Set uint64

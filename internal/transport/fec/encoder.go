@@ -23,19 +23,21 @@ type Encoder struct {
 
 // NewEncoder plans the parity for about total bytes in shards of at most shardSize. It returns nil if
 // the path needs none, or has no room for any beside liveRate, the bits a second of frames that may get parity.
-func NewEncoder(total, shardSize int, c *path.Conditions, liveRate float64) *Encoder {
+// Wanted is the parity that the path needs for each byte of data, room or not.
+func NewEncoder(total, shardSize int, c *path.Conditions, liveRate float64) (_ *Encoder, wanted float64) {
 	shards := ceilDiv(total, shardSize)
 	data := ceilDiv(shards, ceilDiv(shards, MaxData))
 	count := Needed(c.Losses, data)
+	wanted = float64(count) / float64(data)
 	if c.Usable > 0 {
 		// Lost packets use the path too, so it has room for more than gets through.
 		room := liveShare*min(c.Usable/max(1-c.Losses.Rate(), 0.5), c.Rate)/max(liveRate, 1) - 1
 		count = int(min(float64(count), max(room*float64(data)+0.5, 0)))
 	}
 	if count == 0 {
-		return nil
+		return nil, wanted
 	}
-	return &Encoder{size: shardSize, data: data, parity: count}
+	return &Encoder{size: shardSize, data: data, parity: count}, wanted
 }
 
 func ceilDiv(a, b int) int { return (a + b - 1) / b }

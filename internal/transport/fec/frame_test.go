@@ -42,7 +42,7 @@ func TestDecoderRebuildsExactlyTheBlocksThatTheEncoderSaysItCan(t *testing.T) {
 		whole := make([]byte, 1+random.IntN(30_000))
 		_, _ = rand.NewChaCha8([32]byte{byte(seed)}).Read(whole)
 		termsSize := random.IntN(min(len(whole), 300))
-		encoder := fec.NewEncoder(len(whole), 100, &lossyPath, 0)
+		encoder, _ := fec.NewEncoder(len(whole), 100, &lossyPath, 0)
 		encoder.Fit(len(whole))
 
 		f, hopeless := &partial{make([]byte, len(whole)), make([]bool, len(whole))}, false
@@ -82,7 +82,7 @@ func TestDecoderRebuildsExactlyTheBlocksThatTheEncoderSaysItCan(t *testing.T) {
 func TestParityTakesOnlyTheRoomThatThePathHasLeft(t *testing.T) {
 	narrow := path.Conditions{Losses: lossyPath.Losses, Rate: 10e6, Usable: 10e6}
 	shards := func(liveRate float64) int {
-		if encoder := fec.NewEncoder(20_000, 1000, &narrow, liveRate); encoder != nil {
+		if encoder, _ := fec.NewEncoder(20_000, 1000, &narrow, liveRate); encoder != nil {
 			return encoder.BlockParityBytes() / 1000
 		}
 		return 0

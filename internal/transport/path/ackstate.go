@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/datagram"
 	"github.com/vrp/vrp/internal/transport/wiresize"
 	"github.com/vrp/vrp/wire"
 )
@@ -50,6 +51,7 @@ type AckState struct {
 	end      uint64     // follows the largest number received
 	newestAt time.Duration
 	pairGap  time.Duration
+	ecn      wire.ECNCounts
 
 	owed, owedBytes int           // ack-eliciting packets since the last Ack
 	owedSince       time.Duration // when the first of the most urgent came
@@ -91,7 +93,13 @@ func (a *AckState) find(number uint64) (int, bool) {
 }
 
 // Add enters a packet for which IsNew is true.
-func (a *AckState) Add(now time.Duration, number uint64) {
+func (a *AckState) Add(now time.Duration, number uint64, ecn datagram.ECN) {
+	switch ecn {
+	case datagram.ECT0:
+		a.ecn.ECT++
+	case datagram.CE:
+		a.ecn.CE++
+	}
 	i, _ := a.find(number)
 	since := now
 	a.outOfOrder = number != a.end
@@ -163,8 +171,8 @@ func (a *AckState) Deadline() time.Duration {
 }
 
 // AppendAck adds an Ack, if any packet has come and it fits. It leaves room for a control record where it can.
-func (a *AckState) AppendAck(now time.Duration, packet []byte) []byte {
-	const fixedSize, rangeSize = 40, 20 // at the worst
+func (a *AckState) AppendAck(now time.Duration, packet []byte, flooded bool) []byte {
+	const fixedSize, rangeSize = 54, 20 // at the worst
 	if len(a.ranges) == 0 {
 		return packet
 	}
@@ -179,7 +187,7 @@ func (a *AckState) AppendAck(now time.Duration, packet []byte) []byte {
 	}
 	ack := wire.Ack{
 		Spans: spans, Delay: now - a.newestAt, ArrivedAt: uint32(a.newestAt / time.Microsecond),
-		Reordering: a.reorderWait(now), PairGap: a.pairGap,
+		Reordering: a.reorderWait(now), PairGap: a.pairGap, ECN: a.ecn, Flooded: flooded,
 	}
 	a.owed, a.owedBytes, a.newRanges, a.pairGap, a.urgency, a.ackedAt = 0, 0, 0, 0, AckNever, now
 	return ifFits(packet, ack.Append(packet))

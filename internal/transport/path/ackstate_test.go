@@ -8,12 +8,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/datagram"
 	"github.com/vrp/vrp/wire"
 )
 
 func ackOf(t *testing.T, a *AckState, now time.Duration) wire.Ack {
 	var r wire.Record
-	_, err := r.Parse(a.AppendAck(now, make([]byte, 0, BasePacketSize)))
+	_, err := r.Parse(a.AppendAck(now, make([]byte, 0, BasePacketSize), false))
 	require.NoError(t, err)
 	return r.Ack
 }
@@ -21,11 +22,11 @@ func ackOf(t *testing.T, a *AckState, now time.Duration) wire.Ack {
 func TestAckListsWhatArrivedAndLearnsHowLatePacketsCome(t *testing.T) {
 	var a AckState
 	for _, number := range []uint64{0, 1, 3, 6} {
-		a.Add(0, number)
+		a.Add(0, number, datagram.NotECT)
 	}
 	assert.False(t, a.IsNew(3))
 	assert.True(t, a.IsNew(2))
-	a.Add(8*ms, 2)
+	a.Add(8*ms, 2, datagram.NotECT)
 	ack := ackOf(t, &a, 10*ms)
 	assert.Equal(t, []wire.Span{{Start: 6, End: 7}, {Start: 0, End: 4}}, ack.Spans)
 	assert.Equal(t, 10*ms, ack.Delay)
@@ -37,7 +38,7 @@ func TestAckWaitsLessTheMoreIsOwed(t *testing.T) {
 	var a AckState
 	assert.Equal(t, timer.Never, a.Deadline())
 	arrive := func(now time.Duration, size int) {
-		a.Add(now, a.end)
+		a.Add(now, a.end, datagram.NotECT)
 		a.OweAck(now, size, AckSoon)
 	}
 	arrive(ms, 100)
@@ -54,7 +55,7 @@ func TestAckWaitsLessTheMoreIsOwed(t *testing.T) {
 func TestPacketTooOldToTellCountsAsADuplicate(t *testing.T) {
 	var a AckState
 	for n := range uint64(2 * maxRanges) {
-		a.Add(0, 2*n)
+		a.Add(0, 2*n, datagram.NotECT)
 	}
 	assert.LessOrEqual(t, len(a.ranges), maxRanges)
 	assert.False(t, a.IsNew(1))

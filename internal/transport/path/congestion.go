@@ -8,7 +8,7 @@ import (
 )
 
 // controlDebt is how far control records may overdraw the pacer, so that a receipt does not wait behind data.
-const controlDebt = 2 * EthernetPacketSize
+const controlDebt = 3 * EthernetPacketSize
 
 // congestion applies a controller's decisions: its window, and its rate through the pacer.
 type congestion struct {
@@ -17,13 +17,14 @@ type congestion struct {
 	pacer      sabulcore.Pacer
 	batching   batching
 	resumeAt   time.Duration // when the next packet may go
+	afterProbe bool          // the last packet was a ProbeSpeed
 }
 
-func (c *congestion) begin(now time.Duration, urgent bool) (overslept bool) {
+func (c *congestion) begin(now time.Duration, pace sabulcore.Pace, urgent bool) (overslept bool) {
 	if urgent {
 		c.batching.until = 0
 	}
-	c.pace = c.controller.Pace(now)
+	c.pace = pace
 	return c.pacer.Advance(now, c.pace.Rate)
 }
 
@@ -31,17 +32,17 @@ func (c *congestion) windowOpen(inFlight int) bool {
 	return c.pace.Window <= 0 || inFlight < c.pace.Window
 }
 
-// allowsData lets the second packet of a pair pass the pacer, if the controller measures by pairs.
-func (c *congestion) allowsData(now time.Duration, inFlight int, closesPair bool) bool {
+// allowsData lets a packet pass the pacer if it must follow the last one closely.
+func (c *congestion) allowsData(now time.Duration, inFlight int, follows bool) bool {
 	paced := c.pacer.Credit() >= 0 && now >= c.batching.until
-	return c.windowOpen(inFlight) && now >= c.pace.HoldUntil && (paced || closesPair && c.pace.Pairs)
+	return c.windowOpen(inFlight) && now >= c.pace.HoldUntil && (paced || follows)
 }
 
 func (c *congestion) allowsControl() bool { return c.pacer.Credit() > -controlDebt }
 
 func (c *congestion) onSent(size int, ackEliciting bool) {
 	// Acks cannot wait, and must not run up a debt that would keep control records out for good.
-	if ackEliciting || c.pacer.Credit() > -controlDebt/2 {
+	if ackEliciting || c.pacer.Credit() > -controlDebt/3 {
 		c.pacer.Spend(size)
 	}
 }

@@ -66,7 +66,7 @@ func (m *mtuSearch) probeSize(now time.Duration) int {
 }
 
 func (m *mtuSearch) onAcked(p *departure) {
-	if p.mtuProbe {
+	if p.probe == ProbeMTU {
 		m.size, m.trying, m.misses, m.probing = max(m.size, p.size), 0, 0, false
 	}
 	if p.size > BasePacketSize && p.size+mtuPrecision/2 > m.lostSize {
@@ -76,7 +76,7 @@ func (m *mtuSearch) onAcked(p *departure) {
 
 func (m *mtuSearch) onLost(now time.Duration, p *departure) {
 	switch {
-	case p.mtuProbe:
+	case p.probe == ProbeMTU:
 		m.probing = false
 		m.misses++
 		if m.misses == mtuTries {

@@ -11,7 +11,7 @@ import (
 // search probes a path that carries packets up to limit, until there is nothing left to try.
 func search(m *mtuSearch, now time.Duration, limit int) {
 	for size := m.probeSize(now); size > 0; size = m.probeSize(now) {
-		if probe := (&departure{size: uint16(size), mtuProbe: true}); size <= limit {
+		if probe := (&departure{size: uint16(size), probe: ProbeMTU}); size <= limit {
 			m.onAcked(probe)
 		} else {
 			m.onLost(now, probe)

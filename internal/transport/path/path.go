@@ -28,9 +28,13 @@ type Config struct {
 	MaxPacketSize int
 	PeerTimeout   time.Duration
 	FirstNumber   uint32
+	// ClockOffset is added to the times that controllers see.
+	ClockOffset   time.Duration
 	NewController func(remote netip.AddrPort) sabulcore.Controller
 	// Random gives the data of challenges.
 	Random rand.Source
+	// FloodedUntil is kept up to date by the endpoint.
+	FloodedUntil time.Duration
 }
 
 // A Path carries packets whose contents are remembered as tokens of type T, which holds no pointers.
@@ -40,12 +44,14 @@ type Path[T any] struct {
 	// Limit applies until the peer's address is validated.
 	Limit AmplificationLimit
 
-	config    *Config
-	counts    *stats.Counts
-	route     Route
-	sent      sentPackets[T]
-	known     estimates
-	migration migration
+	config      *Config
+	counts      *stats.Counts
+	route       Route
+	sent        sentPackets[T]
+	known       estimates
+	migration   migration
+	ecn         ecnValidator
+	peerFlooded bool // as its last Ack said
 
 	probes  int // packets that may pass the window and the pacer, after a probe timeout
 	pingDue bool
@@ -59,6 +65,8 @@ type estimates struct {
 	rtt        jacobson.Estimator
 	reordering time.Duration // how long the peer waits for a packet that was overtaken
 	losses     Losses
+	outageAt   time.Duration // when the last packet that fell in an outage was sent
+	inOutage   bool          // no later packet has been passed as arrived
 	mtu        mtuSearch
 	congestion congestion
 }
@@ -78,6 +86,7 @@ func (p *Path[T]) restartEstimates() {
 		congestion: congestion{controller: p.config.NewController(p.route.Remote)},
 	}
 	p.sent.formerBytes = p.sent.bytesInFlight
+	p.ecn.retest()
 }
 
 // Route returns where packets go.
@@ -121,7 +130,8 @@ func (p *Path[T]) PacketSize() int { return int(p.known.mtu.size) }
 type Conditions struct {
 	// RepairTime is how long after a packet its retransmission could leave.
 	RepairTime   time.Duration
-	RTT          time.Duration // zero if unknown
+	RTT, BaseRTT time.Duration // zero if unknown
+	InFlight     int           // bytes
 	ProbeTimeout time.Duration
 	PacketSize   int
 	Losses       Losses
@@ -136,6 +146,8 @@ func (p *Path[T]) Conditions() Conditions {
 	return Conditions{
 		RepairTime:   cmp.Or(known.rtt.Smoothed(), unmeasured) + known.reordering + ackSpacing,
 		RTT:          known.rtt.Smoothed(),
+		BaseRTT:      cmp.Or(known.congestion.pace.BaseRTT, known.rtt.Min()),
+		InFlight:     p.sent.congestionBytes(),
 		ProbeTimeout: p.ProbeTimeout(),
 		PacketSize:   p.PacketSize(),
 		Losses:       known.losses,
@@ -146,7 +158,9 @@ func (p *Path[T]) Conditions() Conditions {
 
 // Pace asks the congestion controller for its present decision.
 func (p *Path[T]) Pace(now time.Duration) sabulcore.Pace {
-	return p.known.congestion.controller.Pace(now)
+	pace := p.known.congestion.controller.Pace(now + p.config.ClockOffset)
+	pace.HoldUntil = max(pace.HoldUntil, p.config.ClockOffset) - p.config.ClockOffset
+	return pace
 }
 
 // Trim writes off the packets in flight, whose tokens never come back, and frees working memory.
@@ -154,6 +168,9 @@ func (p *Path[T]) Trim() {
 	p.counts.PacketsLost += int64(p.sent.packetsInFlight)
 	p.sent.clear()
 	p.known.mtu.probing = false
+	if p.ecn.state == ecnProbing {
+		p.ecn.retest()
+	}
 	p.Received.trim()
 }
 

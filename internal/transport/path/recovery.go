@@ -34,6 +34,7 @@ func (p *Path[T]) OnAck(now time.Duration, ack *wire.Ack, h Handler[T]) (progres
 		news.PairGap, known.reordering = ack.PairGap, min(ack.Reordering, maxReorderWait)
 	}
 	if end > sent.ackedEnd {
+		news.Marked, p.peerFlooded = p.ecn.onCounts(ack.ECN), ack.Flooded
 		sample := sent.advance(now, ack, known.from)
 		if onThisRoute {
 			news.Newest = sample
@@ -42,7 +43,7 @@ func (p *Path[T]) OnAck(now time.Duration, ack *wire.Ack, h Handler[T]) (progres
 	}
 	before := sent.packetsInFlight
 	for _, span := range ack.Spans {
-		p.settleAcked(span, &news.Arrived, h)
+		p.settleAcked(span, &news, h)
 	}
 	sent.dropSettled()
 	acked := before - sent.packetsInFlight
@@ -58,7 +59,7 @@ func (p *Path[T]) observeRTT(ackedEnd uint64, rtt time.Duration) {
 	p.known.rtt.Observe(rtt, false) // numbers are never reused, so no sample is ambiguous
 }
 
-func (p *Path[T]) settleAcked(span wire.Span, tally *sabulcore.Tally, h Handler[T]) {
+func (p *Path[T]) settleAcked(span wire.Span, news *sabulcore.Feedback, h Handler[T]) {
 	sent := &p.sent
 	for n := span.End; n > max(span.Start, sent.packets.Head()); n-- {
 		packet := sent.packets.At(n - 1)
@@ -76,9 +77,15 @@ func (p *Path[T]) settleAcked(span wire.Span, tally *sabulcore.Tally, h Handler[
 		sent.elicitingEnd = max(sent.elicitingEnd, n)
 		sent.settle(packet, former)
 		if !former {
-			tally.Packets++
-			tally.Bytes += int(packet.size)
+			news.Arrived.Packets++
+			news.Arrived.Bytes += int(packet.size)
+			if packet.firstLost {
+				news.FirstLost++
+			}
 			p.known.mtu.onAcked(&packet.departure)
+			if packet.ect {
+				p.ecn.onAcked(packet.probe)
+			}
 		}
 		if packet.hasToken {
 			h.OnAcked(packet.token)
@@ -112,27 +119,48 @@ func (p *Path[T]) DetectLoss(now time.Duration, h Handler[T]) {
 // settleLost adds the packets that are now lost to news, and tells the controller.
 func (p *Path[T]) settleLost(now time.Duration, news *sabulcore.Feedback, h Handler[T]) {
 	sent, known := &p.sent, &p.known
+	var run lossRun
 	for ; now >= p.LossDeadline(); sent.dropSettled() {
 		packet, number := sent.oldest(), sent.packets.Head()
-		former := number < known.from
-		sent.settle(packet, former)
+		if number >= known.from {
+			p.countLoss(now, news, &run)
+		}
+		sent.settle(packet, number < known.from)
 		p.counts.PacketsLost++
-		if !former {
-			known.mtu.onLost(now, &packet.departure)
-		}
-		if !former && !packet.mtuProbe { // a probe that was too large says nothing of congestion
-			news.Lost.Packets++
-			news.Lost.Bytes += int(packet.size)
-			if number != sent.lostEnd || number == 0 {
-				news.LossRuns++
-			}
-			news.LostSentAt, sent.lostEnd = packet.sentAt, number+1
-			known.congestion.batching.onLoss()
-		}
 		packet.reportLost(now, h)
 	}
-	known.losses.Observe(news.Arrived.Packets, news.Lost.Packets, news.LossRuns)
+	known.endRun(&run, news)
+	lost := news.Lost.Packets - news.Outage
+	known.losses.Observe(news.Arrived.Packets, lost, min(news.LossRuns, lost))
 	p.tellController(now, news)
+}
+
+// countLoss adds the oldest packet to news and to the run of losses.
+func (p *Path[T]) countLoss(now time.Duration, news *sabulcore.Feedback, run *lossRun) {
+	sent, known := &p.sent, &p.known
+	packet, number := sent.oldest(), sent.packets.Head()
+	known.mtu.onLost(now, &packet.departure)
+	if packet.ect {
+		p.ecn.onLost(packet.probe)
+	}
+	if sent.passedArrival {
+		known.endRun(run, news)
+		known.inOutage = false
+	}
+	sent.passedArrival = false
+	run.extend(packet.sentAt)
+	if !packet.paced() {
+		return
+	}
+	run.packets++
+	news.Lost.Packets++
+	news.Lost.Bytes += int(packet.size)
+	if number != sent.lostEnd || number == 0 {
+		news.LossRuns++
+	}
+	sent.judgeBurst(news)
+	news.LostSentAt, sent.lostEnd = packet.sentAt, number+1
+	known.congestion.batching.onLoss()
 }
 
 func (p *sentPacket[T]) reportLost(now time.Duration, h Handler[T]) (resent bool) {
@@ -144,8 +172,15 @@ func (p *sentPacket[T]) reportLost(now time.Duration, h Handler[T]) (resent bool
 }
 
 func (p *Path[T]) tellController(now time.Duration, news *sabulcore.Feedback) {
-	news.Now, news.SmoothedRTT = now, p.known.rtt.Smoothed()
-	news.InFlight, news.PacketSize = p.sent.congestionBytes(), p.PacketSize()
+	offset := p.config.ClockOffset
+	news.Now, news.SmoothedRTT = now+offset, p.known.rtt.Smoothed()
+	if news.Newest.RTT > 0 {
+		news.Newest.SentAt += offset
+	}
+	if news.Lost.Packets > 0 {
+		news.LostSentAt += offset
+	}
+	news.InFlight, news.PacketSize, news.Flooded = p.sent.congestionBytes(), p.PacketSize(), p.peerFlooded
 	p.known.congestion.controller.Observe(*news)
 }
 

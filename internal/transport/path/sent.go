@@ -18,8 +18,13 @@ type sentPackets[T any] struct {
 	lastSentAt                     time.Duration // of any packet
 	probeTimerFrom                 time.Duration // the last ack-eliciting packet, or the last probe timeout
 	totalBytes                     int64
-	pauses                         uint32 // times that the sender was application-limited
-	lazyInFlight                   int32  // the part of packetsInFlight whose Ack may be lazy
+	pauses                         uint32        // times that the sender was application-limited
+	lazyInFlight                   int32         // the part of packetsInFlight whose Ack may be lazy
+	probedAt                       time.Duration // the last ProbeSpeed
+	probedBytes                    uint32        // and the low bits of totalBytes then
+	burst                          burst
+	paused                         bool // it has been application-limited since the last data
+	passedArrival                  bool // an acknowledged packet has left packets since a lost one did
 
 	ackedEnd     uint64    // follows the largest acknowledged packet
 	largest      departure // that packet
@@ -35,7 +40,7 @@ type departure struct {
 	totalBytes int64 // including the packet
 	pauses     uint32
 	size       uint16
-	mtuProbe   bool
+	probe      Probe
 }
 
 type sentPacket[T any] struct {
@@ -46,22 +51,30 @@ type sentPacket[T any] struct {
 	hasToken  bool // it has not been handed back
 	inFlight  bool
 	lazy      bool
+	ect       bool
+	unpaced   bool // it followed a probe timeout
+	place
 }
 
-func (s *sentPackets[T]) add(now time.Duration, packet *Packet[T]) {
+func (s *sentPackets[T]) add(now time.Duration, packet *Packet[T], ect, unpaced bool) {
+	sameInstant := now == s.lastSentAt
+	if packet.Probe == ProbeSpeed {
+		s.probedAt, s.probedBytes = now, uint32(s.totalBytes)
+	}
 	s.totalBytes += int64(packet.Size)
 	s.lastSentAt = now
 	p := s.packets.Extend()
-	p.sentAt, p.totalBytes, p.pauses, p.size, p.mtuProbe = now, s.totalBytes, s.pauses, uint16(packet.Size), packet.MTUProbe
+	p.departure = departure{now, s.totalBytes, s.pauses, uint16(packet.Size), packet.Probe}
 	p.ackedFrom, p.token, p.hasToken, p.inFlight = 0, packet.Token, packet.AckEliciting, packet.AckEliciting
-	p.lazy = packet.Lazy
+	p.lazy, p.ect, p.unpaced, p.place = packet.Lazy, ect, unpaced, place{}
+	s.joinBurst(p, sameInstant)
 	if p.lazy {
 		s.lazyInFlight++
 	}
 	if packet.AckEliciting {
 		s.bytesInFlight += packet.Size
 		s.packetsInFlight++
-		s.probeTimerFrom = now
+		s.probeTimerFrom, s.paused = now, false
 	}
 	s.dropSettled()
 }
@@ -86,6 +99,7 @@ func (s *sentPackets[T]) oldest() *sentPacket[T] { return s.packets.At(s.packets
 
 func (s *sentPackets[T]) dropSettled() {
 	for s.packets.Len() > 0 && !s.oldest().inFlight {
+		s.passedArrival = s.passedArrival || s.oldest().ackedFrom != 0
 		s.packets.Skip()
 	}
 }

@@ -3,6 +3,7 @@ package path
 import (
 	"time"
 
+	"github.com/vrp/vrp/internal/transport/datagram"
 	"github.com/vrp/vrp/wire"
 )
 
@@ -20,7 +21,7 @@ type Permit struct {
 type Packet[T any] struct {
 	Size         int
 	AckEliciting bool
-	MTUProbe     bool
+	Probe        Probe
 	Lazy         bool // the peer may acknowledge it with AckLazily
 	Token        T
 }
@@ -37,7 +38,7 @@ func (p *Path[T]) Probing() bool { return p.probes > 0 }
 // BeginTurn consults the controller before a run of packets. Urgent says that data has come which
 // must not wait for a GSO batch to gather.
 func (p *Path[T]) BeginTurn(now time.Duration, urgent bool) {
-	overslept := p.known.congestion.begin(now, urgent)
+	overslept := p.known.congestion.begin(now, p.Pace(now), urgent)
 	if overslept {
 		p.sent.pauses++ // our machine's fault, which must not be measured as the path's
 	}
@@ -52,30 +53,22 @@ func (p *Path[T]) Permit(now time.Duration) Permit {
 		// They are small in case the path has stopped carrying large packets.
 		return Permit{Data: !empty, Control: true, Owed: true, Size: p.Limit.clamp(BasePacketSize)}
 	}
-	closesPair := p.NextNumber()%wire.PairEvery == 1 && p.sent.probeTimerFrom == now
+	burst := int(p.sent.burst.length)
+	inBurst := p.sent.lastSentAt == now && burst > 0 &&
+		(burst < c.pace.Burst || c.pace.Pairs && p.NextNumber()%wire.PairEvery == 1)
 	return Permit{
-		Data:    c.allowsData(now, p.sent.congestionBytes(), closesPair),
+		Data:    c.allowsData(now, p.sent.congestionBytes(), inBurst || c.afterProbe),
 		Control: c.allowsControl(),
 		Owed:    p.pingDue || now >= p.Received.Deadline(),
 		Size:    p.Limit.clamp(p.PacketSize()),
 	}
 }
 
-// MTUProbeSize returns the size of a padded Ping that should go now, or zero.
-// It waits until enough has been sent for the size to matter.
-func (p *Path[T]) MTUProbeSize(now time.Duration) int {
-	size := p.known.mtu.probeSize(now)
-	if p.sent.totalBytes < 4*BasePacketSize {
-		return 0
-	}
-	return size
-}
-
 // AppendRecords adds the path's own records, as far as the capacity of packet allows:
 // an Ack, a Ping and a Response.
 func (p *Path[T]) AppendRecords(now time.Duration, packet []byte) (_ []byte, ackEliciting bool) {
 	if p.Received.owed > 0 {
-		packet = p.Received.AppendAck(now, packet)
+		packet = p.Received.AppendAck(now, packet, now < p.config.FloodedUntil)
 	}
 	passive := len(packet)
 	if p.pingDue {
@@ -95,14 +88,20 @@ func ifFits(packet, longer []byte) []byte {
 	return longer
 }
 
-// OnSent takes a packet that was built under a Permit.
-func (p *Path[T]) OnSent(now time.Duration, packet *Packet[T]) {
-	p.sent.add(now, packet)
+// OnSent takes a packet that was built under a Permit, and returns its ECN field.
+func (p *Path[T]) OnSent(now time.Duration, packet *Packet[T]) (ecn datagram.ECN) {
+	// Packets that follow a timeout are plain, in case the route has begun to drop the others.
+	if packet.AckEliciting && !p.Probing() && p.ecn.onSent(packet.Probe) {
+		ecn = datagram.ECT0
+	}
+	p.sent.add(now, packet, ecn == datagram.ECT0, p.Probing())
 	p.known.congestion.onSent(packet.Size, packet.AckEliciting)
+	p.known.congestion.afterProbe = packet.Probe == ProbeSpeed
 	p.Limit.spend(packet.Size)
-	if packet.MTUProbe {
+	switch packet.Probe {
+	case ProbeMTU:
 		p.known.mtu.probing = true
-	} else {
+	case NoProbe:
 		p.probes = max(p.probes-1, 0)
 		p.pingDue = p.probes > 0
 	}
@@ -111,12 +110,13 @@ func (p *Path[T]) OnSent(now time.Duration, packet *Packet[T]) {
 	if packet.AckEliciting {
 		p.counts.PacketsTracked++
 	}
+	return ecn
 }
 
 // OnSentUnpaced uses up a number for a packet that needs no Permit and no Ack, such as a goodbye.
 // It returns how many of the copies the amplification limit allows.
 func (p *Path[T]) OnSentUnpaced(now time.Duration, size, copies int) (allowed int) {
-	p.sent.add(now, &Packet[T]{Size: size})
+	p.sent.add(now, &Packet[T]{Size: size}, false, false)
 	allowed = p.Limit.clamp(size*copies) / size
 	p.Limit.spend(size * allowed)
 	return allowed
@@ -126,6 +126,7 @@ func (p *Path[T]) OnSentUnpaced(now time.Duration, size, copies int) (allowed in
 func (p *Path[T]) EndTurn(now time.Duration, hasData, hasControl bool) {
 	if !hasData && !hasControl {
 		p.sent.pauses++
+		p.sent.paused = true
 	}
 	p.known.congestion.end(now, hasData, hasControl, p.sent.congestionBytes(), p.known.rtt.Min())
 }

@@ -89,11 +89,11 @@ type Status struct {
 	State    State
 	Identity frame.Identity
 	// Silence is the time since its last packet, or timer.Never if none has come.
-	Silence                   time.Duration
-	RTT, RTTDeviation, MinRTT time.Duration
-	PacingRate, UsableRate    float64
-	PacketSize                int
-	FramesPending, Memory     int
+	Silence                            time.Duration
+	RTT, RTTDeviation, MinRTT          time.Duration
+	PacingRate, UsableRate, TargetRate float64
+	PacketSize                         int
+	FramesPending, Memory              int
 }
 
 func (p *Peer) status(now time.Duration, tagSize int) Status {
@@ -116,7 +116,8 @@ func (p *Peer) status(now time.Duration, tagSize int) Status {
 		rtt, pace, size := path.RTT(), path.Pace(now), path.PacketSize()
 		status.RTT, status.RTTDeviation, status.MinRTT = rtt.Smoothed(), rtt.Deviation(), rtt.Min()
 		status.PacketSize, status.PacingRate = size, pace.Rate
-		status.UsableRate = pace.Usable * float64(size-typicalOverhead-tagSize) / float64(size)
+		dataShare := float64(size-typicalOverhead-tagSize) / float64(size)
+		status.UsableRate, status.TargetRate = pace.Usable*dataShare, p.current.Sender().TargetRate(now)*dataShare
 	}
 	return status
 }

@@ -140,6 +140,7 @@ func (s *Sender) appendFragment(now time.Duration, p *packet, f *Frame) {
 func (s *Sender) start(f *Frame) {
 	f.stage = sending
 	s.nextID++
+	s.target.count(f, -1)
 	f.flow.started++
 	s.started.add(f)
 }

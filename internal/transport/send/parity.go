@@ -26,7 +26,8 @@ type protection struct {
 func (s *Sender) planParity(now time.Duration, f *Frame, spare time.Duration, c *path.Conditions) time.Duration {
 	const laterTerms = 40 // planLatency has yet to add them
 	shardSize := c.PacketSize - s.shared.PacketOverhead - shardOverhead
-	encoder := fec.NewEncoder(f.fixedTerms+laterTerms+len(f.data), shardSize, c, s.live.rate(now))
+	encoder, wanted := fec.NewEncoder(f.fixedTerms+laterTerms+len(f.data), shardSize, c, s.live.rate(now))
+	s.target.noteParity(wanted)
 	if encoder == nil {
 		return 0
 	}

@@ -53,6 +53,7 @@ type Sender struct {
 	timers    timer.Heap[Frame]
 	inFlight  ring.Log[sentFragment]
 	live      rateMeter // of the frames that have a latency
+	target    encoderTarget
 
 	onceInFlight int32 // fragments of frames that have settled, whose loss still calls for a Cancel
 	sentOnce     bool
@@ -90,6 +91,8 @@ func (s *Sender) TakeUrgent() bool {
 func (s *Sender) Add(now time.Duration, f *Frame) {
 	f.sender, f.flow, f.stage, f.granted = s, s.scheduler.queueFor(f), blocked, false
 	f.rewind()
+	s.followTarget(now)
+	s.target.count(f, 1)
 	s.all.PushBack(&f.allLink, f)
 	s.frames++
 	s.setTimer(f)
@@ -144,6 +147,8 @@ func (s *Sender) remove(f *Frame) {
 		s.started.remove(f)
 		q.started--
 		s.scheduler.releaseHeld()
+	} else {
+		s.target.count(f, -1)
 	}
 	if f.stage > blocked {
 		q.frames--

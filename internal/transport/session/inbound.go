@@ -3,6 +3,7 @@ package session
 import (
 	"time"
 
+	"github.com/vrp/vrp/internal/transport/datagram"
 	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/internal/transport/send"
@@ -12,6 +13,7 @@ import (
 // A Packet is one that has arrived, with its header parsed.
 type Packet struct {
 	From   path.Route
+	ECN    datagram.ECN
 	Header wire.Header
 	// Bytes is all of it, and Body what follows the header.
 	Bytes, Body []byte
@@ -59,7 +61,7 @@ func (s *Session) OnPacket(now time.Duration, p *Packet) {
 	}
 	switch {
 	case taken:
-		acks.Add(now, number)
+		acks.Add(now, number, p.ECN)
 		if urgency != path.AckNever {
 			acks.OweAck(now, len(p.Bytes), urgency)
 		}

@@ -46,7 +46,7 @@ func (s *Session) sendPacket(now time.Duration, buffer []byte, out *datagram.Buf
 	if permit.Size == 0 || !withData && !withControl && !permit.Owed {
 		return false
 	}
-	if withData && !s.path.Probing() && s.state.Validated() && s.sendMTUProbe(now, buffer, out) {
+	if withData && !s.path.Probing() && s.state.Validated() && s.sendProbe(now, buffer, out) {
 		return true
 	}
 
@@ -89,15 +89,15 @@ func (s *Session) padsOpen() bool {
 	return (s.state == Initiating || s.state == Bounced) && (first || s.path.Probing())
 }
 
-// sendMTUProbe tries a larger size, if one is due. The probe carries nothing, so losing it delays nothing.
-func (s *Session) sendMTUProbe(now time.Duration, buffer []byte, out *datagram.Buffer) bool {
-	size := s.path.MTUProbeSize(now)
-	if size == 0 {
+// sendProbe sends the path's probe, if one is due. It carries nothing, so losing it delays nothing.
+func (s *Session) sendProbe(now time.Duration, buffer []byte, out *datagram.Buffer) bool {
+	probe, size := s.path.ProbeDue(now)
+	if probe == path.NoProbe {
 		return false
 	}
 	packet := wire.AppendPadding(wire.AppendBare(s.appendHeader(now, buffer), wire.KindPing), size-s.keys.tagSize())
 	out.EndBatch() // the kernel refuses a whole GSO batch if its first packet is too large
-	s.emit(now, packet, &path.Packet[contents]{AckEliciting: true, MTUProbe: true}, out)
+	s.emit(now, packet, &path.Packet[contents]{AckEliciting: true, Probe: probe}, out)
 	out.EndBatch()
 	return true
 }
@@ -122,8 +122,8 @@ func (s *Session) appendHeader(now time.Duration, packet []byte) []byte {
 func (s *Session) emit(now time.Duration, packet []byte, sent *path.Packet[contents], out *datagram.Buffer) {
 	packet = s.keys.protect(packet, s.path.NextNumber(), s.shared.SealLater)
 	sent.Size = len(packet)
-	s.path.OnSent(now, sent)
-	out.Add(packet, s.path.Remote(), s.path.Local())
+	ecn := s.path.OnSent(now, sent)
+	out.Add(packet, s.path.Remote(), s.path.Local(), ecn)
 }
 
 // sendChallenge sends the challenge that is due to the address that it tests.

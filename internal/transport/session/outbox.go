@@ -50,6 +50,6 @@ func (o *Outbox) Flush(out *datagram.Buffer) {
 			return
 		}
 		p := o.packets.Pop()
-		out.Add(append(buffer, p.bytes...), p.to.Remote, p.to.Local)
+		out.Add(append(buffer, p.bytes...), p.to.Remote, p.to.Local, datagram.NotECT)
 	}
 }

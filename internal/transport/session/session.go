@@ -172,6 +172,9 @@ func (s *Session) apply(now time.Duration, in input) {
 		return
 	case s.state.Validated() && !from.Validated():
 		s.onValidated(now)
+		if s.extensions.Has(extension.ECN) {
+			s.path.EnableECN()
+		}
 	}
 	s.updateGate()
 }

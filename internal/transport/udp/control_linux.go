@@ -7,6 +7,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/vrp/vrp/internal/transport/datagram"
 )
 
 const (
@@ -21,6 +23,7 @@ const (
 type control struct {
 	segment int
 	local   netip.Addr
+	ecn     datagram.ECN
 	// refused marks an ICMP port-unreachable report.
 	refused bool
 }
@@ -39,6 +42,17 @@ func appendSegment(b []byte, size int) []byte {
 	var data [2]byte
 	binary.NativeEndian.PutUint16(data[:], uint16(size))
 	return appendControl(b, unix.IPPROTO_UDP, unix.UDP_SEGMENT, data[:])
+}
+
+// appendECN sets the ECN field, and with it the rest of that byte.
+func appendECN(b []byte, ecn datagram.ECN, classes trafficClasses, is4 bool) []byte {
+	level, kind, class := int32(unix.IPPROTO_IPV6), int32(unix.IPV6_TCLASS), classes.v6
+	if is4 {
+		level, kind, class = unix.IPPROTO_IP, unix.IP_TOS, classes.v4
+	}
+	var data [4]byte
+	binary.NativeEndian.PutUint32(data[:], uint32(class|uint8(ecn)))
+	return appendControl(b, level, kind, data[:])
 }
 
 // appendSource names the address to send from.
@@ -76,6 +90,10 @@ func (c *control) note(level, kind int32, data []byte, z *zones) {
 	switch {
 	case is(unix.IPPROTO_UDP, unix.UDP_GRO, 4):
 		c.segment = int(binary.NativeEndian.Uint32(data))
+	case is(unix.IPPROTO_IP, unix.IP_TOS, 1):
+		c.ecn = datagram.ECN(data[0]) & datagram.CE
+	case is(unix.IPPROTO_IPV6, unix.IPV6_TCLASS, 4):
+		c.ecn = datagram.ECN(binary.NativeEndian.Uint32(data)) & datagram.CE
 	case is(unix.IPPROTO_IP, unix.IP_PKTINFO, unix.SizeofInet4Pktinfo):
 		// Unlike the header's destination, this address can answer a broadcast too.
 		if local := netip.AddrFrom4([4]byte(data[4:])); !local.IsUnspecified() {

@@ -19,14 +19,30 @@ type batched struct {
 
 func newNative(b *base, conn *net.UDPConn, o Options) (Socket, error) {
 	raw, err := conn.SyscallConn()
+	var classes trafficClasses
 	if err == nil {
-		err = raw.Control(func(fd uintptr) { b.info.GSO, b.info.GRO = enableExtensions(int(fd), b, o) })
+		err = raw.Control(func(fd uintptr) {
+			b.info.GSO, b.info.GRO = enableExtensions(int(fd), b, o)
+			classes, b.info.ECN = enableECN(int(fd), b.addr.Addr().Is4())
+		})
 	}
 	if err != nil {
 		return nil, fmt.Errorf("set up the UDP socket: %w", err)
 	}
 	mayHaveReports := new(atomic.Bool)
-	return &batched{b, newReader(b, raw, mayHaveReports), newWriter(b, raw, mayHaveReports)}, nil
+	return &batched{b, newReader(b, raw, mayHaveReports), newWriter(b, raw, classes, mayHaveReports)}, nil
+}
+
+// trafficClasses are the DSCP bits that the socket's owner has set, which an ECT packet must keep.
+type trafficClasses struct{ v4, v6 uint8 }
+
+// enableECN asks for the ECN field of each packet that arrives.
+func enableECN(fd int, is4 bool) (_ trafficClasses, ok bool) {
+	const dscp = 0xfc
+	ok = setOption(fd, unix.IPPROTO_IP, unix.IP_RECVTOS, 1) && (is4 || setOption(fd, unix.IPPROTO_IPV6, unix.IPV6_RECVTCLASS, 1))
+	v4, _ := unix.GetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS) // zero if it fails
+	v6, _ := unix.GetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_TCLASS)
+	return trafficClasses{uint8(v4 & dscp), uint8(max(v6, 0) & dscp)}, ok
 }
 
 // enableExtensions asks for ICMP reports, destination addresses and offloads. The socket works without any of them.

@@ -17,17 +17,22 @@ type addrPortConn interface {
 // portable moves one packet a call through any net.PacketConn.
 type portable struct {
 	*base
-	io     addrPortConn
+	io     *Marking
 	buffer []byte
 	batch  [1]datagram.Batch
 }
 
 func newPortable(b *base) *portable {
-	io, ok := b.conn.(addrPortConn)
-	if !ok || embedsUDPConn(b.conn) {
-		io = &plainConn{conn: b.conn}
+	p := &portable{base: b, io: markingOf(b.conn), buffer: make([]byte, maxDatagram)}
+	b.info.ECN = p.io != nil
+	if p.io == nil {
+		io, ok := b.conn.(addrPortConn)
+		if !ok || embedsUDPConn(b.conn) {
+			io = &plainConn{conn: b.conn}
+		}
+		p.io = unmarked(io)
 	}
-	return &portable{base: b, io: io, buffer: make([]byte, maxDatagram)}
+	return p
 }
 
 // embedsUDPConn spots a wrapper whose inherited AddrPort methods would go round its own ReadFrom and WriteTo.
@@ -47,10 +52,10 @@ func (p *portable) Interrupt() bool { return false }
 
 func (p *portable) Read() ([]datagram.Batch, error) {
 	for {
-		n, peer, err := p.io.ReadFromUDPAddrPort(p.buffer)
+		n, peer, ecn, err := p.io.read(p.buffer)
 		if err == nil {
 			p.failures = 0
-			p.batch[0] = datagram.Batch{Data: p.buffer[:n:n], Peer: unmap(peer)}
+			p.batch[0] = datagram.Batch{Data: p.buffer[:n:n], Peer: unmap(peer), ECN: ecn}
 			return p.batch[:], nil
 		}
 		if err := p.survive(err); err != nil {
@@ -62,7 +67,7 @@ func (p *portable) Read() ([]datagram.Batch, error) {
 func (p *portable) Write(batches []datagram.Batch) {
 	for _, batch := range batches {
 		for packet := range batch.Packets() {
-			if _, err := p.io.WriteToUDPAddrPort(packet, batch.Peer); err != nil {
+			if _, err := p.io.write(packet, batch.Peer, batch.ECN); err != nil {
 				p.countDropped(1, batch.Peer, err)
 			}
 		}

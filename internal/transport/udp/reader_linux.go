@@ -178,7 +178,7 @@ func (r *reader) takePackets(n int) {
 			r.socket.countReadError()
 			continue
 		}
-		batch.Segment, batch.Local = c.segment, c.local
+		batch.Segment, batch.Local, batch.ECN = c.segment, c.local, c.ecn
 		r.batches = append(r.batches, batch)
 	}
 }

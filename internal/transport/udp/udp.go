@@ -74,6 +74,8 @@ type Info struct {
 	ReadBuffer, WriteBuffer int
 	// GSO and GRO tell whether the offloads are in use now.
 	GSO, GRO bool
+	// ECN tells whether batches carry that field, in both directions.
+	ECN bool
 	// ReadErrors counts failed reads that were passed over, WriteErrors dropped packets.
 	ReadErrors, WriteErrors uint64
 	// LastWriteError is why the latest packet was dropped.

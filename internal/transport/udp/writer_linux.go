@@ -28,6 +28,7 @@ type writer struct {
 
 	maxPackets int // in one message; 1 without GSO
 	zones      zones
+	classes    trafficClasses
 
 	// The first count messages are queued. The spare one at the end serves resends.
 	count     int
@@ -41,8 +42,8 @@ type writer struct {
 	errno    syscall.Errno
 }
 
-func newWriter(b *base, raw syscall.RawConn, mayHaveReports *atomic.Bool) *writer {
-	w := &writer{socket: b, raw: raw, send: sendmmsg, mayHaveReports: mayHaveReports, maxPackets: 1}
+func newWriter(b *base, raw syscall.RawConn, classes trafficClasses, mayHaveReports *atomic.Bool) *writer {
+	w := &writer{socket: b, raw: raw, classes: classes, send: sendmmsg, mayHaveReports: mayHaveReports, maxPackets: 1}
 	if b.info.GSO {
 		w.maxPackets = datagram.MaxPackets
 	}
@@ -53,7 +54,7 @@ func newWriter(b *base, raw syscall.RawConn, mayHaveReports *atomic.Bool) *write
 func (w *writer) Writers(most int) []Writer {
 	writers := make([]Writer, most)
 	for i := range writers {
-		writers[i] = newWriter(w.socket, w.raw, w.mayHaveReports)
+		writers[i] = newWriter(w.socket, w.raw, w.classes, w.mayHaveReports)
 	}
 	return writers
 }
@@ -88,6 +89,9 @@ func (w *writer) encode(i int, batch datagram.Batch) {
 	}
 	if batch.Local.IsValid() {
 		control = appendSource(control, batch.Local, &w.zones)
+	}
+	if batch.ECN != datagram.NotECT {
+		control = appendECN(control, batch.ECN, w.classes, batch.Peer.Addr().Is4())
 	}
 	nameLen := e.name.encode(batch.Peer, w.socket.addr.Addr().Is4(), &w.zones)
 	w.headers[i] = e.header(batch.Data, nameLen, len(control))

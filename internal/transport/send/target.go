@@ -1,0 +1,77 @@
+package send
+
+import (
+	"math"
+	"time"
+
+	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/path"
+	"github.com/vrp/vrp/sabulcore"
+)
+
+const (
+	// headroom is the share of the path that an encoder gets. On a path that varies it gets less, since the target falls faster than it rises.
+	headroom = 0.93
+	// A backlog of more than backlogSlack, which is a picture just posted, is to be gone within drainTime.
+	backlogSlack, drainTime = 40 * time.Millisecond, 400 * time.Millisecond
+	// riseTime is how long the target takes to close all but 1/e of a gap above it.
+	riseTime = 150 * time.Millisecond
+	// leastTarget is the share of the path that is left to it whatever the backlog.
+	leastTarget = 0.1
+)
+
+// An encoderTarget works out the rate that an encoder can use as it is:
+//
+//	rate = headroom × usable / (1 + parity) − backlog / drainTime
+//
+// It falls with that at once, and rises toward it over riseTime.
+type encoderTarget struct {
+	// waiting counts the bytes of frames that have not started, and timed the part that has a latency or a lifetime.
+	// Once there has been such a frame, the others are taken for another kind of traffic.
+	waiting, timed int
+	at             time.Duration
+	level          float32 // the target at that time, or zero
+	parity         float32 // what the path needs for each byte of data, as an average over frames
+	live           bool
+}
+
+// count adds a frame to the backlog, or with a sign of -1 takes it out.
+func (t *encoderTarget) count(f *Frame, sign int) {
+	t.waiting += sign * len(f.data)
+	if f.latency > 0 || f.expiresAt != timer.Never {
+		t.timed, t.live = t.timed+sign*len(f.data), true
+	}
+}
+
+func (t *encoderTarget) noteParity(share float64) { t.parity += (float32(share) - t.parity) / 16 }
+
+// rate is in bits a second of UDP payload.
+func (t *encoderTarget) rate(now time.Duration, c *path.Conditions) float64 {
+	backlog := t.waiting
+	if t.live {
+		backlog = t.timed
+	}
+	// What is in flight shows a stall before any Ack can, and the round trip shows a queue that is shared.
+	empty := c.BaseRTT + backlogSlack
+	queued := max(float64(8*c.InFlight)-c.Usable*empty.Seconds(), c.Usable*(c.RTT-empty).Seconds())
+	room := headroom * c.Usable / (1 + float64(t.parity))
+	rate := max(room-max(float64(8*backlog)+queued, 0)/drainTime.Seconds(), leastTarget*room)
+	if level := float64(t.level); level > 0 && rate > level {
+		return rate - (rate-level)*math.Exp(-float64(now-t.at)/float64(riseTime))
+	}
+	return rate
+}
+
+// TargetRate returns the bits a second of UDP payload that an encoder's frames may take, or zero if the path is unmeasured.
+func (s *Sender) TargetRate(now time.Duration) float64 {
+	conditions := s.path.Conditions()
+	return s.target.rate(now, &conditions)
+}
+
+// followTarget has the target rise from where it is now. It is called as frames are posted, so that it
+// does not matter how often the application asks.
+func (s *Sender) followTarget(now time.Duration) {
+	if now-s.target.at >= sabulcore.Tick {
+		s.target.level, s.target.at = float32(s.TargetRate(now)), now
+	}
+}

@@ -1,0 +1,75 @@
+package sabulcore
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	// cubicBeta is the least share of its window that a cut keeps. cubicC is in packets a second cubed.
+	cubicBeta, cubicC = 0.7, 0.4
+	leastWindow       = 0.5
+	// A small window takes at least regainRounds of leastRegainRound to win back a cut, or a crowd of
+	// them would keep the queue overflowing. It still gains leastGrowth packets in each, which evens out the shares.
+	regainRounds, leastRegainRound, leastGrowth = 5, 60 * time.Millisecond, 0.05
+	// While the queue stays empty the window gains firstProbe, and then probeGrowth times more each round, up to maxProbe.
+	firstProbe, probeGrowth, maxProbe = 0.005, 1.7, 0.2
+)
+
+// A ceiling is a congestion window, in packets. It grows as CUBIC's does
+// (https://www.rfc-editor.org/rfc/rfc9438#section-4), and faster while the link has room.
+type ceiling struct {
+	window      float64 // zero until the first cut
+	peak, depth float64 // the window before the last cut, and what that took off
+	age         float64 // the seconds of growth since
+	emptyRounds int32
+	uncut       float32 // the rate before the first cut
+
+	cut cut
+}
+
+// A cut is the answer to one round of congestion. It is worked out again with each piece of news from that round.
+type cut struct {
+	at     time.Duration
+	queue  time.Duration
+	rate   float32 // at which packets were leaving, or zero once the round is over
+	least  float32 // the window that it must leave
+	marked bool
+	blind  bool // the sender knew nothing of the path yet
+}
+
+func (c *cut) open() bool { return c.rate > 0 }
+
+func (c *cut) markedSince(from time.Duration) bool { return c.marked && c.at > from }
+
+// lower keeps beta of the window that was in use.
+func (c *ceiling) lower(window, beta float64) {
+	c.window, c.peak, c.depth = max(window*beta, float64(c.cut.least), leastWindow), window, window*(1-beta)
+	c.age, c.emptyRounds = 0, 0
+}
+
+// grow lets elapsed pass, at CUBIC's slope or at Reno's, whichever is steeper.
+func (c *ceiling) grow(elapsed, rtt time.Duration) {
+	c.age += elapsed.Seconds()
+	beyond := c.age - math.Cbrt(c.depth/cubicC)
+	beta := max(1-c.depth/c.peak, cubicBeta)
+	round := max(rtt, leastRegainRound).Seconds()
+	reno := min(3*(1-beta)/(1+beta)/rtt.Seconds(), (1-beta)*c.peak/regainRounds/round)
+	least := leastGrowth * min(c.window/2, 1) / round
+	c.window += max(3*cubicC*beyond*beyond, reno, least) * elapsed.Seconds()
+}
+
+// probe takes a round in which the queue was empty.
+func (c *ceiling) probe() {
+	c.emptyRounds++
+	if c.emptyRounds > patience {
+		gain := firstProbe * math.Pow(probeGrowth, float64(c.emptyRounds-patience-1))
+		c.window *= 1 + min(max(gain, (gentleBeta*c.peak/c.window-1)/2), maxProbe)
+	}
+}
+
+// cubicWindow is what CUBIC keeps after a loss, if its losses come as far apart as now and the last cut.
+func (c *ceiling) cubicWindow(now time.Duration) float64 {
+	t := (now - c.cut.at).Seconds()
+	return cubicC * t * t * t * cubicBeta / (1 - cubicBeta)
+}

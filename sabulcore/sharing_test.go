@@ -1,0 +1,117 @@
+package sabulcore_test
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/vrp/vrp/internal/testbed/netsim"
+)
+
+func TestAdaptiveDoesNotTakeOverflowForChance(t *testing.T) {
+	policed := netsim.Shape{Rate: 100e6, Delay: 20 * milli, PoliceRate: 10e6}
+	for name, c := range map[string]struct {
+		shape          netsim.Shape
+		flows, seeds   int
+		overflow, jain float64
+	}{
+		"a crowd in a short queue":     {pathOf(20, 60*milli, 0, 10*milli), 32, 8, 0.1, 0.85},
+		"the same on a lossy path":     {pathOf(20, 60*milli, 3, 10*milli), 32, 4, 0.1, 0.7},
+		"a policer":                    {policed, 4, 8, 0.1, 0.85},
+		"one fast flow":                {pathOf(100, 100*milli, 0, 3*milli), 1, 2, 0.03, 0},
+		"one fast flow, a lossy path":  {pathOf(100, 100*milli, 20, 3*milli), 1, 2, 0.05, 0},
+		"eight fast flows":             {pathOf(100, 100*milli, 0, 5*milli), 8, 2, 0.03, 0.8},
+		"eight fast flows, lossy path": {pathOf(100, 100*milli, 5, 5*milli), 8, 2, 0.05, 0},
+	} {
+		overSeeds(t, name, c.seeds, c.shape, func(t *testing.T, r *trial) {
+			r.join(4*time.Second/time.Duration(c.flows), slices.Repeat([]func(){r.addOurs}, c.flows)...)
+			each, sum := r.measure(3*time.Second, 20*time.Second)
+			assert.Greater(t, sum, 0.92*limitOf(c.shape))
+			assert.Less(t, r.overflow(), c.overflow)
+			assert.Greater(t, jainIndex(each), c.jain)
+		})
+	}
+}
+
+// Each newcomer takes the others' queue for the path's own delay, until they drain it together.
+func TestAdaptiveFlowsKeepADeepQueueShort(t *testing.T) {
+	overSeeds(t, "", 8, pathOf(20, 40*milli, 0, time.Second), func(t *testing.T, r *trial) {
+		r.join(time.Second, r.addOurs, r.addOurs, r.addOurs, r.addOurs)
+		r.world.Run(8 * time.Second)
+		r.link.Forward.ResetCounts()
+		each, _ := r.measure(0, 10*time.Second)
+		assert.Less(t, r.link.Forward.QueueDelay(0.95), 70*milli)
+		assert.Greater(t, jainIndex(each), 0.95)
+	})
+}
+
+func TestAdaptiveSharesCoDelWithCubic(t *testing.T) {
+	shape := netsim.Shape{Rate: 20e6, Delay: 20 * milli, Queue: 300 * milli, CoDel: true}
+	overSeeds(t, "", 8, shape, func(t *testing.T, r *trial) {
+		r.join(time.Second/2, slices.Repeat([]func(){r.addOurs, r.addCubic}, 4)...)
+		each, sum := r.measure(3*time.Second, 20*time.Second)
+		assert.InDelta(t, 0.5, (each[0]+each[2]+each[4]+each[6])/sum, 0.15)
+		assert.Less(t, r.link.Forward.QueueDelay(0.95), 30*milli)
+	})
+}
+
+func TestAdaptiveSharesADeepQueueWithTCP(t *testing.T) {
+	for name, c := range map[string]struct {
+		add   func(*trial)
+		least float64
+	}{"CUBIC": {(*trial).addCubic, 0.33}, "BBR": {(*trial).addBBR, 0.3}} {
+		overSeeds(t, name, 8, pathOf(20, 40*milli, 0, 300*milli), func(t *testing.T, r *trial) {
+			flows := []func(){r.addOurs, func() { c.add(r) }}
+			r.join(2*time.Second, flows[r.seed%2], flows[1-r.seed%2])
+			each, sum := r.measure(6*time.Second, 25*time.Second)
+			assert.Greater(t, slices.Min(each)/sum, c.least, each)
+		})
+	}
+}
+
+func TestAdaptiveSharesShorterQueuesWithCubic(t *testing.T) {
+	for _, queue := range []time.Duration{5 * milli, 20 * milli, 100 * milli} {
+		worst, median := worstAndMedian(t, 4, pathOf(100, 20*milli, 0, queue), func(r *trial) float64 {
+			flows := []func(){r.addOurs, r.addCubic}
+			r.join(3*time.Second, flows[r.seed%2], flows[1-r.seed%2])
+			each, sum := r.measure(2*time.Second, 20*time.Second)
+			return slices.Min(each) / sum
+		})
+		assert.Greater(t, worst, 0.15, queue)
+		assert.Greater(t, median, 0.22, queue)
+	}
+}
+
+func TestAdaptiveIsFairAcrossRoundTrips(t *testing.T) {
+	for _, queue := range []time.Duration{20 * milli, 100 * milli} {
+		worst, median := worstAndMedian(t, 4, pathOf(100, 20*milli, 0, queue), func(r *trial) float64 {
+			var flows []func()
+			for _, rtt := range []time.Duration{20, 60, 120, 200} {
+				flows = append(flows, func() { r.addFlow((rtt - 20) * milli) })
+			}
+			if r.seed%2 == 0 {
+				slices.Reverse(flows)
+			}
+			r.join(4*time.Second, flows...)
+			each, sum := r.measure(6*time.Second, 20*time.Second)
+			assert.Greater(t, sum, 90.0)
+			return jainIndex(each)
+		})
+		assert.Greater(t, worst, 0.8, queue)
+		assert.Greater(t, median, 0.9, queue)
+	}
+}
+
+func TestAdaptiveSharesASlowLinkWithAShortQueue(t *testing.T) {
+	for loss, least := range map[float64]float64{0: 0.35, 2: 0.2} {
+		worst, median := worstAndMedian(t, 32, pathOf(5, 40*milli, loss, 0), func(r *trial) float64 {
+			r.join(8*milli, r.addOurs, r.addOurs)
+			each, sum := r.measure(3*time.Second, 30*time.Second)
+			return slices.Min(each) / sum
+		})
+		assert.Greater(t, worst, least, "the smaller share at %v%% loss", loss)
+		assert.Greater(t, median, 0.4, "the smaller share at %v%% loss", loss)
+	}
+}
