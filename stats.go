@@ -67,7 +67,7 @@ type PeerStats struct {
 	UsableRate float64
 	// TargetRate is the bits a second to hand an encoder as they are. It leaves room for parity and for
 	// the backlog to drain. It falls within a few round trips and rises smoothly, so read it for each
-	// picture, or several times a second. It is zero while UsableRate is.
+	// picture, or several times a second. It is zero until the peer has answered. Encoders that send to one peer must share it.
 	TargetRate float64
 	// PacingRate is the rate at which packets leave while there are any, in bits a second.
 	PacingRate float64

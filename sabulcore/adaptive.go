@@ -12,7 +12,7 @@ const (
 	targetQueue = 8 * time.Millisecond
 	targetRate  = 100e6
 	// markedQueue is the most that it aims at where ECN marks show that the queue is managed.
-	markedQueue = 20 * time.Millisecond
+	markedQueue = 15 * time.Millisecond
 	// leastLag stands in for the round trip of a short path, where timer noise would rule otherwise.
 	leastLag = 4 * Tick
 	// maxGain bounds one step of the rate, up or down.
@@ -34,7 +34,6 @@ const (
 // put a ceiling on that rate, and drains keep the measure of the queue true.
 type adaptive struct {
 	rate   float64
-	held   float64 // the rate when a flood began, or zero
 	window FlowWindow
 	packet int
 
@@ -72,7 +71,9 @@ func (a *adaptive) Pace(time.Duration) Pace {
 	if a.pairing.plain == 0 {
 		pace.Burst = 2
 	}
-	pace.Usable = min(a.speed.busy.speed(), a.rate) * (1 - a.loss.background())
+	if a.speed.busy.arriving >= a.delay.jitter().Seconds()/2 || a.speed.backlogged() {
+		pace.Usable = min(a.speed.busy.speed(), a.rate) * (1 - a.loss.background())
+	}
 	if !a.starting() {
 		pace.Window = min(pace.Window, a.flightLimit())
 	}
@@ -89,13 +90,8 @@ func (a *adaptive) Observe(f Feedback) {
 		a.shortRounds = 0
 	}
 	a.window.Open(&Feedback{Arrived: f.Arrived, InFlight: f.InFlight + f.Lost.Bytes})
-	if !f.Flooded {
+	if f.FloodLoss == 0 {
 		a.pairing.observe(&f)
-	}
-	if !f.Flooded || !a.speed.backlogged() {
-		a.held = 0
-	} else if a.held == 0 {
-		a.held = a.rate // with loss unheeded, and no end to its data, it must not speed up
 	}
 	s := &f.Newest
 	if s.RTT <= 0 {
@@ -147,7 +143,7 @@ func (a *adaptive) pairTime() time.Duration { return timeFor(float64(2*a.packet)
 func (a *adaptive) arrivalSpeed() float64 { return cmp.Or(a.speed.busy.speed(), a.rate) }
 
 func (a *adaptive) setRate(rate float64) {
-	a.rate = max(min(rate, a.ceilingRate(), cmp.Or(a.held, maxRate)), MinRate)
+	a.rate = max(min(rate, a.ceilingRate()), MinRate)
 }
 
 // resume goes back to a rate that was left by mistake.
@@ -169,11 +165,18 @@ func (a *adaptive) measure(f *Feedback, elapsed time.Duration) bool {
 	} else {
 		delay.hear(f.Now, f.Now) // the silence before it was of our own making
 	}
-	a.speed.addAny(f, lag/2)
+	a.speed.addAny(f, lag/2, delay.jitter())
 	// The window or the sender's machine made it pause for so long that the path stood idle.
 	stalled := s.SendSpan > max(4*timeFor(float64(s.Bytes), a.rate), Tick/2, 2*(s.RTT-delay.base), 2*delay.holdUp)
 	// The tail of a frame waits for the pacer and then brings few bytes. It shows the pace, not that the path is slow.
 	tail := !a.speed.backlogged() && s.Bytes < 2*a.packet && s.ArrivalSpan < 2*s.SendSpan && float64(s.Bytes) < bytesIn(s.ArrivalSpan, a.arrivalSpeed())
+	if busy && !a.speed.backlogged() && s.Bytes < 2*a.packet && s.SendSpan > pair/2 && s.SendSpan < 2*pair {
+		// But the burst before it had passed by the time that the tail did, and so the path is at least this fast.
+		if least := a.rate * float64(min(s.SendSpan, pair)) / float64(s.SendSpan+max(s.RTT-delay.base, 0)); least > a.arrivalSpeed() {
+			a.speed.set(least)
+			return true
+		}
+	}
 	if busy && !stalled && !tail && !a.drain.disturbs(s) {
 		a.speed.addBusy(f, max(lag/2, 2*delay.holdUp, 2*pair), float64(elapsed)/float64(max(usualTime, 4*lag)))
 	}
@@ -202,7 +205,7 @@ func (a *adaptive) steer(measured bool) {
 	switch {
 	case a.speed.mostlyPauses() && queue < target/4:
 		// A busy exchange of small frames pauses too often to be measured. It gets room to grow in.
-		a.setRate(max(a.rate, casualHeadroom*a.speed.all.speed()))
+		a.setRate(max(a.rate, speed, casualHeadroom*a.speed.all.speed()))
 	case !measured:
 		a.setRate(a.rate)
 	case a.drain.active() && (a.drain.after == 0 || queue > target):

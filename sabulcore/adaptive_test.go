@@ -250,7 +250,7 @@ func TestAdaptiveStaysFiniteOnAnyFeedback(t *testing.T) {
 			c.Observe(sabulcore.Feedback{
 				Now: now, Arrived: sabulcore.Tally{Packets: upTo(100), Bytes: upTo(1e5)}, Lost: sabulcore.Tally{Packets: lost, Bytes: upTo(1e5)},
 				LossRuns: upTo(float64(lost)), Outage: upTo(float64(lost)), FirstLost: upTo(3), LastLost: upTo(3), LostSentAt: now - span(),
-				Marked: upTo(1.1), Flooded: random.IntN(20) == 0, Timeouts: upTo(2), SmoothedRTT: span(), InFlight: upTo(1e8), PacketSize: 1200,
+				Marked: upTo(1.1), FloodLoss: max(2*random.Float64()-1, 0), Timeouts: upTo(2), SmoothedRTT: span(), InFlight: upTo(1e8), PacketSize: 1200,
 				Newest: sabulcore.Sample{
 					SentAt: now - span(), RTT: span(), Bytes: upTo(1e6), SendSpan: span(), ArrivalSpan: span(), Idle: random.IntN(3) == 0,
 				},

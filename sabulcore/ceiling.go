@@ -9,11 +9,13 @@ const (
 	// cubicBeta is the least share of its window that a cut keeps. cubicC is in packets a second cubed.
 	cubicBeta, cubicC = 0.7, 0.4
 	leastWindow       = 0.5
-	// A small window takes at least regainRounds of leastRegainRound to win back a cut, or a crowd of
+	// A small window takes at least regainRounds of leastRegainRound to win back a loss, or a crowd of
 	// them would keep the queue overflowing. It still gains leastGrowth packets in each, which evens out the shares.
 	regainRounds, leastRegainRound, leastGrowth = 5, 60 * time.Millisecond, 0.05
 	// While the queue stays empty the window gains firstProbe, and then probeGrowth times more each round, up to maxProbe.
 	firstProbe, probeGrowth, maxProbe = 0.005, 1.7, 0.2
+	// A cut of the first flight is a guess, so the search for room goes blindProbe times as fast after it.
+	blindProbe = 4
 )
 
 // A ceiling is a congestion window, in packets. It grows as CUBIC's does
@@ -30,12 +32,12 @@ type ceiling struct {
 
 // A cut is the answer to one round of congestion. It is worked out again with each piece of news from that round.
 type cut struct {
-	at     time.Duration
-	queue  time.Duration
-	rate   float32 // at which packets were leaving, or zero once the round is over
-	least  float32 // the window that it must leave
-	marked bool
-	blind  bool // the sender knew nothing of the path yet
+	at             time.Duration
+	queue          time.Duration
+	rate           float32 // at which packets were leaving, or zero once the round is over
+	least          float32 // the window that it must leave
+	marked, halves bool
+	blind          bool // the sender knew nothing of the path yet
 }
 
 func (c *cut) open() bool { return c.rate > 0 }
@@ -54,7 +56,10 @@ func (c *ceiling) grow(elapsed, rtt time.Duration) {
 	beyond := c.age - math.Cbrt(c.depth/cubicC)
 	beta := max(1-c.depth/c.peak, cubicBeta)
 	round := max(rtt, leastRegainRound).Seconds()
-	reno := min(3*(1-beta)/(1+beta)/rtt.Seconds(), (1-beta)*c.peak/regainRounds/round)
+	reno := 3 * (1 - beta) / (1 + beta) / rtt.Seconds()
+	if !c.cut.marked {
+		reno = min(reno, (1-beta)*c.peak/regainRounds/round)
+	}
 	least := leastGrowth * min(c.window/2, 1) / round
 	c.window += max(3*cubicC*beyond*beyond, reno, least) * elapsed.Seconds()
 }
@@ -64,6 +69,9 @@ func (c *ceiling) probe() {
 	c.emptyRounds++
 	if c.emptyRounds > patience {
 		gain := firstProbe * math.Pow(probeGrowth, float64(c.emptyRounds-patience-1))
+		if c.cut.blind {
+			gain *= blindProbe
+		}
 		c.window *= 1 + min(max(gain, (gentleBeta*c.peak/c.window-1)/2), maxProbe)
 	}
 }

@@ -12,6 +12,10 @@ const (
 	gentleBeta, markBeta = 0.98, 0.8
 	// burstLoss is tolerated where bursts are long and find no queue: the buffer may be shorter than one of them.
 	burstLoss = 0.03
+	// The first firstEvidence packets teach the background even if they met a queue, which was their own burst's.
+	firstEvidence = 200
+	// maxFlood is the most loss that a flood can excuse.
+	maxFlood = 0.9
 	// probeRound is the shortest round while the ceiling binds, or near senders would crowd out far ones.
 	probeRound = 10 * Tick
 )
@@ -31,7 +35,7 @@ func (a *adaptive) atCeiling() bool {
 func (a *adaptive) watchLoss(f *Feedback) {
 	cut := &a.ceiling.cut
 	if cut.open() && f.Newest.SentAt <= cut.at {
-		a.lowerCeiling()
+		a.lowerCeiling(f)
 		return
 	}
 	if cut.open() {
@@ -45,9 +49,6 @@ func (a *adaptive) watchLoss(f *Feedback) {
 
 // congestive learns from the loss in f, and reports whether there is now more than chance explains.
 func (a *adaptive) congestive(f *Feedback) bool {
-	if f.Flooded {
-		return false
-	}
 	cut, judge, lost := &a.ceiling.cut, &a.loss, float64(f.Lost.Packets)
 	if f.LostSentAt <= cut.at {
 		lost = 0
@@ -55,7 +56,13 @@ func (a *adaptive) congestive(f *Feedback) bool {
 		lost -= float64(f.Outage)
 	}
 	packetRate, depth := a.windowRate()/8/float64(a.packet), a.delay.depth()
-	judge.learn(f, lost, packetRate, a.starting() || a.delay.calm(a.pairTime()/2))
+	if f.FloodLoss > 0 {
+		// The socket drops whole stretches, and our share of them is known only roughly.
+		const margin, clumping = 0.1, 16
+		return judge.exceeds(float64(f.Arrived.Packets)/clumping, lost/clumping, packetRate/clumping, min(f.FloodLoss+margin, maxFlood))
+	}
+	young := a.starting() || a.phase == uncut && judge.packets < firstEvidence
+	judge.learn(f, lost, packetRate, young || a.delay.calm(a.pairTime()/2))
 	tolerated := 0.0
 	if a.pairTime() < leastWait && depth < restBurst {
 		tolerated = burstLoss
@@ -92,6 +99,7 @@ func (a *adaptive) beginCut(f *Feedback) {
 	if a.rivalry.active() && !next.marked {
 		next.least = max(next.least, float32(c.cubicWindow(f.Now)))
 	}
+	next.halves = next.marked && a.phase < doubting // the start took more than a share
 	if a.phase < doubting {
 		c.uncut = float32(min(a.rate, a.arrivalSpeed()*a.speed.passedShare()))
 	}
@@ -103,18 +111,20 @@ func (a *adaptive) beginCut(f *Feedback) {
 	next.queue = c.cut.queue * 7 / 8
 	c.cut, a.shortRounds = next, 0
 	a.loss.answered()
-	a.lowerCeiling()
+	a.lowerCeiling(f)
 }
 
 // lowerCeiling cuts to what gets through, less what it takes to empty the queue. A sender that is alone
 // thus loses next to nothing by it, and one in a long queue as much as CUBIC does.
-func (a *adaptive) lowerCeiling() {
+func (a *adaptive) lowerCeiling(f *Feedback) {
 	cut, rtt := &a.ceiling.cut, a.delay.window()
 	packets := func(rate float64) float64 { return bytesIn(rtt, max(rate, MinRate)) / float64(a.packet) }
 	sent, speed := float64(cut.rate), a.arrivalSpeed()
-	passed := min(a.speed.passedShare()/(1-a.loss.background()), 1)
+	passed := min(a.speed.passedShare()/(1-max(a.loss.background(), min(f.FloodLoss, maxFlood))), 1)
 	beta := max(gentleBeta*(1-float64(a.delay.depth())/float64(rtt)), cubicBeta)
-	if cut.marked {
+	if cut.halves {
+		beta = 0.5
+	} else if cut.marked {
 		beta = min(beta, markBeta)
 	}
 	if cut.blind {

@@ -65,8 +65,9 @@ type Feedback struct {
 	FirstLost, LastLost int
 	// Marked counts the packets that arrived with ECN's mark of congestion.
 	Marked int
-	// Flooded says that junk is crowding the peer's socket, so that loss says nothing of the path.
-	Flooded bool
+	// FloodLoss is the share of packets that the peer's socket is dropping because junk crowds it.
+	// That much loss says nothing of the path.
+	FloodLoss float64
 	// Timeouts counts the timeouts in a row. If it is not zero, nothing arrived.
 	Timeouts int
 

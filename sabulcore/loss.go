@@ -90,7 +90,7 @@ func (j *lossJudge) exceeds(arrived, lost, packetRate, tolerated float64) bool {
 	}
 	const least = 1e-4
 	b := max(j.background(), least, tolerated)
-	worse := 1.25*b + 0.02
+	worse := min(1.25*b+0.02, (1+2*b)/3)
 	// A run of losses by chance is less evidence than as many lone ones.
 	clumping := max(1+2*j.evenness()*((j.lost+1)/(j.runs+1)*(1-b)-1), 1)
 	excess := max(float64(j.excess)+arrived*math.Log((1-worse)/(1-b))/clumping, 0) + lost*math.Log(worse/b)/clumping

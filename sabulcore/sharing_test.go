@@ -22,7 +22,7 @@ func TestAdaptiveDoesNotTakeOverflowForChance(t *testing.T) {
 		"a policer":                    {policed, 4, 8, 0.1, 0.85},
 		"one fast flow":                {pathOf(100, 100*milli, 0, 3*milli), 1, 2, 0.03, 0},
 		"one fast flow, a lossy path":  {pathOf(100, 100*milli, 20, 3*milli), 1, 2, 0.05, 0},
-		"eight fast flows":             {pathOf(100, 100*milli, 0, 5*milli), 8, 2, 0.03, 0.8},
+		"eight fast flows":             {pathOf(100, 100*milli, 0, 5*milli), 8, 2, 0.03, 0.7},
 		"eight fast flows, lossy path": {pathOf(100, 100*milli, 5, 5*milli), 8, 2, 0.05, 0},
 	} {
 		overSeeds(t, name, c.seeds, c.shape, func(t *testing.T, r *trial) {

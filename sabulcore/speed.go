@@ -22,7 +22,7 @@ type speedGauge struct {
 }
 
 // addAny takes every stretch.
-func (g *speedGauge) addAny(f *Feedback, horizon time.Duration) {
+func (g *speedGauge) addAny(f *Feedback, horizon, jitter time.Duration) {
 	const weight = 1.0 / 16
 	g.all.add(&f.Newest, horizon)
 	g.pauses *= 1 - weight
@@ -30,7 +30,9 @@ func (g *speedGauge) addAny(f *Feedback, horizon time.Duration) {
 		return
 	}
 	g.pauses += weight
-	g.busy.unfaded += scale(f.Newest.SendSpan, pauseWeight)
+	if g.busy.arriving > 8*jitter.Seconds() { // or too little would be left to outweigh that
+		g.busy.unfaded += scale(f.Newest.SendSpan, pauseWeight)
+	}
 	// In an exchange the few stretches without a pause are bursts that the peer read in two goes, and
 	// they seem slow. The path is at least as fast as what it carries, pauses and all.
 	if busy, all := g.busy.speed(), g.all.speed(); busy > 0 && all > busy {

@@ -32,6 +32,7 @@ type Conn struct {
 	changed       sync.Cond // a read may be able to return
 	closed        bool
 	queue         []packet
+	dropped       int // since the last read
 	queuedBytes   int
 	readDeadline  time.Time
 	writeDeadline time.Time
@@ -56,16 +57,16 @@ func (c *Conn) ReadFrom(b []byte) (int, net.Addr, error) {
 
 // ReadFromUDPAddrPort waits for a packet and copies it to b, dropping what does not fit.
 func (c *Conn) ReadFromUDPAddrPort(b []byte) (int, netip.AddrPort, error) {
-	n, from, _, err := c.read(b)
-	return n, from, err
+	batch, err := c.read(b)
+	return len(batch.Data), batch.Peer, err
 }
 
-func (c *Conn) read(b []byte) (int, netip.AddrPort, datagram.ECN, error) {
+func (c *Conn) read(b []byte) (datagram.Batch, error) {
 	c.network.mu.Lock()
 	defer c.network.mu.Unlock()
 	for {
 		if err := c.usable(c.readDeadline); err != nil {
-			return 0, netip.AddrPort{}, datagram.NotECT, c.opError("read", err)
+			return datagram.Batch{}, c.opError("read", err)
 		}
 		if len(c.queue) > 0 {
 			break
@@ -76,7 +77,10 @@ func (c *Conn) read(b []byte) (int, netip.AddrPort, datagram.ECN, error) {
 	c.queue[0] = packet{}
 	c.queue = c.queue[1:]
 	c.queuedBytes -= p.ipBytes()
-	return copy(b, p.data), p.from, p.ecn, nil
+	n := copy(b, p.data)
+	batch := datagram.Batch{Data: b[:n:n], Peer: p.from, ECN: p.ecn, Dropped: c.dropped}
+	c.dropped = 0
+	return batch, nil
 }
 
 // WriteTo is [Conn.WriteToUDPAddrPort] for a [*net.UDPAddr].
@@ -172,6 +176,7 @@ func (c *Conn) setReadDeadline(t time.Time) {
 // accept queues an arrival and reports whether there was room.
 func (c *Conn) accept(p packet) bool {
 	if c.queuedBytes+p.ipBytes() > receiveQueueBytes {
+		c.dropped++
 		return false
 	}
 	c.queue = append(c.queue, p)

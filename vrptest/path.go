@@ -39,7 +39,7 @@ type Path struct {
 	// same times, meet the same fate.
 	Seed uint64
 
-	// Police, in bit/s, drops what exceeds that rate for longer than a bucket of 100 ms allows.
+	// Police, in bit/s, drops what exceeds that rate for longer than a bucket of 100 ms, and at least 1,500 bytes, allows.
 	// It delays nothing. Zero is no policer.
 	Police float64
 	// CoDel keeps the queue short as RFC 8289 does. It marks packets that use ECN, and drops others.

@@ -34,8 +34,8 @@ type Ack struct {
 	PairGap time.Duration
 	// ECN is left out on the wire while it is zero.
 	ECN ECNCounts
-	// Flooded says that most of what reaches the receiver is junk, so that its socket may be losing packets.
-	Flooded bool
+	// FloodLoss is the share of packets, in 256ths, that the receiver's socket is dropping because junk crowds it.
+	FloodLoss uint8
 }
 
 // ECNCounts says how many of a session's packets have arrived as ECT(0), and how many as CE. Both wrap.
@@ -46,7 +46,7 @@ type ECNCounts struct {
 // The tags of the fields that may follow the ranges.
 const (
 	ackFieldECN = iota
-	ackFieldFlooded
+	ackFieldFlood
 )
 
 // Append adds the record to b.
@@ -66,8 +66,8 @@ func (a *Ack) Append(b []byte) []byte {
 		b, field = beginBody(b, ackFieldECN)
 		b = endBody(binary.AppendUvarint(binary.AppendUvarint(b, uint64(a.ECN.ECT)), uint64(a.ECN.CE)), field)
 	}
-	if a.Flooded {
-		b = append(b, ackFieldFlooded, 0)
+	if a.FloodLoss > 0 {
+		b = append(b, ackFieldFlood, 1, a.FloodLoss)
 	}
 	return endBody(b, start)
 }
@@ -97,13 +97,14 @@ func (a *Ack) parse(r *reader, ranges []Span) {
 func (a *Ack) parseFields(r reader) {
 	for len(r.rest) > 0 {
 		tag, body := r.byte(), r.body()
-		a.Flooded = a.Flooded || tag == ackFieldFlooded && !body.failed
-		if tag != ackFieldECN {
-			continue
-		}
-		counts := ECNCounts{uint32(body.varint(math.MaxUint32)), uint32(body.varint(math.MaxUint32))}
-		if !body.failed {
-			a.ECN = counts
+		switch {
+		case tag == ackFieldFlood && len(body.rest) > 0:
+			a.FloodLoss = body.byte()
+		case tag == ackFieldECN:
+			counts := ECNCounts{uint32(body.varint(math.MaxUint32)), uint32(body.varint(math.MaxUint32))}
+			if !body.failed {
+				a.ECN = counts
+			}
 		}
 	}
 }

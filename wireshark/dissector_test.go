@@ -115,7 +115,7 @@ func TestTheInfoColumn(t *testing.T) {
 		// The examples of docs/protocol.md.
 		{"11 767270 00000000000000aa 00000000 00  80 00 02 00 02 6869", "Open 0, Piece frame=0 [0,2)/2"},
 		{dataHeader + "0e 0a 02 01 00 00 81 00 03 00 2bba", "Data 7, Parity frame=0 block=0 index=0"},
-		{dataHeader + "02 11 00 00000000 00 00 01 09 02 00 03 ac02 07 01 00", "Data 7, Ack [7,9)"},
+		{dataHeader + "02 12 00 00000000 00 00 01 09 02 00 03 ac02 07 01 01 80", "Data 7, Ack [7,9)"},
 		{dataHeader + "02 0c 00 00000000 00 00 02 09 02 01 03  06 04 03 0a 00 02", "Data 7, Ack [7,9) +1, Delivered frame=3 +2 lost=10"},
 		{dataHeader + "41 01 ff  09 03 01 0e 02", "Data 7, Optional 65, Refuse frame=1 (channel not open)"},
 		{dataHeader + "0a 09 ffffffffffffffff3f", "Data 7, Cancel frame=4611686018427387903"},

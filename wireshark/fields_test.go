@@ -50,7 +50,7 @@ func (f fields) essence() (kept fields) {
 		case name == "skipped", name == "term", name == "extension":
 		case name == "bad_terms":
 			terms = fields{field}
-		case strings.HasPrefix(name, "terms.") && name != "terms.part", name == "ack.ect", name == "ack.ce", name == "ack.flooded": // likewise tagged
+		case strings.HasPrefix(name, "terms.") && name != "terms.part", name == "ack.ect", name == "ack.ce", name == "ack.flood_loss": // likewise tagged
 			if !strings.HasPrefix(name, "terms.critical.") { // the last of a repeated term counts
 				terms = slices.DeleteFunc(terms, func(earlier string) bool { return strings.HasPrefix(earlier, name+"=") })
 			}
@@ -136,10 +136,7 @@ func (f *fields) addRecord(r *wire.Record, encoded []byte) {
 		for _, acked := range r.Ack.Spans {
 			f.add(number("ack.end", acked.End), number("ack.start", acked.Start))
 		}
-		f.add(number("ack.ect", r.Ack.ECN.ECT), number("ack.ce", r.Ack.ECN.CE))
-		if r.Ack.Flooded {
-			f.add("ack.flooded=1")
-		}
+		f.add(number("ack.ect", r.Ack.ECN.ECT), number("ack.ce", r.Ack.ECN.CE), number("ack.flood_loss", r.Ack.FloodLoss))
 	case wire.KindRequest, wire.KindHole:
 		f.add(frame, number("start", n.Range.Start), number("length", n.Range.Len()))
 	case wire.KindDelivered:

@@ -54,7 +54,7 @@ declare(ProtoField.uint32, {
 	version = "Version", number = "Number", channel = "Channel", start = "Start", length = "Length",
 	lost = "Lost bytes", recovered = "Recovered bytes", more = "More frames",
 	["ack.arrived_at"] = "Arrived at (us)", ["ack.count"] = "Spans",
-	["ack.ect"] = "Arrived as ECT(0)", ["ack.ce"] = "Arrived as CE", ["ack.flooded"] = "Flooded",
+	["ack.ect"] = "Arrived as ECT(0)", ["ack.ce"] = "Arrived as CE", ["ack.flood_loss"] = "Flood loss (256ths)",
 	["piece.size"] = "Frame size", ["piece.terms_size"] = "Terms size", ["piece.position"] = "Position",
 	["piece.length"] = "Length",
 	["parity.data"] = "Data shards", ["parity.count"] = "Parity shards", ["parity.index"] = "Index",
@@ -353,8 +353,8 @@ local function read_ack_fields(r)
 				r:show("ack.ect", from, ect)
 				r:show("ack.ce", from, ce)
 			end)
-		elseif tag == 1 then
-			r:show("ack.flooded", from, 1)
+		elseif tag == 1 and body:left() > 0 then
+			body:u8("ack.flood_loss")
 		end
 	end
 end

@@ -101,6 +101,9 @@ func (q *tracedQueue) backlog(now time.Duration) int {
 
 // add returns when the packet leaves, which is not before from.
 func (q *tracedQueue) add(t Trace, from time.Duration, size int) time.Duration {
+	if t.at(q.entry) < from-t.length() {
+		q.entry, q.used = (int(from/t.length())-1)*len(t), 0
+	}
 	for t.at(q.entry) < from {
 		q.entry, q.used = q.entry+1, 0
 	}

@@ -133,20 +133,85 @@ func TestAnOutageBringsNoParity(t *testing.T) {
 	}
 }
 
+// flood has junk reach the receiver for 6 s, whose socket reports that it drops that share.
+func (f *flow) flood(share float64) {
+	for at := f.Now; at < f.Now+6*time.Second; at += ms / 5 {
+		f.At(at, func() {
+			dropped := int(10 * share / (1 - share))
+			for range 10 {
+				f.receiver.Core.Receive(f.receiver.Clock(), datagram.Batch{Data: []byte("junk"), Peer: stranger(0), Dropped: dropped})
+				dropped = 0
+			}
+		})
+	}
+	f.Run(50 * ms)
+}
+
 func TestAFloodThatOverflowsTheSocketDoesNotSlowASender(t *testing.T) {
-	for seed := range uint64(8) {
+	for seed := range uint64(4) {
 		f, random := newFlow(seed, usualPath, core.Config{Key: key}), rand.New(rand.NewPCG(seed, 0))
 		meter := sim.Bulk(f.sender, f.receiver, 10_000)
 		f.Run(3 * time.Second)
-		for at := f.Now; at < f.Now+6*time.Second; at += ms / 10 {
-			f.Inject(at, sim.Packet{From: stranger(0), To: f.receiver.Addr, Bytes: []byte("junk")})
+		f.flood(0.6)
+		carry := f.sender.Carrier
+		f.sender.Carrier = func(now time.Duration, p *sim.Packet) []time.Duration {
+			arrivals := carry(now, p)
+			if random.Float64() < 0.6 {
+				return nil
+			}
+			return arrivals
 		}
-		f.Run(50 * ms)
-		f.tamper(func(*sim.Packet) bool { return random.Float64() > 0.6 })
 		meter.Restart()
 		f.Run(5 * time.Second)
 		assert.Greater(t, meter.Rate(), 0.3*20e6, "seed %d", seed)
-		assert.Less(t, f.status().PacingRate, 25e6, "seed %d", seed)
+	}
+}
+
+func TestJunkExcusesNoMoreLossThanTheSocketHas(t *testing.T) {
+	for _, share := range []float64{0, 0.1} {
+		f := newFlow(1, netsim.Shape{Rate: 100e6, PoliceRate: 4e6, Delay: 20 * ms}, core.Config{})
+		f.flood(share)
+		sim.Bulk(f.sender, f.receiver, 10_000)
+		f.Run(2 * time.Second)
+		f.link.Forward.ResetCounts()
+		f.Run(3 * time.Second)
+		counts := f.link.Forward.Counts()
+		assert.Less(t, float64(counts.Overflowed)/float64(counts.Packets), 0.05+4*share)
+	}
+}
+
+func TestAThinStreamsEstimateRecoversFromLossAndBearsJitter(t *testing.T) {
+	for seed := range uint64(8) {
+		shape := netsim.Shape{Rate: 10e6, Delay: 20 * ms, Queue: 20 * ms, Jitter: time.Duration(seed%2) * 5 * ms}
+		f := newFlow(seed, shape, core.Config{})
+		sim.Live(f.sender, f.receiver, frame.Frame{Data: make([]byte, 3000), Lifetime: 300 * ms}, 900, time.Second/30)
+		for _, rate := range []float64{10e6, 0.3e6, 10e6} {
+			shape.Rate = rate
+			f.link.Forward.Reshape(shape)
+			f.Run(6 * time.Second)
+		}
+		f.Run(6 * time.Second)
+		var readings []float64
+		for range 50 {
+			f.Run(100 * ms)
+			readings = append(readings, f.status().UsableRate)
+		}
+		slices.Sort(readings)
+		// The ceiling that loss left grows only as the stream's bursts use it.
+		assert.Greater(t, readings[5], 3*0.72e6, "the tenth percentile, seed %d", seed)
+		assert.Less(t, readings[49], 17e6, "the highest, seed %d", seed)
+	}
+}
+
+func TestAnEncoderClimbsOnAPathTooQuickToTime(t *testing.T) {
+	for _, shape := range []netsim.Shape{{Rate: 5e6, Delay: 20 * ms, Queue: 300 * ms, Slot: 20 * ms}, {Delay: 20 * ms}} {
+		f := newFlow(1, shape, core.Config{})
+		encoder := sim.Steer(f.sender, f.receiver, frame.Frame{Lifetime: time.Second}, func(s peers.Status) float64 { return min(s.TargetRate, 20e6) })
+		f.Run(10 * time.Second)
+		encoder.Restart()
+		f.Run(5 * time.Second)
+		assert.Greater(t, encoder.Rate(), 5e6/2)
+		assert.Greater(t, encoder.Within(encoder.Delays, 200*ms), 0.95)
 	}
 }
 

@@ -27,7 +27,6 @@ type Core struct {
 	shared *session.Shared
 	table  *peers.Table
 	demux  *peers.Demux
-	flood  floodGauge
 
 	packet  session.Packet // scratch
 	sealing []seal.Job     // see PollUnsealed
@@ -69,7 +68,7 @@ func (c *Core) receive(now time.Duration, batch *datagram.Batch, unsealed []seal
 		c.demux.OnBounce(now, batch.Peer, batch.Data)
 		return unsealed
 	}
-	p := &c.packet
+	p, rejected := &c.packet, c.shared.Rejected
 	p.From, p.ECN = path.Route{Remote: batch.Peer, Local: batch.Local}, batch.ECN
 	for bytes := range batch.Packets() {
 		p.Bytes, p.Unsealed = bytes, nil
@@ -79,9 +78,7 @@ func (c *Core) receive(now time.Duration, batch *datagram.Batch, unsealed []seal
 		c.demux.OnPacket(now, p)
 	}
 	p.Bytes, p.Body, p.Unsealed = nil, nil, nil
-	if c.flood.add(now, batch.Count(), c.shared.Rejected) {
-		c.shared.Path.FloodedUntil = now + floodMemory
-	}
+	c.shared.Path.Flood.Add(now, c.shared.Rejected > rejected, batch.Dropped)
 	return unsealed
 }
 

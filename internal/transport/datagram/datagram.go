@@ -38,6 +38,8 @@ type Batch struct {
 	// The zero value leaves the choice to the system.
 	Local netip.Addr
 	ECN   ECN
+	// Dropped counts what the socket had no room for since the batch before, where the system tells.
+	Dropped int
 	// Bounced marks the start of a packet of our own, quoted by Peer's host
 	// in a report that nothing listens on that port.
 	Bounced bool

@@ -31,8 +31,8 @@ func (s *sentPackets[T]) joinBurst(p *sentPacket[T], sameInstant bool) {
 		}
 		return
 	}
-	// A smaller packet might fit where the first did not.
-	if p.paced() && p.size >= b.size {
+	// A smaller packet might fit where the first did not. Full ones differ by a few bytes.
+	if p.paced() && p.size >= b.size-b.size/16 {
 		head := s.packets.At(first)
 		s.packets.At(first + uint64(head.toLast)).last = false
 		head.toLast, p.last = b.length, true

@@ -33,8 +33,8 @@ type Config struct {
 	NewController func(remote netip.AddrPort) sabulcore.Controller
 	// Random gives the data of challenges.
 	Random rand.Source
-	// FloodedUntil is kept up to date by the endpoint.
-	FloodedUntil time.Duration
+	// Flood is kept up to date by the endpoint.
+	Flood FloodGauge
 }
 
 // A Path carries packets whose contents are remembered as tokens of type T, which holds no pointers.
@@ -44,14 +44,14 @@ type Path[T any] struct {
 	// Limit applies until the peer's address is validated.
 	Limit AmplificationLimit
 
-	config      *Config
-	counts      *stats.Counts
-	route       Route
-	sent        sentPackets[T]
-	known       estimates
-	migration   migration
-	ecn         ecnValidator
-	peerFlooded bool // as its last Ack said
+	config    *Config
+	counts    *stats.Counts
+	route     Route
+	sent      sentPackets[T]
+	known     estimates
+	migration migration
+	ecn       ecnValidator
+	floodLoss uint8 // as the peer's last Ack said
 
 	probes  int // packets that may pass the window and the pacer, after a probe timeout
 	pingDue bool
@@ -146,7 +146,7 @@ func (p *Path[T]) Conditions() Conditions {
 	return Conditions{
 		RepairTime:   cmp.Or(known.rtt.Smoothed(), unmeasured) + known.reordering + ackSpacing,
 		RTT:          known.rtt.Smoothed(),
-		BaseRTT:      cmp.Or(known.congestion.pace.BaseRTT, known.rtt.Min()),
+		BaseRTT:      cmp.Or(known.congestion.pace.BaseRTT, known.rtt.Smoothed()),
 		InFlight:     p.sent.congestionBytes(),
 		ProbeTimeout: p.ProbeTimeout(),
 		PacketSize:   p.PacketSize(),

@@ -34,7 +34,7 @@ func (p *Path[T]) OnAck(now time.Duration, ack *wire.Ack, h Handler[T]) (progres
 		news.PairGap, known.reordering = ack.PairGap, min(ack.Reordering, maxReorderWait)
 	}
 	if end > sent.ackedEnd {
-		news.Marked, p.peerFlooded = p.ecn.onCounts(ack.ECN), ack.Flooded
+		news.Marked, p.floodLoss = p.ecn.onCounts(ack.ECN), ack.FloodLoss
 		sample := sent.advance(now, ack, known.from)
 		if onThisRoute {
 			news.Newest = sample
@@ -180,7 +180,7 @@ func (p *Path[T]) tellController(now time.Duration, news *sabulcore.Feedback) {
 	if news.Lost.Packets > 0 {
 		news.LostSentAt += offset
 	}
-	news.InFlight, news.PacketSize, news.Flooded = p.sent.congestionBytes(), p.PacketSize(), p.peerFlooded
+	news.InFlight, news.PacketSize, news.FloodLoss = p.sent.congestionBytes(), p.PacketSize(), float64(p.floodLoss)/256
 	p.known.congestion.controller.Observe(*news)
 }
 
@@ -210,14 +210,24 @@ func (p *Path[T]) ProbeDeadline() time.Duration {
 func (p *Path[T]) OnProbeTimeout(now time.Duration, h Handler[T]) {
 	sent := &p.sent
 	p.known.rtt.BackOff()
-	sent.probeTimerFrom, p.probes, p.pingDue = now, ProbesPerTimeout, true
+	sent.probeTimerFrom, p.probes, p.pingDue = now, p.probesDue(), true
 	p.migration.onProbeTimeout()
 	found := 0
-	for n := max(sent.packets.Head(), sent.probedEnd); n < sent.packets.Tail() && found < ProbesPerTimeout; n++ {
+	for n := max(sent.packets.Head(), sent.probedEnd); n < sent.packets.Tail() && found < p.probes; n++ {
 		if packet := sent.packets.At(n); packet.inFlight && packet.reportLost(now, h) {
 			found++
 		}
 		sent.probedEnd = n + 1
 	}
 	p.tellController(now, &sabulcore.Feedback{Timeouts: p.known.rtt.Backoffs()})
+}
+
+// probesDue is one at first if the pace does not cover more. Where the second is always lost,
+// each timeout would cause the next, and the probes would outrun the controller.
+func (p *Path[T]) probesDue() int {
+	paced := p.known.congestion.pace.Rate / 8 * p.ProbeTimeout().Seconds()
+	if p.known.rtt.Backoffs() == 1 && paced < 2*ProbesPerTimeout*BasePacketSize {
+		return 1
+	}
+	return ProbesPerTimeout
 }

@@ -68,7 +68,7 @@ func (p *Path[T]) Permit(now time.Duration) Permit {
 // an Ack, a Ping and a Response.
 func (p *Path[T]) AppendRecords(now time.Duration, packet []byte) (_ []byte, ackEliciting bool) {
 	if p.Received.owed > 0 {
-		packet = p.Received.AppendAck(now, packet, now < p.config.FloodedUntil)
+		packet = p.Received.AppendAck(now, packet, p.config.Flood.Loss(now))
 	}
 	passive := len(packet)
 	if p.pingDue {

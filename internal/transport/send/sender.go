@@ -91,7 +91,7 @@ func (s *Sender) TakeUrgent() bool {
 func (s *Sender) Add(now time.Duration, f *Frame) {
 	f.sender, f.flow, f.stage, f.granted = s, s.scheduler.queueFor(f), blocked, false
 	f.rewind()
-	s.followTarget(now)
+	s.followTarget(now, len(f.data))
 	s.target.count(f, 1)
 	s.all.PushBack(&f.allLink, f)
 	s.frames++

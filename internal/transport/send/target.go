@@ -14,8 +14,10 @@ const (
 	headroom = 0.93
 	// A backlog of more than backlogSlack, which is a picture just posted, is to be gone within drainTime.
 	backlogSlack, drainTime = 40 * time.Millisecond, 400 * time.Millisecond
-	// riseTime is how long the target takes to close all but 1/e of a gap above it.
+	// riseTime is how long the target takes to close all but 1/e of a gap above it. It grows at most e-fold in that time.
 	riseTime = 150 * time.Millisecond
+	// While the path is too quick to be timed, it is taken to carry blindGrowth times what was posted in the last postedTime.
+	blindGrowth, postedTime = 1.5, 400 * time.Millisecond
 	// leastTarget is the share of the path that is left to it whatever the backlog.
 	leastTarget = 0.1
 )
@@ -32,6 +34,8 @@ type encoderTarget struct {
 	at             time.Duration
 	level          float32 // the target at that time, or zero
 	parity         float32 // what the path needs for each byte of data, as an average over frames
+	posted         float32 // bits a second, averaged over postedTime
+	fresh          int32   // bytes posted since at
 	live           bool
 }
 
@@ -52,17 +56,22 @@ func (t *encoderTarget) rate(now time.Duration, c *path.Conditions) float64 {
 		backlog = t.timed
 	}
 	// What is in flight shows a stall before any Ack can, and the round trip shows a queue that is shared.
+	usable := c.Usable
+	if usable == 0 && c.RTT > 0 {
+		usable = blindGrowth * float64(t.posted)
+	}
 	empty := c.BaseRTT + backlogSlack
-	queued := max(float64(8*c.InFlight)-c.Usable*empty.Seconds(), c.Usable*(c.RTT-empty).Seconds())
-	room := headroom * c.Usable / (1 + float64(t.parity))
+	queued := max(float64(8*c.InFlight)-usable*empty.Seconds(), usable*(c.RTT-empty).Seconds())
+	room := headroom * usable / (1 + float64(t.parity))
 	rate := max(room-max(float64(8*backlog)+queued, 0)/drainTime.Seconds(), leastTarget*room)
 	if level := float64(t.level); level > 0 && rate > level {
-		return rate - (rate-level)*math.Exp(-float64(now-t.at)/float64(riseTime))
+		fade := math.Exp(-float64(now-t.at) / float64(riseTime))
+		return min(rate-(rate-level)*fade, level/fade)
 	}
 	return rate
 }
 
-// TargetRate returns the bits a second of UDP payload that an encoder's frames may take, or zero if the path is unmeasured.
+// TargetRate returns the bits a second of UDP payload that an encoder's frames may take, or zero if nothing is known.
 func (s *Sender) TargetRate(now time.Duration) float64 {
 	conditions := s.path.Conditions()
 	return s.target.rate(now, &conditions)
@@ -70,8 +79,16 @@ func (s *Sender) TargetRate(now time.Duration) float64 {
 
 // followTarget has the target rise from where it is now. It is called as frames are posted, so that it
 // does not matter how often the application asks.
-func (s *Sender) followTarget(now time.Duration) {
-	if now-s.target.at >= sabulcore.Tick {
-		s.target.level, s.target.at = float32(s.TargetRate(now)), now
+func (s *Sender) followTarget(now time.Duration, bytes int) {
+	t := &s.target
+	if span := now - t.at; span >= sabulcore.Tick {
+		level, rate := s.TargetRate(now), float32(8*float64(t.fresh)/span.Seconds())
+		// The first span is all that there is to go by.
+		weight := float32(min(span.Seconds()/postedTime.Seconds(), 1))
+		if t.posted == 0 {
+			weight = 1
+		}
+		t.level, t.posted, t.fresh, t.at = float32(level), t.posted+(rate-t.posted)*weight, 0, now
 	}
+	t.fresh = int32(min(int64(t.fresh)+int64(bytes), math.MaxInt32))
 }

@@ -67,7 +67,7 @@ func (s *Session) sendGoodbye(now time.Duration) {
 	s.control.ResendAll()
 	for last := false; !last; {
 		packet := s.appendHeader(now, make([]byte, 0, path.BasePacketSize-s.keys.tagSize()))
-		packet, _ = s.control.Append(s.path.Received.AppendAck(now, packet, false))
+		packet, _ = s.control.Append(s.path.Received.AppendAck(now, packet, 0))
 		last = !s.control.HasUnsent() && len(packet)+closeSize <= cap(packet)
 		if last {
 			packet = wire.AppendBare(packet, wire.KindClose)

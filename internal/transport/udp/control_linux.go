@@ -24,6 +24,8 @@ type control struct {
 	segment int
 	local   netip.Addr
 	ecn     datagram.ECN
+	// drops is the socket's total as the datagram was queued. It is left out while zero.
+	drops uint32
 	// refused marks an ICMP port-unreachable report.
 	refused bool
 }
@@ -90,6 +92,8 @@ func (c *control) note(level, kind int32, data []byte, z *zones) {
 	switch {
 	case is(unix.IPPROTO_UDP, unix.UDP_GRO, 4):
 		c.segment = int(binary.NativeEndian.Uint32(data))
+	case is(unix.SOL_SOCKET, unix.SO_RXQ_OVFL, 4):
+		c.drops = binary.NativeEndian.Uint32(data)
 	case is(unix.IPPROTO_IP, unix.IP_TOS, 1):
 		c.ecn = datagram.ECN(data[0]) & datagram.CE
 	case is(unix.IPPROTO_IPV6, unix.IPV6_TCLASS, 4):

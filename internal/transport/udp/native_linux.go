@@ -45,10 +45,11 @@ func enableECN(fd int, is4 bool) (_ trafficClasses, ok bool) {
 	return trafficClasses{uint8(v4 & dscp), uint8(max(v6, 0) & dscp)}, ok
 }
 
-// enableExtensions asks for ICMP reports, destination addresses and offloads. The socket works without any of them.
+// enableExtensions asks for ICMP reports, drop counts, destination addresses and offloads. The socket works without any of them.
 func enableExtensions(fd int, b *base, o Options) (gso, gro bool) {
 	setOption(fd, unix.IPPROTO_IP, unix.IP_RECVERR, 1)
 	setOption(fd, unix.IPPROTO_IPV6, unix.IPV6_RECVERR, 1)
+	setOption(fd, unix.SOL_SOCKET, unix.SO_RXQ_OVFL, 1)
 	if b.addr.Addr().IsUnspecified() {
 		setOption(fd, unix.IPPROTO_IP, unix.IP_PKTINFO, 1)
 		setOption(fd, unix.IPPROTO_IPV6, unix.IPV6_RECVPKTINFO, 1)

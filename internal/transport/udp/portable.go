@@ -52,10 +52,10 @@ func (p *portable) Interrupt() bool { return false }
 
 func (p *portable) Read() ([]datagram.Batch, error) {
 	for {
-		n, peer, ecn, err := p.io.read(p.buffer)
+		batch, err := p.io.read(p.buffer)
 		if err == nil {
 			p.failures = 0
-			p.batch[0] = datagram.Batch{Data: p.buffer[:n:n], Peer: unmap(peer), ECN: ecn}
+			p.batch[0] = batch
 			return p.batch[:], nil
 		}
 		if err := p.survive(err); err != nil {

@@ -72,6 +72,7 @@ type reader struct {
 	packets, reports inbox
 	filled           bool // the latest read used every slot
 	zones            zones
+	drops            uint32
 
 	spinner       spinner
 	maySpin, soon bool
@@ -179,6 +180,9 @@ func (r *reader) takePackets(n int) {
 			continue
 		}
 		batch.Segment, batch.Local, batch.ECN = c.segment, c.local, c.ecn
+		if fresh := int32(c.drops - r.drops); c.drops != 0 && fresh > 0 {
+			batch.Dropped, r.drops = int(fresh), c.drops
+		}
 		r.batches = append(r.batches, batch)
 	}
 }
