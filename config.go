@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/internal/transport/udp"
@@ -46,6 +47,13 @@ type Config struct {
 	// call as a sign that the identity is there. To end sessions that it allowed, see [Endpoint.Revoke].
 	Trust func(Identity) bool
 
+	// Via names the local links over which to reach peers, which then share every peer's frames in both directions.
+	// Each entry is an interface such as "wlan0", an IP address of this host, or "all". Add "=backup" or "=metered"
+	// to one that is to carry only probes while the others suffice. Links may come and go, but at least one must exist at first.
+	// The peer needs no setting. It needs Linux, and an endpoint that listens on every address; see docs/multipath.md.
+	// Empty leaves the way to the system.
+	Via []string
+
 	// PeerTimeout is how long a peer may be silent before the frames to and from it are given up.
 	// Zero is 10 seconds.
 	PeerTimeout time.Duration
@@ -76,7 +84,7 @@ type Config struct {
 	// DropExpired is [Channel.SetDropExpired] for channel 0.
 	DropExpired bool
 
-	// Controller makes the rate controller for the path to a peer.
+	// Controller makes the rate controller for each path to a peer, given the far address of that path.
 	// Nil, or a nil result, is [sabulcore.Adaptive].
 	Controller func(peer netip.AddrPort) sabulcore.Controller
 
@@ -196,6 +204,7 @@ func (c *Config) core(self netip.AddrPort) core.Config {
 		MaxFrameSize: c.MaxFrameSize, MaxCriticalRanges: c.MaxCriticalRanges, MaxFrames: c.MaxFrames, MaxPeers: c.MaxPeers,
 		Memory: c.Memory, PeerMemory: c.PeerMemory, SendBuffer: c.SendBuffer,
 		MaxPacketSize: c.MaxPacketSize, PeerTimeout: c.PeerTimeout, Controller: c.Controller,
+		Extensions: extension.Of(extension.Multipath),
 	}
 }
 

@@ -7,9 +7,11 @@ import (
 	"net"
 	"net/netip"
 
+	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/driver"
 	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/internal/transport/udp"
+	"github.com/vrp/vrp/internal/transport/via"
 )
 
 // An Endpoint sends and receives frames on one UDP socket. It is safe for concurrent use.
@@ -57,6 +59,14 @@ func open(config *Config, kind socketKind, bind func(udp.Options) (udp.Socket, e
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
+	var links *via.Found
+	if len(config.Via) > 0 {
+		var err error
+		links, err = via.Find(config.Via)
+		if err != nil {
+			return nil, &FieldError{Field: "Config.Via", Problem: err.Error()}
+		}
+	}
 	// Asked first, so that a handler that panics leaves nothing open.
 	announce := config.Logger != nil && config.Logger.Enabled(context.Background(), slog.LevelInfo)
 	d := driver.New(kind != otherConn)
@@ -64,11 +74,21 @@ func open(config *Config, kind socketKind, bind func(udp.Options) (udp.Socket, e
 	if err != nil {
 		return nil, fmt.Errorf("vrp: %w", err)
 	}
+	if err := checkSteerable(socket); links != nil && err != nil {
+		if kind == ownSocket {
+			_ = socket.Close()
+		}
+		return nil, err
+	}
 	e := &Endpoint{driver: d, socket: socket, identity: config.identity(), log: newEventLog(config.Logger, d.Guard(), config.identity())}
 	if announce {
-		e.log.opened(socket, config.Key != nil || config.PrivateKey != nil)
+		e.log.opened(socket, config.Key != nil || config.PrivateKey != nil, links)
 	}
 	settings := config.core(socket.Addr())
+	var listLinks func() ([]bond.Link, error)
+	if links != nil {
+		settings.Links, listLinks = bond.Links{Restricted: true, Up: links.Up}, links.List
+	}
 	if socket.Info().ECN {
 		settings.Extensions |= extension.Of(extension.ECN)
 	}
@@ -76,7 +96,7 @@ func open(config *Config, kind socketKind, bind func(udp.Options) (udp.Socket, e
 		settings.Report = e.log.event
 	}
 	d.Start(driver.Config{
-		Core: settings, Socket: socket, CallerIO: kind == ownSocket,
+		Core: settings, Socket: socket, CallerIO: kind == ownSocket, ListLinks: listLinks,
 		Workers: config.Workers, DisableSpin: config.DisableSpin, DisableReceive: config.DisableReceive, DropExpired: config.DropExpired,
 		FrameFailed: e.frameFailed, Closed: e.log.stop,
 	})

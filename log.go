@@ -5,10 +5,12 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/driver"
 	"github.com/vrp/vrp/internal/transport/peers"
 	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/internal/transport/udp"
+	"github.com/vrp/vrp/internal/transport/via"
 )
 
 // logBacklog is how many records may wait for a slow handler.
@@ -92,11 +94,14 @@ func (l *eventLog) wait(ctx context.Context) {
 }
 
 // opened adds the first record, before the driver starts. The caller has asked the handler's Enabled.
-func (l *eventLog) opened(socket udp.Socket, keyed bool) {
+func (l *eventLog) opened(socket udp.Socket, keyed bool, links *via.Found) {
 	info := socket.Info()
 	l.queue(slog.LevelInfo, "endpoint opened", slog.String("addr", socket.Addr().String()), slog.Bool("keyed", keyed),
 		slog.Bool("gso", info.GSO), slog.Bool("gro", info.GRO),
 		slog.Int("read_buffer", info.ReadBuffer), slog.Int("write_buffer", info.WriteBuffer))
+	if links != nil && len(links.Absent) > 0 {
+		l.queue(slog.LevelWarn, "links missing", slog.Any("links", links.Absent))
+	}
 }
 
 // event is called by the core.
@@ -129,6 +134,12 @@ func (l *eventLog) event(event peers.Event) {
 		add(slog.LevelWarn, "caller turned away", peer, slog.String("reason", ownReason(failure)))
 	case peers.FrameRefused:
 		add(slog.LevelDebug, "frame refused", peer, slog.String("reason", ownReason(failure)))
+	case peers.PathChanged:
+		p, level, message := event.Path, slog.LevelInfo, "path up"
+		if p.State == bond.Down {
+			level, message = slog.LevelWarn, "path down"
+		}
+		add(level, message, peer, slog.Int("path", int(p.ID)), slog.String("interface", p.Link.Name), slog.Any("local", p.Local), slog.Any("remote", p.Remote))
 	case peers.PacketSizeChanged:
 		add(slog.LevelDebug, "packet size changed", peer, slog.Int("size", event.PacketSize))
 	}

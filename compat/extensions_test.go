@@ -91,7 +91,7 @@ type extended struct {
 
 func startExtended(t *testing.T, key []byte) extended {
 	t.Helper()
-	d := driver.New()
+	d := driver.New(true)
 	socket, err := udp.Listen("127.0.0.1:0", udp.Options{})
 	require.NoError(t, err)
 	d.Start(driver.Config{

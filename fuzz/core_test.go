@@ -57,7 +57,7 @@ func newSiege(t *testing.T, input []byte) *siege {
 	config := core.Config{
 		Key: secret.Shared, PrivateKey: secret.Pair, Trust: func(id frame.Identity) bool { return id != g.banned },
 		Memory: choose(s, 1<<20, 100_000), PeerMemory: choose(s, 1<<20, 65_000, 3000),
-		MaxPeers: choose(s, 0, 2), MaxFrames: choose(s, 0, 0, 3), MaxCriticalRanges: 1000,
+		MaxPeers: choose(s, 0, 2), MaxFrames: choose(s, 0, 0, 3), MaxCriticalRanges: 1000, Extensions: offer,
 	}
 	g.host = g.NewHost("192.0.2.1:1", config)
 	g.host.Core.OpenChannel(1)
@@ -128,11 +128,15 @@ func (g *siege) step() {
 		g.posted = append(g.posted, h.Post(p.addr, f))
 	case 5:
 		g.mishap(p)
+	case 6: // so that the core opens paths too
+		_ = h.Core.AddAddress(h.Clock(), p.addr, g.puppets[s.below(len(g.puppets))].addr) // it may have no room
+		h.Touch()
 	default:
 		records := p.appendRecord(nil, s)
 		for range s.below(3) {
 			records = p.appendRecord(records, s)
 		}
+		p.path, p.rank = choose[uint8](s, 0, 0, 0, 0, 1, 2, 15), choose[uint8](s, 0, 0, 0, 1, 3)
 		g.give(p, p.wrap(records))
 	}
 	g.Run(choose(s, 0, 0, 0, 0, 0, ms, ms, 6*ms, 6*ms, 40*ms, 300*ms))

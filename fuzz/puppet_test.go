@@ -9,10 +9,14 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/tolerance"
 	"github.com/vrp/vrp/wire"
 )
+
+// offer is what both the core and the puppets have.
+var offer = extension.Of(extension.Multipath)
 
 // A puppet knows just enough of the protocol to get any records into a session: the connection
 // IDs, the key and the next number. Random bytes alone would never get past the header.
@@ -24,6 +28,7 @@ type puppet struct {
 	own, core  uint64 // connection IDs
 	responding bool   // the core is the initiator
 	number     uint32
+	path, rank uint8 // of the next packet
 	heardEnd   uint64
 	token      uint64
 	initiator  *seal.Initiator
@@ -58,7 +63,7 @@ func (p *puppet) hear(packet []byte) {
 		header := wire.Header{Type: wire.TypeWelcome, Destination: h.Source}
 		welcome := wire.Welcome{Source: p.own, Lost: p.own%2 == 0, Age: time.Second}
 		p.core = h.Source
-		p.keys, p.welcome, _ = responder.Answer(header.Append(nil), welcome.Append(nil))
+		p.keys, p.welcome, _ = responder.Answer(header.Append(nil), offer.Append(welcome.Append(nil)))
 		return
 	case wire.TypeWelcome:
 		if p.initiator != nil {
@@ -69,9 +74,8 @@ func (p *puppet) hear(packet []byte) {
 		}
 		return
 	case wire.TypeSealed:
-		body = nil
 		if p.keys != nil {
-			body, _ = p.keys.Open(slices.Clone(packet), wire.DataHeaderSize, uint64(h.Number), h.Phase)
+			body, _ = p.keys.Open(slices.Clone(packet), len(packet)-len(body), seal.Nonce{Path: h.Path, Number: uint64(h.Number)}, h.Phase)
 		}
 	case wire.TypeData:
 		p.responding = false
@@ -85,7 +89,7 @@ func (p *puppet) hear(packet []byte) {
 
 // wrap returns the packet that takes the session one step on, with the records if it can carry any.
 func (p *puppet) wrap(records []byte) (packet []byte) {
-	header := wire.Header{Type: wire.TypeData, Destination: p.core, Source: p.own, Number: p.number}
+	header := wire.Header{Type: wire.TypeData, Destination: p.core, Source: p.own, Number: p.number, Path: p.path, Rank: p.rank}
 	switch {
 	case p.welcome != nil:
 		packet, p.welcome = p.welcome, nil
@@ -93,11 +97,12 @@ func (p *puppet) wrap(records []byte) (packet []byte) {
 	case p.keys != nil:
 		header.Type, header.Phase = wire.TypeSealed, p.keys.Phase()
 		p.number++
-		return p.keys.Seal(append(header.Append(nil), records...), wire.DataHeaderSize, uint64(header.Number))
+		packet = header.Append(nil)
+		return p.keys.Seal(append(packet, records...), len(packet), seal.Nonce{Path: header.Path, Number: uint64(header.Number)})
 	case p.secret.Shared != nil || p.secret.Pair != nil:
 		header.Type = wire.TypeHello
 		mark, cookie := p.trimmings()
-		p.initiator, packet, _ = seal.Initiate(p.secret, header.Append(nil), new(wire.Hello).Append(mark), p.random)
+		p.initiator, packet, _ = seal.Initiate(p.secret, header.Append(nil), offer.Append(new(wire.Hello).Append(mark)), p.random)
 		return append(packet, cookie...)
 	case p.core == 0:
 		header.Type = wire.TypeOpen
@@ -105,7 +110,11 @@ func (p *puppet) wrap(records []byte) (packet []byte) {
 		header.Type = wire.TypeAccept
 	}
 	p.number++
-	return append(header.Append(nil), records...)
+	packet = header.Append(nil)
+	if header.Type != wire.TypeData {
+		packet = offer.AppendRecord(packet)
+	}
+	return append(packet, records...)
 }
 
 // appendRecord adds a record, nearly always well formed, drawn from so few values that records bear on

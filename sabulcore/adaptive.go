@@ -23,6 +23,9 @@ const (
 	roundPackets = 8
 	// casualHeadroom is the multiple of its mean rate at which a sender may go that nearly always pauses.
 	casualHeadroom = 4
+	// Several paths to one peer may meet at one bottleneck, so they yield as one sender of their joint rate would
+	// (https://www.rfc-editor.org/rfc/rfc6356#section-1). None counts as less than leastShare, or a slow one could not fill its link.
+	leastShare = 0.25
 )
 
 // adaptive is the default controller. Delay sets its rate,
@@ -35,7 +38,8 @@ const (
 type adaptive struct {
 	rate   float64
 	window FlowWindow
-	packet int
+	packet int32
+	share  float32 // of the traffic to the peer
 
 	speed   speedGauge
 	delay   delayGauge
@@ -63,7 +67,7 @@ const (
 
 // Adaptive returns the default controller. It fills paths that lose packets at random, keeps the
 // queue short, and shares a bottleneck with TCP. docs/rate-control.md explains it.
-func Adaptive() Controller { return &adaptive{rate: rateOf(initialWindow, Tick)} }
+func Adaptive() Controller { return &adaptive{rate: rateOf(initialWindow, Tick), share: 1} }
 
 func (a *adaptive) Pace(time.Duration) Pace {
 	pace := Pace{Rate: a.rate, Window: a.window.Size(), HoldUntil: a.drain.resume}
@@ -71,8 +75,8 @@ func (a *adaptive) Pace(time.Duration) Pace {
 	if a.pairing.plain == 0 {
 		pace.Burst = 2
 	}
-	if a.speed.busy.arriving >= a.delay.jitter().Seconds()/2 || a.speed.backlogged() {
-		pace.Usable = min(a.speed.busy.speed(), a.rate) * (1 - a.loss.background())
+	if a.speed.busy.arriving >= a.delay.jitter().Seconds()/2 || a.speed.backlogged() || !a.starting() {
+		pace.Usable = min(a.speed.speed(), a.rate) * (1 - a.loss.background())
 	}
 	if !a.starting() {
 		pace.Window = min(pace.Window, a.flightLimit())
@@ -81,7 +85,7 @@ func (a *adaptive) Pace(time.Duration) Pace {
 }
 
 func (a *adaptive) Observe(f Feedback) {
-	a.packet = max(f.PacketSize, 1)
+	a.packet, a.share = int32(max(f.PacketSize, 1)), float32(max(cmp.Or(f.Share, 1), leastShare))
 	if f.Timeouts > 1 {
 		// An outage says nothing of the speed, which is kept. The window returns to it step by step,
 		// and the backlog must not leave at a pace that was meant for short bursts.
@@ -123,10 +127,11 @@ func fairTarget(rate float64) time.Duration {
 
 // target adds something for a link that stalls, so that it finds packets waiting when it resumes.
 func (a *adaptive) target() time.Duration {
+	fair := fairTarget(a.rate / float64(a.share))
 	if a.ceiling.cut.markedSince(a.delay.heardAt - drainEvery) {
-		return min(fairTarget(a.rate), markedQueue)
+		return min(fair, markedQueue)
 	}
-	return fairTarget(a.rate) + max(a.delay.holdUp-Tick/2, 0)/2 + a.rivalry.allowance(a.delay.base)
+	return fair + max(a.delay.holdUp-Tick/2, 0)/2 + a.rivalry.allowance(a.delay.base)
 }
 
 // lag is how long a change of rate takes to show in the feedback.
@@ -134,13 +139,13 @@ func (a *adaptive) lag() time.Duration { return max(a.delay.base+a.target(), lea
 
 // flightLimit stops the sender when feedback stops, with slack for late and bunched feedback.
 func (a *adaptive) flightLimit() int {
-	return int(min(bytesIn(2*a.delay.base+4*a.target()+Tick, a.rate), maxWindow/4)) + 4*a.packet
+	return int(min(bytesIn(2*a.delay.base+4*a.target()+Tick, a.rate), maxWindow/4)) + 4*int(a.packet)
 }
 
-func (a *adaptive) pairTime() time.Duration { return timeFor(float64(2*a.packet), a.rate) }
+func (a *adaptive) pairTime() time.Duration { return timeFor(2*float64(a.packet), a.rate) }
 
 // arrivalSpeed is the rate until it has been measured.
-func (a *adaptive) arrivalSpeed() float64 { return cmp.Or(a.speed.busy.speed(), a.rate) }
+func (a *adaptive) arrivalSpeed() float64 { return cmp.Or(a.speed.speed(), a.rate) }
 
 func (a *adaptive) setRate(rate float64) {
 	a.rate = max(min(rate, a.ceilingRate()), MinRate)
@@ -169,8 +174,8 @@ func (a *adaptive) measure(f *Feedback, elapsed time.Duration) bool {
 	// The window or the sender's machine made it pause for so long that the path stood idle.
 	stalled := s.SendSpan > max(4*timeFor(float64(s.Bytes), a.rate), Tick/2, 2*(s.RTT-delay.base), 2*delay.holdUp)
 	// The tail of a frame waits for the pacer and then brings few bytes. It shows the pace, not that the path is slow.
-	tail := !a.speed.backlogged() && s.Bytes < 2*a.packet && s.ArrivalSpan < 2*s.SendSpan && float64(s.Bytes) < bytesIn(s.ArrivalSpan, a.arrivalSpeed())
-	if busy && !a.speed.backlogged() && s.Bytes < 2*a.packet && s.SendSpan > pair/2 && s.SendSpan < 2*pair {
+	tail := !a.speed.backlogged() && s.Bytes < 2*int(a.packet) && s.ArrivalSpan < 2*s.SendSpan && float64(s.Bytes) < bytesIn(s.ArrivalSpan, a.arrivalSpeed())
+	if busy && !a.speed.backlogged() && s.Bytes < 2*int(a.packet) && s.SendSpan > pair/2 && s.SendSpan < 2*pair {
 		// But the burst before it had passed by the time that the tail did, and so the path is at least this fast.
 		if least := a.rate * float64(min(s.SendSpan, pair)) / float64(s.SendSpan+max(s.RTT-delay.base, 0)); least > a.arrivalSpeed() {
 			a.speed.set(least)

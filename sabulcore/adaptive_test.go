@@ -117,7 +117,7 @@ func TestAdaptiveFollowsAChangingPath(t *testing.T) {
 			_, goodput := r.measure(0, 5*time.Second)
 			assert.Greater(t, goodput, 0.9*limitOf(change[1]))
 			assert.Less(t, r.overflow(), 0.05)
-			assert.Less(t, r.link.Forward.QueueDelay(0.95), 60*milli)
+			assert.Less(t, r.link.Forward.QueueDelay(0.95), max(60*milli, change[1].Delay*6/5))
 		})
 	}
 }

@@ -50,8 +50,10 @@ func (c *ceiling) lower(window, beta float64) {
 	c.age, c.emptyRounds = 0, 0
 }
 
-// grow lets elapsed pass, at CUBIC's slope or at Reno's, whichever is steeper.
-func (c *ceiling) grow(elapsed, rtt time.Duration) {
+// grow lets elapsed pass, at CUBIC's slope or at Reno's, whichever is steeper. A path that carries
+// only a share of the sender's traffic grows more slowly, so as to settle at that share of a window:
+// Reno's goes with the square root of its slope, and CUBIC's with the fourth root.
+func (c *ceiling) grow(elapsed, rtt time.Duration, share float64) {
 	c.age += elapsed.Seconds()
 	beyond := c.age - math.Cbrt(c.depth/cubicC)
 	beta := max(1-c.depth/c.peak, cubicBeta)
@@ -61,7 +63,7 @@ func (c *ceiling) grow(elapsed, rtt time.Duration) {
 		reno = min(reno, (1-beta)*c.peak/regainRounds/round)
 	}
 	least := leastGrowth * min(c.window/2, 1) / round
-	c.window += max(3*cubicC*beyond*beyond, reno, least) * elapsed.Seconds()
+	c.window += max(3*cubicC*beyond*beyond*share*share, reno, least) * share * share * elapsed.Seconds()
 }
 
 // probe takes a round in which the queue was empty.

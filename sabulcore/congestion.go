@@ -94,7 +94,7 @@ func (a *adaptive) beginCut(f *Feedback) {
 	next := cut{at: f.Now, rate: float32(rate), marked: f.Marked > 0, blind: a.starting() && a.window.Size() < 2*initialWindow}
 	if !next.marked && !a.starting() && a.delay.queue() > a.target() {
 		// It has been yielding to delay, where TCP would have kept its window.
-		next.least = float32(cubicBeta * min(cmp.Or(c.window, math.Inf(1)), float64(a.window.Size()/a.packet)))
+		next.least = float32(cubicBeta * min(cmp.Or(c.window, math.Inf(1)), float64(a.window.Size()/int(a.packet))))
 	}
 	if a.rivalry.active() && !next.marked {
 		next.least = max(next.least, float32(c.cubicWindow(f.Now)))
@@ -120,8 +120,12 @@ func (a *adaptive) lowerCeiling(f *Feedback) {
 	cut, rtt := &a.ceiling.cut, a.delay.window()
 	packets := func(rate float64) float64 { return bytesIn(rtt, max(rate, MinRate)) / float64(a.packet) }
 	sent, speed := float64(cut.rate), a.arrivalSpeed()
+	depth := a.delay.depth()
+	if holdUp := a.delay.holdUp; holdUp > rtt/2 {
+		depth = max(depth-holdUp, 0) // the wait for a clump is no queue
+	}
 	passed := min(a.speed.passedShare()/(1-max(a.loss.background(), min(f.FloodLoss, maxFlood))), 1)
-	beta := max(gentleBeta*(1-float64(a.delay.depth())/float64(rtt)), cubicBeta)
+	beta := max(gentleBeta*(1-float64(depth)/float64(rtt)), cubicBeta)
 	if cut.halves {
 		beta = 0.5
 	} else if cut.marked {
@@ -143,7 +147,7 @@ func (a *adaptive) lowerCeiling(f *Feedback) {
 func (a *adaptive) raiseCeiling(f *Feedback, elapsed time.Duration) {
 	c := &a.ceiling
 	if a.atCeiling() && !f.Newest.Idle {
-		c.grow(max(elapsed, 0), a.delay.window())
+		c.grow(max(elapsed, 0), a.delay.window(), float64(a.share))
 	}
 	if a.rivalry.active() && c.window > 0 {
 		c.window = max(c.window, c.cubicWindow(f.Now))

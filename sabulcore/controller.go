@@ -82,6 +82,8 @@ type Feedback struct {
 	InFlight int
 	// PacketSize is the size of a full packet on this path.
 	PacketSize int
+	// Share is this path's part of the traffic to a peer that is reached by several. Zero means all of it.
+	Share float64
 }
 
 // A Tally counts packets and their bytes.

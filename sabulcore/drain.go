@@ -113,7 +113,12 @@ func (a *adaptive) endDrain(now time.Duration) {
 	d.after = max(d.after, min(d.settled, d.after+delay.jitter()))
 	share, left, noise, dug := d.share(), d.after-d.base, delay.noise(), d.dig > 0
 	d.end, d.dig, d.quietAt = 0, 0, now
+	cut, fair := &a.ceiling.cut, fairTarget(float64(d.usual))
+	overflowed := cut.at > d.start-drainEvery && !cut.marked && cut.queue > 2*fair
 	switch {
+	case overflowed && d.after-d.floor > max(noise, fair) && d.scheduled && !a.rivalry.active() && a.speed.backlogged():
+		// A queue far longer than we aim at has just overflowed, and still stands. Any fall in delay is most likely a rival's cut.
+		a.rivalry.onForeignQueue(rivalShare/2, d.before)
 	case share >= ownShare && d.before-d.after > noise:
 		// The pause is a quarter longer than the queue, so a drain that reaches the floor shows a share of 0.8.
 		if share < 0.9 && left > -calmQueue/2 && left < noise {

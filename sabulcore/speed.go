@@ -10,6 +10,8 @@ const (
 	usualTime = time.Second
 	// pauseWeight is how much a pause ages the measured speed, against sending for as long.
 	pauseWeight = 0.15
+	// A wait for fewer than leastClump packets' time may be others' traffic, and not the link's habit.
+	leastClump = 64
 )
 
 // A speedGauge measures SABUL's arrival speed. It counts lost packets as having passed, so that random
@@ -19,6 +21,11 @@ type speedGauge struct {
 	usual     float64     // the busy speed, averaged over usualTime
 	pauses    float32     // the share of recent stretches that were application-limited
 	passed    float32     // the bytes of busy that arrived
+
+	// On a link that delivers in clumps, the wait for one is counted before its bytes are. So the speed
+	// before a wait stands until packets have arrived for half as long again.
+	beforeWait float32
+	standsFor  float32 // seconds
 }
 
 // addAny takes every stretch.
@@ -42,11 +49,24 @@ func (g *speedGauge) addAny(f *Feedback, horizon, jitter time.Duration) {
 
 // addBusy takes one that shows the path's speed, and gives it that weight in the usual one.
 func (g *speedGauge) addBusy(f *Feedback, horizon time.Duration, weight float64) {
-	keep := g.busy.add(&f.Newest, horizon)
+	s, before := &f.Newest, g.busy.speed()
+	g.standsFor -= float32(s.ArrivalSpan.Seconds())
+	if before > 0 && s.ArrivalSpan > max(timeFor(float64(max(4*s.Bytes, leastClump*f.PacketSize)), before), Tick/2) {
+		g.beforeWait, g.standsFor = float32(before), float32(s.ArrivalSpan.Seconds()/2)
+	}
+	keep := g.busy.add(s, horizon)
 	g.passed = g.passed*float32(keep) + float32(min(f.Arrived.Bytes, f.Newest.Bytes))
-	if speed := g.busy.speed(); speed > 0 {
+	if speed := g.speed(); speed > 0 {
 		g.usual += (speed - g.usual) * weight
 	}
+}
+
+// speed returns the busy speed, or zero.
+func (g *speedGauge) speed() float64 {
+	if g.standsFor > 0 {
+		return max(g.busy.speed(), float64(g.beforeWait))
+	}
+	return g.busy.speed()
 }
 
 // set makes the busy speed rate.
@@ -54,7 +74,7 @@ func (g *speedGauge) set(rate float64) {
 	share := g.passedShare()
 	g.busy.arriving = max(g.busy.arriving, leastMeasured.Seconds())
 	g.busy.bytes, g.busy.measured = rate/8*g.busy.arriving, leastMeasured
-	g.passed = float32(g.busy.bytes * share)
+	g.passed, g.standsFor = float32(g.busy.bytes*share), 0
 }
 
 func (g *speedGauge) passedShare() float64 { return min((float64(g.passed)+1)/(g.busy.bytes+1), 1) }

@@ -46,8 +46,11 @@ const (
 	TypeSealed
 )
 
-// DataHeaderSize is the size of a TypeData or TypeSealed header.
+// DataHeaderSize is the size of a TypeData or TypeSealed header whose Path and Rank are zero. Any other has one byte more.
 const DataHeaderSize = 13
+
+// withPath marks a Data or Sealed header that ends in one more byte, which holds Path and Rank.
+const withPath = 0x08
 
 // A Reason says why a session or a frame was turned away.
 type Reason uint8
@@ -83,6 +86,9 @@ type Header struct {
 	Number uint32
 	// Phase changes each time the sender moves to its next key.
 	Phase bool
+	// Path, below 16, names one of the session's paths, each of which numbers its packets apart.
+	// Rank, below 4, is how unwilling the sender is to use it. Both need the multipath extension.
+	Path, Rank uint8
 	// Age, in an Open, is how long ago the session first sent bytes of a frame.
 	// In a Reset it is how far back the sender would remember having delivered any.
 	Age    time.Duration
@@ -93,7 +99,8 @@ type Header struct {
 
 // Append adds the header to b.
 func (h *Header) Append(b []byte) []byte {
-	b = append(b, Version<<4|byte(h.Type)|flag(h.Type == TypeSealed && h.Phase, 1))
+	hasPath := h.Path|h.Rank != 0 && (h.Type == TypeData || h.Type == TypeSealed)
+	b = append(b, Version<<4|byte(h.Type)|flag(h.Type == TypeSealed && h.Phase, 1)|flag(hasPath, withPath))
 	switch h.Type {
 	case TypeHello:
 		b = binary.BigEndian.AppendUint64(append(b, magic...), h.Source)
@@ -102,6 +109,9 @@ func (h *Header) Append(b []byte) []byte {
 	case TypeData, TypeSealed:
 		b = binary.BigEndian.AppendUint64(b, h.Destination)
 		b = binary.BigEndian.AppendUint32(b, h.Number)
+		if hasPath {
+			b = append(b, h.Rank&3<<4|h.Path&15)
+		}
 	case TypeOpen:
 		b = binary.BigEndian.AppendUint64(append(b, magic...), h.Source)
 		b = binary.BigEndian.AppendUint32(b, h.Number)
@@ -124,9 +134,13 @@ func (h *Header) Append(b []byte) []byte {
 func (h *Header) Parse(packet []byte) (records []byte, err error) {
 	r := reader{rest: packet}
 	first := r.byte()
-	*h = Header{Type: Type(first & 0x0f)}
+	*h = Header{Type: Type(first & 0x0f &^ withPath)}
 	if h.Type == TypeSealed|1 {
 		h.Type, h.Phase = TypeSealed, true
+	}
+	hasPath := first&withPath != 0
+	if hasPath && h.Type != TypeData && h.Type != TypeSealed {
+		return nil, ErrMalformed
 	}
 	opening := h.Type == TypeOpen || h.Type == TypeHello
 	if opening {
@@ -146,6 +160,11 @@ func (h *Header) Parse(packet []byte) (records []byte, err error) {
 		h.Destination = r.uint64()
 	case TypeData, TypeSealed:
 		h.Destination, h.Number = r.uint64(), r.uint32()
+		if hasPath {
+			path := r.byte()
+			h.Path, h.Rank = path&15, path>>4&3
+			r.require(path != 0 && path>>6 == 0)
+		}
 	case TypeOpen:
 		h.Number, h.Age = r.uint32(), r.micros()
 		r.require(h.Source != 0)

@@ -35,6 +35,12 @@ func flag(name string, set bool) string {
 
 func (f *fields) add(more ...string) { *f = append(*f, more...) }
 
+func (f *fields) addPath(h *wire.Header) {
+	if h.Path|h.Rank != 0 {
+		f.add(number("path", h.Path), number("rank", h.Rank))
+	}
+}
+
 func (f *fields) addBytes(name string, b []byte) {
 	if len(b) > 0 {
 		f.add(fmt.Sprintf("%s=%x", name, b))
@@ -80,6 +86,7 @@ func parse(packet []byte) (f fields, err error) {
 	switch h.Type {
 	case wire.TypeData:
 		f.add(destination, number("number", h.Number))
+		f.addPath(&h)
 	case wire.TypeOpen:
 		f.add(source, number("number", h.Number), micros("age", h.Age))
 	case wire.TypeAccept:
@@ -99,7 +106,9 @@ func parse(packet []byte) (f fields, err error) {
 	case wire.TypeWelcome:
 		return append(f, destination).withEncrypted(rest, keySize, leastWelcome)
 	case wire.TypeSealed:
-		return append(f, destination, number("number", h.Number), flag("phase", h.Phase)).withEncrypted(rest, 0, 0)
+		f.add(destination, number("number", h.Number))
+		f.addPath(&h)
+		return append(f, flag("phase", h.Phase)).withEncrypted(rest, 0, 0)
 	}
 	for record := new(wire.Record); len(rest) > 0; {
 		encoded := rest

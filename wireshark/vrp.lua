@@ -11,6 +11,7 @@ vrp.prefs.ports = Pref.range("UDP ports", "", "Ports to read as vrp, even where 
 vrp.prefs.split = Pref.bool("Split joined packets", true, "Find the packets that GSO or GRO joined into one datagram")
 
 local VERSION, MAGIC = 1, "vrp"
+local WITH_PATH = 8
 local DATA, OPEN, ACCEPT, RESET, HELLO, WELCOME, SEALED = 0, 1, 2, 3, 4, 5, 6
 local PADDING, OPTIONAL, FRAGMENT = 0x00, 0x40, 0x80
 local LAST, HAS_TERMS, HAS_CHANNEL, GRANTED, REPAIR, END, ASK = 0x01, 0x02, 0x04, 0x08, 0x10, 0x20, 0x40
@@ -61,7 +62,7 @@ declare(ProtoField.uint32, {
 	["parity.block"] = "Block",
 	["terms.per_frame"] = "Per frame", ["terms.per_window"] = "Per window", ["terms.window"] = "Window",
 	["terms.in_a_row"] = "In a row", ["terms.critical.start"] = "Start", ["terms.critical.end"] = "End",
-	phase = "Key phase",
+	phase = "Key phase", path = "Path", rank = "Rank",
 }, base.DEC)
 declare(ProtoField.uint8, { type = "Type" }, base.DEC, type_names)
 declare(ProtoField.uint8, { reason = "Reason" }, base.DEC, reason_names)
@@ -490,6 +491,8 @@ local function is_opening(kind) return kind == OPEN or kind == HELLO end
 local function read_packet(r, words)
 	local from, first = r.at, r:byte("the header")
 	local version, kind = r:show("version", from, math.floor(first / 16)), first % 16
+	local has_path = kind == WITH_PATH + DATA or kind >= WITH_PATH + SEALED
+	kind = has_path and kind - WITH_PATH or kind
 	kind = r:show("type", from, kind == SEALED + 1 and SEALED or kind)
 	if is_opening(kind) then
 		check(r:since(r:take(#MAGIC, "the magic")):raw() == MAGIC, "the magic is wrong")
@@ -523,6 +526,12 @@ local function read_packet(r, words)
 		check_source(r)
 	end
 	words[1] = words[1] .. " " .. r:u32("number")
+	if has_path then
+		local at, byte = r.at, r:byte("the path")
+		check(byte > 0 and byte < 64, "the path byte is reserved")
+		words[1] = words[1] .. " path=" .. r:show("path", at, byte % 16)
+		r:show("rank", at, math.floor(byte / 16))
+	end
 	if kind == SEALED then
 		words[1] = words[1] .. " phase=" .. r:show("phase", from, first % 2)
 		return read_encrypted(r, 0)
@@ -554,6 +563,9 @@ local number_at = { [DATA] = 9, [OPEN] = 12, [ACCEPT] = 17, [SEALED] = 9, [SEALE
 -- Returns the type and the first connection ID of the packet that starts at `at`, if it looks like one of ours.
 local function peek(raw, at)
 	local kind = (raw:byte(at + 1) or 0) - 16 * VERSION
+	if kind == WITH_PATH + DATA or kind >= WITH_PATH + SEALED and kind < 16 then
+		kind = kind - WITH_PATH
+	end
 	local from = connection_id_at[kind]
 	if from and at + from + 8 <= #raw then
 		return kind, raw:sub(at + from + 1, at + from + 8)

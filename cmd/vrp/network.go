@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/spf13/cobra"
@@ -15,6 +16,7 @@ import (
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/command/metrics"
 	"github.com/vrp/vrp/internal/command/roster"
+	"github.com/vrp/vrp/internal/transport/via"
 )
 
 // networkFlags are the settings of every command that opens an endpoint to the network.
@@ -24,12 +26,15 @@ type networkFlags struct {
 	insecure bool
 	metrics  string
 	log      string
+	via      []string
+	absent   []string // the entries of via that name nothing yet
 	// receives is set by a command that reads channel 0.
 	receives bool
 }
 
 func (f *networkFlags) register(cmd *cobra.Command) {
 	f.keys.register(cmd)
+	cmd.Flags().StringSliceVar(&f.via, "via", nil, "local `links` to use together, such as wlan0,wwan0=metered or all")
 	registerChoice(cmd, &f.log, "log", logOff, "least `level` of the transport's events to print", logLevels)
 }
 
@@ -40,7 +45,21 @@ func (f *networkFlags) registerListener(cmd *cobra.Command) {
 	cmd.Flags().Var(address, "metrics", "serve statistics for Prometheus over HTTP, such as on localhost:9464")
 }
 
-func (f *networkFlags) check() error { return cmp.Or(f.keys.check(), f.control.check()) }
+func (f *networkFlags) check() error {
+	return cmp.Or(f.keys.check(), f.control.check(), f.checkVia())
+}
+
+func (f *networkFlags) checkVia() error {
+	if len(f.via) == 0 {
+		return nil
+	}
+	links, err := via.Find(f.via)
+	if err != nil {
+		return fmt.Errorf("--via %w", err)
+	}
+	f.absent = links.Absent
+	return nil
+}
 
 // A network holds what a command has opened.
 type network struct {
@@ -59,12 +78,15 @@ type network struct {
 
 // start stretches the passphrase and reads the key files, which may be pipes, so call it once.
 func (f *networkFlags) start(cmd *cobra.Command) (*network, error) {
-	config := &vrp.Config{Controller: f.control.controller(), DisableReceive: !f.receives}
+	config := &vrp.Config{Controller: f.control.controller(), DisableReceive: !f.receives, Via: f.via}
 	trusted, err := f.keys.load(config)
 	if err != nil {
 		return nil, err
 	}
 	config.Logger = newLogger(cmd, f.log, trusted)
+	if len(f.absent) > 0 {
+		printNotice(cmd, "This host has no "+strings.Join(f.absent, " or ")+"; --via will use it if it appears")
+	}
 	ctx, stop := context.WithCancel(context.Background())
 	n := &network{cmd: cmd, flags: f, config: config, roster: trusted, stopWatching: stop}
 	if trusted != nil {
@@ -85,6 +107,14 @@ func (n *network) open(address string) (*vrp.Endpoint, error) {
 	}
 	n.endpoints, n.opened = append(n.endpoints, endpoint), append(n.opened, endpoint)
 	return endpoint, nil
+}
+
+// openCaller opens an endpoint for reaching peer.
+func (n *network) openCaller(peer netip.AddrPort) (*vrp.Endpoint, error) {
+	if len(n.flags.via) > 0 {
+		return n.open(":0")
+	}
+	return n.open(callerAddress(peer))
 }
 
 // listen opens an endpoint for others to call.

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os/exec"
 	"regexp"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -55,4 +56,18 @@ func TestLogIsInTheFormOfTheOtherLines(t *testing.T) {
 	for line := range strings.Lines(stdout + stderr) {
 		assert.True(t, json.Valid([]byte(line)), line)
 	}
+}
+
+func TestPerfShowsEachPathOfVia(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux has --via")
+	}
+	addresses, wait := startListener(t.Context(), t, "perf listen 127.0.0.1:0 --once")
+	status, stdout, stderr := runLine(t.Context(), "perf "+addresses[0]+" -t 1s --fps 30 --via 127.0.0.2,127.0.0.3=backup --via nosuch0")
+	require.Zero(t, status, stderr)
+	assert.Regexp(t, `Path 0 +active, lo 127.0.0.2 .* sent`, stdout)
+	assert.Regexp(t, `Path \d +standby, lo 127.0.0.3`, stdout)
+	assert.Contains(t, stderr, "no nosuch0")
+	wait()
+	assertRefused(t, 2, map[string]string{"perf 127.0.0.1:9 --via lo=cheap": `--via has "lo=cheap"`, "perf 127.0.0.1:9 --via nosuch0": "--via names nosuch0"})
 }

@@ -79,7 +79,7 @@ func (p *perfFlags) run(cmd *cobra.Command, address string) error {
 	}
 	peer, plan, printer := roster.Peer{Addr: at}, p.plan, perfPrinter(n, p.report.json, false)
 	printer.Start(peer, plan)
-	open := func() (*vrp.Endpoint, error) { return n.open(callerAddress(at)) }
+	open := func() (*vrp.Endpoint, error) { return n.openCaller(at) }
 	summaries, err := perf.Run(cmd.Context(), open, at, plan, func(answered roster.Peer, flows []perf.Report) {
 		peer = answered
 		printer.Interval(peer, plan, flows)

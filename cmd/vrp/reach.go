@@ -19,7 +19,7 @@ func (n *network) call(t target) (*vrp.Endpoint, error) {
 	if t.several {
 		return n.open(":0") // both families
 	}
-	return n.open(callerAddress(t.first))
+	return n.openCaller(t.first)
 }
 
 // reach returns the address of t that answers first.

@@ -85,6 +85,7 @@ func printError(cmd *cobra.Command, err error) {
 // fieldNames gives the command line's words for the fields that a user's mistake can reach.
 var fieldNames = map[string]string{
 	"Config.Share": "DIR", "Config.Inbox.Dir": "--out", "Client.ExtraRoutes": "--also", "Source.Name": "a name", "name": "PATH",
+	"Config.Via": "--via",
 }
 
 // errorText leaves out the library's name, which the command's name already gives.

@@ -3,6 +3,7 @@ package lab
 import (
 	"net/netip"
 	"os/exec"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -23,34 +24,33 @@ const (
 // emulated is two hosts and the thread that carries packets between them.
 type emulated struct {
 	hosts   [2]*host
-	lanes   [2]*lane // by the side that sends
+	lanes   []*lane // of each path, forward and then back
 	closing atomic.Bool
 	stopped chan struct{}
 }
 
-func openEmulated(shape netsim.Shape, seed uint64) (Lab, error) {
-	a, err := newHost(A)
+func openEmulated(shapes []netsim.Shape, seed uint64) (Lab, error) {
+	a, err := newHost(A, len(shapes))
 	if err != nil {
 		return nil, err
 	}
-	b, err := newHost(B)
+	b, err := newHost(B, len(shapes))
 	if err != nil {
 		a.close()
 		return nil, err
 	}
-	e := &emulated{
-		hosts: [2]*host{a, b},
-		lanes: [2]*lane{
-			{from: a.tun, to: b.tun, link: netsim.NewLink(shape, 2*seed)},
-			{from: b.tun, to: a.tun, link: netsim.NewLink(shape.Reverse(), 2*seed+1)},
-		},
-		stopped: make(chan struct{}),
+	e := &emulated{hosts: [2]*host{a, b}, stopped: make(chan struct{})}
+	for path, shape := range shapes {
+		seed := 2*seed + uint64(path)<<32
+		e.lanes = append(e.lanes,
+			&lane{from: a.tuns[path], to: b.tuns[path], link: netsim.NewLink(shape, seed)},
+			&lane{from: b.tuns[path], to: a.tuns[path], link: netsim.NewLink(shape.Reverse(), seed+1)})
 	}
 	goOnOwnThread(e.carry)
 	return e, nil
 }
 
-func (e *emulated) Addr(side Side) netip.Addr { return pathAddr(side) }
+func (e *emulated) Addr(side Side) netip.Addr { return pathAddr(side, 0) }
 
 func (e *emulated) Start(side Side, command *exec.Cmd) error {
 	return e.hosts[side].inside(command.Start)
@@ -62,14 +62,22 @@ func (e *emulated) Close() (*Traffic, error) {
 	for _, h := range e.hosts {
 		h.close()
 	}
-	return &Traffic{Forward: e.lanes[A].counts(), Back: e.lanes[B].counts()}, nil
+	var traffic Traffic
+	for pair := range slices.Chunk(e.lanes, 2) {
+		traffic.Forward.add(pair[A].counts())
+		traffic.Back.add(pair[B].counts())
+	}
+	return &traffic, nil
 }
 
 // carry sleeps in ppoll because Go's timers are too coarse for a fast link.
 func (e *emulated) carry() {
 	defer close(e.stopped)
 	_ = unix.Setpriority(unix.PRIO_PROCESS, unix.Gettid(), linkNiceness)
-	devices := []unix.PollFd{{Fd: int32(e.hosts[A].tun), Events: unix.POLLIN}, {Fd: int32(e.hosts[B].tun), Events: unix.POLLIN}}
+	var devices []unix.PollFd
+	for _, l := range e.lanes {
+		devices = append(devices, unix.PollFd{Fd: int32(l.from), Events: unix.POLLIN})
+	}
 	start := time.Now()
 	clock := func() time.Duration { return time.Since(start) }
 	for !e.closing.Load() {

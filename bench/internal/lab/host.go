@@ -11,25 +11,23 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const device = "wan"
-
-// A host is a network namespace whose only way out is a TUN device that we hold.
+// A host is a network namespace whose only ways out are TUN devices that we hold.
 //
 // The namespace has no name. It lasts only while one of our threads, the device or a command is in
 // it, so the kernel removes it however this process ends.
 type host struct {
-	tun   int
+	tuns  []int
 	calls chan func() // run on the thread that is in the namespace
 }
 
-func newHost(side Side) (*host, error) {
-	h := &host{tun: -1, calls: make(chan func())}
+func newHost(side Side, paths int) (*host, error) {
+	h := &host{calls: make(chan func())}
 	goOnOwnThread(func() {
 		for call := range h.calls {
 			call()
 		}
 	})
-	if err := h.inside(func() error { return h.setUp(side) }); err != nil {
+	if err := h.inside(func() error { return h.setUp(side, paths) }); err != nil {
 		h.close()
 		return nil, err
 	}
@@ -44,24 +42,28 @@ func (h *host) inside(f func() error) error {
 }
 
 func (h *host) close() {
-	if h.tun >= 0 {
-		_ = unix.Close(h.tun)
+	for _, tun := range h.tuns {
+		_ = unix.Close(tun)
 	}
 	close(h.calls)
 }
 
-func (h *host) setUp(side Side) error {
+func (h *host) setUp(side Side, paths int) error {
 	if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
 		return fmt.Errorf("make a network namespace (a container needs CAP_SYS_ADMIN and CAP_NET_ADMIN): %w", err)
 	}
-	if err := h.openDevice(); err != nil {
-		return err
+	lines := []string{"link set lo up"}
+	for path := range paths {
+		name, addr := device(path), pathAddr(side, path)
+		if err := h.openDevice(name); err != nil {
+			return err
+		}
+		lines = append(lines, "link set "+name+" mtu 1500 txqueuelen 20000 up", fmt.Sprintf("addr add %v/24 dev %s", addr, name))
+		if route := fmt.Sprintf("route add %v dev %s", pathAddr(B, 0), name); side == A && path > 0 {
+			lines = append(lines, fmt.Sprintf("%s table %d", route, 100+path), fmt.Sprintf("rule add from %v table %d", addr, 100+path))
+		}
 	}
-	for _, line := range []string{
-		"link set " + device + " mtu 1500 txqueuelen 20000 up",
-		"link set lo up",
-		fmt.Sprintf("addr add %v/24 dev %s", pathAddr(side), device),
-	} {
+	for _, line := range lines {
 		if out, err := exec.Command("ip", strings.Fields(line)...).CombinedOutput(); err != nil {
 			return fmt.Errorf("ip %s (from iproute2): %w %s", line, err, bytes.TrimSpace(out))
 		}
@@ -75,17 +77,18 @@ func (h *host) setUp(side Side) error {
 	return nil
 }
 
-func (h *host) openDevice() error {
-	request, err := unix.NewIfreq(device)
+func (h *host) openDevice(name string) error {
+	request, err := unix.NewIfreq(name)
 	if err != nil {
 		return err
 	}
 	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI)
-	h.tun, err = unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	tun, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return fmt.Errorf("open /dev/net/tun: %w", err)
 	}
-	if err := unix.IoctlIfreq(h.tun, unix.TUNSETIFF, request); err != nil {
+	h.tuns = append(h.tuns, tun)
+	if err := unix.IoctlIfreq(tun, unix.TUNSETIFF, request); err != nil {
 		return fmt.Errorf("create a TUN device: %w", err)
 	}
 	return nil

@@ -42,11 +42,8 @@ type Lab interface {
 	Close() (*Traffic, error)
 }
 
-// Traffic is what a link did in its whole life.
-type Traffic struct {
-	Forward Counts `json:"a_to_b"`
-	Back    Counts `json:"b_to_a"`
-}
+// Traffic is what the links did in their whole life.
+type Traffic struct{ Forward, Back Counts }
 
 // Counts describes one direction, under the names that linklab gives in its statistics.
 type Counts struct {
@@ -65,19 +62,21 @@ type Path netsim.Shape
 func (Path) NeedsRoot() bool { return true }
 
 // Open makes the hosts and starts the link.
-func (p Path) Open(options Options) (Lab, error) {
-	shape := netsim.Shape(p)
-	if err := shape.Validate(); err != nil {
-		return nil, err
+func (p Path) Open(options Options) (Lab, error) { return openPaths([]Path{p}, options) }
+
+func openPaths(paths []Path, options Options) (Lab, error) {
+	shapes := make([]netsim.Shape, len(paths))
+	for i, p := range paths {
+		shapes[i] = netsim.Shape(p)
+		if err := shapes[i].Validate(); err != nil {
+			return nil, err
+		}
 	}
 	if options.Linklab != "" {
-		return openLinklab(shape, options)
+		return openLinklab(shapes, options)
 	}
-	return openEmulated(shape, options.Seed)
+	return openEmulated(shapes, options.Seed)
 }
-
-// pathAddr is a host's address on a Path. linklab uses the same.
-func pathAddr(side Side) netip.Addr { return netip.AddrFrom4([4]byte{10, 77, 0, byte(side) + 1}) }
 
 // Loopback runs both sides on this host, with nothing between them.
 type Loopback struct{}

@@ -18,12 +18,12 @@ func TestLinklabGetsTheSamePathInItsOwnUnits(t *testing.T) {
 	flags, err := linklabFlags(netsim.Shape{
 		Rate: 20e6, Delay: 50 * ms, Queue: 3 * ms, Loss: 0.05, Burst: 3, Reorder: 0.25, ReorderBy: 9 * ms,
 		PoliceRate: 10e6, Slot: 12 * ms, CoDel: true, Outages: []netsim.Span{{From: time.Second, To: 1500 * ms}},
-	}, Options{Seed: 7, Limit: time.Minute})
+	})
 	require.NoError(t, err)
 	assert.Equal(t, "-rate=20 -rtt=100ms -queue=3ms -loss=5 -burst=3 -jitter=0s -reorder=25 -dup=0 -blackhole=0 "+
-		"-police=10 -clump=12ms -codel=true -seed=7 -limit=1m0s -reorder-by=9ms -outage=1s+500ms", strings.Join(flags, " "))
+		"-police=10 -clump=12ms -codel=true -reorder-by=9ms -outage=1s+500ms", strings.Join(flags, " "))
 
-	_, err = linklabFlags(netsim.Shape{PoliceBurst: 1e6}, Options{})
+	_, err = linklabFlags(netsim.Shape{PoliceBurst: 1e6})
 	assert.ErrorContains(t, err, "bucket")
 }
 

@@ -27,32 +27,33 @@ type linklab struct {
 	program  *exec.Cmd
 	hold     io.Closer
 	stats    *os.File
+	paths    int
 	prefixes [2][]string
 }
 
-func openLinklab(shape netsim.Shape, options Options) (Lab, error) {
-	flags, err := linklabFlags(shape, options)
-	if err != nil {
-		return nil, err
-	}
+func openLinklab(shapes []netsim.Shape, options Options) (Lab, error) {
 	stats, err := memoryFile("statistics")
 	if err != nil {
 		return nil, err
 	}
-	l := &linklab{stats: stats, program: exec.Command(options.Linklab)}
-	l.program.ExtraFiles, flags = []*os.File{stats}, append(flags, "-stats=/proc/self/fd/3")
-	if len(shape.Trace) > 0 {
-		trace, err := memoryFile("trace")
-		if err == nil {
-			defer trace.Close()
-			_, err = shape.Trace.WriteTo(trace)
+	l := &linklab{stats: stats, paths: len(shapes), program: exec.Command(options.Linklab)}
+	l.program.ExtraFiles = []*os.File{stats}
+	defer func() {
+		for _, trace := range l.program.ExtraFiles[1:] {
+			_ = trace.Close()
 		}
+	}()
+	flags := []string{"-stats=/proc/self/fd/3", fmt.Sprintf("-seed=%d", options.Seed), fmt.Sprintf("-limit=%v", options.Limit)}
+	for i, shape := range shapes {
+		own, err := l.flagsOf(shape)
 		if err != nil {
 			_ = stats.Close()
 			return nil, err
 		}
-		l.program.ExtraFiles = append(l.program.ExtraFiles, trace)
-		flags = append(flags, "-trace=/proc/self/fd/4", fmt.Sprintf("-rate=%g", shape.Trace.MeanRate()/1e6))
+		if i > 0 {
+			flags = append(flags, "and")
+		}
+		flags = append(flags, own...)
 	}
 	l.program.Args = slices.Concat(l.program.Args, flags, []string{"sh", "-c", holdScript})
 	output, err := l.launch()
@@ -69,6 +70,21 @@ func openLinklab(shape netsim.Shape, options Options) (Lab, error) {
 		}
 	}
 	return l, nil
+}
+
+// flagsOf returns one path's flags, and passes its trace on as a file.
+func (l *linklab) flagsOf(shape netsim.Shape) ([]string, error) {
+	flags, err := linklabFlags(shape)
+	if err != nil || len(shape.Trace) == 0 {
+		return flags, err
+	}
+	trace, err := memoryFile("trace")
+	if err != nil {
+		return nil, err
+	}
+	l.program.ExtraFiles = append(l.program.ExtraFiles, trace)
+	_, err = shape.Trace.WriteTo(trace)
+	return append(flags, fmt.Sprintf("-trace=/proc/self/fd/%d", 2+len(l.program.ExtraFiles)), fmt.Sprintf("-rate=%g", shape.Trace.MeanRate()/1e6)), err
 }
 
 // memoryFile returns a file that leaves nothing behind.
@@ -94,14 +110,14 @@ func (l *linklab) launch() (_ *bufio.Reader, err error) {
 	return bufio.NewReader(output), l.program.Start()
 }
 
-func linklabFlags(s netsim.Shape, options Options) ([]string, error) {
+func linklabFlags(s netsim.Shape) ([]string, error) {
 	if s.PoliceBurst != 0 {
 		return nil, errors.New("the bucket of linklab's policer cannot be set")
 	}
 	flags := strings.Fields(fmt.Sprintf(
-		"-rate=%g -rtt=%v -queue=%v -loss=%g -burst=%g -jitter=%v -reorder=%g -dup=%g -blackhole=%d -police=%g -clump=%v -codel=%t -seed=%d -limit=%v",
+		"-rate=%g -rtt=%v -queue=%v -loss=%g -burst=%g -jitter=%v -reorder=%g -dup=%g -blackhole=%d -police=%g -clump=%v -codel=%t",
 		s.Rate/1e6, 2*s.Delay, s.Queue, 100*s.Loss, s.Burst, s.Jitter, 100*s.Reorder, 100*s.Duplicate, s.MTU,
-		s.PoliceRate/1e6, s.Slot, s.CoDel, options.Seed, options.Limit))
+		s.PoliceRate/1e6, s.Slot, s.CoDel))
 	if s.ReorderBy != 0 {
 		flags = append(flags, fmt.Sprintf("-reorder-by=%v", s.ReorderBy))
 	}
@@ -111,7 +127,7 @@ func linklabFlags(s netsim.Shape, options Options) ([]string, error) {
 	return flags, nil
 }
 
-func (l *linklab) Addr(side Side) netip.Addr { return pathAddr(side) }
+func (l *linklab) Addr(side Side) netip.Addr { return pathAddr(side, 0) }
 
 func (l *linklab) Start(side Side, command *exec.Cmd) (err error) {
 	command.Args = slices.Concat(l.prefixes[side], []string{command.Path}, command.Args[1:])
@@ -128,9 +144,14 @@ func (l *linklab) Close() (*Traffic, error) {
 	if err := l.program.Wait(); err != nil {
 		return nil, fmt.Errorf("linklab: %w", err)
 	}
-	var traffic Traffic
-	if err := json.NewDecoder(l.stats).Decode(&traffic); err != nil {
+	var directions map[string]Counts
+	if err := json.NewDecoder(l.stats).Decode(&directions); err != nil {
 		return nil, fmt.Errorf("read linklab's statistics: %w", err)
+	}
+	var traffic Traffic
+	for path := range l.paths {
+		traffic.Forward.add(directions["a_to_b"+suffix(path)])
+		traffic.Back.add(directions["b_to_a"+suffix(path)])
 	}
 	return &traffic, nil
 }

@@ -21,11 +21,11 @@ func (Veth) NeedsRoot() bool { return true }
 
 // Open makes the hosts and joins them.
 func (Veth) Open(Options) (Lab, error) {
-	a, err := newHost(A)
+	a, err := newHost(A, 1)
 	if err != nil {
 		return nil, err
 	}
-	b, err := newHost(B)
+	b, err := newHost(B, 1)
 	if err != nil {
 		a.close()
 		return nil, err

@@ -72,6 +72,7 @@ func (catalog) Rivals() harness.Suite {
 		Rows: []harness.Row{
 			row("codel", "4 beside 4 CUBIC, with CoDel", managed, transport.CUBIC, 4, target(workload.SmallerShare, 35), target(harness.QueueP95, 30)),
 			row("cubic", "One beside one CUBIC", deep, transport.CUBIC, 1, target(workload.SmallerShare, 33)),
+			row("bbr-short", "One beside one BBR, a queue of 40 ms", path(20, 40*ms, 0), transport.BBR, 1),
 			row("bbr", "One beside one BBR", deep, transport.BBR, 1, target(workload.SmallerShare, 30)),
 		},
 	}

@@ -99,18 +99,27 @@ type tracedPath struct {
 	file string // empty for a made-up link
 }
 
-func (p tracedPath) Open(options lab.Options) (lab.Lab, error) {
-	p.Trace = netsim.CellularTrace(6e6, traceTime, options.Seed)
-	if p.file != "" {
-		file, err := os.Open(p.file)
-		if err != nil {
-			return nil, err
-		}
-		defer file.Close()
-		p.Trace, err = netsim.ReadTrace(file)
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", p.file, err)
-		}
+func (p tracedPath) Open(options lab.Options) (_ lab.Lab, err error) {
+	p.Trace, err = loadTrace(p.file, options.Seed)
+	if err != nil {
+		return nil, err
 	}
 	return p.Path.Open(options)
+}
+
+// loadTrace makes one up if there is no name.
+func loadTrace(name string, seed uint64) (netsim.Trace, error) {
+	if name == "" {
+		return netsim.CellularTrace(6e6, traceTime, seed), nil
+	}
+	file, err := os.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	trace, err := netsim.ReadTrace(file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return trace, nil
 }

@@ -13,6 +13,8 @@ type VRP struct {
 	// Variant is added to the name, to tell several apart in one row.
 	Variant string
 	Config  *vrp.Config
+	// Via, if set, is the sender's whole configuration.
+	Via []string
 	// Frame gives every field of the frames but their Data.
 	Frame vrp.Frame
 }
@@ -55,6 +57,9 @@ func (v VRP) Listen(ctx context.Context, host netip.Addr, sink Sink) (netip.Addr
 
 // Dial implements Transport. It sends nothing, so the first frame meets an unknown path.
 func (v VRP) Dial(ctx context.Context, host netip.Addr, peer netip.AddrPort) (Send, error) {
+	if v.Via != nil {
+		v.Config, host = &vrp.Config{Via: v.Via}, netip.IPv4Unspecified()
+	}
 	endpoint, err := v.Open(ctx, host)
 	if err != nil {
 		return nil, err

@@ -40,6 +40,9 @@ func judge(ctx context.Context, c clip, output []datagram) (harness.Metrics, err
 	if err != nil {
 		return nil, err
 	}
+	if c.source.path == "" {
+		return judgeTiming(cut(stream), output), nil
+	}
 	m, fates := harness.Metrics{Whole: 0}, trace(cut(stream), output)
 	for number, f := range fates {
 		if f.last > 0 {

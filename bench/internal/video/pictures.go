@@ -12,7 +12,9 @@ const (
 	videoPID = 0x100
 )
 
-func isVideo(packet []byte) bool { return binary.BigEndian.Uint16(packet[1:])&0x1FFF == videoPID }
+func pidOf(packet []byte) uint16 { return binary.BigEndian.Uint16(packet[1:]) & 0x1FFF }
+
+func isVideo(packet []byte) bool { return pidOf(packet) == videoPID }
 
 func startsPicture(packet []byte) bool { return isVideo(packet) && packet[1]&0x40 != 0 }
 

@@ -33,6 +33,17 @@ type Stream struct {
 	// Gateways puts two keyed vrp stream gateways with this Latency in place of bare UDP.
 	Gateways bool
 	Latency  time.Duration
+	// Via is the sending gateway's flag of that name.
+	Via string
+	// WithSound plays a lighter clip that has sound, and judges what comes in time rather than its PSNR.
+	WithSound bool
+}
+
+func (s Stream) clip(length time.Duration) clip {
+	if s.WithSound {
+		return newBroadcast(length)
+	}
+	return newClip(length, s.SliceSize)
 }
 
 // Prepare implements harness.Preparer.
@@ -43,8 +54,11 @@ func (s Stream) Prepare(ctx context.Context, length time.Duration) error {
 	if err := makeCacheDir(); err != nil {
 		return err
 	}
-	c := newClip(length, s.SliceSize)
+	c := s.clip(length)
 	for _, p := range []product{c.source, c.stream} {
+		if p.path == "" {
+			continue
+		}
 		if err := p.ensure(ctx); err != nil {
 			return err
 		}
@@ -57,14 +71,14 @@ func (s Stream) Prepare(ctx context.Context, length time.Duration) error {
 
 // Send implements harness.Workload.
 func (s Stream) Send(ctx context.Context, run *harness.Run) (_ harness.Metrics, err error) {
-	stream, err := os.ReadFile(newClip(run.Time, s.SliceSize).stream.path)
+	stream, err := os.ReadFile(s.clip(run.Time).stream.path)
 	if err != nil {
 		return nil, err
 	}
 	to, stop := run.Peers[0], func() {}
 	if s.Gateways {
 		to = loopback(inputPort)
-		stop, err = startGateway(ctx, "--latency", s.Latency.String(), "udp://"+to.String(), "vrp://"+run.Peers[0].String())
+		stop, err = startGateway(ctx, "--latency", s.Latency.String(), "--via="+s.Via, "udp://"+to.String(), "vrp://"+run.Peers[0].String())
 		if err != nil {
 			return nil, err
 		}
@@ -119,7 +133,7 @@ func (s Stream) Receive(ctx context.Context, run *harness.Run) (_ harness.Metric
 		return nil, err
 	}
 	stop()
-	return judge(ctx, newClip(run.Time, s.SliceSize), output)
+	return judge(ctx, s.clip(run.Time), output)
 }
 
 func record(conn *net.UDPConn, start time.Time, length time.Duration) (output []datagram, err error) {

@@ -1,5 +1,7 @@
 package metrics
 
+import "strings"
+
 // A family is a metric's name and its series for one endpoint. A name that ends in _total is a counter.
 type family struct {
 	name, help string
@@ -9,6 +11,11 @@ type family struct {
 type series struct {
 	labels string // as they are written
 	value  float64
+}
+
+// under puts a label before those that it has.
+func (s series) under(label string) series {
+	return series{strings.TrimSuffix(label+","+s.labels, ","), s.value}
 }
 
 func one[N int | int64 | float64](value N) []series { return []series{{"", float64(value)}} }
@@ -35,7 +42,7 @@ func boolean(on bool) float64 {
 // families returns the same names in the same order for every reading.
 func families(r reading) []family {
 	sent, received := r.Sent, r.Received
-	return []family{
+	return append([]family{
 		{"vrp_endpoint_info", "The UDP address of each endpoint.", []series{{label("address", r.address.String()), 1}}},
 
 		{"vrp_frames_delivered_total", "Frames that were delivered.", sentAndReceived(sent.Frames, received.Frames)},
@@ -64,5 +71,5 @@ func families(r reading) []family {
 		{"vrp_socket_read_buffer_bytes", "The read buffer that the system granted.", known(r.SocketReadBuffer)},
 		{"vrp_socket_write_buffer_bytes", "The write buffer that the system granted.", known(r.SocketWriteBuffer)},
 		{"vrp_socket_offload_enabled", "Whether an offload is in use.", []series{{`offload="gso"`, boolean(r.GSO)}, {`offload="gro"`, boolean(r.GRO)}}},
-	}
+	}, pathFamilies(r.paths)...)
 }

@@ -16,14 +16,18 @@ type reading struct {
 	// Zero until a path has been measured.
 	longestRTT time.Duration
 	leastRate  float64
+	paths      map[pathName]pathFigures
 }
 
-func read(endpoint *vrp.Endpoint) reading {
+func read(endpoint *vrp.Endpoint, ledger *pathLedger) reading {
 	r := reading{Stats: endpoint.Stats(), address: endpoint.Addr()}
+	paths := map[netip.AddrPort][]vrp.PathStats{}
 	for _, peer := range endpoint.Peers() {
 		stats, _ := endpoint.PeerStats(peer) // zero for one that has just been forgotten
 		r.addPeer(stats)
+		paths[peer] = endpoint.Paths(peer)
 	}
+	r.paths = ledger.read(paths)
 	return r
 }
 

@@ -7,6 +7,7 @@ import (
 	"log"
 	"net"
 	"net/http"
+	"sync"
 	"time"
 
 	"github.com/vrp/vrp"
@@ -30,12 +31,15 @@ func Serve(address, version string, endpoints []*vrp.Endpoint) (*Server, error) 
 	if err != nil {
 		return nil, err
 	}
-	mux := http.NewServeMux()
+	mux, ledgers := http.NewServeMux(), make([]pathLedger, len(endpoints))
+	var reads sync.Mutex // a reading that overtook another would look like a new session
 	mux.HandleFunc("GET /metrics", func(w http.ResponseWriter, _ *http.Request) {
 		readings := make([]reading, len(endpoints))
+		reads.Lock()
 		for i, endpoint := range endpoints {
-			readings[i] = read(endpoint)
+			readings[i] = read(endpoint, &ledgers[i])
 		}
+		reads.Unlock()
 		w.Header().Set("Content-Type", contentType)
 		_, _ = io.WriteString(w, exposition(version, readings)) // the client has gone
 	})

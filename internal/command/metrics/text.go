@@ -16,8 +16,7 @@ func exposition(version string, readings []reading) string {
 				all = append(all, family{name: f.name, help: f.help})
 			}
 			for _, s := range f.series {
-				s.labels = strings.TrimSuffix(label("endpoint", strconv.Itoa(position))+","+s.labels, ",")
-				all[1+i].series = append(all[1+i].series, s)
+				all[1+i].series = append(all[1+i].series, s.under(label("endpoint", strconv.Itoa(position))))
 			}
 		}
 	}

@@ -40,6 +40,9 @@ func Run(ctx context.Context, open func() (*vrp.Endpoint, error), listener netip
 				fail(err)
 				return
 			}
+			if paths := endpoint.Paths(listener); len(paths) > 1 {
+				summary.Paths = paths
+			}
 			summaries[i] = summary
 			// Only receipts are left to hand over, and the result does not depend on them.
 			_ = endpoint.Shutdown(ctx)

@@ -57,6 +57,20 @@ type figures struct {
 	DelayError   *float64 `json:"delay_error_ms,omitempty"`
 	WireCost     *float64 `json:"wire_bytes_per_byte,omitempty"`
 	FeedbackCost *float64 `json:"feedback_bytes_per_byte,omitempty"`
+
+	Paths []pathFigures `json:"paths,omitempty"`
+}
+
+type pathFigures struct {
+	ID            int        `json:"id"`
+	State         string     `json:"state"`
+	Interface     string     `json:"interface"`
+	Local         netip.Addr `json:"local"`
+	RTT           float64    `json:"rtt_ms"`
+	BytesSent     int64      `json:"bytes_sent"`
+	BytesReceived int64      `json:"bytes_received"`
+	PacketsSent   int64      `json:"packets_sent"`
+	PacketsLost   int64      `json:"packets_lost"`
 }
 
 // Start prints a "start" event.
@@ -103,6 +117,11 @@ func intervalFigures(plan Plan, r Report) figures {
 
 func summaryFigures(plan Plan, r Report) figures {
 	f := intervalFigures(plan, r)
+	for _, p := range r.Paths {
+		f.Paths = append(f.Paths, pathFigures{
+			p.ID, p.State.String(), p.Interface, p.Local, units.Milliseconds(p.RTT), p.BytesOut, p.BytesIn, p.PacketsOut, p.PacketsLost,
+		})
+	}
 	if !plan.Bulk() {
 		f.FramesDue, f.OnTime = new(r.Frames.Expected), new(r.Frames.OnTimeShare())
 		if r.DeliveredBytes > 0 {

@@ -4,6 +4,8 @@ import (
 	"maps"
 	"slices"
 	"time"
+
+	"github.com/vrp/vrp"
 )
 
 // A Report describes a span of a test: one interval, or for a summary all that is not omitted.
@@ -24,6 +26,8 @@ type Report struct {
 	PacketsAcked, PacketsLost int64
 	// A summary counts IP bytes each way over the whole test.
 	WireBytes, FeedbackBytes int64
+	// Paths, in the client's summary, are as the client has seen them over the whole test, if there are several.
+	Paths []vrp.PathStats `json:"-"`
 }
 
 // Frames counts frames. Only those of frame traffic have a delay, and can be on time.
@@ -79,6 +83,7 @@ func Total(flows []Report) Report {
 		total.WireBytes += r.WireBytes
 		total.FeedbackBytes += r.FeedbackBytes
 		total.DeliveredBytes += r.DeliveredBytes
+		total.Paths = append(total.Paths, r.Paths...)
 	}
 	return total
 }

@@ -21,7 +21,9 @@ type Bottleneck struct {
 
 // NewBottleneck adds a bottleneck of that shape.
 func (w *World) NewBottleneck(shape netsim.Shape) *Bottleneck {
-	return &Bottleneck{Forward: netsim.NewLink(shape, 2*w.seed), Back: netsim.NewLink(shape.Reverse(), 2*w.seed+1), world: w}
+	seed := 2*w.seed + w.bottlenecks<<32
+	w.bottlenecks++
+	return &Bottleneck{Forward: netsim.NewLink(shape, seed), Back: netsim.NewLink(shape.Reverse(), seed+1), world: w}
 }
 
 // Pair returns a new sender and receiver on either side, with extra added to their round trip.

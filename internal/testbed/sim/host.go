@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"maps"
 	"net/netip"
 	"time"
 
@@ -29,12 +30,13 @@ type Host struct {
 	// TimerStep does that to the timers alone.
 	ClockStep, TimerStep time.Duration
 
-	world   *World
-	epoch   time.Duration
-	timerAt time.Duration
-	dirty   bool
-	pause   *pause
-	nat     *nat
+	world      *World
+	epoch      time.Duration
+	timerAt    time.Duration
+	dirty      bool
+	multihomed bool // its packets name their local addresses
+	pause      *pause
+	nat        *nat
 }
 
 // Clock returns the time as the host's core counts it.
@@ -49,7 +51,17 @@ func (h *Host) Touch() {
 }
 
 // Crash stops the host without a word.
-func (h *Host) Crash() { delete(h.world.hosts, h.Addr) }
+func (h *Host) Crash() {
+	delete(h.world.hosts, h.Addr)
+	if h.multihomed {
+		maps.DeleteFunc(h.world.hosts, func(_ netip.AddrPort, other *Host) bool { return other == h })
+	}
+}
+
+// AddAddress has the host listen on another address too, at the same port.
+func (h *Host) AddAddress(addr netip.Addr) {
+	h.multihomed, h.world.hosts[netip.AddrPortFrom(addr, h.Addr.Port())] = true, h
+}
 
 // Move changes the host's address, as a NAT may.
 func (h *Host) Move(addr string) {
@@ -85,7 +97,7 @@ func (h *Host) serve() {
 		h.Core.Poll(h.Clock(), w.out)
 		for _, batch := range w.out.Batches {
 			for bytes := range batch.Packets() {
-				h.send(Packet{To: batch.Peer, Bytes: bytes, ECN: batch.ECN})
+				h.send(Packet{To: batch.Peer, Bytes: bytes, ECN: batch.ECN}, batch.Local)
 			}
 		}
 		for h.OnMessage != nil && len(h.Inbox) > 0 {
@@ -107,10 +119,13 @@ func (h *Host) serve() {
 	}
 }
 
-func (h *Host) send(p Packet) {
+func (h *Host) send(p Packet, local netip.Addr) {
 	h.refreshMapping()
 	w := h.world
 	p.From = h.Addr
+	if h.multihomed && local.IsValid() {
+		p.From = netip.AddrPortFrom(local, h.Addr.Port())
+	}
 	if w.Intercept != nil && !w.Intercept(p) || h.Carrier == nil {
 		return
 	}

@@ -46,14 +46,14 @@ type World struct {
 	// BounceAfter, if not zero, is how soon the sender is told that a packet met a closed port.
 	BounceAfter time.Duration
 
-	seed   uint64
-	starts uint64
-	hosts  map[netip.AddrPort]*Host
-	events netsim.Agenda[event]
-	dirty  []*Host
-	out    *datagram.Buffer
-	spare  [][]byte
-	packet Packet // the one that a Carrier is looking at
+	seed                uint64
+	starts, bottlenecks uint64
+	hosts               map[netip.AddrPort]*Host
+	events              netsim.Agenda[event]
+	dirty               []*Host
+	out                 *datagram.Buffer
+	spare               [][]byte
+	packet              Packet // the one that a Carrier is looking at
 }
 
 // An event is a packet's arrival, a host's timer, or a call.
@@ -140,7 +140,11 @@ func (w *World) handle(e *event) {
 		}
 	default:
 		if h := w.hosts[e.packet.To]; h != nil {
-			h.receive(datagram.Batch{Data: e.packet.Bytes, Peer: e.packet.From, ECN: e.packet.ECN})
+			batch := datagram.Batch{Data: e.packet.Bytes, Peer: e.packet.From, ECN: e.packet.ECN}
+			if h.multihomed {
+				batch.Local = e.packet.To.Addr()
+			}
+			h.receive(batch)
 		} else if w.BounceAfter > 0 {
 			w.bounce(e.packet)
 		}

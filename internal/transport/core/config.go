@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/internal/transport/fec"
 	"github.com/vrp/vrp/internal/transport/path"
@@ -47,6 +48,8 @@ type Config struct {
 	Report func(peers.Event)
 	// Start is the Unix time at which the core's clock reads zero. Controllers keep step with other hosts' by it.
 	Start time.Duration
+	// Links are those over which peers may be reached at first.
+	Links bond.Links
 	// Extensions are those that are offered to peers, and accepted from them.
 	Extensions extension.Set
 
@@ -85,6 +88,7 @@ func (c *Config) shared(deliver func(receive.Delivery), random *rand.ChaCha8) *s
 			Secret: seal.Secret{Shared: c.Key, Pair: c.PrivateKey}, Trust: c.Trust,
 			Entropy: entropy, PeerTimeout: c.PeerTimeout, Extensions: c.Extensions,
 		},
+		Links: c.Links,
 		Path: path.Config{
 			MaxPacketSize: c.MaxPacketSize, PeerTimeout: c.PeerTimeout, FirstNumber: c.FirstNumber,
 			ClockOffset: c.Start % time.Minute, NewController: c.newController, Random: random,

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/datagram"
 	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/peers"
@@ -58,6 +59,14 @@ func (c *Core) Cancel(now time.Duration, f *send.Frame) { f.Cancel(now) }
 
 // Ping has the peer asked for a sign of life, which also keeps a NAT's mapping open.
 func (c *Core) Ping(now time.Duration, to netip.AddrPort) { c.table.KeepAlive(now, to) }
+
+// SetLinks says which links are up now, if Config.Links is restricted.
+func (c *Core) SetLinks(now time.Duration, up []bond.Link) { c.table.SetLinks(now, up) }
+
+// AddAddress says where else the peer at addr listens.
+func (c *Core) AddAddress(now time.Duration, addr, further netip.AddrPort) error {
+	return c.table.AddAddress(now, addr, further)
+}
 
 // Receive takes a batch of packets, and may overwrite it. Call Poll after the last of those at hand.
 func (c *Core) Receive(now time.Duration, batch datagram.Batch) { c.receive(now, &batch, nil) }
@@ -153,6 +162,11 @@ func (c *Core) Totals() Totals {
 // Peer describes the peer at addr, if it is remembered.
 func (c *Core) Peer(now time.Duration, addr netip.AddrPort) (peers.Status, bool) {
 	return c.table.Status(now, addr)
+}
+
+// Paths describes the paths to the peer at addr.
+func (c *Core) Paths(now time.Duration, addr netip.AddrPort) []bond.Status {
+	return c.table.Paths(now, addr)
 }
 
 // Peers returns the address of each peer that is remembered and has not departed, in no order.

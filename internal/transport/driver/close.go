@@ -33,6 +33,7 @@ func (d *Driver) stop() error {
 	case <-limit.C:
 	}
 	err := d.config.Socket.Close()
+	d.linkWatcher.Wait()
 	<-d.reader.done
 	<-d.writer.done
 	if d.workers != nil {

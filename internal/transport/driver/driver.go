@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/internal/transport/peers"
 	"github.com/vrp/vrp/internal/transport/send"
@@ -26,6 +27,9 @@ type Config struct {
 	// CallerIO lets callers read and write the socket themselves. It is for a socket of our own,
 	// whose writes do not keep them waiting.
 	CallerIO bool
+
+	// ListLinks returns the links that are up. It is set if Core.Links is restricted, and is called without the lock.
+	ListLinks func() ([]bond.Link, error)
 
 	Workers        int
 	DisableSpin    bool
@@ -46,8 +50,9 @@ type Driver struct {
 	workers *workers // nil with one
 	main    *Queue   // of channel 0
 
-	closing  chan struct{} // closed with the core
-	stopOnce sync.Once
+	closing     chan struct{} // closed with the core
+	stopOnce    sync.Once
+	linkWatcher sync.WaitGroup
 
 	// mu guards the rest. It is taken for each batch of packets, and never held across a system call.
 	mu       sync.Mutex
@@ -103,6 +108,10 @@ func (d *Driver) Start(config Config) {
 	d.main.dropExpired = config.DropExpired
 	if config.DisableReceive {
 		d.main.close()
+	}
+	if up := settings.Links.Up; config.ListLinks != nil {
+		config.Socket.Pin(pinsOf(up))
+		d.linkWatcher.Go(func() { d.watchLinks(up) })
 	}
 	go d.runReader()
 	go d.runWriter()

@@ -122,3 +122,5 @@ func (h *host) receive(ctx context.Context) <-chan any {
 	}()
 	return result
 }
+
+func (*pipeSocket) Pin(map[netip.Addr]int) {}

@@ -20,8 +20,13 @@ const Kind = wire.KindOptional
 // A Tag names an extension.
 type Tag uint8
 
-// ECN says that a side can read the ECN field, and counts it in its Acks.
-const ECN Tag = 0
+// The extensions.
+const (
+	// ECN says that a side can read the ECN field, and counts it in its Acks.
+	ECN Tag = iota
+	// Multipath says that it takes packets on further paths of a session.
+	Multipath
+)
 
 // A Set holds tags below 64. No higher one can be supported, so none can be agreed.
 type Set uint64

@@ -83,6 +83,9 @@ func (a *AckState) IsNew(number uint64) bool {
 	return number >= a.floor && !seen
 }
 
+// IsNewest reports whether no packet with so high a number has come.
+func (a *AckState) IsNewest(number uint64) bool { return number >= a.end }
+
 // find returns the index of the first range that ends at number or later, and whether it holds number.
 func (a *AckState) find(number uint64) (int, bool) {
 	i := len(a.ranges)

@@ -19,6 +19,9 @@ func (l *AmplificationLimit) Impose() { *l = AmplificationLimit{applies: true} }
 // Lift ends it, once the address is validated.
 func (l *AmplificationLimit) Lift() { *l = AmplificationLimit{} }
 
+// Applies reports whether the address has yet to be validated.
+func (l *AmplificationLimit) Applies() bool { return l.applies }
+
 // Stall says that the credit is too small for anything that waits. The path is blocked until it grows.
 func (l *AmplificationLimit) Stall() { l.stalled = l.applies }
 

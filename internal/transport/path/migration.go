@@ -39,11 +39,23 @@ type Challenge struct {
 // OnPacket takes an authentic packet that is not a duplicate, before its records are read.
 // It reports whether a Challenge is due.
 func (p *Path[T]) OnPacket(now time.Duration, from *Route, number uint64, size int) (challengeDue bool) {
+	// A further path has no handshake, so its first address is challenged too. Only that address earns credit.
+	unvalidated := p.Limit.applies && p.ID() != 0
+	if unvalidated && *from != p.route {
+		p.route = *from
+		p.Limit.Impose()
+	}
 	p.Limit.earn(size)
 	p.counts.PacketsIn++
 	p.counts.BytesIn += int64(size)
+	if b := p.Bonded; b != nil {
+		b.PacketsIn, b.BytesIn = b.PacketsIn+1, b.BytesIn+int64(size)
+	}
 	switch {
+	case unvalidated:
 	case *from == p.route, number < p.Received.end: // an overtaken packet may have left an address that is now dead
+		return false
+	case from.Remote == p.route.Remote && p.Bonded != nil && p.Bonded.Pinned:
 		return false
 	case from.Remote == p.route.Remote:
 		moved := p.route.Local.IsValid() && from.Local.IsValid()
@@ -147,10 +159,27 @@ func (p *Path[T]) OnResponse(data uint64) (moved bool) {
 // MoveTo sends all further packets by a route that has been validated. Packet numbers run on.
 func (p *Path[T]) MoveTo(route Route) {
 	newHost := route.Remote.Addr() != p.route.Remote.Addr() // a new port alone is most likely a NAT's doing
+	if b := p.Bonded; b != nil {
+		p.Limit.Lift()
+		if b.Pinned {
+			route.Local = p.route.Local
+		}
+	}
 	p.route, p.migration.candidate, p.pingDue = route, nil, true
 	if newHost {
 		p.restartEstimates()
 	} else {
 		p.migration.remeasureEnd = p.NextNumber() + 1 // one carrier's NAT may front several paths
 	}
+}
+
+// Reroute sends further packets by a route of our own choosing, which has nothing in common with the last.
+func (p *Path[T]) Reroute(route Route) {
+	p.route, p.migration.candidate, p.pingDue = route, nil, true
+	p.restartEstimates()
+}
+
+// SetLocal chooses the local address of a path that has not been answered. What was lost from another says nothing of it.
+func (p *Path[T]) SetLocal(local netip.Addr) {
+	p.route.Local, p.known.from, p.sent.formerBytes = local, p.NextNumber(), p.sent.bytesInFlight
 }

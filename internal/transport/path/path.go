@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/transport/stats"
 	"github.com/vrp/vrp/jacobson"
 	"github.com/vrp/vrp/sabulcore"
@@ -43,6 +44,8 @@ type Path[T any] struct {
 	Received AckState
 	// Limit applies until the peer's address is validated.
 	Limit AmplificationLimit
+	// Bonded is nil while the path is its session's only one.
+	Bonded *Bonded
 
 	config    *Config
 	counts    *stats.Counts
@@ -55,6 +58,26 @@ type Path[T any] struct {
 
 	probes  int // packets that may pass the window and the pacer, after a probe timeout
 	pingDue bool
+}
+
+// Bonded is what a path has only as one of several.
+type Bonded struct {
+	// ID and Rank go in each packet's header.
+	ID, Rank uint8
+	// Pinned keeps the local address, whichever one the peer's packets come to.
+	Pinned bool
+	// Share is its part of the session's traffic.
+	Share float64
+	// These are its parts of the session's counts.
+	PacketsOut, PacketsIn, PacketsLost, BytesOut, BytesIn int64
+}
+
+// ID returns the number by which both sides know the path. A session's first is 0.
+func (p *Path[T]) ID() uint8 {
+	if p.Bonded == nil {
+		return 0
+	}
+	return p.Bonded.ID
 }
 
 // estimates is all that has been learned of a route. A new route replaces it whole, as
@@ -105,9 +128,6 @@ func (p *Path[T]) NextNumber() uint64 { return p.sent.packets.Tail() }
 // Those go only by the path's own route, so the peer was receiving there when it was sent.
 func (p *Path[T]) AckedElicitingSince(number uint64) bool { return p.sent.elicitingEnd > number }
 
-// AckedSince is AckedElicitingSince for a packet of any kind.
-func (p *Path[T]) AckedSince(from uint64) bool { return p.sent.ackedEnd > from }
-
 // AckedSentAt returns when the largest acknowledged packet was sent, or zero.
 func (p *Path[T]) AckedSentAt() time.Duration { return p.sent.largest.sentAt }
 
@@ -116,6 +136,14 @@ func (p *Path[T]) LastSentAt() time.Duration { return p.sent.lastSentAt }
 
 // InFlight reports whether an ack-eliciting packet awaits its fate.
 func (p *Path[T]) InFlight() bool { return p.sent.packetsInFlight > 0 }
+
+// OldestSentAt returns when the oldest of those was sent, or timer.Never.
+func (p *Path[T]) OldestSentAt() time.Duration {
+	if p.sent.packets.Len() == 0 {
+		return timer.Never
+	}
+	return p.sent.oldest().sentAt
+}
 
 // RTT returns the round-trip estimate.
 func (p *Path[T]) RTT() *jacobson.Estimator { return &p.known.rtt }
@@ -133,6 +161,7 @@ type Conditions struct {
 	RTT, BaseRTT time.Duration // zero if unknown
 	InFlight     int           // bytes
 	ProbeTimeout time.Duration
+	HeldUntil    time.Duration // the controller sends no data before then
 	PacketSize   int
 	Losses       Losses
 	// Rate is the pacing rate, and Usable what the path is thought to carry or zero, in bits a second.
@@ -149,6 +178,7 @@ func (p *Path[T]) Conditions() Conditions {
 		BaseRTT:      cmp.Or(known.congestion.pace.BaseRTT, known.rtt.Smoothed()),
 		InFlight:     p.sent.congestionBytes(),
 		ProbeTimeout: p.ProbeTimeout(),
+		HeldUntil:    known.congestion.pace.HoldUntil,
 		PacketSize:   p.PacketSize(),
 		Losses:       known.losses,
 		Rate:         known.congestion.pace.Rate,
@@ -163,9 +193,16 @@ func (p *Path[T]) Pace(now time.Duration) sabulcore.Pace {
 	return pace
 }
 
+func (p *Path[T]) countLost(packets int) {
+	p.counts.PacketsLost += int64(packets)
+	if p.Bonded != nil {
+		p.Bonded.PacketsLost += int64(packets)
+	}
+}
+
 // Trim writes off the packets in flight, whose tokens never come back, and frees working memory.
 func (p *Path[T]) Trim() {
-	p.counts.PacketsLost += int64(p.sent.packetsInFlight)
+	p.countLost(p.sent.packetsInFlight)
 	p.sent.clear()
 	p.known.mtu.probing = false
 	if p.ecn.state == ecnProbing {
@@ -174,8 +211,8 @@ func (p *Path[T]) Trim() {
 	p.Received.trim()
 }
 
-// Close frees all but the route. The path may not be used afterwards.
-func (p *Path[T]) Close() {
+// Close frees the path, which may not be used afterwards except to return route.
+func (p *Path[T]) Close(route Route) {
 	p.Trim()
-	*p = Path[T]{route: p.route}
+	*p = Path[T]{route: route}
 }

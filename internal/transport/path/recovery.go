@@ -1,6 +1,7 @@
 package path
 
 import (
+	"math"
 	"time"
 
 	"github.com/vrp/vrp/internal/container/timer"
@@ -126,7 +127,7 @@ func (p *Path[T]) settleLost(now time.Duration, news *sabulcore.Feedback, h Hand
 			p.countLoss(now, news, &run)
 		}
 		sent.settle(packet, number < known.from)
-		p.counts.PacketsLost++
+		p.countLost(1)
 		packet.reportLost(now, h)
 	}
 	known.endRun(&run, news)
@@ -181,6 +182,9 @@ func (p *Path[T]) tellController(now time.Duration, news *sabulcore.Feedback) {
 		news.LostSentAt += offset
 	}
 	news.InFlight, news.PacketSize, news.FloodLoss = p.sent.congestionBytes(), p.PacketSize(), float64(p.floodLoss)/256
+	if p.Bonded != nil {
+		news.Share = p.Bonded.Share
+	}
 	p.known.congestion.controller.Observe(*news)
 }
 
@@ -212,14 +216,22 @@ func (p *Path[T]) OnProbeTimeout(now time.Duration, h Handler[T]) {
 	p.known.rtt.BackOff()
 	sent.probeTimerFrom, p.probes, p.pingDue = now, p.probesDue(), true
 	p.migration.onProbeTimeout()
-	found := 0
-	for n := max(sent.packets.Head(), sent.probedEnd); n < sent.packets.Tail() && found < p.probes; n++ {
+	p.reportEarly(now, h, p.probes)
+	p.tellController(now, &sabulcore.Feedback{Timeouts: p.known.rtt.Backoffs()})
+}
+
+// Evacuate reports every token as lost, so that other paths can carry the contents. The packets stay in flight.
+func (p *Path[T]) Evacuate(now time.Duration, h Handler[T]) { p.reportEarly(now, h, math.MaxInt) }
+
+// reportEarly reports the oldest tokens as lost, until so many of them are to be sent again.
+func (p *Path[T]) reportEarly(now time.Duration, h Handler[T], wanted int) {
+	sent := &p.sent
+	for n := max(sent.packets.Head(), sent.probedEnd); n < sent.packets.Tail() && wanted > 0; n++ {
 		if packet := sent.packets.At(n); packet.inFlight && packet.reportLost(now, h) {
-			found++
+			wanted--
 		}
 		sent.probedEnd = n + 1
 	}
-	p.tellController(now, &sabulcore.Feedback{Timeouts: p.known.rtt.Backoffs()})
 }
 
 // probesDue is one at first if the pace does not cover more. Where the second is always lost,

@@ -237,7 +237,7 @@ func (d *Demux) onWelcome(now time.Duration, p *session.Packet) {
 	case q != nil && q.by == e && !d.table.conclude(now, q, &welcome.Welcome):
 		d.table.end(now, e, send.Failure{})
 	default:
-		e.AcceptWelcome(now, &welcome)
+		e.AcceptWelcome(now, &welcome, p.From.Local)
 		d.table.react(now, e)
 	}
 }

@@ -51,13 +51,13 @@ func (e *Entry) setPresence(now time.Duration, to presence) {
 // doubt has e ask whether its far end is still there.
 func (e *Entry) doubt(now time.Duration) {
 	e.setPresence(now, max(e.presence, doubted))
-	e.Verify()
+	e.Verify(now)
 }
 
 // follow has e look for its far end at the route that its peer has moved to.
 func (e *Entry) follow(now time.Duration, route path.Route) {
 	e.setPresence(now, following)
-	e.Follow(route)
+	e.Follow(now, route)
 }
 
 func (e *Entry) addr() netip.AddrPort { return e.Path().Remote() }
@@ -87,5 +87,6 @@ func (e *Entry) believesReset(now time.Duration, from netip.AddrPort) bool {
 	case candidate.IsValid() && now-e.HeardAt() < session.ForgeryGrace:
 		return false // it has just spoken from a new address, so another host may have its old one
 	}
-	return from == e.addr() && !e.addressTaken(e.State())
+	// A peer that is still heard at another of its addresses has only lost this one.
+	return e.AloneAt(from, now-session.ForgeryGrace) && !e.addressTaken(e.State())
 }

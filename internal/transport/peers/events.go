@@ -4,6 +4,7 @@ import (
 	"net/netip"
 
 	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/send"
 )
 
@@ -18,6 +19,7 @@ const (
 	InitiatorRefused            // for Failure.Reason
 	FrameRefused                // for Failure.Reason
 	PacketSizeChanged           // to PacketSize
+	PathChanged                 // to Path, which has come up or gone down
 	PeerChanged                 // to State, for Failure. The kinds above are of sessions; this one is of the peer.
 )
 
@@ -29,4 +31,5 @@ type Event struct {
 	Identity     frame.Identity
 	Failure      send.Failure
 	PacketSize   int
+	Path         *bond.Status
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/container/list"
 	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/receive"
 	"github.com/vrp/vrp/internal/transport/stats"
 )
@@ -19,8 +20,9 @@ type Peer struct {
 	identity  frame.Identity // zero until one has been proved; it never changes
 	state     State
 	addr      netip.AddrPort
-	former    []formerAddress // oldest first
-	displaced bool            // another peer has moved to addr
+	former    []formerAddress  // oldest first
+	further   []netip.AddrPort // where else the application says that it listens
+	displaced bool             // another peer has moved to addr
 
 	current *Entry // takes new frames
 	rival   *Entry // has shown life at the same address since; takes over if current ends
@@ -112,12 +114,32 @@ func (p *Peer) status(now time.Duration, tagSize int) Status {
 		status.FramesPending += e.Sender().Len()
 	}
 	if p.current != nil {
-		path := p.current.Path()
-		rtt, pace, size := path.RTT(), path.Pace(now), path.PacketSize()
-		status.RTT, status.RTTDeviation, status.MinRTT = rtt.Smoothed(), rtt.Deviation(), rtt.Min()
-		status.PacketSize, status.PacingRate = size, pace.Rate
-		dataShare := float64(size-typicalOverhead-tagSize) / float64(size)
-		status.UsableRate, status.TargetRate = pace.Usable*dataShare, p.current.Sender().TargetRate(now)*dataShare
+		rtt, size := p.current.RTT(), p.current.Path().PacketSize()
+		status.RTT, status.RTTDeviation, status.MinRTT, status.PacketSize = rtt.Smoothed(), rtt.Deviation(), rtt.Min(), size
+		status.TargetRate = p.current.Sender().TargetRate(now) * dataShare(size, tagSize)
+		paths := p.paths(now, tagSize)
+		for _, path := range paths {
+			if path.State == bond.Active || len(paths) == 1 {
+				status.PacingRate, status.UsableRate = status.PacingRate+path.PacingRate, status.UsableRate+path.UsableRate
+			}
+		}
 	}
 	return status
+}
+
+// paths describes those of the current session.
+func (p *Peer) paths(now time.Duration, tagSize int) []bond.Status {
+	if p.current == nil {
+		return nil
+	}
+	paths := p.current.Paths(now)
+	for i := range paths {
+		paths[i].UsableRate *= dataShare(paths[i].PacketSize, tagSize)
+	}
+	return paths
+}
+
+// dataShare returns the part of a full packet that is frame data.
+func dataShare(size, tagSize int) float64 {
+	return float64(size-typicalOverhead-tagSize) / float64(size)
 }

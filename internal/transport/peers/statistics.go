@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/stats"
 	"github.com/vrp/vrp/wire"
 )
@@ -17,8 +18,18 @@ func (t *Table) Status(now time.Duration, addr netip.AddrPort) (_ Status, known 
 	if p == nil {
 		return Status{}, false
 	}
-	return p.status(now, t.shared.Send.PacketOverhead-wire.DataHeaderSize), true
+	return p.status(now, t.tagSize()), true
 }
+
+// Paths describes the paths to the peer at addr.
+func (t *Table) Paths(now time.Duration, addr netip.AddrPort) []bond.Status {
+	if p := t.addresses.find(now, addr); p != nil {
+		return p.paths(now, t.tagSize())
+	}
+	return nil
+}
+
+func (t *Table) tagSize() int { return t.shared.Send.PacketOverhead - wire.DataHeaderSize }
 
 // Locate returns where the peer that is meant by addr is now. For an unknown one that is addr.
 func (t *Table) Locate(now time.Duration, addr netip.AddrPort) netip.AddrPort {

@@ -31,6 +31,9 @@ func (t *Table) react(now time.Duration, e *Entry) {
 		e.setPresence(now, present)
 		t.claim(now, e)
 	}
+	if changes.Has(session.ChangeEstablished | session.ChangeMoved) {
+		e.FollowLinks(now, e.peer.further)
+	}
 	if changes.Has(session.ChangePacketSize) {
 		t.config.Report(Event{Kind: PacketSizeChanged, Peer: e.addr(), PacketSize: e.Path().PacketSize()})
 	}

@@ -182,6 +182,7 @@ func (t *Table) takeTurn(now time.Duration, e *Entry, out *datagram.Buffer) {
 	if e.forgotten() {
 		return
 	}
+	t.reportPaths(now, e)
 	more := e.AppendPackets(now, out)
 	if more {
 		e.task.Yield()

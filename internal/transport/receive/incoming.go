@@ -26,7 +26,8 @@ type incoming struct {
 	assembly
 	decoder    fec.Decoder
 	parityDone bool // no more parity will come
-	payload    int  // the largest fragment so far, which stands for a packet
+	endMarked  bool
+	payload    int // the largest fragment so far, which stands for a packet
 	recovered  int
 
 	openedAt, endedAt time.Duration
@@ -62,6 +63,7 @@ func (f *incoming) onFragment(now time.Duration, p *wire.Piece) {
 		return
 	}
 	if p.End {
+		f.endMarked = true
 		f.data.Window.Sent(f.size)
 		if f.awaitsParity() {
 			f.parityDone, f.judgeAt = true, timer.Never

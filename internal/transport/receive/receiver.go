@@ -51,6 +51,7 @@ type Receiver struct {
 	stall   stallWatch
 
 	completedOnce bool
+	bonded        bool // fragments come by several paths
 }
 
 // NewReceiver returns a receiver whose frames are charged to share. Until OnValidated they get little room.
@@ -60,6 +61,10 @@ func NewReceiver(shared *Shared, share *Share, path Path, records *control.Queue
 
 // SetShare has further frames charged to another peer.
 func (r *Receiver) SetShare(share *Share) { r.share = share }
+
+// SetBond replaces the path by several. A gap may then be a fragment on a slower one, so gaps are
+// judged only once the sender has marked the frame's end.
+func (r *Receiver) SetBond(paths Path) { r.path, r.bonded = paths, true }
 
 // SetIdentity has further frames delivered in that name.
 func (r *Receiver) SetIdentity(id frame.Identity) { r.identity = id }

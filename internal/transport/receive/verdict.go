@@ -39,6 +39,7 @@ func (f *incoming) advance(now time.Duration) {
 		wakeAt = min(wakeAt, holdUntil)
 	case !w.Unjudged() || f.terms.Limits.InARow == 0: // the sender repairs a reliable frame unasked
 		f.judgeAt = timer.Never
+	case f.receiver.bonded && !f.endMarked:
 	case f.awaitsParity():
 		f.judgeAt, f.judgeUpTo = now+f.terms.ParityWait, w.NextExpected()
 	case f.judgeAt == timer.Never:

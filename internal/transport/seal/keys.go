@@ -9,7 +9,7 @@ import (
 	"github.com/flynn/noise"
 )
 
-// Keys seals and opens the packets of one session, with the packet's number as the nonce.
+// Keys seals and opens the packets of one session, with the packet's path and number as the nonce.
 //
 // Each direction steps through a chain of keys by Noise's Rekey function, which cannot be run
 // backwards. A packet's phase, one bit, says whether its key is the current one or a neighbour, as the
@@ -20,9 +20,22 @@ type Keys struct {
 
 	previous, current, next key
 	phase                   bool
-	currentFrom             uint64 // the number of a packet sealed with current; previous sealed only lower ones
+	currentPath             uint8
+	currentFrom             uint64 // the number of a packet on that path sealed with current; previous sealed only lower ones
 
 	nonce [12]byte // here so that it is not allocated for each packet
+}
+
+// A Nonce names one packet of a session. Each path numbers its packets apart.
+type Nonce struct {
+	Path   uint8
+	Number uint64
+}
+
+func (n Nonce) bytes() (b [12]byte) {
+	b[3] = n.Path
+	binary.BigEndian.PutUint64(b[4:], n.Number)
+	return b
 }
 
 type key struct {
@@ -51,12 +64,12 @@ func (k *key) cipher() cipher.AEAD {
 // successor is Rekey of the Noise specification, section 4.2: zeros, encrypted with the last nonce.
 func (k *Keys) successor(from *key) key {
 	next := key{valid: true}
-	copy(next.secret[:], from.cipher().Seal(nil, k.nonceFor(math.MaxUint64), next.secret[:], nil))
+	copy(next.secret[:], from.cipher().Seal(nil, k.nonceFor(Nonce{Number: math.MaxUint64}), next.secret[:], nil))
 	return next
 }
 
-func (k *Keys) nonceFor(number uint64) []byte {
-	binary.BigEndian.PutUint64(k.nonce[4:], number)
+func (k *Keys) nonceFor(n Nonce) []byte {
+	k.nonce = n.bytes()
 	return k.nonce[:]
 }
 
@@ -67,18 +80,26 @@ func (k *Keys) Phase() bool { return k.sendPhase }
 func (k *Keys) Rekey() { k.send, k.sendPhase = k.successor(&k.send), !k.sendPhase }
 
 // Seal encrypts, in place, all of packet but its header, and appends the tag.
-func (k *Keys) Seal(packet []byte, headerSize int, number uint64) []byte {
+func (k *Keys) Seal(packet []byte, headerSize int, n Nonce) []byte {
 	header := packet[:headerSize]
-	return k.send.cipher().Seal(header, k.nonceFor(number), packet[headerSize:], header)
+	return k.send.cipher().Seal(header, k.nonceFor(n), packet[headerSize:], header)
 }
 
 // Open decrypts packet in place and returns what follows its header, if it is authentic.
 // The packet number tells the previous key from the next: https://www.rfc-editor.org/rfc/rfc9001#section-6.5.
-func (k *Keys) Open(packet []byte, headerSize int, number uint64, phase bool) (records []byte, ok bool) {
-	with := &k.current
-	if phase != k.phase && number < k.currentFrom {
+func (k *Keys) Open(packet []byte, headerSize int, n Nonce, phase bool) (records []byte, ok bool) {
+	header, sealed, with := packet[:headerSize], packet[headerSize:], &k.current
+	switch {
+	case phase == k.phase:
+	case n.Path == k.currentPath && n.Number < k.currentFrom:
 		with = &k.previous
-	} else if phase != k.phase {
+	default:
+		if n.Path != k.currentPath && k.previous.valid {
+			// Another path's number tells nothing, so both are tried. A failure in place would wipe the packet.
+			if records, err := k.previous.cipher().Open(nil, k.nonceFor(n), sealed, header); err == nil {
+				return records, true
+			}
+		}
 		with = &k.next
 		if !with.valid {
 			k.next = k.successor(&k.current)
@@ -87,11 +108,10 @@ func (k *Keys) Open(packet []byte, headerSize int, number uint64, phase bool) (r
 	if !with.valid {
 		return nil, false
 	}
-	sealed := packet[headerSize:]
-	records, err := with.cipher().Open(sealed[:0], k.nonceFor(number), sealed, packet[:headerSize])
+	records, err := with.cipher().Open(sealed[:0], k.nonceFor(n), sealed, header)
 	if err == nil && with == &k.next {
 		k.previous, k.current, k.next = k.current, k.next, key{}
-		k.phase, k.currentFrom = phase, number
+		k.phase, k.currentPath, k.currentFrom = phase, n.Path, n.Number
 	}
 	return records, err == nil
 }

@@ -52,11 +52,11 @@ type sealed struct {
 }
 
 func sealWith(k *Keys, number uint64) sealed {
-	return sealed{k.Seal(slices.Concat(header, text), len(header), number), number, k.Phase()}
+	return sealed{k.Seal(slices.Concat(header, text), len(header), Nonce{Number: number}), number, k.Phase()}
 }
 
 func (s sealed) opensWith(k *Keys) bool {
-	records, ok := k.Open(slices.Clone(s.packet), len(header), s.number, s.phase)
+	records, ok := k.Open(slices.Clone(s.packet), len(header), Nonce{Number: s.number}, s.phase)
 	return ok && bytes.Equal(records, text)
 }
 
@@ -185,8 +185,28 @@ func TestSealingAndOpeningAllocateNothing(t *testing.T) {
 	initiatorKeys, responderKeys := shakeHands(t)
 	packet := make([]byte, 1200, 1200+TagSize)
 	assert.Zero(t, testing.AllocsPerRun(100, func() {
-		if _, ok := responderKeys.Open(initiatorKeys.Seal(packet, len(header), 1), len(header), 1, false); !ok {
+		if _, ok := responderKeys.Open(initiatorKeys.Seal(packet, len(header), Nonce{Number: 1}), len(header), Nonce{Number: 1}, false); !ok {
 			t.Fail()
 		}
 	}))
+}
+
+func TestPathsShareKeysAndNoNonce(t *testing.T) {
+	sender, receiver := shakeHands(t)
+	on := func(path uint8, number uint64) func() bool {
+		n, phase := Nonce{path, number}, sender.Phase()
+		packet := sender.Seal(slices.Concat(header, text), len(header), n)
+		_, elsewhere := receiver.Open(slices.Clone(packet), len(header), Nonce{path + 1, number}, phase)
+		assert.False(t, elsewhere)
+		return func() bool {
+			records, ok := receiver.Open(packet, len(header), n, phase)
+			return ok && bytes.Equal(records, text)
+		}
+	}
+	late := on(1, 900)
+	sender.Rekey()
+	assert.True(t, on(0, 5)())
+	assert.True(t, late(), "the previous key, though its number is higher")
+	sender.Rekey()
+	assert.True(t, on(2, 0)(), "the next key, though its number is lower")
 }

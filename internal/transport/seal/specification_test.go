@@ -88,7 +88,7 @@ func TestEveryByteFollowsTheNoiseSpecification(t *testing.T) {
 		for _, n := range []uint64{0, 0x0102030405060708} {
 			want := slices.Concat(header, s.encrypt(key, n, header, text))
 			assert.Equal(t, want, sealWith(keys, n).packet)
-			later, job := keys.SealLater(slices.Grow(slices.Concat(header, text), TagSize), len(header), n)
+			later, job := keys.SealLater(slices.Grow(slices.Concat(header, text), TagSize), len(header), Nonce{Number: n})
 			job.Run()
 			assert.Equal(t, want, later)
 

@@ -22,16 +22,30 @@ func (s *Sender) SentOnce(fragments ring.Span) bool {
 // OnAcked forgets the fragments of a packet that has arrived. Only a receipt ends a frame.
 func (s *Sender) OnAcked(fragments ring.Span) {
 	for i := fragments.Start; i != fragments.End; i++ {
-		if s.inFlight.Take(i).once {
+		arrived := s.inFlight.Take(i)
+		if arrived.once {
 			s.onceInFlight--
 		}
+		s.stopAwaiting(arrived)
 	}
 }
 
 // OnLost has those fragments of a lost packet sent again that must arrive, and reports whether there were any.
 func (s *Sender) OnLost(now time.Duration, fragments ring.Span) (resent bool) {
+	return s.onLost(now, fragments, false)
+}
+
+// OnStuck is OnLost for a packet that may only be late. All its data goes again, or the end marker
+// could overtake it on another path, and have it forgiven.
+func (s *Sender) OnStuck(now time.Duration, fragments ring.Span) (resent bool) {
+	return s.onLost(now, fragments, true)
+}
+
+func (s *Sender) onLost(now time.Duration, fragments ring.Span, stuck bool) (resent bool) {
 	for i := fragments.Start; i != fragments.End; i++ {
-		resent = s.onFragmentLost(now, *s.inFlight.Take(i)) || resent
+		lost := *s.inFlight.Take(i)
+		resent = s.onFragmentLost(now, lost, stuck) || resent
+		s.stopAwaiting(&lost)
 	}
 	return resent
 }
@@ -39,7 +53,7 @@ func (s *Sender) OnLost(now time.Duration, fragments ring.Span) (resent bool) {
 // onFragmentLost leaves it to the receiver to say whether a tolerant frame needs the bytes. It goes
 // ahead only where the answer is certain: reliable frames, terms, critical bytes, bytes already asked
 // for, and any that can still arrive within the frame's latency.
-func (s *Sender) onFragmentLost(now time.Duration, lost sentFragment) (resent bool) {
+func (s *Sender) onFragmentLost(now time.Duration, lost sentFragment, stuck bool) (resent bool) {
 	if lost.once { // the receiver would otherwise keep the rest, or the gap in its frame numbers, for good
 		s.onceInFlight--
 		s.control.Push(wire.Notice{Kind: wire.KindCancel, Frame: lost.frame})
@@ -49,6 +63,7 @@ func (s *Sender) onFragmentLost(now time.Duration, lost sentFragment) (resent bo
 	if f == nil || f.delivered || f.granted != lost.granted {
 		return false
 	}
+	f.trail.lostOn = lost.path
 	switch {
 	case lost.kind == askMarker:
 		f.stage = asking
@@ -56,6 +71,9 @@ func (s *Sender) onFragmentLost(now time.Duration, lost sentFragment) (resent bo
 		return false
 	case lost.kind == endMarker || len(f.data)+len(f.terms) == 0:
 		f.endDue = true
+	case stuck && lost.kind != parityShard:
+		f.trail.evacuated = true
+		f.cutter.Resend(lost.bytes)
 	case f.parity != nil && lost.kind != repair:
 		s.onShardLost(now, f, lost)
 	case lost.kind == parityShard:

@@ -24,6 +24,8 @@ type sentFragment struct {
 	kind    fragmentKind
 	granted bool
 	once    bool
+	path    uint8
+	awaited bool // it counts in its frame's trail
 }
 
 type fragmentKind uint8
@@ -62,13 +64,18 @@ func (p *packet) worthCutting(length, overhead int, isShard bool) bool {
 func (s *Sender) HasData() bool { return s.next() != nil }
 
 func (s *Sender) next() *Frame {
+	room := s.shared.MaxFrames - s.started.count
 	switch s.gate {
 	case GateShut:
 		return nil
 	case GateNoNewFrames:
-		return s.scheduler.next(0)
+		room = 0
 	}
-	return s.scheduler.next(s.shared.MaxFrames - s.started.count)
+	f := s.scheduler.next(room)
+	if f != nil && s.bond != nil && !s.suitsPath(f) {
+		return nil
+	}
+	return f
 }
 
 // Fill adds fragments to a packet that starts with headerSize bytes of header, up to its capacity.
@@ -95,6 +102,9 @@ func (s *Sender) appendFragment(now time.Duration, p *packet, f *Frame) {
 	if f.stage == queued {
 		f.id = s.nextID
 		s.planLatency(now, f)
+	}
+	if s.bond != nil && f.stage > queued && !s.changePath(f) {
+		return
 	}
 	run, kind := f.peek()
 	piece := wire.Piece{
@@ -126,14 +136,26 @@ func (s *Sender) appendFragment(now time.Duration, p *packet, f *Frame) {
 	// end marker after the last byte, the next shard, or the second copy of a repair.
 	p.closed = run.Len()+wiresize.MaxLength > room || kind == original && (f.endDue || isShard) || kind == repair && f.grace > 0
 	piece.Last = p.closed
+	if s.bond != nil && kind == original && f.endDue && !f.trail.spread && f.parity == nil {
+		piece.End = true // in case the marker is lost
+	}
 	p.bytes = f.appendBytes(piece.AppendHeader(p.bytes, run.Len()), run)
-	once := f.once && kind == original
-	if once {
+	s.remember(f, run, kind)
+	s.queueRepairs(f)
+}
+
+// remember keeps a fragment that has been put in a packet, until that packet's fate is known.
+func (s *Sender) remember(f *Frame, run tolerance.Range, kind fragmentKind) {
+	sent := sentFragment{frame: f.id, bytes: run, kind: kind, granted: f.granted, once: f.once && kind == original}
+	if sent.once {
 		s.onceInFlight++
 		s.sentOnce = true
 	}
-	s.inFlight.Push(sentFragment{f.id, run, kind, f.granted, once})
-	s.queueRepairs(f)
+	if s.bond != nil {
+		sent.path = s.bond.Current()
+	}
+	f.trail.add(&sent, f.tolerant())
+	s.inFlight.Push(sent)
 }
 
 // start gives f its number for good.
@@ -142,6 +164,7 @@ func (s *Sender) start(f *Frame) {
 	s.nextID++
 	s.target.count(f, -1)
 	f.flow.started++
+	f.flow.waiting -= len(f.data)
 	s.started.add(f)
 }
 
@@ -156,6 +179,7 @@ func (f *Frame) peek() (tolerance.Range, fragmentKind) {
 		return run, repair
 	case run.Len() == 0 && f.parity != nil && f.parity.Due():
 		return run, parityShard
+	case f.trail.holdsEnd():
 	case f.endDue && len(f.terms) <= maxRepeatedTerms:
 		return tolerance.Range{Start: -len(f.terms)}, endMarker
 	case f.endDue:

@@ -75,6 +75,8 @@ type progress struct {
 	granted  bool  // the receiver has said Go
 	endDue   bool  // the receiver is to be told that all was sent
 
+	trail trail
+
 	// Its place in a session.
 	sender   *Sender
 	flow     *flowQueue
@@ -166,12 +168,14 @@ func (f *Frame) Cancel(now time.Duration) {
 
 func (f *Frame) tolerant() bool { return f.limits.InARow > 0 }
 
+func (f *Frame) timed() bool { return f.latency > 0 || f.expiresAt != timer.Never }
+
 func (f *Frame) exposed() bool { return f.exposedAt != timer.Never }
 
 // rewind makes every byte unsent.
 func (f *Frame) rewind() {
 	f.resetCutter()
-	f.parity, f.endDue, f.exposedAt = nil, false, timer.Never
+	f.parity, f.endDue, f.exposedAt, f.trail = nil, false, timer.Never, trail{}
 	f.repairLink.Leave()
 }
 

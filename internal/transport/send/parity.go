@@ -54,7 +54,7 @@ func (s *Sender) appendParity(now time.Duration, p *packet, f *Frame, piece *wir
 	}
 	p.bytes, p.closed = record.Append(p.bytes), true
 	offset := position - len(f.terms)
-	s.inFlight.Push(sentFragment{f.id, tolerance.Range{Start: offset, End: offset}, parityShard, f.granted, false})
+	s.remember(f, tolerance.Range{Start: offset, End: offset}, parityShard)
 	s.counts.ParityBytes += int64(f.parity.ShardSize())
 	if !f.parity.Due() {
 		// In case the receiver could not keep the parity, which it has no way to say.
@@ -80,7 +80,7 @@ func (s *Sender) dropParity(now time.Duration, f *Frame) {
 	f.parity = nil
 	s.setTimer(f)
 	for _, lost := range withheld {
-		s.onFragmentLost(now, lost)
+		s.onFragmentLost(now, lost, false)
 	}
 	s.queueRepairs(f)
 }

@@ -50,6 +50,7 @@ type flowQueue struct {
 	repairs list.List[Frame]
 
 	frames, bytes    int // of those that are not blocked
+	waiting          int // the bytes of those that have not started
 	started          int
 	askFirst         bool // the receiver was short of room, so frames ask before they send
 	deficit, quantum int

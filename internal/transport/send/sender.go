@@ -41,6 +41,7 @@ const (
 type Sender struct {
 	shared  *Shared
 	path    Path
+	bond    Bond // nil while there is one path
 	control *control.Queue
 	counts  *stats.Counts
 
@@ -55,6 +56,7 @@ type Sender struct {
 	live      rateMeter // of the frames that have a latency
 	target    encoderTarget
 
+	timed        int32 // frames that have a latency or a lifetime
 	onceInFlight int32 // fragments of frames that have settled, whose loss still calls for a Cancel
 	sentOnce     bool
 
@@ -94,7 +96,7 @@ func (s *Sender) Add(now time.Duration, f *Frame) {
 	s.followTarget(now, len(f.data))
 	s.target.count(f, 1)
 	s.all.PushBack(&f.allLink, f)
-	s.frames++
+	s.count(f, 1)
 	s.setTimer(f)
 	if f.ordered {
 		s.orders.Get(f.channel).join(f)
@@ -110,6 +112,13 @@ func (s *Sender) Add(now time.Duration, f *Frame) {
 	s.control.Wake()
 }
 
+func (s *Sender) count(f *Frame, sign int) {
+	s.frames += sign
+	if f.timed() {
+		s.timed += int32(sign)
+	}
+}
+
 // admit lets blocked frames into a flow queue while it has room. One frame always fits.
 func (s *Sender) admit(q *flowQueue) {
 	for f := q.blocked.Front(); f != nil; f = q.blocked.Front() {
@@ -119,6 +128,7 @@ func (s *Sender) admit(q *flowQueue) {
 		s.urgent = s.urgent || q.frames == 0
 		q.frames++
 		q.bytes += len(f.data)
+		q.waiting += len(f.data)
 		f.stage = queued
 		q.queued.PushBack(&f.flowLink, f)
 		s.scheduler.activate(q)
@@ -136,7 +146,7 @@ func (s *Sender) remove(f *Frame) {
 	f.flowLink.Leave()
 	f.repairLink.Leave()
 	s.timers.Stop(&f.timer)
-	s.frames--
+	s.count(f, -1)
 	if f.ordered {
 		floor, announce := f.order.leave(f)
 		if announce && !s.draining {
@@ -149,6 +159,9 @@ func (s *Sender) remove(f *Frame) {
 		s.scheduler.releaseHeld()
 	} else {
 		s.target.count(f, -1)
+	}
+	if f.stage == queued {
+		q.waiting -= len(f.data)
 	}
 	if f.stage > blocked {
 		q.frames--

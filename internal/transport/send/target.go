@@ -4,7 +4,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/sabulcore"
 )
@@ -42,7 +41,7 @@ type encoderTarget struct {
 // count adds a frame to the backlog, or with a sign of -1 takes it out.
 func (t *encoderTarget) count(f *Frame, sign int) {
 	t.waiting += sign * len(f.data)
-	if f.latency > 0 || f.expiresAt != timer.Never {
+	if f.timed() {
 		t.timed, t.live = t.timed+sign*len(f.data), true
 	}
 }

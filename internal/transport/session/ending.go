@@ -37,7 +37,11 @@ func (s *Session) onEnded() {
 	s.changes |= ChangeEnded
 	s.receiver.Close()
 	s.control.Clear()
-	s.path.Close()
+	route := s.home().Route()
+	for _, p := range s.paths() {
+		p.Close(route)
+	}
+	s.bond = nil
 	s.handshake, s.keys, s.liveness.activity = nil, keySchedule{}, resting
 	s.control.Wake()
 }
@@ -52,12 +56,16 @@ func (s *Session) ReleaseFrames(now time.Duration, salvage bool) []*send.Frame {
 // there will be no other chance to tell a sender that its frame was delivered.
 func (s *Session) Close(now time.Duration, cause send.Cause) {
 	if s.state.Live() && s.handshake == nil {
-		s.sendGoodbye(now)
+		for _, p := range s.paths() {
+			if s.linked(p) && s.asks(p) {
+				s.sendGoodbye(now, p)
+			}
+		}
 	}
 	s.End(now, send.Failure{Cause: cause})
 }
 
-func (s *Session) sendGoodbye(now time.Duration) {
+func (s *Session) sendGoodbye(now time.Duration, p *sessionPath) {
 	const closeSize = 2
 	copies := 1
 	s.UpdateActivity(now)
@@ -66,13 +74,13 @@ func (s *Session) sendGoodbye(now time.Duration) {
 	}
 	s.control.ResendAll()
 	for last := false; !last; {
-		packet := s.appendHeader(now, make([]byte, 0, path.BasePacketSize-s.keys.tagSize()))
-		packet, _ = s.control.Append(s.path.Received.AppendAck(now, packet, 0))
+		packet := s.appendHeader(now, p, make([]byte, 0, path.BasePacketSize-s.keys.tagSize()))
+		packet, _ = s.control.Append(p.Received.AppendAck(now, packet, 0))
 		last = !s.control.HasUnsent() && len(packet)+closeSize <= cap(packet)
 		if last {
 			packet = wire.AppendBare(packet, wire.KindClose)
 		}
-		s.sendUnpaced(now, packet, s.path.Route(), copies)
+		s.sendUnpaced(now, p, packet, p.Route(), copies)
 	}
 }
 
@@ -94,13 +102,20 @@ func (s *Session) OnReset(now time.Duration, r Reset) {
 	// The Reset took some time to come, so its sender's memory reaches back at least this far.
 	safeFrom, otherHost := now-r.Age, false
 	const drift = 1000 // the clocks' rates may differ by one part in this
-	switch knownAt := max(s.openedAt, s.path.AckedSentAt()); {
+	knownAt := s.openedAt
+	for _, p := range s.paths() {
+		knownAt = max(knownAt, p.AckedSentAt())
+	}
+	switch {
 	case r.Reason == wire.ReasonPeers:
 		safeFrom = timer.Never // a peer with no room cannot remember refusing us, and may take a later packet
 	case !s.state.Unanswered() && safeFrom+r.Age/drift < knownAt:
 		// It was running, and has forgotten nothing, since before our peer last knew the session. So it
 		// can vouch only for the packets that came to it, as our last ones did.
 		safeFrom, otherHost = r.LastSentAt, true
+		if s.bond != nil {
+			safeFrom = timer.Never // they may have gone by another path too
+		}
 	}
 	s.sender.Unexpose(safeFrom)
 	if r.Reason == wire.ReasonUnknownSession {

@@ -3,10 +3,12 @@ package session
 import (
 	"bytes"
 	"math/rand/v2"
+	"net/netip"
 	"time"
 
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/seal"
@@ -73,6 +75,10 @@ func (s *Session) sendHello(now time.Duration) {
 	h.onSent(now)
 	if h.sends > 1 {
 		s.path.RTT().BackOff()
+		s.failOver()
+	}
+	if s.tie == linkGone {
+		return
 	}
 	if s.shared.Identified() { // a busy responder drops Hellos, so a crowd must not retry in step
 		h.jitter = rand.New(s.shared.Path.Random).Float64() - 0.5
@@ -147,8 +153,11 @@ func (s *Session) Distrust(now time.Duration, welcome *Welcome) {
 	s.control.Wake()
 }
 
-// AcceptWelcome completes the handshake.
-func (s *Session) AcceptWelcome(now time.Duration, welcome *Welcome) {
+// AcceptWelcome completes the handshake with a Welcome that came to that local address.
+func (s *Session) AcceptWelcome(now time.Duration, welcome *Welcome, local netip.Addr) {
+	if s.tie == onLink && bond.Find(s.shared.Links.Up, local) >= 0 {
+		s.path.SetLocal(local) // the Hello may have gone by several
+	}
 	s.handshake.initiator.Close()
 	s.identity = welcome.Identity
 	s.keys.Keys, s.liveness.heardAt, s.liveness.answeredAt = welcome.keys, now, now

@@ -3,6 +3,7 @@ package session
 import (
 	"time"
 
+	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/datagram"
 	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/seal"
@@ -24,22 +25,18 @@ type Packet struct {
 // OnPacket takes an Open, Accept, Data or Sealed packet that names this live session, and may overwrite
 // it. Nothing changes unless it is new and authentic.
 func (s *Session) OnPacket(now time.Duration, p *Packet) {
-	acks := &s.path.Received
-	number := acks.Expand(p.Header.Number)
-	if !acks.IsNew(number) {
-		s.counts.PacketsDuplicate++
+	on, number, records := s.admit(now, p)
+	if on == nil {
 		return
 	}
-	records, authentic := s.unprotect(p, number)
-	if !authentic || !s.onHeader(now, &p.From, &p.Header, records) {
-		s.shared.Rejected++
-		return
-	}
-	asking := s.path.InFlight() || s.sender.Len() > 0 || s.state == Confirming
+	asking := on.InFlight() || s.sender.Len() > 0 || s.state == Confirming
 	s.liveness.onPacket(now, asking)
-	challengeDue := s.path.OnPacket(now, &p.From, number, len(p.Bytes))
-	if challengeDue {
-		s.sendChallenge(now)
+	if s.bond != nil {
+		s.bond.OnPacket(now, on, number, bond.Rank(p.Header.Rank))
+	}
+	challengeDue := on.OnPacket(now, &p.From, number, len(p.Bytes))
+	if challengeDue && s.linked(on) {
+		s.sendChallenge(now, on)
 	}
 	s.control.Wake()
 
@@ -56,24 +53,47 @@ func (s *Session) OnPacket(now time.Duration, p *Packet) {
 			s.End(now, send.Failure{Cause: send.CausePeerLeft})
 			return
 		}
-		taken = s.onRecord(now, &p.From, record) && taken
+		taken = s.onRecord(now, on, &p.From, record) && taken
 		urgency = max(urgency, s.urgencyOf(record.Kind))
 	}
 	switch {
 	case taken:
-		acks.Add(now, number, p.ECN)
+		on.Received.Add(now, number, p.ECN)
 		if urgency != path.AckNever {
-			acks.OweAck(now, len(p.Bytes), urgency)
+			on.Received.OweAck(now, len(p.Bytes), urgency)
 		}
 	case s.state == Responding:
 		s.path.Ping() // an initiator that found no room must still hear from us, or it could never be validated
 	}
 }
 
+// admit returns the path of a packet that is new and authentic, or nil. It makes one that the peer is opening.
+func (s *Session) admit(now time.Duration, p *Packet) (on *sessionPath, number uint64, records []byte) {
+	h := &p.Header
+	on, number = s.find(h.Path), uint64(h.Number)
+	if on != nil {
+		number = on.Received.Expand(h.Number)
+		if !on.Received.IsNew(number) {
+			s.counts.PacketsDuplicate++
+			return nil, 0, nil
+		}
+	}
+	records, authentic := s.unprotect(p, number)
+	if !authentic || on == nil && !s.mayAccept(h.Path) || !s.onHeader(now, &p.From, h, records) {
+		s.shared.Rejected++
+		return nil, 0, nil
+	}
+	if on == nil {
+		s.makeBond(now)
+		on = s.bond.Accept(h.Path, p.From)
+	}
+	return on, number, records
+}
+
 // urgencyOf judges the record that has just been handed on.
 func (s *Session) urgencyOf(kind wire.Kind) path.Urgency {
 	switch {
-	case kind == wire.KindPiece && s.receiver.CompletedOnce() && s.state.Validated():
+	case kind == wire.KindPiece && s.receiver.CompletedOnce() && s.mayAckLazily():
 		return path.AckLazily
 	case kind == wire.KindPing:
 		return path.AckAtOnce
@@ -82,6 +102,9 @@ func (s *Session) urgencyOf(kind wire.Kind) path.Urgency {
 	}
 	return path.AckNever
 }
+
+// mayAckLazily is false with several paths, where a late Ack would pass for a stall.
+func (s *Session) mayAckLazily() bool { return s.state.Validated() && s.bond == nil }
 
 func ackEliciting(kind wire.Kind) bool {
 	return kind != wire.KindPadding && kind != wire.KindAck && kind != wire.KindClose && kind != wire.KindChallenge
@@ -101,7 +124,7 @@ func (s *Shared) AckEliciting(records []byte) (eliciting bool) {
 }
 
 // onRecord hands a record to the part that it is for.
-func (s *Session) onRecord(now time.Duration, from *path.Route, record *wire.Record) (taken bool) {
+func (s *Session) onRecord(now time.Duration, on *sessionPath, from *path.Route, record *wire.Record) (taken bool) {
 	switch record.Kind {
 	case wire.KindPiece:
 		return s.receiver.OnFragment(now, &record.Piece)
@@ -114,37 +137,32 @@ func (s *Session) onRecord(now time.Duration, from *path.Route, record *wire.Rec
 	case wire.KindRequest, wire.KindHole, wire.KindDelivered, wire.KindWait, wire.KindGo, wire.KindRefuse:
 		s.sender.OnControl(now, &record.Notice)
 	case wire.KindAck:
-		s.onAck(now, from, &record.Ack)
+		s.onAck(now, on, from, &record.Ack)
 	case wire.KindChallenge:
-		s.path.OnChallenge(record.Token)
+		on.OnChallenge(record.Token)
 	case wire.KindResponse:
-		moved := s.path.OnResponse(record.Token)
-		if moved {
+		moved := on.OnResponse(record.Token)
+		if moved && on == s.home() {
 			s.onVerified(ChangeMoved)
 		}
 	}
 	return true
 }
 
-func (s *Session) onAck(now time.Duration, from *path.Route, ack *wire.Ack) {
-	size := s.path.PacketSize()
-	progress := s.path.OnAck(now, ack, (*retransmitter)(s))
+func (s *Session) onAck(now time.Duration, on *sessionPath, from *path.Route, ack *wire.Ack) {
+	size := on.PacketSize()
+	progress := on.OnAck(now, ack, (*retransmitter)(s))
 	if progress {
 		s.liveness.answeredAt = now
 	}
-	s.notePacketSize(size)
-	if !s.liveness.verifying || !s.path.AckedElicitingSince(s.liveness.verifyFrom) {
-		return
-	}
-	// A peer that answers from where we seek it has moved, though its old address still leads to it.
-	if candidate, sought := s.path.Candidate(); !sought || candidate != from.Remote {
-		s.path.StopSeeking()
-		s.onVerified(ChangeConfirmed)
+	s.notePacketSize(on, size)
+	if s.liveness.verifying {
+		s.checkVerified(on, from.Remote)
 	}
 }
 
-func (s *Session) notePacketSize(before int) {
-	if s.path.PacketSize() != before {
+func (s *Session) notePacketSize(p *sessionPath, before int) {
+	if p.PacketSize() != before && p == s.home() {
 		s.changes |= ChangePacketSize
 	}
 }
@@ -160,4 +178,12 @@ func (r *retransmitter) OnAcked(c contents) {
 func (r *retransmitter) OnLost(now time.Duration, c contents) (resent bool) {
 	resent = r.sender.OnLost(now, c.fragments)
 	return r.control.OnLost(c.controls) || resent
+}
+
+// An evacuator is a retransmitter for packets that are overdue on one path of several, and may yet arrive.
+type evacuator struct{ *retransmitter }
+
+func (e evacuator) OnLost(now time.Duration, c contents) (resent bool) {
+	resent = e.sender.OnStuck(now, c.fragments)
+	return e.control.OnLost(c.controls) || resent
 }

@@ -3,7 +3,6 @@ package session
 import (
 	"time"
 
-	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/wire"
 )
@@ -20,7 +19,7 @@ const (
 // The zero value is that of a plain session, and leaves packets as they are.
 type keySchedule struct {
 	*seal.Keys
-	from  uint64 // the first packet under the present sending key
+	from  uint64 // how many packets went before the present sending key
 	since time.Duration
 }
 
@@ -34,47 +33,55 @@ func (k *keySchedule) tagSize() int {
 
 // updateIfDue moves to the next key, once the peer is known to have the present one. It reports whether
 // the key is spent, and only waits for that.
-func (k *keySchedule) updateIfDue(now time.Duration, p *path.Path[contents]) (awaitsAck bool) {
-	if k.Keys == nil {
-		return false
+func (k *keySchedule) updateIfDue(now time.Duration, paths []*sessionPath) (awaitsAck bool) {
+	var sent uint64
+	var acked bool
+	for _, p := range paths {
+		sent, acked = sent+p.NextNumber(), acked || p.AckedSentAt() > k.since
 	}
-	spent := p.NextNumber()-k.from >= rekeyPackets
-	if p.AckedSince(k.from) && (spent || now-k.since >= rekeyAfter) {
+	spent := sent-k.from >= rekeyPackets
+	if acked && (spent || now-k.since >= rekeyAfter) {
 		k.Rekey()
-		k.from, k.since = p.NextNumber(), now
+		k.from, k.since = sent, now
 		return false
 	}
 	return spent
 }
 
 // protect seals a packet, which must have room for the tag. If later is set, it adds the work to that.
-func (k *keySchedule) protect(packet []byte, number uint64, later *[]seal.Job) []byte {
-	switch {
-	case k.Keys == nil:
+func (k *keySchedule) protect(packet []byte, p *sessionPath, later *[]seal.Job) []byte {
+	if k.Keys == nil {
 		return packet
-	case later == nil:
-		return k.Seal(packet, wire.DataHeaderSize, number)
 	}
-	packet, job := k.SealLater(packet, wire.DataHeaderSize, number)
+	headerSize, nonce := wire.DataHeaderSize, seal.Nonce{Path: p.ID(), Number: p.NextNumber()}
+	if b := p.Bonded; b != nil && b.ID|b.Rank != 0 {
+		headerSize++
+	}
+	if later == nil {
+		return k.Seal(packet, headerSize, nonce)
+	}
+	packet, job := k.SealLater(packet, headerSize, nonce)
 	*later = append(*later, job)
 	return packet
 }
 
 // PlanUnsealing returns the decryption of a Sealed packet as a job, if its key is at hand.
-func (s *Session) PlanUnsealing(h *wire.Header, packet []byte) (_ seal.Job, ok bool) {
-	if s.keys.Keys == nil {
+func (s *Session) PlanUnsealing(h *wire.Header, packet []byte, headerSize int) (_ seal.Job, ok bool) {
+	p := s.find(h.Path)
+	if s.keys.Keys == nil || p == nil {
 		return seal.Job{}, false
 	}
-	return s.keys.UnsealEarly(packet, wire.DataHeaderSize, s.path.Received.Expand(h.Number), h.Phase)
+	return s.keys.UnsealEarly(packet, headerSize, seal.Nonce{Path: h.Path, Number: p.Received.Expand(h.Number)}, h.Phase)
 }
 
 // unprotect returns a packet's records, if it is authentic. A plain packet is, in a plain session.
 func (s *Session) unprotect(p *Packet, number uint64) (records []byte, ok bool) {
+	nonce := seal.Nonce{Path: p.Header.Path, Number: number}
 	switch sealed := p.Header.Type == wire.TypeSealed; {
 	case p.Unsealed != nil:
-		return p.Unsealed.Unsealed(number)
+		return p.Unsealed.Unsealed(nonce)
 	case sealed && s.keys.Keys != nil:
-		return s.keys.Open(p.Bytes, wire.DataHeaderSize, number, p.Header.Phase)
+		return s.keys.Open(p.Bytes, len(p.Bytes)-len(p.Body), nonce, p.Header.Phase)
 	default:
 		return p.Body, !sealed && !s.shared.Keyed()
 	}

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/vrp/vrp/internal/container/timer"
@@ -33,6 +34,7 @@ type liveness struct {
 	answeredAt time.Duration // an Ack of something new, or the start of being busy
 	// verifyFrom is the first packet whose Ack will show that the peer has not been replaced.
 	verifyFrom   uint64
+	verifyAt     time.Duration // the same for the other paths
 	verifying    bool
 	awaitsPacket bool // any will do, as after a keep-alive
 	activity     activity
@@ -82,34 +84,50 @@ func (s *Session) HeardAt() time.Duration { return s.liveness.heardAt }
 // Ping asks the peer for a sign of life, which also keeps a NAT's mapping open.
 func (s *Session) Ping() {
 	s.liveness.awaitsPacket = true
-	s.path.Ping()
-	s.control.Wake()
+	s.pingAll()
 }
 
 // Verify asks whether the peer is still at its address, since another has turned up there. No frame
 // starts until it answers, so that none is lost if it has gone.
-func (s *Session) Verify() {
+func (s *Session) Verify(now time.Duration) {
 	// A first flight is not held up: the other is most likely this peer, calling us at the same time.
 	if fresh := s.state.Unanswered() && s.path.RTT().Backoffs() == 0; !fresh {
-		s.liveness.verifying, s.liveness.verifyFrom = true, s.path.NextNumber()
+		s.liveness.verifying, s.liveness.verifyFrom, s.liveness.verifyAt = true, s.home().NextNumber(), now
 		s.updateGate()
 		if s.Greeting() {
 			s.handshake.dueNow = true
 		}
 	}
-	s.path.Ping()
-	s.control.Wake()
+	s.home().Ping()
+	s.pingAll()
 }
 
 // Follow is Verify for a peer that another of its sessions has found at a new route. It is sought there too.
-func (s *Session) Follow(route path.Route) {
+func (s *Session) Follow(now time.Duration, route path.Route) {
 	switch {
 	case s.state.Unanswered():
 		s.path.MoveTo(route)
 	case s.state.Validated():
-		s.path.Seek(route)
+		s.home().Seek(route)
 	}
-	s.Verify()
+	s.Verify(now)
+}
+
+// checkVerified takes an Ack that came on p from remote, while the session is verifying.
+func (s *Session) checkVerified(p *sessionPath, remote netip.AddrPort) {
+	home := s.home()
+	if p == home && !p.AckedElicitingSince(s.liveness.verifyFrom) || p != home && p.AckedSentAt() <= s.liveness.verifyAt {
+		return
+	}
+	switch candidate, sought := home.Candidate(); {
+	case sought && candidate == remote && p == home:
+		// A peer that answers from where we seek it has moved, though its old address still leads to it.
+	case p.Remote() == home.Remote():
+		home.StopSeeking()
+		s.onVerified(ChangeConfirmed)
+	case s.bond.Rehome(p): // the link that it was known by is dead, and another host may have that address
+		s.onVerified(ChangeMoved)
+	}
 }
 
 func (s *Session) onVerified(change Changes) {

@@ -81,7 +81,7 @@ func connect(initiator, responder *side) {
 		responder.SendWelcome(time.Second, route)
 		welcome, ok := initiator.ReadWelcome(responder.next(time.Second).Body)
 		require.True(t, ok)
-		initiator.AcceptWelcome(2*time.Second, &welcome)
+		initiator.AcceptWelcome(2*time.Second, &welcome, netip.Addr{})
 	}
 	require.Equal(t, Confirming, initiator.State())
 	responder.OnPacket(2*time.Second, initiator.next(2*time.Second))

@@ -12,6 +12,9 @@ import (
 
 // Initiate opens a session of ours. If it is plain and wary, no frame is sent until the peer answers.
 func (s *Session) Initiate(wary bool) {
+	if s.shared.Links.Restricted {
+		s.chooseLink(false)
+	}
 	switch {
 	case s.shared.Keyed():
 		s.handshake = newHandshake(s.shared.newHello(s.localID, 0))

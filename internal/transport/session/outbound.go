@@ -18,46 +18,91 @@ func (s *Session) AppendPackets(now time.Duration, out *datagram.Buffer) (more b
 		s.sendHello(now)
 		return false
 	}
-	awaitsAck := s.keys.updateIfDue(now, &s.path)
-	if awaitsAck && s.state.Validated() && !s.path.InFlight() {
-		s.path.Ping() // a side that sends only Acks gets none unless it asks
+	awaitsAck := s.keys.Keys != nil && s.keys.updateIfDue(now, s.paths())
+	for _, p := range s.paths() {
+		if awaitsAck && s.state.Validated() && !p.InFlight() && s.asks(p) {
+			p.Ping() // a side that sends only Acks gets none unless it asks
+		}
+		if p.ChallengeDue() && s.linked(p) {
+			s.sendChallenge(now, p)
+		}
 	}
-	if s.path.ChallengeDue() {
-		s.sendChallenge(now)
+	switch {
+	case s.bond != nil:
+		return s.sendBonded(now, out)
+	case s.tie == linkGone:
+		return false
 	}
 	s.path.BeginTurn(now, s.sender.TakeUrgent())
-	for range datagram.MaxPackets {
-		buffer := out.Next(s.shared.Path.MaxPacketSize)
-		if buffer == nil {
-			return true
-		}
-		if !s.sendPacket(now, buffer, out) {
-			s.path.EndTurn(now, s.sender.HasData(), s.control.HasUnsent())
-			return false
-		}
+	_, more = s.sendRun(now, &s.path, out)
+	if !more {
+		s.path.EndTurn(now, s.sender.HasData(), s.control.HasUnsent())
 	}
-	return true
+	return more
 }
 
-// sendPacket builds one packet in buffer and adds it to out, if anything may be sent.
-func (s *Session) sendPacket(now time.Duration, buffer []byte, out *datagram.Buffer) bool {
-	permit := s.path.Permit(now)
-	withData, withControl := permit.Data && s.sender.HasData(), permit.Control && s.control.HasUnsent()
+// sendBonded offers each path a run of packets, until none takes any: what one has sent may have uncovered work for another.
+func (s *Session) sendBonded(now time.Duration, out *datagram.Buffer) (more bool) {
+	s.bond.BeginTurn(now, s.sender.TakeUrgent(), s.sender.Hurried(), s.liveness.busy())
+	for again := true; again && !more; {
+		again = false
+		for p := range s.bond.Offering {
+			sent, unfinished := s.sendRun(now, p, out)
+			again, more = again || sent > 0, more || unfinished
+		}
+	}
+	if more {
+		return true
+	}
+	waiting := s.sender.HasData()
+	for p := range s.bond.Offering {
+		suits := s.sender.HasData()
+		if waiting && !suits {
+			s.bond.PassedOver()
+		}
+		p.EndTurn(now, suits, s.hasControl())
+	}
+	return false
+}
+
+// sendRun sends up to a GSO batch on p, and reports whether it could send more at once.
+func (s *Session) sendRun(now time.Duration, p *sessionPath, out *datagram.Buffer) (sent int, more bool) {
+	for ; sent < datagram.MaxPackets; sent++ {
+		buffer := out.Next(s.shared.Path.MaxPacketSize)
+		if buffer == nil {
+			break
+		}
+		if !s.sendPacket(now, p, buffer, out) {
+			return sent, false
+		}
+	}
+	return sent, true
+}
+
+// hasControl reports whether control records wait for the path whose turn it is.
+func (s *Session) hasControl() bool {
+	return s.control.HasUnsent() && (s.bond == nil || s.bond.TakesControl())
+}
+
+// sendPacket builds one packet for p in buffer and adds it to out, if anything may be sent.
+func (s *Session) sendPacket(now time.Duration, p *sessionPath, buffer []byte, out *datagram.Buffer) bool {
+	permit := p.Permit(now)
+	withData, withControl := permit.Data && s.sender.HasData(), permit.Control && s.hasControl()
 	if permit.Size == 0 || !withData && !withControl && !permit.Owed {
 		return false
 	}
-	if withData && !s.path.Probing() && s.state.Validated() && s.sendProbe(now, buffer, out) {
+	if withData && !p.Probing() && s.state.Validated() && s.sendProbe(now, p, buffer, out) {
 		return true
 	}
 
-	header, size := s.appendHeader(now, buffer), permit.Size-s.keys.tagSize()
+	header, size := s.appendHeader(now, p, buffer), permit.Size-s.keys.tagSize()
 	if len(header) >= size {
-		s.path.Limit.Stall()
+		p.Limit.Stall()
 		return false
 	}
 	var sent path.Packet[contents]
 	packet, closed := header[:len(header):size], false
-	packet, sent.AckEliciting = s.path.AppendRecords(now, packet)
+	packet, sent.AckEliciting = p.AppendRecords(now, packet)
 	pathEnd := len(packet)
 	if withControl {
 		packet, sent.Token.controls = s.control.Append(packet)
@@ -67,19 +112,22 @@ func (s *Session) sendPacket(now time.Duration, buffer []byte, out *datagram.Buf
 		packet, sent.Token.fragments, closed = s.sender.Fill(now, packet, len(header))
 	}
 	if len(packet) == len(header) {
-		s.path.Limit.Stall()
+		p.Limit.Stall()
 		return false
 	}
 	sent.AckEliciting = sent.AckEliciting || len(packet) > pathEnd
 	if fragments := sent.Token.fragments; fragments.Start != fragments.End {
 		s.firstFragmentAt = min(s.firstFragmentAt, now)
-		sent.Lazy = onlyData && s.state.Validated() && s.sender.SentOnce(fragments)
+		sent.Lazy = onlyData && s.mayAckLazily() && s.sender.SentOnce(fragments)
 	}
 	// A packet that is nearly full is padded, since a run of them needs one size to be a GSO batch.
 	if !closed && (s.padsOpen() || withData && size-len(packet) < 2*send.MinFragment && s.sender.HasData()) {
 		packet = wire.AppendPadding(packet, size)
 	}
-	s.emit(now, buffer[:len(packet)], &sent, out)
+	if !closed && s.bond != nil && sent.AckEliciting {
+		packet = wire.AppendPadding(packet, min(s.bond.PadTo()-s.keys.tagSize(), size))
+	}
+	s.emit(now, p, buffer[:len(packet)], &sent, out)
 	return true
 }
 
@@ -90,22 +138,25 @@ func (s *Session) padsOpen() bool {
 }
 
 // sendProbe sends the path's probe, if one is due. It carries nothing, so losing it delays nothing.
-func (s *Session) sendProbe(now time.Duration, buffer []byte, out *datagram.Buffer) bool {
-	probe, size := s.path.ProbeDue(now)
+func (s *Session) sendProbe(now time.Duration, p *sessionPath, buffer []byte, out *datagram.Buffer) bool {
+	probe, size := p.ProbeDue(now)
 	if probe == path.NoProbe {
 		return false
 	}
-	packet := wire.AppendPadding(wire.AppendBare(s.appendHeader(now, buffer), wire.KindPing), size-s.keys.tagSize())
+	packet := wire.AppendPadding(wire.AppendBare(s.appendHeader(now, p, buffer), wire.KindPing), size-s.keys.tagSize())
 	out.EndBatch() // the kernel refuses a whole GSO batch if its first packet is too large
-	s.emit(now, packet, &path.Packet[contents]{AckEliciting: true, Probe: probe}, out)
+	s.emit(now, p, packet, &path.Packet[contents]{AckEliciting: true, Probe: probe}, out)
 	out.EndBatch()
 	return true
 }
 
 // appendHeader starts the next packet. Every Open and Accept goes on with its list of extensions, so
 // that whichever arrives first settles them.
-func (s *Session) appendHeader(now time.Duration, packet []byte) []byte {
-	h := wire.Header{Type: wire.TypeData, Destination: s.remoteID, Source: s.localID, Number: uint32(s.path.NextNumber())}
+func (s *Session) appendHeader(now time.Duration, p *sessionPath, packet []byte) []byte {
+	h := wire.Header{Type: wire.TypeData, Destination: s.remoteID, Source: s.localID, Number: uint32(p.NextNumber())}
+	if b := p.Bonded; b != nil {
+		h.Path, h.Rank = b.ID, b.Rank
+	}
 	switch {
 	case s.keys.Keys != nil:
 		h.Type, h.Phase = wire.TypeSealed, s.keys.Phase()
@@ -119,27 +170,30 @@ func (s *Session) appendHeader(now time.Duration, packet []byte) []byte {
 	return h.Append(packet)
 }
 
-func (s *Session) emit(now time.Duration, packet []byte, sent *path.Packet[contents], out *datagram.Buffer) {
-	packet = s.keys.protect(packet, s.path.NextNumber(), s.shared.SealLater)
+func (s *Session) emit(now time.Duration, p *sessionPath, packet []byte, sent *path.Packet[contents], out *datagram.Buffer) {
+	packet = s.keys.protect(packet, p, s.shared.SealLater)
 	sent.Size = len(packet)
-	ecn := s.path.OnSent(now, sent)
-	out.Add(packet, s.path.Remote(), s.path.Local(), ecn)
+	ecn := p.OnSent(now, sent)
+	if s.bond != nil && sent.AckEliciting {
+		s.bond.OnSent(sent.Size)
+	}
+	out.Add(packet, p.Remote(), p.Local(), ecn)
 }
 
-// sendChallenge sends the challenge that is due to the address that it tests.
-func (s *Session) sendChallenge(now time.Duration) {
-	c := s.path.TakeChallenge(now)
+// sendChallenge sends the challenge that is due on p to the address that it tests.
+func (s *Session) sendChallenge(now time.Duration, p *sessionPath) {
+	c := p.TakeChallenge(now)
 	const roomy = 64 // for a header, the record and a tag
-	packet := wire.AppendToken(s.appendHeader(now, make([]byte, 0, roomy)), wire.KindChallenge, c.Data)
+	packet := wire.AppendToken(s.appendHeader(now, p, make([]byte, 0, roomy)), wire.KindChallenge, c.Data)
 	if len(packet)+s.keys.tagSize() <= c.MaxSize && !s.shared.Outbox.full() {
-		s.sendUnpaced(now, packet, c.To, 1)
+		s.sendUnpaced(now, p, packet, c.To, 1)
 	}
 }
 
-// sendUnpaced queues copies of a packet that is not ack-eliciting, and may go by any route.
-func (s *Session) sendUnpaced(now time.Duration, packet []byte, to path.Route, copies int) {
-	packet = s.keys.protect(packet, s.path.NextNumber(), nil)
-	for range s.path.OnSentUnpaced(now, len(packet), copies) {
+// sendUnpaced queues copies of a packet of p's that is not ack-eliciting, and may go by any route.
+func (s *Session) sendUnpaced(now time.Duration, p *sessionPath, packet []byte, to path.Route, copies int) {
+	packet = s.keys.protect(packet, p, nil)
+	for range p.OnSentUnpaced(now, len(packet), copies) {
 		s.shared.Outbox.add(packet, to)
 	}
 }

@@ -1,7 +1,7 @@
 // Package session is one run of one peer: how it opens and ends, its keys, and its packets.
 //
 // A session hands the records of each packet to its parts, and builds packets from them: a path.Path,
-// a send.Sender, a receive.Receiver and a control.Queue. It knows of no other session. What concerns
+// or a bond.Bond of several, a send.Sender, a receive.Receiver and a control.Queue. It knows of no other session. What concerns
 // others it leaves in its Changes, for package peers.
 package session
 
@@ -13,6 +13,7 @@ import (
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/container/ring"
 	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/control"
 	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/internal/transport/path"
@@ -21,7 +22,6 @@ import (
 	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/internal/transport/stats"
 	"github.com/vrp/vrp/jacobson"
-	"github.com/vrp/vrp/sabulcore"
 	"github.com/vrp/vrp/wire"
 )
 
@@ -45,6 +45,7 @@ type Shared struct {
 	Send    *send.Shared
 	Receive *receive.Shared
 	Outbox  Outbox
+	Links   bond.Links
 	// SealLater, if set, collects the encryption of the packets that AppendPackets builds, for the caller to run.
 	SealLater *[]seal.Job
 
@@ -68,6 +69,7 @@ type Session struct {
 
 	state   State
 	changes Changes
+	tie     tie
 	ending  *Ending // nil while it is live
 
 	localID, remoteID uint64 // connection IDs
@@ -79,7 +81,9 @@ type Session struct {
 	keys              keySchedule
 	liveness          liveness
 
-	path     path.Path[contents]
+	path     sessionPath          // the first
+	bond     *bond.Bond[contents] // nil while that is the only one
+	only     [1]*sessionPath      // lists the first, so that a session with no bond need not allocate a list
 	control  control.Queue
 	sender   send.Sender
 	receiver receive.Receiver
@@ -114,6 +118,7 @@ func (s *Session) Init(now time.Duration, shared *Shared, setup Setup) {
 		s.counts = new(stats.Counts)
 	}
 	s.path = path.New[contents](&shared.Path, s.counts, setup.Route)
+	s.only[0] = &s.path
 	s.control = control.NewQueue(setup.Waker, &shared.Receipts)
 	s.sender = send.NewSender(shared.Send, &s.path, &s.control, s.counts)
 	s.receiver = receive.NewReceiver(shared.Receive, setup.Share, &s.path, &s.control, s.counts)
@@ -139,13 +144,19 @@ type Path interface {
 	Route() path.Route
 	Remote() netip.AddrPort
 	Candidate() (remote netip.AddrPort, sought bool)
-	RTT() *jacobson.Estimator
 	PacketSize() int
-	Pace(now time.Duration) sabulcore.Pace
 }
 
-// Path returns the session's path. Once the session has ended, only its Route is left.
-func (s *Session) Path() Path { return &s.path }
+// Path returns the one by whose address the peer is known. Once the session has ended, only its Route is left.
+func (s *Session) Path() Path { return s.home() }
+
+// RTT returns the round trip of the quickest path.
+func (s *Session) RTT() *jacobson.Estimator {
+	if s.bond == nil {
+		return s.path.RTT()
+	}
+	return s.bond.RTT()
+}
 
 // Sender returns the outgoing frames of a live session.
 func (s *Session) Sender() *send.Sender { return &s.sender }
@@ -175,6 +186,9 @@ func (s *Session) apply(now time.Duration, in input) {
 		if s.extensions.Has(extension.ECN) {
 			s.path.EnableECN()
 		}
+	}
+	if s.state == Established {
+		s.changes |= ChangeEstablished
 	}
 	s.updateGate()
 }

@@ -32,9 +32,11 @@ func (s *Session) RunTimers(now time.Duration) {
 	s.UpdateActivity(now)
 	s.receiver.RunTimers(now)
 	s.sender.RunTimers(now)
-	size := s.path.PacketSize()
-	s.path.DetectLoss(now, (*retransmitter)(s))
-	s.notePacketSize(size)
+	for _, p := range s.paths() {
+		size := p.PacketSize()
+		p.DetectLoss(now, (*retransmitter)(s))
+		s.notePacketSize(p, size)
+	}
 
 	timeout := s.shared.PeerTimeout
 	silent, refusedAt := now >= s.liveness.silentFor(timeout), s.handshake.refusalDeadline()
@@ -43,12 +45,27 @@ func (s *Session) RunTimers(now time.Duration) {
 		s.End(now, s.handshake.refusal)
 	case silent:
 		s.End(now, send.Failure{Cause: send.CauseSilent, Limit: uint64(timeout), NoListener: s.state == Bounced, Keyed: s.shared.Keyed()})
-	case now >= s.probeDeadline():
-		s.path.OnProbeTimeout(now, (*retransmitter)(s))
-	case now >= s.pingDeadline() && !s.Greeting():
-		s.path.Ping()
 	case now >= s.liveness.restDeadline():
 		s.rest()
+	default:
+		for _, p := range s.paths() {
+			s.runProbeTimers(now, p)
+		}
+		if s.bond != nil {
+			s.bond.Review(now, s.sender.Hurried(), evacuator{(*retransmitter)(s)})
+		}
+	}
+}
+
+func (s *Session) runProbeTimers(now time.Duration, p *sessionPath) {
+	switch timedOut := now >= s.probeDeadline(p); {
+	case timedOut && s.bond != nil:
+		p.OnProbeTimeout(now, evacuator{(*retransmitter)(s)})
+	case timedOut:
+		p.OnProbeTimeout(now, (*retransmitter)(s))
+		s.failOver()
+	case now >= s.pingDeadline(p) && !s.Greeting():
+		p.Ping()
 	}
 }
 
@@ -58,26 +75,34 @@ func (s *Session) Deadline() time.Duration {
 		return timer.Never
 	}
 	deadline := min(s.liveness.silentFor(s.shared.PeerTimeout), s.liveness.restDeadline(), s.handshake.refusalDeadline(),
-		s.receiver.Deadline(), s.sender.Deadline(), s.path.LossDeadline())
+		s.receiver.Deadline(), s.sender.Deadline())
 	switch greeting := s.Greeting(); {
 	case greeting && s.liveness.busy():
 		return min(deadline, s.handshake.resendDeadline(s.path.ProbeTimeout()))
-	case greeting || s.path.Limit.Blocked():
+	case greeting:
 		return deadline
+	case s.bond != nil && s.liveness.busy():
+		deadline = min(deadline, s.bond.Deadline())
 	}
-	return min(deadline, s.path.SendDeadline(), s.probeDeadline(), s.pingDeadline())
+	for _, p := range s.paths() {
+		deadline = min(deadline, p.LossDeadline())
+		if !p.Limit.Blocked() && s.linked(p) {
+			deadline = min(deadline, p.SendDeadline(), s.probeDeadline(p), s.pingDeadline(p))
+		}
+	}
+	return deadline
 }
 
-func (s *Session) probeDeadline() time.Duration {
+func (s *Session) probeDeadline(p *sessionPath) time.Duration {
 	if !s.liveness.busy() {
 		return timer.Never
 	}
-	return s.path.ProbeDeadline()
+	return p.ProbeDeadline()
 }
 
 // pingDeadline keeps a question open while frames wait, so that silence means something.
-func (s *Session) pingDeadline() time.Duration {
-	if s.path.InFlight() || s.path.PingDue() {
+func (s *Session) pingDeadline(p *sessionPath) time.Duration {
+	if p.InFlight() || p.PingDue() || !s.asks(p) {
 		return timer.Never
 	}
 	return s.liveness.silentFor(s.shared.PeerTimeout / 8)
@@ -99,7 +124,9 @@ func (s *Session) rest() {
 	if s.keys.Keys != nil {
 		s.keys.Rest()
 	}
-	s.path.Trim()
+	for _, p := range s.paths() {
+		p.Trim()
+	}
 	s.control.Clear()
 	s.sender.Trim()
 	s.receiver.Trim()

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 )
@@ -24,6 +25,7 @@ type base struct {
 	handle handle // conn, unless the socket has been taken from that
 	addr   netip.AddrPort
 	v6Only bool
+	pins   atomic.Pointer[map[netip.Addr]int]
 
 	closeOnce sync.Once
 	closeErr  error
@@ -65,6 +67,16 @@ func newBase(conn net.PacketConn, addr netip.AddrPort, o Options) *base {
 }
 
 func (b *base) Addr() netip.AddrPort { return b.addr }
+
+func (b *base) Pin(pins map[netip.Addr]int) { b.pins.Store(&pins) }
+
+// pinOf returns the index of the interface that local is pinned to, or zero.
+func (b *base) pinOf(local netip.Addr) int {
+	if pins := b.pins.Load(); pins != nil {
+		return (*pins)[local]
+	}
+	return 0
+}
 
 func (b *base) Reaches(peer netip.Addr) bool {
 	local := b.addr.Addr()

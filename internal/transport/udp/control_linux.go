@@ -57,16 +57,17 @@ func appendECN(b []byte, ecn datagram.ECN, classes trafficClasses, is4 bool) []b
 	return appendControl(b, level, kind, data[:])
 }
 
-// appendSource names the address to send from.
-func appendSource(b []byte, local netip.Addr, z *zones) []byte {
+// appendSource names the address to send from, and the interface unless that is zero. Unlike SO_BINDTODEVICE it needs no privilege.
+func appendSource(b []byte, local netip.Addr, index uint32) []byte {
 	if local.Is4() {
 		var info [unix.SizeofInet4Pktinfo]byte // interface, local address, header's destination
+		binary.NativeEndian.PutUint32(info[:], index)
 		*(*[4]byte)(info[4:]) = local.As4()
 		return appendControl(b, unix.IPPROTO_IP, unix.IP_PKTINFO, info[:])
 	}
 	var info [unix.SizeofInet6Pktinfo]byte // address, interface
 	*(*[16]byte)(info[:]) = local.As16()
-	binary.NativeEndian.PutUint32(info[16:], z.index(local.Zone()))
+	binary.NativeEndian.PutUint32(info[16:], index)
 	return appendControl(b, unix.IPPROTO_IPV6, unix.IPV6_PKTINFO, info[:])
 }
 

@@ -21,10 +21,10 @@ func word(n uint32) []byte { return binary.NativeEndian.AppendUint32(nil, n) }
 
 func TestControlEncodingMatchesTheSystems(t *testing.T) {
 	v6 := netip.MustParseAddr("fe80::1%wlan0")
-	assert.Equal(t, unix.PktInfo4(&unix.Inet4Pktinfo{Spec_dst: loopback4.As4()}), appendSource(nil, loopback4, nil))
-	assert.Equal(t, unix.PktInfo6(&unix.Inet6Pktinfo{Addr: v6.As16(), Ifindex: 7}), appendSource(nil, v6, knownZones()))
+	assert.Equal(t, unix.PktInfo4(&unix.Inet4Pktinfo{Spec_dst: loopback4.As4()}), appendSource(nil, loopback4, 0))
+	assert.Equal(t, unix.PktInfo6(&unix.Inet6Pktinfo{Addr: v6.As16(), Ifindex: 7}), appendSource(nil, v6, 7))
 
-	messages, err := unix.ParseSocketControlMessage(appendSource(appendSegment(nil, 1472), loopback4, nil))
+	messages, err := unix.ParseSocketControlMessage(appendSource(appendSegment(nil, 1472), loopback4, 0))
 	require.NoError(t, err)
 	require.Len(t, messages, 2)
 	assert.EqualValues(t, unix.UDP_SEGMENT, messages[0].Header.Type)
@@ -39,7 +39,7 @@ func TestParseControl(t *testing.T) {
 	} {
 		local := netip.MustParseAddr(called)
 		b := appendControl(nil, unix.SOL_SOCKET, unix.SO_TIMESTAMP, make([]byte, 13))
-		b = appendControl(appendSource(b, local, z), unix.IPPROTO_UDP, unix.UDP_GRO, word(1200))
+		b = appendControl(appendSource(b, local, z.index(local.Zone())), unix.IPPROTO_UDP, unix.UDP_GRO, word(1200))
 		want := control{segment: 1200}
 		if usable {
 			want.local = local

@@ -51,7 +51,7 @@ func enableExtensions(fd int, b *base, o Options) (gso, gro bool) {
 	setOption(fd, unix.IPPROTO_IPV6, unix.IPV6_RECVERR, 1)
 	setOption(fd, unix.SOL_SOCKET, unix.SO_RXQ_OVFL, 1)
 	if b.addr.Addr().IsUnspecified() {
-		setOption(fd, unix.IPPROTO_IP, unix.IP_PKTINFO, 1)
+		b.info.Steerable = setOption(fd, unix.IPPROTO_IP, unix.IP_PKTINFO, 1)
 		setOption(fd, unix.IPPROTO_IPV6, unix.IPV6_RECVPKTINFO, 1)
 	}
 	// Each write names its own segment size, so this only asks whether the kernel has the option.

@@ -34,6 +34,11 @@ func mayBlameSource(err error) bool {
 		errors.Is(err, unix.EADDRNOTAVAIL) || errors.Is(err, unix.ENODEV)
 }
 
+// mayChangeSource is false for a pinned address: the system's choice could be a link that was not to be used.
+func (w *writer) mayChangeSource(batch datagram.Batch, err error) bool {
+	return batch.Local.IsValid() && mayBlameSource(err) && w.socket.pinOf(batch.Local) == 0
+}
+
 // salvage sends a message that failed with err in a plainer form, or else counts it as dropped.
 func (w *writer) salvage(batch datagram.Batch, err error) {
 	if batch.Peer.Addr().Zone() != "" {
@@ -42,7 +47,7 @@ func (w *writer) salvage(batch datagram.Batch, err error) {
 	switch {
 	case batch.Segment > 0 && mayBlameGSO(err):
 		w.resendSingly(batch)
-	case batch.Local.IsValid() && mayBlameSource(err):
+	case w.mayChangeSource(batch, err):
 		w.resendFromAnywhere(batch)
 	default:
 		w.socket.countDropped(batch.Count(), batch.Peer, err)
@@ -55,7 +60,7 @@ func (w *writer) resendSingly(batch datagram.Batch) {
 	for rest := batch; len(rest.Data) > 0; {
 		packet, after := split(rest, 1)
 		if err := w.resend(packet); err != nil {
-			if batch.Local.IsValid() && mayBlameSource(err) {
+			if w.mayChangeSource(batch, err) {
 				w.resendFromAnywhere(rest)
 				return
 			}

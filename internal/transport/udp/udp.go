@@ -58,6 +58,9 @@ type Socket interface {
 	// Writers returns up to most writers, and at least one, that may run beside each other. They are
 	// used in place of the Socket's own.
 	Writers(most int) []Writer
+	// Pin has packets from each of these local addresses leave by the interface with that index, or not at all.
+	// It replaces earlier pins, may be called from any goroutine, and does nothing unless the socket is Steerable.
+	Pin(map[netip.Addr]int)
 	// Addr is the address that the socket is bound to.
 	Addr() netip.AddrPort
 	// Reaches reports whether the socket speaks the address's version of IP.
@@ -76,6 +79,8 @@ type Info struct {
 	GSO, GRO bool
 	// ECN tells whether batches carry that field, in both directions.
 	ECN bool
+	// Steerable tells whether each batch can name its local address.
+	Steerable bool
 	// ReadErrors counts failed reads that were passed over, WriteErrors dropped packets.
 	ReadErrors, WriteErrors uint64
 	// LastWriteError is why the latest packet was dropped.

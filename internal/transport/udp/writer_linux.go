@@ -1,6 +1,7 @@
 package udp
 
 import (
+	"cmp"
 	"errors"
 	"net/netip"
 	"sync/atomic"
@@ -88,7 +89,7 @@ func (w *writer) encode(i int, batch datagram.Batch) {
 		control = appendSegment(control, batch.Segment)
 	}
 	if batch.Local.IsValid() {
-		control = appendSource(control, batch.Local, &w.zones)
+		control = appendSource(control, batch.Local, cmp.Or(uint32(w.socket.pinOf(batch.Local)), w.zones.index(batch.Local.Zone())))
 	}
 	if batch.ECN != datagram.NotECT {
 		control = appendECN(control, batch.ECN, w.classes, batch.Peer.Addr().Is4())

@@ -1,0 +1,218 @@
+package bond
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/path"
+)
+
+const (
+	// A path is down after downTimeouts probe timeouts in a row.
+	downTimeouts = 2
+	// It is stuck if its oldest packet is patience overdue, and another is quicker by margin.
+	// A sender with a backlog pays for second copies with goodput, so it waits for longPatience.
+	patience, longPatience, margin = 80 * time.Millisecond, 250 * time.Millisecond, 20 * time.Millisecond
+	// A path that carries nothing is asked for its round trip this often while the session is in use.
+	regularProbe, backupProbe, meteredProbe = 200 * time.Millisecond, time.Second, 5 * time.Second
+	// A new path begins with trialPackets full Pings, which show a slow link for what it is before any data waits on it.
+	trialPackets = 4
+	// unprovenSize leaves the peer, under its amplification limit, room for an Ack and a Challenge.
+	unprovenSize = 100
+	// lookAgain is how soon a path that was passed over, or is overdue, is considered again.
+	lookAgain = 5 * time.Millisecond
+	// shareMemory is the time over which each path's share of the traffic is averaged.
+	shareMemory = 500 * time.Millisecond
+	// A path's delay includes the repairs that all but one packet in a thousand need: about 99% of live frames.
+	rareLoss = 0.001
+)
+
+// A member is a path, and what the bond thinks of it.
+type member[T any] struct {
+	*path.Path[T]
+
+	plan     Plan
+	own      bool // this side wants it, and keeps asking however long it is down
+	unlinked bool // its link has gone
+	dormant  bool // it is the peer's, and was silent for so long that we wait to hear from it
+	peerRank Rank
+	trials   int // full Pings that are still to go
+	state    State
+
+	heardAt, askedAt time.Duration
+	busyUntil        time.Duration // when the link will have carried what it was given
+	sent             float64       // bytes, fading over shareMemory
+
+	// As of the last assessment.
+	conditions   path.Conditions
+	rate         float64 // bits a second
+	repairs      float64
+	delay, queue time.Duration // of a packet sent now, and the part of that which is not the path's own
+	usable       bool
+}
+
+func (m *member[T]) follow(plan Plan) {
+	if m.unlinked || m.Bonded.Rank != uint8(plan.Link.Rank) {
+		m.Ping() // each header tells the peer the rank
+	}
+	m.plan, m.own, m.unlinked, m.dormant = plan, true, false, false
+	m.Bonded.Rank, m.Bonded.Pinned = uint8(plan.Link.Rank), plan.Link.Addr.IsValid()
+}
+
+func (m *member[T]) rank() Rank { return max(m.plan.Link.Rank, m.peerRank) }
+
+// proven reports whether the path is validated, and has answered us.
+func (m *member[T]) proven() bool {
+	return !m.Limit.Applies() && (m.RTT().Smoothed() > 0 || m.Bonded.ID == 0)
+}
+
+func (m *member[T]) up() bool {
+	return !m.unlinked && !m.dormant && m.proven() && m.RTT().Backoffs() < downTimeouts
+}
+
+// estimate works out how long a packet sent now would take. It believes the worst of three witnesses:
+// the last round trip, the packet that is still unanswered, and the time that the link needs for what it was given.
+// So a dead link does not keep its old round trip, and a slow one is still slow after a rest.
+func (m *member[T]) estimate(now time.Duration) {
+	c, rtt := &m.conditions, m.RTT()
+	m.busyUntil = min(m.busyUntil, now+timeFor(c.InFlight, m.rate))
+	waited := now - min(m.OldestSentAt(), now) - path.MaxAckDelay
+	roundTrip := max(rtt.Latest(), waited, c.BaseRTT+max(m.busyUntil, c.HeldUntil, now)-now)
+	repair := scale(c.RepairTime, m.repairs)
+	m.queue = roundTrip - c.BaseRTT
+	m.delay = roundTrip - rtt.Min()/2 + timeFor(c.PacketSize, m.rate) + repair
+}
+
+// repairsNeeded adds a tenth of a loss to those seen, so that a path is not taken for clean before it has been tried.
+func repairsNeeded(seen path.Losses) float64 {
+	loss := min((seen.Lost+0.1)/(seen.Packets+10), 0.5)
+	return max(math.Log(rareLoss)/math.Log(loss)-1, 0)
+}
+
+// overdueAt returns when the oldest packet will have been out for too long.
+func (m *member[T]) overdueAt(hurried bool) time.Duration {
+	c, sentAt := &m.conditions, m.OldestSentAt()
+	switch {
+	case sentAt == timer.Never:
+		return timer.Never
+	case hurried:
+		return sentAt + c.BaseRTT + patience
+	}
+	return sentAt + c.RTT + longPatience
+}
+
+// assess brings every estimate up to date, and decides which paths are usable.
+func (b *Bond[T]) assess(now time.Duration, hurried bool) {
+	fade, total := math.Exp(-float64(now-b.now)/float64(shareMemory)), 0.0
+	b.now, b.lookAt, b.rank = now, timer.Never, math.MaxUint8
+	for _, m := range b.members {
+		m.conditions = m.Conditions()
+		m.rate = max(min(cmp.Or(m.conditions.Usable, m.conditions.Rate), m.conditions.Rate), 1e4)
+		m.repairs = repairsNeeded(m.conditions.Losses)
+		m.estimate(now)
+		m.sent *= fade
+		total += m.sent
+	}
+	slices.SortStableFunc(b.members, func(m, n *member[T]) int { return cmp.Compare(m.delay, n.delay) })
+	var quickest *member[T]
+	for _, m := range b.members {
+		overdueAt := m.overdueAt(hurried)
+		stuck := now >= overdueAt && quickest != nil && quickest.delay+margin < m.delay
+		m.usable, m.Bonded.Share = m.up() && !stuck, (m.sent+1)/(total+1)
+		if m.usable {
+			quickest, b.rank = cmp.Or(quickest, m), min(b.rank, m.rank())
+			b.lookAt = min(b.lookAt, max(overdueAt, now+lookAgain))
+		}
+	}
+	if quickest != nil {
+		return
+	}
+	// With every path down, each may try.
+	for _, m := range b.members {
+		if !m.unlinked && m.proven() {
+			m.usable, b.rank = true, min(b.rank, m.rank())
+		}
+	}
+}
+
+// Review assesses the paths, and hands h the tokens of those that are stuck or down.
+// Hurried says that a second copy is worth more than the room that it takes.
+func (b *Bond[T]) Review(now time.Duration, hurried bool, h path.Handler[T]) {
+	b.assess(now, hurried)
+	for _, m := range b.members {
+		// A path that is down would otherwise remember its probes for ever.
+		givenUp := now-min(m.OldestSentAt(), now) > b.setup.Config.PeerTimeout
+		if !m.usable || givenUp {
+			m.Evacuate(now, h)
+		}
+		if givenUp || m.unlinked && m.InFlight() {
+			m.Trim()
+			m.dormant = !m.own
+		}
+	}
+}
+
+// Deadline returns when Review must next be called, if the session is in use.
+func (b *Bond[T]) Deadline() time.Duration { return b.lookAt }
+
+// Linked reports whether packets may be sent on p.
+func (b *Bond[T]) Linked(p *path.Path[T]) bool { return !b.member(p.ID()).unlinked }
+
+// Asks reports whether p is to be pinged when the session seeks a sign of life.
+func (b *Bond[T]) Asks(p *path.Path[T]) bool { return b.member(p.ID()).asks() }
+
+func (m *member[T]) asks() bool { return !m.unlinked && !m.dormant && !m.Limit.Applies() }
+
+// OnPacket takes an authentic packet on p, with the rank in its header, before p does.
+func (b *Bond[T]) OnPacket(now time.Duration, p *path.Path[T], number uint64, rank Rank) {
+	m := b.member(p.ID())
+	if p.Received.IsNewest(number) {
+		m.peerRank = rank
+	}
+	if m.RTT().Backoffs() >= downTimeouts && now-m.heardAt > regularProbe {
+		m.Ping() // it seems to be back, and its next probe may be a second away
+	}
+	m.heardAt, m.dormant = now, false
+}
+
+// probe keeps the estimates of a path fresh while it carries nothing.
+func (m *member[T]) probe(now time.Duration, busy bool) {
+	spacing := [...]time.Duration{regularProbe, backupProbe, meteredProbe}[min(m.rank(), Metered)]
+	if m.asks() && (m.trials > 0 || busy && !m.InFlight() && now-m.askedAt >= spacing) {
+		m.Ping()
+	}
+}
+
+// PadTo returns the least size of an ack-eliciting packet on the path that is on offer.
+func (b *Bond[T]) PadTo() int {
+	switch m := b.current; {
+	case m.Limit.Applies():
+	case m.trials > 0:
+		return path.BasePacketSize
+	case !m.up():
+		return unprovenSize
+	}
+	return 0
+}
+
+// OnSent takes an ack-eliciting packet that went by the path on offer.
+func (b *Bond[T]) OnSent(size int) {
+	m := b.current
+	m.askedAt, m.sent = b.now, m.sent+float64(size)
+	m.busyUntil = max(m.busyUntil, b.now) + timeFor(size, m.rate)
+	m.conditions.InFlight += size
+	m.estimate(b.now)
+	if m.trials > 0 && !m.Limit.Applies() {
+		m.trials--
+		m.probe(b.now, false)
+	}
+}
+
+func timeFor(bytes int, rate float64) time.Duration {
+	return time.Duration(8 * float64(bytes) / rate * float64(time.Second))
+}
+
+func scale(d time.Duration, by float64) time.Duration { return time.Duration(float64(d) * by) }
