@@ -23,6 +23,9 @@ func causeOf(o *send.Failure, self Identity) error {
 		if o.NoListener {
 			hint = "its host says that nothing listens on that port"
 		}
+		if o.NoLink {
+			hint = "none of the chosen links is up with an address that can reach it"
+		}
 		return fmt.Errorf("%w: no answer for %v; %s", ErrPeerSilent, time.Duration(o.Limit), hint)
 	case send.CauseExpired:
 		if o.Limit > 0 {

@@ -1,6 +1,9 @@
 package sabulcore
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 // fixedSlack is how late acknowledgements may be, beyond a round trip, before a fixed rate stalls.
 const fixedSlack = 100 * time.Millisecond
@@ -31,11 +34,11 @@ func (c *fixedRate) Pace(time.Duration) Pace {
 
 type cappedRate struct {
 	Controller
-	limit float64
+	limit, share float64
 }
 
 // Capped returns c with its Rate and Usable held to at most bitsPerSecond. Nil is [Adaptive].
-// Each peer has its own controller, so the cap is for each peer.
+// Each peer has its own controller, so the cap is for each peer. Several paths to one peer divide it by [Feedback].Share.
 //
 // Zero sets no cap. Any other rate below [MinRate] counts as MinRate, and so does NaN.
 //
@@ -48,12 +51,17 @@ func Capped(c Controller, bitsPerSecond float64) Controller {
 	if bitsPerSecond == 0 {
 		return c
 	}
-	return &cappedRate{c, paceableRate(bitsPerSecond)}
+	return &cappedRate{c, paceableRate(bitsPerSecond), 1}
+}
+
+func (c *cappedRate) Observe(f Feedback) {
+	c.share = cmp.Or(f.Share, 1)
+	c.Controller.Observe(f)
 }
 
 func (c *cappedRate) Pace(now time.Duration) Pace {
-	pace := c.Controller.Pace(now)
-	pace.Rate, pace.Usable = min(pace.Rate, c.limit), min(pace.Usable, c.limit)
+	pace, limit := c.Controller.Pace(now), max(c.limit*c.share, MinRate)
+	pace.Rate, pace.Usable = min(pace.Rate, limit), min(pace.Usable, limit)
 	return pace
 }
 

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -50,8 +51,11 @@ func (f *networkFlags) check() error {
 }
 
 func (f *networkFlags) checkVia() error {
-	if len(f.via) == 0 {
+	if f.via == nil {
 		return nil
+	}
+	if len(f.via) == 0 { // as from a variable that is not set
+		return errors.New("--via is empty")
 	}
 	links, err := via.Find(f.via)
 	if err != nil {

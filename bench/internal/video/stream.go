@@ -78,7 +78,11 @@ func (s Stream) Send(ctx context.Context, run *harness.Run) (_ harness.Metrics, 
 	to, stop := run.Peers[0], func() {}
 	if s.Gateways {
 		to = loopback(inputPort)
-		stop, err = startGateway(ctx, "--latency", s.Latency.String(), "--via="+s.Via, "udp://"+to.String(), "vrp://"+run.Peers[0].String())
+		arguments := []string{"--latency", s.Latency.String(), "udp://" + to.String(), "vrp://" + run.Peers[0].String()}
+		if s.Via != "" {
+			arguments = append(arguments, "--via", s.Via)
+		}
+		stop, err = startGateway(ctx, arguments...)
 		if err != nil {
 			return nil, err
 		}

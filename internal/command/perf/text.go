@@ -83,7 +83,8 @@ func (t Text) Summary(peer roster.Peer, plan Plan, flows []Report) {
 	row("Round trip", "%s", units.Delay(r.RTT))
 	row("Packets lost", "%s (%d of %d)", units.Share(r.PacketLoss()), r.PacketsLost, r.PacketsLost+r.PacketsAcked)
 	for _, p := range r.Paths {
-		row(fmt.Sprint("Path ", p.ID), "%v, %s %v to %v; rtt %s; sent %s, received %s; lost %d of %d packets", p.State, p.Interface, p.Local, p.Remote,
+		from := strings.TrimSpace(fmt.Sprint(p.Interface, " ", p.Local))
+		row(fmt.Sprint("Path ", p.ID), "%v, %s to %v; rtt %s; sent %s, received %s; lost %d of %d packets", p.State, from, p.Remote,
 			units.Delay(p.RTT), units.Size(p.BytesOut), units.Size(p.BytesIn), p.PacketsLost, p.PacketsOut)
 	}
 	if plan.Tolerance.MaxLoss > 0 {

@@ -22,6 +22,9 @@ const (
 
 // A Bond holds the paths of a session that has more than one. Their packets carry tokens of type T.
 type Bond[T any] struct {
+	// DoubtedAt is the session's: an Ack of a later packet shows that the peer has not been replaced.
+	DoubtedAt time.Duration
+
 	setup   Setup
 	members []*member[T] // the quickest first, as of the last assessment
 	paths   []*path.Path[T]
@@ -37,6 +40,7 @@ type Bond[T any] struct {
 type Setup struct {
 	Config *path.Config
 	Counts *stats.Counts
+	Links  *Links
 	// Odd says that this side opens the paths with odd IDs.
 	Odd bool
 	ECN bool
@@ -52,7 +56,7 @@ func New[T any](now time.Duration, setup Setup, first *path.Path[T]) *Bond[T] {
 	if first.Conditions().Usable == 0 {
 		m.trials = trialPackets
 	}
-	b := &Bond[T]{setup: setup, members: []*member[T]{m}, paths: []*path.Path[T]{first}, home: m, now: now}
+	b := &Bond[T]{DoubtedAt: now, setup: setup, members: []*member[T]{m}, paths: []*path.Path[T]{first}, home: m, now: now}
 	b.assess(now, false)
 	return b
 }
@@ -132,7 +136,7 @@ func (p Plan) Covers(route path.Route) bool {
 
 // Follow opens and suspends this side's paths so that they match plans, as far as there are IDs.
 // FirstOnLink says that the first path is this side's too, even if no plan covers it any more.
-func (b *Bond[T]) Follow(plans []Plan, firstOnLink bool) {
+func (b *Bond[T]) Follow(now time.Duration, plans []Plan, firstOnLink bool) {
 	plans = slices.Clone(plans)
 	for _, m := range b.members {
 		first := m.Bonded.ID == 0
@@ -149,6 +153,7 @@ func (b *Bond[T]) Follow(plans []Plan, firstOnLink bool) {
 	for _, plan := range plans {
 		if m := b.open(path.Route{Remote: plan.Remote, Local: plan.Link.Addr}); m != nil {
 			m.follow(plan)
+			m.openedAt, m.unconfirmed = now, true
 		}
 	}
 }

@@ -3,6 +3,7 @@ package bond_test
 import (
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -57,7 +58,7 @@ func TestLinksThatComeAndGoLeaveOnePeerAndRepeatNoNonce(t *testing.T) {
 func TestACallGoesOverWhicheverLinkWorks(t *testing.T) {
 	for name, released := range map[string]bool{"new": false, "released": true} {
 		overSeeds(t, name, 2, func(t *testing.T, seed uint64) {
-			f := fieldOf(seed, released, link(10, 30*ms, 0), link(10, 30*ms, 0), link(10, 30*ms, 0))
+			f := fieldOf(seed, released, nil, link(10, 30*ms, 0), link(10, 30*ms, 0), link(10, 30*ms, 0))
 			f.Run(time.Second)
 			f.Modems[0].Dead, f.Modems[1].Dead = true, true
 			posted := f.Post(f.Server.Addr, frame.Frame{Data: []byte("hello")})
@@ -69,7 +70,7 @@ func TestACallGoesOverWhicheverLinkWorks(t *testing.T) {
 
 func TestAReleasedPeerGetsOnePathThatFailsOver(t *testing.T) {
 	overSeeds(t, "", 2, func(t *testing.T, seed uint64) {
-		f := fieldOf(seed, true, link(10, 30*ms, 0), link(10, 50*ms, 0))
+		f := fieldOf(seed, true, nil, link(10, 30*ms, 0), link(10, 50*ms, 0))
 		f.call()
 		stream := video(f.Host, f.Server, frame.Frame{}, 15)
 		f.Run(5 * time.Second)
@@ -82,6 +83,81 @@ func TestAReleasedPeerGetsOnePathThatFailsOver(t *testing.T) {
 		assertAllWithin(t, stream, time.Second)
 		assert.Len(t, f.states(), 1)
 		assert.Zero(t, f.Server.Core.Totals().PacketsRejected)
+	})
+}
+
+func TestAReleasedPeerIsBroughtBackFromAMeteredLink(t *testing.T) {
+	overSeeds(t, "", 4, func(t *testing.T, seed uint64) {
+		f := fieldOf(seed, true, nil, link(5, 40*ms, 0))
+		metered := f.plug(link(5, 40*ms, 0), bond.Metered)
+		sender, receiver := f.ends(seed % 2)
+		stream := video(sender, receiver, frame.Frame{}, 30)
+		f.Run(2 * time.Second)
+		f.Modems[0].Dead = true
+		f.Run(10 * time.Second)
+		f.Modems[0].Dead = false
+		f.Run(3 * time.Second)
+		before := bytesOver(metered)
+		f.Run(17 * time.Second)
+		assert.Equal(t, before, bytesOver(metered))
+		assertAllWithin(t, stream, 2*time.Second)
+		assert.Less(t, slices.Max(stream.Delays[8*30:]), 300*ms, "trying the dead link disturbs nothing")
+	})
+}
+
+func TestAListenerAnswersFromTheAddressThatWasCalled(t *testing.T) {
+	for name, released := range map[string]bool{"new": false, "released": true} {
+		overSeeds(t, name, 2, func(t *testing.T, seed uint64) {
+			f := fieldOf(seed, released, nil, link(10, 30*ms, 0))
+			metered := f.plug(link(10, 30*ms, 0), bond.Metered)
+			f.Run(time.Second)
+			called := netip.AddrPortFrom(metered.Addr, f.Addr.Port())
+			f.Server.Post(called, frame.Frame{Data: []byte("hello")})
+			f.Run(time.Second)
+			stream := video(f.Host, f.Server, frame.Frame{}, 5)
+			metered.Dead = true
+			f.Run(2 * time.Second)
+			metered.Dead = false
+			f.Run(8 * time.Second)
+			assert.Len(t, stream.Delays, stream.Sent)
+			assert.Equal(t, []netip.AddrPort{called}, f.Server.Core.Peers())
+		})
+	}
+}
+
+func TestAMarkHoldsOnAPathThatThePeerOpens(t *testing.T) {
+	overSeeds(t, "", 4, func(t *testing.T, seed uint64) {
+		f := newField(seed, link(10, 30*ms, 0))
+		metered := f.plug(link(10, 30*ms, 0), bond.Metered)
+		sender, receiver := f.ends(seed)
+		require.NoError(t, f.Server.Core.AddAddress(f.Server.Clock(), f.Addr, netip.AddrPortFrom(metered.Addr, f.Addr.Port())))
+		f.Server.Touch()
+		f.Run(time.Second)
+		sim.Bulk(sender, receiver, 10_000)
+		f.Run(5 * time.Second)
+		assert.Len(t, f.states(), 3)
+		assert.Less(t, bytesOver(metered), int64(30_000))
+	})
+}
+
+func TestAnIdleSideKeepsTryingALinkThatIsNotReady(t *testing.T) {
+	overSeeds(t, "", 4, func(t *testing.T, seed uint64) {
+		f := newField(seed, link(5, 40*ms, 0))
+		f.call()
+		f.Run(5 * time.Second)
+		f.Unplug(f.Modems[0])
+		m := f.plug(link(5, 40*ms, 0), bond.Regular)
+		m.Dead = true
+		f.Run(3 * time.Second)
+		m.Dead = false
+		f.Run(time.Second)
+		posted := f.Server.Post(f.Addr, frame.Frame{Data: []byte("hello")})
+		f.Run(time.Second)
+		assert.True(t, posted.Delivered())
+		f.Run(10 * time.Second)
+		before := bytesOver(m)
+		f.Run(time.Minute)
+		assert.Equal(t, before, bytesOver(m), "and then it rests")
 	})
 }
 
@@ -196,11 +272,11 @@ func TestThePromiseHoldsWhateverTheLinksDo(t *testing.T) {
 		plug()
 		f.OnMessage, f.Server.OnMessage = referee.Read, referee.Read
 		f.call()
-		post := func(from *sim.Host, to netip.AddrPort) *sim.Watched {
+		post := func(from *sim.Host, to netip.AddrPort) {
 			like := frame.Frame{Latency: time.Duration(random.IntN(3)*random.IntN(200)) * ms, Ordered: random.IntN(4) == 0 && from == f.Host}
 			like.Tolerance.MaxLoss, like.Lifetime = 0.3*float64(random.IntN(2)), time.Duration(random.IntN(2))*time.Second
 			like.Ordered = like.Ordered && seed%3 != 0 // order starts again with a restart
-			return referee.Post(from, to, 1+random.IntN(1<<random.IntN(17)), like)
+			referee.Post(from, to, 1+random.IntN(1<<random.IntN(17)), like)
 		}
 		for range 300 {
 			f.Run(time.Duration(random.IntN(150)) * ms)

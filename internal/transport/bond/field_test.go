@@ -2,6 +2,7 @@ package bond_test
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 	"testing"
 	"time"
@@ -14,6 +15,7 @@ import (
 	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/internal/transport/peers"
+	"github.com/vrp/vrp/sabulcore"
 )
 
 const ms = time.Millisecond
@@ -32,11 +34,14 @@ type field struct {
 }
 
 // newField is keyed for odd seeds.
-func newField(seed uint64, shapes ...netsim.Shape) *field { return fieldOf(seed, false, shapes...) }
+func newField(seed uint64, shapes ...netsim.Shape) *field {
+	return fieldOf(seed, false, nil, shapes...)
+}
 
-func fieldOf(seed uint64, released bool, shapes ...netsim.Shape) *field {
+func fieldOf(seed uint64, released bool, controller func(netip.AddrPort) sabulcore.Controller, shapes ...netsim.Shape) *field {
 	f := &field{World: sim.NewWorld(seed)}
 	config := core.Config{Start: time.Duration(seed) * 370 * ms, Report: func(e peers.Event) { f.events = append(f.events, e) }}
+	config.Controller = controller
 	if seed%2 == 1 {
 		config.Key = key
 	}

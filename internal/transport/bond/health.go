@@ -20,6 +20,9 @@ const (
 	regularProbe, backupProbe, meteredProbe = 200 * time.Millisecond, time.Second, 5 * time.Second
 	// A new path begins with trialPackets full Pings, which show a slow link for what it is before any data waits on it.
 	trialPackets = 4
+	// Until the peer has validated it, it is tried again every reopenEvery for the peer timeout, even if the session
+	// is idle: a modem may get its address before its route. It counts as down after openingTime.
+	reopenEvery, openingTime = 500 * time.Millisecond, 2 * time.Second
 	// unprovenSize leaves the peer, under its amplification limit, room for an Ack and a Challenge.
 	unprovenSize = 100
 	// lookAgain is how soon a path that was passed over, or is overdue, is considered again.
@@ -34,17 +37,18 @@ const (
 type member[T any] struct {
 	*path.Path[T]
 
-	plan     Plan
-	own      bool // this side wants it, and keeps asking however long it is down
-	unlinked bool // its link has gone
-	dormant  bool // it is the peer's, and was silent for so long that we wait to hear from it
-	peerRank Rank
-	trials   int // full Pings that are still to go
-	state    State
+	plan        Plan
+	own         bool // this side wants it, and keeps asking however long it is down
+	unlinked    bool // its link has gone
+	dormant     bool // it is the peer's, and was silent for so long that we wait to hear from it
+	unconfirmed bool // we opened it, and the peer has not shown that it has validated it
+	peerRank    Rank
+	trials      int // full Pings that are still to go
+	state       State
 
-	heardAt, askedAt time.Duration
-	busyUntil        time.Duration // when the link will have carried what it was given
-	sent             float64       // bytes, fading over shareMemory
+	openedAt, heardAt, askedAt, usableAt time.Duration
+	busyUntil                            time.Duration // when the link will have carried what it was given
+	sent                                 float64       // bytes, fading over shareMemory
 
 	// As of the last assessment.
 	conditions   path.Conditions
@@ -59,7 +63,7 @@ func (m *member[T]) follow(plan Plan) {
 		m.Ping() // each header tells the peer the rank
 	}
 	m.plan, m.own, m.unlinked, m.dormant = plan, true, false, false
-	m.Bonded.Rank, m.Bonded.Pinned = uint8(plan.Link.Rank), plan.Link.Addr.IsValid()
+	m.Bonded.Rank, m.Pinned = uint8(plan.Link.Rank), plan.Link.Addr.IsValid()
 }
 
 func (m *member[T]) rank() Rank { return max(m.plan.Link.Rank, m.peerRank) }
@@ -106,35 +110,56 @@ func (m *member[T]) overdueAt(hurried bool) time.Duration {
 
 // assess brings every estimate up to date, and decides which paths are usable.
 func (b *Bond[T]) assess(now time.Duration, hurried bool) {
-	fade, total := math.Exp(-float64(now-b.now)/float64(shareMemory)), 0.0
+	fade := math.Exp(-float64(now-b.now) / float64(shareMemory))
 	b.now, b.lookAt, b.rank = now, timer.Never, math.MaxUint8
 	for _, m := range b.members {
+		if !m.own { // the peer may have opened it to any of our links
+			m.plan.Link = b.setup.Links.At(m.Local())
+			m.Bonded.Rank = uint8(m.plan.Link.Rank)
+		}
 		m.conditions = m.Conditions()
 		m.rate = max(min(cmp.Or(m.conditions.Usable, m.conditions.Rate), m.conditions.Rate), 1e4)
 		m.repairs = repairsNeeded(m.conditions.Losses)
 		m.estimate(now)
 		m.sent *= fade
-		total += m.sent
 	}
 	slices.SortStableFunc(b.members, func(m, n *member[T]) int { return cmp.Compare(m.delay, n.delay) })
 	var quickest *member[T]
 	for _, m := range b.members {
 		overdueAt := m.overdueAt(hurried)
 		stuck := now >= overdueAt && quickest != nil && quickest.delay+margin < m.delay
-		m.usable, m.Bonded.Share = m.up() && !stuck, (m.sent+1)/(total+1)
+		m.usable = m.up() && !stuck
 		if m.usable {
 			quickest, b.rank = cmp.Or(quickest, m), min(b.rank, m.rank())
-			b.lookAt = min(b.lookAt, max(overdueAt, now+lookAgain))
+			b.lookAt, m.usableAt = min(b.lookAt, max(overdueAt, now+lookAgain)), now
 		}
 	}
-	if quickest != nil {
-		return
-	}
-	// With every path down, each may try.
 	for _, m := range b.members {
-		if !m.unlinked && m.proven() {
+		if quickest == nil && !m.unlinked && m.proven() { // with every path down, each may try
 			m.usable, b.rank = true, min(b.rank, m.rank())
 		}
+	}
+	b.divideShares()
+}
+
+// divideShares gives the usable paths shares that add up to one. Each in use has a little more than
+// it has earned, so that it can grow under a cap.
+func (b *Bond[T]) divideShares() {
+	const bonus = 1.0 / 16
+	sent, total := 1.0, 1.0
+	for _, m := range b.members {
+		sent += m.sent
+	}
+	weight := func(m *member[T]) float64 { return m.sent + bonus*sent }
+	for _, m := range b.members {
+		if b.inUse(m) {
+			total += weight(m)
+		} else if m.usable {
+			total += m.sent
+		}
+	}
+	for _, m := range b.members {
+		m.Bonded.Share = min(weight(m)/total, 1)
 	}
 }
 
@@ -155,8 +180,28 @@ func (b *Bond[T]) Review(now time.Duration, hurried bool, h path.Handler[T]) {
 	}
 }
 
-// Deadline returns when Review must next be called, if the session is in use.
-func (b *Bond[T]) Deadline() time.Duration { return b.lookAt }
+// Deadline returns when the session must next have a turn. Busy says that it is in use.
+func (b *Bond[T]) Deadline(busy bool) time.Duration {
+	deadline := timer.Never
+	if busy {
+		deadline = b.lookAt
+	}
+	for _, m := range b.members {
+		deadline = min(deadline, b.reopenAt(m))
+	}
+	return deadline
+}
+
+func (b *Bond[T]) reopenAt(m *member[T]) time.Duration {
+	at := max(m.askedAt, m.openedAt) + reopenEvery
+	if !m.unconfirmed || m.unlinked || at > m.openedAt+b.setup.Config.PeerTimeout {
+		return timer.Never
+	}
+	return at
+}
+
+// OnAsked takes an ack-eliciting packet on p, which the peer sends only once it has validated that.
+func (b *Bond[T]) OnAsked(p *path.Path[T]) { b.member(p.ID()).unconfirmed = false }
 
 // Linked reports whether packets may be sent on p.
 func (b *Bond[T]) Linked(p *path.Path[T]) bool { return !b.member(p.ID()).unlinked }

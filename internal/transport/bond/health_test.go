@@ -116,3 +116,22 @@ func TestABackupTakesWhatLiveFramesNeedBeforeAMeteredLinkDoes(t *testing.T) {
 		assert.Less(t, bytesOver(metered), int64(100_000))
 	})
 }
+
+func TestATransferWaitsOutAShortStallRatherThanPay(t *testing.T) {
+	overSeeds(t, "", 4, func(t *testing.T, seed uint64) {
+		f := newField(seed, link(5, 40*ms, 0))
+		metered := f.plug(link(50, 30*ms, 0), bond.Metered)
+		sender, receiver := f.ends(seed)
+		sim.Bulk(sender, receiver, 64_000)
+		for range 4 {
+			f.Run(3 * time.Second)
+			f.Modems[0].Dead = true
+			f.Run(800 * ms)
+			f.Modems[0].Dead = false
+		}
+		assert.Less(t, bytesOver(metered), int64(30_000))
+		f.Modems[0].Dead = true
+		f.Run(5 * time.Second)
+		assert.Greater(t, bytesOver(metered), int64(1e6))
+	})
+}

@@ -43,6 +43,17 @@ func (l *Links) To(remote netip.Addr) []Link {
 	return links
 }
 
+// RankOf returns the rank of the link with this address. One that is no link is Regular.
+func (l *Links) RankOf(local netip.Addr) Rank { return l.At(local).Rank }
+
+// At returns the link with this address, or the zero value.
+func (l *Links) At(local netip.Addr) Link {
+	if i := Find(l.Up, local); i >= 0 {
+		return l.Up[i]
+	}
+	return Link{}
+}
+
 // Find returns the index of the link with this address, or -1.
 func Find(links []Link, local netip.Addr) int {
 	return slices.IndexFunc(links, func(link Link) bool { return link.Addr == local })

@@ -12,6 +12,8 @@ const (
 	avoidance = 20 * time.Millisecond
 	// leastSlack keeps a frame with little latency from waking a path of higher rank for every burst.
 	leastSlack = 100 * time.Millisecond
+	// longStall is how long a patient backlog waits for a path before it takes one of higher rank.
+	longStall = 3 * time.Second
 )
 
 // A Set holds path IDs.
@@ -26,6 +28,8 @@ type Fragment struct {
 	Unsent, Backlog int
 	// Waited is how long its frame has. Slack is how much later than by the quickest path it may arrive, or timer.Never.
 	Waited, Slack time.Duration
+	// Patient says that it is part of a large backlog, and that no frame has a deadline.
+	Patient bool
 	// Avoid are paths that it would rather not take. To leave those of Keep costs it a round trip.
 	Avoid, Keep Set
 }
@@ -35,6 +39,9 @@ func (b *Bond[T]) BeginTurn(now time.Duration, urgent, hurried, busy bool) {
 	for _, m := range b.members {
 		m.BeginTurn(now, urgent)
 		m.probe(now, busy)
+		if now >= b.reopenAt(m) {
+			m.Ping()
+		}
 	}
 	b.assess(now, hurried)
 }
@@ -83,7 +90,7 @@ func (b *Bond[T]) inUse(m *member[T]) bool { return m.usable && m.rank() <= b.ra
 // (https://doi.org/10.1145/3143361.3143376). So a backlog fills every path, and a slow path delays no frame.
 func (b *Bond[T]) Takes(f Fragment) bool {
 	m := b.current
-	if !m.usable || m.rank() > b.rank && b.sufficeBelow(m.rank(), &f) {
+	if !m.usable || m.rank() > b.rank && b.sufficeBelow(m.rank(), &f) || f.Patient && b.mayResumeBelow(m.rank()) {
 		return false
 	}
 	cost := b.cost(m, &f)
@@ -120,4 +127,14 @@ func (b *Bond[T]) sufficeBelow(rank Rank, f *Fragment) bool {
 		}
 	}
 	return queue+timeFor(f.Unsent+f.Backlog, rate) <= max(f.Slack, leastSlack)
+}
+
+// mayResumeBelow reports whether a path of lower rank has lately been usable.
+func (b *Bond[T]) mayResumeBelow(rank Rank) bool {
+	for _, m := range b.members {
+		if m.rank() < rank && !m.unlinked && m.usableAt > 0 && b.now-m.usableAt < longStall {
+			return true
+		}
+	}
+	return false
 }

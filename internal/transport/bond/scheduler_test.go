@@ -15,6 +15,7 @@ import (
 	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/internal/transport/path"
+	"github.com/vrp/vrp/sabulcore"
 	"github.com/vrp/vrp/tolerance"
 )
 
@@ -132,6 +133,18 @@ func TestRepairsAvoidTheLinkThatLostThem(t *testing.T) {
 		assert.True(t, posted.Delivered())
 		near, far := f.Modems[0].Addr, f.Modems[1].Addr
 		assert.Equal(t, []netip.Addr{near, near, far}, full)
+	})
+}
+
+func TestACapHoldsForAllThePathsTogether(t *testing.T) {
+	overSeeds(t, "", 4, func(t *testing.T, seed uint64) {
+		capped := func(netip.AddrPort) sabulcore.Controller { return sabulcore.Capped(nil, 8e6) }
+		f := fieldOf(seed, false, capped, link(20, 40*ms, 0), link(2, 60*ms, 0), link(20, 80*ms, 0))
+		sender, receiver := f.ends(seed)
+		meter := sim.Bulk(sender, receiver, 10_000)
+		assert.InDelta(t, 7.7, f.goodput(meter, 5*time.Second), 0.4)
+		f.Modems[0].Dead = true
+		assert.InDelta(t, 7.7, f.goodput(meter, 5*time.Second), 0.4)
 	})
 }
 

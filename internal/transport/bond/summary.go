@@ -43,7 +43,7 @@ func (b *Bond[T]) Conditions() path.Conditions {
 		// What a longer path holds beyond the quickest's round trip is no queue.
 		sum.InFlight += max(c.InFlight-int(c.Usable/8*(c.BaseRTT-sum.BaseRTT).Seconds()), 0)
 		sum.Rate, sum.Usable = sum.Rate+c.Rate, sum.Usable+c.Usable
-		if m.Bonded.Share > 0.1 && c.Losses.Rate() > sum.Losses.Rate() {
+		if m.Bonded.Share > 0.15 && c.Losses.Rate() > sum.Losses.Rate() {
 			sum.Losses = c.Losses
 		}
 	}
@@ -68,7 +68,7 @@ func (b *Bond[T]) stateOf(m *member[T]) State {
 		return Standby
 	case m.up():
 		return Active
-	case !m.proven() && !m.unlinked && m.RTT().Backoffs() < downTimeouts:
+	case !m.proven() && !m.unlinked && (!m.own || b.now < m.openedAt+openingTime):
 		return Opening
 	}
 	return Down

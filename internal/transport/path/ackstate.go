@@ -53,10 +53,10 @@ type AckState struct {
 	pairGap  time.Duration
 	ecn      wire.ECNCounts
 
-	owed, owedBytes int           // ack-eliciting packets since the last Ack
+	owed, owedBytes int32         // ack-eliciting packets since the last Ack
 	owedSince       time.Duration // when the first of the most urgent came
 	ackedAt         time.Duration
-	newRanges       int
+	newRanges       int32
 	urgency         Urgency
 	outOfOrder      bool // of the packet just added
 
@@ -146,8 +146,8 @@ func (a *AckState) keepNewest(count int) {
 // OweAck notes that the packet just added was ack-eliciting. The first ever is answered at once,
 // and one that shows a gap or fills one is not left to wait.
 func (a *AckState) OweAck(now time.Duration, size int, urgency Urgency) {
-	a.owed++
-	a.owedBytes += size
+	a.owed = min(a.owed+1, ackBytes)
+	a.owedBytes = min(a.owedBytes+int32(size), ackBytes)
 	if a.ackedAt == 0 {
 		urgency = AckAtOnce
 	} else if a.owedBytes >= BasePacketSize || a.outOfOrder {

@@ -55,7 +55,7 @@ func (p *Path[T]) OnPacket(now time.Duration, from *Route, number uint64, size i
 	case unvalidated:
 	case *from == p.route, number < p.Received.end: // an overtaken packet may have left an address that is now dead
 		return false
-	case from.Remote == p.route.Remote && p.Bonded != nil && p.Bonded.Pinned:
+	case from.Remote == p.route.Remote && p.Pinned:
 		return false
 	case from.Remote == p.route.Remote:
 		moved := p.route.Local.IsValid() && from.Local.IsValid()
@@ -159,11 +159,11 @@ func (p *Path[T]) OnResponse(data uint64) (moved bool) {
 // MoveTo sends all further packets by a route that has been validated. Packet numbers run on.
 func (p *Path[T]) MoveTo(route Route) {
 	newHost := route.Remote.Addr() != p.route.Remote.Addr() // a new port alone is most likely a NAT's doing
-	if b := p.Bonded; b != nil {
+	if p.Bonded != nil {
 		p.Limit.Lift()
-		if b.Pinned {
-			route.Local = p.route.Local
-		}
+	}
+	if p.Pinned {
+		route.Local = p.route.Local
 	}
 	p.route, p.migration.candidate, p.pingDue = route, nil, true
 	if newHost {

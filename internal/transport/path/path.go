@@ -56,7 +56,10 @@ type Path[T any] struct {
 	ecn       ecnValidator
 	floodLoss uint8 // as the peer's last Ack said
 
-	probes  int // packets that may pass the window and the pacer, after a probe timeout
+	// Pinned keeps the local address, whichever one the peer's packets come to.
+	Pinned bool
+
+	probes  uint8 // packets that may pass the window and the pacer, after a probe timeout
 	pingDue bool
 }
 
@@ -64,8 +67,6 @@ type Path[T any] struct {
 type Bonded struct {
 	// ID and Rank go in each packet's header.
 	ID, Rank uint8
-	// Pinned keeps the local address, whichever one the peer's packets come to.
-	Pinned bool
 	// Share is its part of the session's traffic.
 	Share float64
 	// These are its parts of the session's counts.

@@ -216,7 +216,7 @@ func (p *Path[T]) OnProbeTimeout(now time.Duration, h Handler[T]) {
 	p.known.rtt.BackOff()
 	sent.probeTimerFrom, p.probes, p.pingDue = now, p.probesDue(), true
 	p.migration.onProbeTimeout()
-	p.reportEarly(now, h, p.probes)
+	p.reportEarly(now, h, int(p.probes))
 	p.tellController(now, &sabulcore.Feedback{Timeouts: p.known.rtt.Backoffs()})
 }
 
@@ -236,7 +236,7 @@ func (p *Path[T]) reportEarly(now time.Duration, h Handler[T], wanted int) {
 
 // probesDue is one at first if the pace does not cover more. Where the second is always lost,
 // each timeout would cause the next, and the probes would outrun the controller.
-func (p *Path[T]) probesDue() int {
+func (p *Path[T]) probesDue() uint8 {
 	paced := p.known.congestion.pace.Rate / 8 * p.ProbeTimeout().Seconds()
 	if p.known.rtt.Backoffs() == 1 && paced < 2*ProbesPerTimeout*BasePacketSize {
 		return 1

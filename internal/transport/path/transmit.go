@@ -102,7 +102,7 @@ func (p *Path[T]) OnSent(now time.Duration, packet *Packet[T]) (ecn datagram.ECN
 	case ProbeMTU:
 		p.known.mtu.probing = true
 	case NoProbe:
-		p.probes = max(p.probes-1, 0)
+		p.probes = max(p.probes, 1) - 1
 		p.pingDue = p.probes > 0
 	}
 	p.counts.PacketsOut++

@@ -36,9 +36,11 @@ type Failure struct {
 	Reason wire.Reason
 	// NoListener says that the peer's host reported the port closed.
 	NoListener bool
-	Keyed      bool
-	Limit      uint64
-	Identity   frame.Identity
+	// NoLink says that none of the links that may be used leads to the peer.
+	NoLink   bool
+	Keyed    bool
+	Limit    uint64
+	Identity frame.Identity
 }
 
 // An Outcome is how a frame ended.

@@ -7,6 +7,9 @@ import (
 	"github.com/vrp/vrp/internal/transport/bond"
 )
 
+// largeBacklog tells a transfer from an exchange of messages.
+const largeBacklog = 64 << 10
+
 // A Bond is what a Sender asks of several paths.
 type Bond interface {
 	Path
@@ -18,7 +21,10 @@ type Bond interface {
 }
 
 // SetBond replaces the path by several. While one is on offer, HasData and Fill see only what suits it.
-func (s *Sender) SetBond(paths Bond) { s.path, s.bond = paths, paths }
+func (s *Sender) SetBond(paths Bond) { s.path, s.bond = paths, &bonded{paths} }
+
+// bonded lets a Sender with one path spend only a pointer on it.
+type bonded struct{ Bond }
 
 // Hurried reports whether a frame has a deadline, or else nothing waits that a second copy would hold up.
 func (s *Sender) Hurried() bool { return s.timed > 0 || s.target.waiting == 0 && !s.HasData() }
@@ -77,6 +83,7 @@ func (s *Sender) suitsPath(f *Frame) bool {
 	}
 	age := now - f.postedAt
 	next := bond.Fragment{Unsent: f.cutter.Unsent().Len(), Backlog: f.flow.waiting, Slack: timer.Never}
+	next.Patient = s.timed == 0 && f.flow.bytes > largeBacklog
 	if f.stage == queued {
 		next.Backlog -= len(f.data)
 	}

@@ -41,7 +41,7 @@ const (
 type Sender struct {
 	shared  *Shared
 	path    Path
-	bond    Bond // nil while there is one path
+	bond    *bonded // nil while there is one path
 	control *control.Queue
 	counts  *stats.Counts
 

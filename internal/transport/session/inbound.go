@@ -33,6 +33,8 @@ func (s *Session) OnPacket(now time.Duration, p *Packet) {
 	s.liveness.onPacket(now, asking)
 	if s.bond != nil {
 		s.bond.OnPacket(now, on, number, bond.Rank(p.Header.Rank))
+	} else if s.tie == onLink {
+		s.holdLink(p.From.Local)
 	}
 	challengeDue := on.OnPacket(now, &p.From, number, len(p.Bytes))
 	if challengeDue && s.linked(on) {
@@ -55,6 +57,9 @@ func (s *Session) OnPacket(now time.Duration, p *Packet) {
 		}
 		taken = s.onRecord(now, on, &p.From, record) && taken
 		urgency = max(urgency, s.urgencyOf(record.Kind))
+	}
+	if s.bond != nil && urgency != path.AckNever {
+		s.bond.OnAsked(on)
 	}
 	switch {
 	case taken:

@@ -34,7 +34,6 @@ type liveness struct {
 	answeredAt time.Duration // an Ack of something new, or the start of being busy
 	// verifyFrom is the first packet whose Ack will show that the peer has not been replaced.
 	verifyFrom   uint64
-	verifyAt     time.Duration // the same for the other paths
 	verifying    bool
 	awaitsPacket bool // any will do, as after a keep-alive
 	activity     activity
@@ -92,7 +91,10 @@ func (s *Session) Ping() {
 func (s *Session) Verify(now time.Duration) {
 	// A first flight is not held up: the other is most likely this peer, calling us at the same time.
 	if fresh := s.state.Unanswered() && s.path.RTT().Backoffs() == 0; !fresh {
-		s.liveness.verifying, s.liveness.verifyFrom, s.liveness.verifyAt = true, s.home().NextNumber(), now
+		s.liveness.verifying, s.liveness.verifyFrom = true, s.home().NextNumber()
+		if s.bond != nil {
+			s.bond.DoubtedAt = now
+		}
 		s.updateGate()
 		if s.Greeting() {
 			s.handshake.dueNow = true
@@ -116,7 +118,7 @@ func (s *Session) Follow(now time.Duration, route path.Route) {
 // checkVerified takes an Ack that came on p from remote, while the session is verifying.
 func (s *Session) checkVerified(p *sessionPath, remote netip.AddrPort) {
 	home := s.home()
-	if p == home && !p.AckedElicitingSince(s.liveness.verifyFrom) || p != home && p.AckedSentAt() <= s.liveness.verifyAt {
+	if p == home && !p.AckedElicitingSince(s.liveness.verifyFrom) || p != home && p.AckedSentAt() <= s.bond.DoubtedAt {
 		return
 	}
 	switch candidate, sought := home.Candidate(); {

@@ -32,6 +32,8 @@ func (s *Session) AppendPackets(now time.Duration, out *datagram.Buffer) (more b
 		return s.sendBonded(now, out)
 	case s.tie == linkGone:
 		return false
+	case s.tie == onLink:
+		s.scout(now)
 	}
 	s.path.BeginTurn(now, s.sender.TakeUrgent())
 	_, more = s.sendRun(now, &s.path, out)

@@ -8,22 +8,27 @@ import (
 	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/internal/transport/path"
+	"github.com/vrp/vrp/internal/transport/seal"
+	"github.com/vrp/vrp/wire"
 )
 
 type sessionPath = path.Path[contents]
+
+const scoutEvery = 2 * time.Second
 
 // A tie says how a session's first path depends on the endpoint's links.
 type tie uint8
 
 const (
-	untied tie = iota // the system or the peer chose its local address
+	untied tie = iota // the system chose its local address, or the peer did by calling it
 	onLink
 	linkGone // no link leads to the peer, so a session with no bond sends nothing
 )
 
 func (s *Session) paths() []*sessionPath {
 	if s.bond == nil {
-		return s.only[:]
+		s.shared.onlyPath[0] = &s.path
+		return s.shared.onlyPath[:]
 	}
 	return s.bond.Paths()
 }
@@ -68,7 +73,7 @@ func (s *Session) pingAll() {
 }
 
 func (s *Session) bondSetup() bond.Setup {
-	return bond.Setup{Config: &s.shared.Path, Counts: s.counts, Odd: s.localID > s.remoteID, ECN: s.extensions.Has(extension.ECN)}
+	return bond.Setup{Config: &s.shared.Path, Counts: s.counts, Links: &s.shared.Links, Odd: s.localID > s.remoteID, ECN: s.extensions.Has(extension.ECN)}
 }
 
 func (s *Session) makeBond(now time.Duration) {
@@ -76,7 +81,6 @@ func (s *Session) makeBond(now time.Duration) {
 		s.bond = bond.New(now, s.bondSetup(), &s.path)
 		s.sender.SetBond(s.bond)
 		s.receiver.SetBond(s.bond)
-		s.liveness.verifyAt = now
 	}
 }
 
@@ -92,23 +96,20 @@ func (s *Session) FollowLinks(now time.Duration, further []netip.AddrPort) {
 	if !s.shared.Links.Restricted && len(further) == 0 || !s.state.Live() {
 		return
 	}
-	if s.tie == untied && s.path.Local().IsValid() && bond.Find(s.shared.Links.Up, s.path.Local()) >= 0 {
-		s.tie = onLink
-	}
 	plans := bond.Plans(&s.shared.Links, slices.Concat([]netip.AddrPort{s.home().Remote()}, further)...)
 	if s.state == Established && s.extensions.Has(extension.Multipath) &&
 		slices.ContainsFunc(plans, func(p bond.Plan) bool { return !p.Covers(s.path.Route()) }) {
 		s.makeBond(now)
 	}
 	if s.bond != nil {
-		s.bond.Follow(plans, s.tie != untied)
+		s.bond.Follow(now, plans, s.tie != untied)
 	} else if s.tie != untied {
 		s.chooseLink(false)
 	}
 	s.control.Wake()
 }
 
-// chooseLink keeps the only path of a session on a link that is up, and of the lowest rank.
+// chooseLink keeps the only path of a session on a link that is up.
 // Failed says that its present one does not answer, so that the next gets a turn.
 func (s *Session) chooseLink(failed bool) {
 	links := s.shared.Links.To(s.path.Remote().Addr())
@@ -124,7 +125,7 @@ func (s *Session) chooseLink(failed bool) {
 		return
 	case failed:
 		next = (at + 1) % len(links)
-	case at >= 0 && links[at].Rank == links[0].Rank:
+	case at >= 0:
 		next = at
 	}
 	switch local := links[next].Addr; {
@@ -136,11 +137,35 @@ func (s *Session) chooseLink(failed bool) {
 	}
 }
 
-// failOver is called after each timeout. A session that has been answered gives its link a second chance.
+// failOver is called after each timeout. A session that has been answered gives its link a second chance,
+// and a third if the round trip is not known.
 func (s *Session) failOver() {
-	if s.bond == nil && s.tie == onLink && (s.state.Unanswered() || s.path.RTT().Backoffs() > 1) {
+	rtt := s.path.RTT()
+	if s.bond == nil && s.tie == onLink && (s.state.Unanswered() || rtt.Backoffs() > 2 || rtt.Backoffs() > 1 && rtt.Smoothed() > 0) {
 		s.chooseLink(true)
 	}
+}
+
+// scout tries the links of lower rank than the one that a session with no bond is on, one every scoutEvery.
+// If the packet arrives, the peer challenges that address, and so both sides move to it.
+func (s *Session) scout(now time.Duration) {
+	turn := now / scoutEvery
+	if turn == s.path.LastSentAt()/scoutEvery || s.state != Established || !s.liveness.busy() {
+		return
+	}
+	rank := s.shared.Links.RankOf(s.path.Local())
+	better := slices.DeleteFunc(s.shared.Links.To(s.path.Remote().Addr()), func(l bond.Link) bool { return l.Rank >= rank })
+	if len(better) > 0 {
+		const size = 32 // enough to draw a Challenge
+		packet := wire.AppendPadding(s.appendHeader(now, &s.path, make([]byte, 0, size+seal.TagSize)), size)
+		s.sendUnpaced(now, &s.path, packet, path.Route{Remote: s.path.Remote(), Local: better[int(turn)%len(better)].Addr}, 1)
+	}
+}
+
+// holdLink keeps a session with no bond from following a late packet back to a link of higher rank.
+func (s *Session) holdLink(arrivedAt netip.Addr) {
+	links := &s.shared.Links
+	s.path.Pinned = s.state == Established && (links.RankOf(arrivedAt) > links.RankOf(s.path.Local()) || bond.Find(links.Up, arrivedAt) < 0)
 }
 
 // Paths describes the paths of a live session.
@@ -152,9 +177,7 @@ func (s *Session) Paths(now time.Duration) []bond.Status {
 	status.Bonded = path.Bonded{
 		PacketsOut: c.PacketsOut, PacketsIn: c.PacketsIn, PacketsLost: c.PacketsLost, BytesOut: c.BytesOut, BytesIn: c.BytesIn,
 	}
-	if i := bond.Find(s.shared.Links.Up, s.path.Local()); i >= 0 {
-		status.Link = s.shared.Links.Up[i]
-	}
+	status.Link = s.shared.Links.At(s.path.Local())
 	switch {
 	case s.tie == linkGone || s.path.RTT().Backoffs() > 1:
 		status.State = bond.Down

@@ -54,7 +54,9 @@ type Shared struct {
 	// Rejected counts the packets that were malformed, forged or for no session.
 	Rejected int64
 
-	record wire.Record // scratch
+	// Scratch.
+	record   wire.Record
+	onlyPath [1]*sessionPath
 }
 
 // Keyed reports whether sessions are encrypted.
@@ -83,7 +85,6 @@ type Session struct {
 
 	path     sessionPath          // the first
 	bond     *bond.Bond[contents] // nil while that is the only one
-	only     [1]*sessionPath      // lists the first, so that a session with no bond need not allocate a list
 	control  control.Queue
 	sender   send.Sender
 	receiver receive.Receiver
@@ -118,7 +119,6 @@ func (s *Session) Init(now time.Duration, shared *Shared, setup Setup) {
 		s.counts = new(stats.Counts)
 	}
 	s.path = path.New[contents](&shared.Path, s.counts, setup.Route)
-	s.only[0] = &s.path
 	s.control = control.NewQueue(setup.Waker, &shared.Receipts)
 	s.sender = send.NewSender(shared.Send, &s.path, &s.control, s.counts)
 	s.receiver = receive.NewReceiver(shared.Receive, setup.Share, &s.path, &s.control, s.counts)

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"slices"
 	"time"
 
 	"github.com/vrp/vrp/internal/container/timer"
@@ -44,7 +45,10 @@ func (s *Session) RunTimers(now time.Duration) {
 	case now >= refusedAt || silent && refusedAt != timer.Never:
 		s.End(now, s.handshake.refusal)
 	case silent:
-		s.End(now, send.Failure{Cause: send.CauseSilent, Limit: uint64(timeout), NoListener: s.state == Bounced, Keyed: s.shared.Keyed()})
+		s.End(now, send.Failure{
+			Cause: send.CauseSilent, Limit: uint64(timeout), NoListener: s.state == Bounced, Keyed: s.shared.Keyed(),
+			NoLink: !slices.ContainsFunc(s.paths(), s.linked),
+		})
 	case now >= s.liveness.restDeadline():
 		s.rest()
 	default:
@@ -81,8 +85,8 @@ func (s *Session) Deadline() time.Duration {
 		return min(deadline, s.handshake.resendDeadline(s.path.ProbeTimeout()))
 	case greeting:
 		return deadline
-	case s.bond != nil && s.liveness.busy():
-		deadline = min(deadline, s.bond.Deadline())
+	case s.bond != nil:
+		deadline = min(deadline, s.bond.Deadline(s.liveness.busy()))
 	}
 	for _, p := range s.paths() {
 		deadline = min(deadline, p.LossDeadline())

@@ -85,7 +85,7 @@ func parse(entries []string) (selection, error) {
 }
 
 func parseEntry(text string) (e entry, err error) {
-	name, mark, marked := strings.Cut(text, "=")
+	name, mark, marked := strings.Cut(strings.TrimSpace(text), "=")
 	switch {
 	case mark == "backup":
 		e.rank = bond.Backup
@@ -101,7 +101,7 @@ func parseEntry(text string) (e entry, err error) {
 		e.addr = addr.Unmap()
 	case err == nil:
 		return e, errors.New("no peer can be reached from such an address")
-	case name == "" || notAddrPort == nil || strings.ContainsAny(name, ",/"):
+	case name == "" || notAddrPort == nil || strings.ContainsAny(name, ",/ "):
 		return e, errors.New(`each entry is one interface's name, one IP address with no port, or "all"`)
 	default:
 		e.name = name
