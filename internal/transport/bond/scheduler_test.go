@@ -1,6 +1,7 @@
 package bond_test
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
 	"testing"
@@ -14,7 +15,6 @@ import (
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/core"
-	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/sabulcore"
 	"github.com/vrp/vrp/tolerance"
 )
@@ -119,20 +119,21 @@ func TestRepairsAvoidTheLinkThatLostThem(t *testing.T) {
 	overSeeds(t, "", 4, func(t *testing.T, seed uint64) {
 		f := newField(seed, link(20, 40*ms, 0), link(20, 60*ms, 0))
 		f.call()
-		f.call()
+		video(f.Host, f.Server, frame.Frame{}, 5) // so that the near link is known to be the quicker
+		f.Run(5*time.Second + 200*ms)
 		var full []netip.Addr // where each full packet left from
 		f.Intercept = func(p sim.Packet) bool {
-			if len(p.Bytes) < 1000 || len(p.Bytes) > path.BasePacketSize {
+			if len(p.Bytes) < 900 {
 				return true
 			}
 			full = append(full, p.From.Addr())
 			return len(full) > 1
 		}
-		posted := f.Post(f.Server.Addr, frame.Frame{Data: make([]byte, 3000)})
-		f.Run(time.Second)
+		posted := f.Post(f.Server.Addr, frame.Frame{Data: make([]byte, 1000)})
+		f.Run(300 * ms)
 		assert.True(t, posted.Delivered())
 		near, far := f.Modems[0].Addr, f.Modems[1].Addr
-		assert.Equal(t, []netip.Addr{near, near, far}, full)
+		assert.Equal(t, fmt.Sprint(near, far), fmt.Sprint(full[0], full[1]))
 	})
 }
 
@@ -202,4 +203,19 @@ func TestTwoPathsThroughOneBottleneckCountAsOneSender(t *testing.T) {
 			})
 		}
 	}
+}
+
+// Such a frame prefers to stay on one link, since spreading costs it a round trip.
+func TestATolerantFrameLeavesALinkThatHoldsItUp(t *testing.T) {
+	overSeeds(t, "", 4, func(t *testing.T, seed uint64) {
+		cellular := func(n uint64) netsim.Shape {
+			return netsim.Shape{Trace: netsim.CellularTrace(2.8e6, 30*time.Second, 2*seed+n), Delay: 25 * ms, Queue: 500 * ms}
+		}
+		f := newField(seed, cellular(0), cellular(1))
+		sender, receiver := f.ends(seed % 2)
+		like := frame.Frame{Ordered: true, Latency: 120 * ms, Lifetime: time.Second, Tolerance: tolerance.Tolerance{MaxLoss: 0.25}}
+		stream := video(sender, receiver, like, 25)
+		f.Run(27 * time.Second)
+		assert.Len(t, stream.Delays, stream.Sent)
+	})
 }
