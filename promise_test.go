@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/command/relay"
+	"github.com/vrp/vrp/internal/command/impair"
 	"github.com/vrp/vrp/internal/testbed/netsim"
 	"github.com/vrp/vrp/internal/testbed/oracle"
 	"github.com/vrp/vrp/vrptest"
@@ -34,7 +34,7 @@ func TestRandomFramesKeepThePromiseOverSockets(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			sender, receiver := open(t, "127.0.0.1:0"), open(t, "127.0.0.1:0")
-			path, err := relay.Start(receiver.Addr(), netsim.Shape{
+			path, err := impair.Start(receiver.Addr(), netsim.Shape{
 				Delay: 2 * time.Millisecond, Loss: 0.2, Reorder: 0.1, Duplicate: 0.05,
 			}, 1)
 			require.NoError(t, err)

@@ -15,17 +15,17 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/command/relay"
+	"github.com/vrp/vrp/internal/command/impair"
 	"github.com/vrp/vrp/internal/testbed/netsim"
 )
 
 // roughPath loses, reorders and duplicates packets in both directions.
 var roughPath = netsim.Shape{Delay: 2 * time.Millisecond, Loss: 0.05, Reorder: 0.02, Duplicate: 0.02}
 
-func startRelay(t *testing.T, target netip.AddrPort, shape netsim.Shape) *relay.Relay {
+func startRelay(t *testing.T, target netip.AddrPort, shape netsim.Shape) *impair.Relay {
 	t.Helper()
 	const seed = 1
-	path, err := relay.Start(target, shape, seed)
+	path, err := impair.Start(target, shape, seed)
 	require.NoError(t, err)
 	t.Cleanup(func() { path.Close() })
 	return path

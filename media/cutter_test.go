@@ -157,6 +157,22 @@ func TestGateKeepsAudioAndResumesAtAKeyFrame(t *testing.T) {
 	}
 }
 
+func TestGateKeepsTheClock(t *testing.T) {
+	var (
+		gate  Gate
+		audit tstest.Audit
+	)
+	for i, c := range cutAll(slices.Concat(tstest.Show{Size: 1000}.Pictures(30)...), 1316) {
+		if i == 5 {
+			gate.Interrupt()
+		}
+		audit.Read(0, gate.Filter(c).Data)
+	}
+	assert.Equal(t, []int{0, 1, 2, 3, 4}, tstest.Numbers(audit.Pictures))
+	assert.Equal(t, []int{0, 3, 6, 9, 12, 15, 18, 21, 24, 27}, tstest.Numbers(audit.Clocks))
+	assert.Empty(t, audit.Breaks)
+}
+
 func TestGateGivesUpOnAStreamWithoutKeyFrames(t *testing.T) {
 	var gate Gate
 	gate.Interrupt()

@@ -35,6 +35,28 @@ func ExampleReader() {
 	}
 }
 
+// This sends the same stream, sheds what the path cannot carry, and steers the encoder.
+func ExampleSender() {
+	ctx := context.Background()
+	endpoint, err := vrp.Listen("127.0.0.1:0", nil)
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer endpoint.Close()
+	sender := media.Sender{
+		Endpoint: endpoint,
+		Peer:     netip.MustParseAddrPort("127.0.0.1:9000"),
+		Frame:    vrp.Frame{Tolerance: vrp.Tolerance{MaxLoss: 0.25}, Latency: 40 * time.Millisecond},
+	}
+	reader := media.NewReader(os.Stdin)
+	defer reader.Close()
+	for chunk, err := reader.Next(ctx); err == nil; chunk, err = reader.Next(ctx) {
+		feedback := sender.Send(chunk)
+		log.Printf("encode at %.0f bit/s; key frame: %t", feedback.TargetRate, feedback.KeyFrame)
+	}
+	_ = sender.Flush(ctx)
+}
+
 // This writes what arrives to standard output, for a player.
 func ExampleWriter() {
 	endpoint, err := vrp.Listen("127.0.0.1:9000", nil)

@@ -51,17 +51,51 @@ func TestRealEncoders(t *testing.T) {
 }
 
 func TestKeyFramesAreFoundWithoutTheMuxersFlag(t *testing.T) {
-	for _, encoder := range []string{tstest.H264, tstest.H265} {
+	refresh := "-c:v libx264 -preset veryfast -x264-params keyint=10:scenecut=0:bframes=0:intra-refresh=1"
+	for _, encoder := range []string{tstest.H264, tstest.H264OpenGOP, refresh, tstest.H265, tstest.MPEG2} {
 		stream := tstest.Encode(t, encoder)
-		flagged := cutAll(stream, 1472)
+		flagged, keys := cutAll(stream, 1472), 0
 		for p := range slices.Chunk(stream, PacketSize) {
 			if packet(p).randomAccess() {
 				p[5] &^= 0x40
 			}
 		}
 		for i, c := range cutAll(stream, 1472) {
-			assert.Equal(t, flagged[i].KeyFrame, c.KeyFrame, i)
+			assert.Equal(t, flagged[i].KeyFrame, c.KeyFrame, "%s, picture %d", encoder, i)
+			if c.KeyFrame {
+				keys++
+			}
 		}
+		assert.GreaterOrEqual(t, keys, 2, encoder)
+	}
+}
+
+// The pictures that are left must decode as they did, and ffmpeg must not find a packet corrupt.
+func TestUnusedPicturesCanBeLeftOut(t *testing.T) {
+	for _, encoder := range []string{tstest.H264, tstest.H265, tstest.MPEG2} {
+		stream := tstest.Encode(t, encoder)
+		var (
+			shedder    = shedder{thinning: true}
+			continuity = continuity{disturbed: true}
+			thinned    []byte
+		)
+		for _, c := range cutAll(stream, 1472) {
+			c, afterThinned := shedder.shed(c)
+			if afterThinned {
+				c = continuity.bridge(c)
+			}
+			continuity.follow(c)
+			thinned = append(thinned, c.Data...)
+		}
+		decode := func(stream []byte) (sums []string) {
+			for _, line := range strings.Split(string(tstest.FFmpeg(t, stream, "-v warning -i - -map v -fps_mode passthrough -f framecrc -")), "\n0, ")[1:] {
+				sums = append(sums, strings.TrimSpace(strings.Split(line, ",")[4]))
+			}
+			return sums
+		}
+		left := decode(thinned)
+		assert.Subset(t, decode(stream), left, encoder)
+		assert.InDelta(t, 17, len(left), 7, encoder)
 	}
 }
 

@@ -120,3 +120,46 @@ func TestStreamsMayHaveThePIDsThatDVBKeeps(t *testing.T) {
 func programMap(section []byte) []byte {
 	return tstest.Packets(0x1000, binary.BigEndian.AppendUint32(append([]byte{0}, section...), sectionCRC(section)))
 }
+
+func TestRecoveryPointsAreFoundBehindOtherMessages(t *testing.T) {
+	long := slices.Concat([]byte{5, 0xFF, 45, 0, 0, 3, 1}, bytes.Repeat([]byte{6}, 297)) // 300 bytes, with an escape
+	for name, c := range map[string]struct {
+		messages []byte
+		key      bool
+	}{
+		"first":          {[]byte{6, 1, 0xC4}, true},
+		"after a long":   {append(long, 6, 1, 0xC4), true},
+		"after an empty": {[]byte{1, 0, 6, 1, 0xC4}, true},
+		"none":           {long, false},
+		"type 261":       {[]byte{0xFF, 6, 1, 6}, false},
+	} {
+		for codec, units := range map[codec][2][]byte{h264: {{6}, {0x41}}, h265: {{39 << 1, 1}, {1 << 1, 1}}} {
+			data := tstest.Picture(0, []byte{0, 0, 1}, units[0], c.messages, []byte{0x80, 0, 0, 1}, units[1], []byte{6, 6, 6})
+			v := startPicture(data, nil)
+			for p := range slices.Chunk(data, PacketSize) {
+				v.read(codec, p)
+			}
+			assert.Equal(t, c.key, v.key, "%s, stream type %#x", name, codec)
+		}
+	}
+}
+
+func TestOnlyTheTopLayerOfH265GoesUnused(t *testing.T) {
+	var v *picture
+	for i, c := range []struct {
+		kind, layer byte
+		unused      bool
+	}{{1, 1, false}, {0, 1, true}, {2, 2, true}, {0, 1, false}, {3, 2, false}} {
+		data := tstest.Picture(0, []byte{0, 0, 1, c.kind << 1, c.layer, 0xAA})
+		v = startPicture(data, v)
+		v.read(h265, data)
+		assert.Equal(t, c.unused, v.disposable(), i)
+	}
+}
+
+func TestAPCRLeavesItsPacketAndNothingElseDoes(t *testing.T) {
+	p := withField(discontinuityFlag|randomAccessFlag|pcrFlag|spliceFlag, 1, 2, 3, 4, 5, 6, 9)
+	assert.Equal(t, withField(randomAccessFlag|spliceFlag, 9, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF), p.withoutClock())
+	assert.Equal(t, packet{syncByte, 1, 0, 0x27, 183, discontinuityFlag | pcrFlag, 1, 2, 3, 4, 5, 6, 0xFF}, p.clockOnly(7)[:13])
+	assert.Nil(t, p.withoutClock().clockOnly(7))
+}

@@ -1,8 +1,9 @@
 // Package media carries MPEG transport streams (MPEG-TS) in vrp frames.
 //
-// On the way in, a [Reader] cuts the stream into a [Chunk] for each picture, and [Chunk.Frame] marks
-// what a decoder cannot do without. A file is read as fast as it is asked for, so pace it by
-// Chunk.Time. On the way out, a [Writer] makes a stream of the messages again.
+// A [Reader] cuts the stream into a [Chunk] for each picture. A file is read as fast as it is asked for,
+// so pace it by Chunk.Time. A [Sender] posts the chunks, sheds pictures that the path cannot carry, and
+// tells the encoder what to do. At the far end a [Receiver] or a [Writer] makes a stream of the messages
+// again, and a [Playout] gives it a fixed delay and an even pace.
 //
 // Only the slices of H.264 and H.265 pictures that are not key frames may be lost, and padding.
 // Everything else is critical: tables, PES headers, audio, parameter sets, key frames, clock
@@ -30,11 +31,48 @@ type Chunk struct {
 
 	roles      []role // of each packet
 	picturePID uint16
+	disposable bool // no other picture refers to this one
+	// number counts the stream's pictures up to here, from a random start. It shows a receiver how many it missed.
+	number uint32
 }
 
 // A role says what a packet is to its chunk.
 type role struct {
-	video, expendable bool
+	video, padding, table bool
+	expendable            bool
+}
+
+// packets yields the whole packets of c.
+func (c Chunk) packets(yield func(packet, role) bool) {
+	for start := 0; start+PacketSize <= len(c.Data); start += PacketSize {
+		if !yield(c.Data[start:start+PacketSize], c.role(start)) {
+			return
+		}
+	}
+}
+
+// rewritten returns a copy in which each packet is what edit returns for it, which may be none.
+func (c Chunk) rewritten(edit func(packet, role) packet) Chunk {
+	result := c
+	result.Data, result.roles = nil, nil
+	for p, r := range c.packets {
+		if edited := edit(p, r); edited != nil {
+			r.video = r.video && edited.hasPayload()
+			result.add(edited, r)
+		}
+	}
+	return result
+}
+
+func (c *Chunk) add(p packet, r role) { c.Data, c.roles = append(c.Data, p...), append(c.roles, r) }
+
+func (c Chunk) has(wanted func(packet, role) bool) bool {
+	for p, r := range c.packets {
+		if wanted(p, r) {
+			return true
+		}
+	}
+	return false
 }
 
 // Frame returns the chunk as an Ordered frame that may lose what t allows, but nothing critical.

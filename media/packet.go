@@ -1,6 +1,10 @@
 package media
 
-import "math/bits"
+import (
+	"bytes"
+	"math/bits"
+	"slices"
+)
 
 const (
 	syncByte = 0x47
@@ -24,6 +28,10 @@ func (p packet) scrambled() bool  { return p[3]&0xC0 != 0 }
 func (p packet) hasField() bool   { return p[3]&0x20 != 0 }
 func (p packet) hasPayload() bool { return p[3]&0x10 != 0 }
 
+// The continuity counter of a PID rises by one, modulo 16, with each packet that has a payload.
+func (p packet) counter() byte     { return p[3] & 0x0F }
+func (p packet) setCounter(n byte) { p[3] = p[3]&0xF0 | n&0x0F }
+
 // plausible needs only the header.
 func (p packet) plausible() bool { return p[0] == syncByte && (p.hasField() || p.hasPayload()) }
 
@@ -44,15 +52,16 @@ func (p packet) fieldFlags() byte {
 	return p[5]
 }
 
-// The flags of the adaptation field, below that for a discontinuity.
+// The flags of the adaptation field.
 const (
-	randomAccessFlag = 0x40
-	priorityFlag     = 0x20
-	pcrFlag          = 0x10
-	opcrFlag         = 0x08
-	spliceFlag       = 0x04
-	privateFlag      = 0x02
-	extensionFlag    = 0x01
+	discontinuityFlag = 0x80
+	randomAccessFlag  = 0x40
+	priorityFlag      = 0x20
+	pcrFlag           = 0x10
+	opcrFlag          = 0x08
+	spliceFlag        = 0x04
+	privateFlag       = 0x02
+	extensionFlag     = 0x01
 )
 
 // randomAccess is about the next PES packet to start, in this packet or a later one.
@@ -69,14 +78,52 @@ func (p packet) pcr() (ticks uint64, ok bool) {
 	return uint64(p[6])<<25 | uint64(p[7])<<17 | uint64(p[8])<<9 | uint64(p[9])<<1 | uint64(p[10])>>7, true
 }
 
+// The PCR is the first optional part of the adaptation field.
+const pcrAt, clockSize = 6, 6
+
+func (p packet) hasPCR() bool {
+	_, ok := p.pcr()
+	return ok
+}
+
+// stuffed returns a packet of p's PID that has an empty adaptation field and, at most, a payload of zeros.
+func (p packet) stuffed(payloadSize int, counter byte) packet {
+	header := []byte{syncByte, p[1] & 0x1F, p[2], 0x20 | counter&0x0F, byte(PacketSize - 5 - payloadSize), 0}
+	if payloadSize > 0 {
+		header[3] |= 0x10
+	}
+	return slices.Concat(header, bytes.Repeat([]byte{0xFF}, PacketSize-len(header)-payloadSize), make([]byte, payloadSize))
+}
+
+// clockOnly returns a packet with p's PCR and nothing else, or nil if p has none.
+func (p packet) clockOnly(counter byte) packet {
+	if !p.hasPCR() {
+		return nil
+	}
+	alone := p.stuffed(0, counter)
+	alone[5] = p[5] & (discontinuityFlag | pcrFlag)
+	copy(alone[pcrAt:], p[pcrAt:pcrAt+clockSize])
+	return alone
+}
+
+// withoutClock returns what clockOnly leaves out.
+func (p packet) withoutClock() packet {
+	if !p.hasPCR() {
+		return p
+	}
+	end := min(5+int(p[4]), PacketSize)
+	rest := packet(slices.Concat(p[:pcrAt], p[pcrAt+clockSize:end], bytes.Repeat([]byte{0xFF}, clockSize), p[end:]))
+	rest[5] &^= discontinuityFlag | pcrFlag
+	return rest
+}
+
 // padded reports whether the adaptation field is there to fill the packet, as at the end of a picture.
 func (p packet) padded() bool {
 	flags := p.fieldFlags()
 	if flags == 0 {
 		return p.hasField()
 	}
-	const clockSize = 6
-	end := 6 + clockSize*bits.OnesCount8(flags&(pcrFlag|opcrFlag)) + bits.OnesCount8(flags&spliceFlag)
+	end := pcrAt + clockSize*bits.OnesCount8(flags&(pcrFlag|opcrFlag)) + bits.OnesCount8(flags&spliceFlag)
 	for range bits.OnesCount8(flags & (privateFlag | extensionFlag)) { // each starts with its length
 		end += 1 + int(p[min(end, PacketSize-1)])
 	}
@@ -96,17 +143,23 @@ func (p packet) startsVideo() bool {
 	return p.startsUnit() && !p.scrambled() && len(b) >= 4 && b[0] == 0 && b[1] == 0 && b[2] == 1 && b[3]&0xF0 == 0xE0
 }
 
+// startsUnbounded reports whether a picture starts in p whose header gives no length, so that only the next one ends it.
+func (p packet) startsUnbounded() bool {
+	b := p.payload()
+	return p.startsVideo() && len(b) >= 6 && b[4] == 0 && b[5] == 0
+}
+
 // decodingTime returns the DTS of the PES header that starts in p, or its PTS if the two are the same.
 func (p packet) decodingTime() (ticks uint64, ok bool) {
-	const stampSize = 5
+	const timestampSize = 5
 	b, at := p.payload(), pesFixedSize
 	if !p.startsVideo() || len(b) < at || b[7]&0x80 == 0 {
 		return 0, false
 	}
 	if b[7]&0x40 != 0 {
-		at += stampSize
+		at += timestampSize
 	}
-	if len(b) < at+stampSize {
+	if len(b) < at+timestampSize {
 		return 0, false
 	}
 	b = b[at:]

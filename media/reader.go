@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-// ErrNotTS means that the input is something other than a transport stream of 188-byte packets.
+// ErrNotTS means that the input is something other than a transport stream.
 var ErrNotTS = errors.New("the input is not MPEG-TS")
 
 const (
@@ -57,6 +57,9 @@ func (r *Reader) Close() error {
 	r.stop()
 	return nil
 }
+
+// Skipped counts the bytes so far that were not MPEG-TS.
+func (r *Reader) Skipped() int64 { return r.cutter.Skipped() }
 
 func (r *Reader) read(ctx context.Context, input io.Reader) {
 	defer close(r.input)
@@ -139,7 +142,7 @@ func (r *Reader) take(chunks []Chunk) {
 
 func (r *Reader) checkJunk() error {
 	junk := r.cutter.Skipped() - r.skippedBefore
-	if junk == 0 || r.complained {
+	if junk <= 0 || r.complained {
 		return nil
 	}
 	if r.junkSince.IsZero() {

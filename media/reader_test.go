@@ -94,26 +94,38 @@ func TestStoredInputThatIsNotTS(t *testing.T) {
 	}
 }
 
-// Blu-ray and camcorder files put 4 bytes before each packet, so a packet ends where the input does.
-func TestPacketsOf192BytesAreNotTS(t *testing.T) {
-	var stream []byte
-	for p := range slices.Chunk(tstest.Clip(1, 5000)[0], PacketSize) {
-		stream = append(append(stream, 0, 0, 0, 0), p...)
-	}
-	for _, gap := range []time.Duration{0, 300 * time.Millisecond} {
-		synctest.Test(t, func(t *testing.T) {
-			r := readerOf(t, func(w io.Writer) {
-				for range 5 {
-					_, _ = w.Write(stream)
-					time.Sleep(gap)
+// Blu-ray and camcorder files put 4 bytes before each packet, and DVB equipment 16 after it.
+func TestLongerPacketsComeOutAs188(t *testing.T) {
+	picture := tstest.Clip(1, 5000)[0]
+	for name, c := range map[string]struct{ before, after []byte }{
+		"192":                    {before: []byte{0, 1, 2, 3}},
+		"192 with a sync byte":   {before: []byte{syncByte, 1, 2, 0x33}},
+		"204":                    {after: make([]byte, 16)},
+		"204 full of sync bytes": {after: bytes.Repeat([]byte{syncByte}, 16)},
+	} {
+		var stream []byte
+		for p := range slices.Chunk(picture, PacketSize) {
+			stream = slices.Concat(stream, c.before, p, c.after)
+		}
+		for _, size := range []int{1, 7 * len(stream) * PacketSize / len(picture), 1472, 1 << 16} {
+			synctest.Test(t, func(t *testing.T) {
+				r := readerOf(t, func(w io.Writer) {
+					for _, data := range [][]byte{stream, stream, picture, stream} { // the source changes its mind
+						for piece := range slices.Chunk(data, size) {
+							_, _ = w.Write(piece)
+						}
+						time.Sleep(300 * time.Millisecond)
+					}
+				})
+				var got []byte
+				for chunk, err := r.Next(t.Context()); !errors.Is(err, io.EOF); chunk, err = r.Next(t.Context()) {
+					require.NoError(t, err, name)
+					got = append(got, chunk.Data...)
 				}
+				assert.True(t, bytes.HasPrefix(got, slices.Concat(picture, picture)), "%s in pieces of %d", name, size)
+				assert.InDelta(t, 4*len(picture), len(got), 2*PacketSize, "%s in pieces of %d", name, size)
+				assert.Less(t, r.Skipped(), int64(3*PacketSize))
 			})
-			_, err := r.Next(t.Context())
-			assert.ErrorIs(t, err, ErrNotTS)
-			for !errors.Is(err, io.EOF) {
-				_, err = r.Next(t.Context())
-				assert.Error(t, err)
-			}
-		})
+		}
 	}
 }

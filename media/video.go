@@ -4,11 +4,13 @@ package media
 type codec byte
 
 const (
-	h264 codec = 0x1B
-	h265 codec = 0x24
+	mpeg1 codec = 0x01
+	mpeg2 codec = 0x02
+	h264  codec = 0x1B
+	h265  codec = 0x24
 )
 
-func (c codec) parsed() bool { return c == h264 || c == h265 }
+func (c codec) parsed() bool { return c == mpeg1 || c == mpeg2 || c == h264 || c == h265 }
 
 // A unit is a kind of NAL unit.
 type unit int
@@ -20,8 +22,11 @@ const (
 	filler
 )
 
-// classify reads the first byte of a NAL unit, by table 7-1 of H.264 or of H.265.
+// classify reads the first byte of a NAL unit, by table 7-1 of H.264 or of H.265. No part of MPEG-2 may be lost.
 func (c codec) classify(header byte) unit {
+	if c == mpeg1 || c == mpeg2 {
+		return otherUnit
+	}
 	if c == h264 {
 		switch kind := header & 0x1F; {
 		case kind == 5:
@@ -54,13 +59,20 @@ type picture struct {
 	zeros                  int  // just seen, of what may be the start code 00 00 01
 	unitFollows            bool // a start code has just ended
 	current                unit
+	references             references
 }
 
 // startPicture takes the stream's previous picture, or nil.
 func startPicture(p packet, previous *picture) *picture {
 	// The flag also marks the key frames that no NAL type gives away, such as those of an open GOP.
-	return &picture{key: p.randomAccess() || previous != nil && previous.keyFollows, headerSize: pesFixedSize}
+	v := &picture{key: p.randomAccess(), headerSize: pesFixedSize}
+	if previous != nil {
+		v.key, v.references.topLayer = v.key || previous.keyFollows, previous.references.topLayer
+	}
+	return v
 }
+
+func (v *picture) disposable() bool { return !v.key && !v.scrambled && v.references.disposable() }
 
 // read takes the next packet and reports whether a decoder can get by without its payload.
 func (v *picture) read(c codec, p packet) (expendable bool) {
@@ -78,14 +90,21 @@ func (v *picture) read(c codec, p packet) (expendable bool) {
 			}
 		case v.unitFollows:
 			v.current, v.unitFollows = c.classify(b), false
+			v.references.startUnit(c, b)
 			v.key = v.key || v.current == keySlice
 			expendable = expendable && v.current != otherUnit
-		case b == 0:
-			v.zeros++
 		default:
-			v.unitFollows, v.zeros = b == 1 && v.zeros >= 2, 0
+			if escape := b == 3 && v.zeros >= 2; v.references.expects != nothing && !escape {
+				v.references.read(b)
+			}
+			v.unitFollows = b == 1 && v.zeros >= 2
+			v.zeros++
+			if b != 0 {
+				v.zeros = 0
+			}
 		}
 	}
+	v.key = v.key || v.references.entryPoint
 	// A start code that is cut by the packet's end may belong to a parameter set.
 	return expendable && !v.key && !v.unitFollows && v.zeros == 0
 }

@@ -30,7 +30,7 @@ func TestWhatIsOffered(t *testing.T) {
 		"keygen":             files,
 		"send a":             files,
 		"stream a":           files,
-		"stream a b":         nothing,
+		"stream a b":         files,
 		"serve":              directories,
 		"serve a":            nothing,
 		"get":                nothing,

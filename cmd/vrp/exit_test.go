@@ -68,7 +68,7 @@ func TestWrongCommandLines(t *testing.T) {
 
 		"stream clip.ts":                                 "a SOURCE and a DESTINATION",
 		"stream clip.ts localhost:0":                     "needs udp:// or vrp://",
-		"stream clip.ts srt://localhost:0":               "is not udp://",
+		"stream clip.ts rist://localhost:0":              "is not udp://",
 		"stream clip.ts vrp://localhost":                 "is not HOST:PORT",
 		"stream clip.ts udp://:0":                        "needs a host",
 		"stream udp://127.0.0.1:0?pkt_size=1316 -":       "no options",

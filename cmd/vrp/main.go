@@ -62,7 +62,7 @@ and 130 if Ctrl-C cut the work short.`,
 	root.CompletionOptions.SetDefaultShellCompDirective(cobra.ShellCompDirectiveNoFileComp)
 	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return usageError{err} })
 	root.SetHelpCommand(newHelpCommand())
-	root.AddCommand(newDemoCommand(), newKeygenCommand(), newPerfCommand(), newStreamCommand(),
+	root.AddCommand(newDemoCommand(), newKeygenCommand(), newPerfCommand(), newStreamCommand(), newRelayCommand(),
 		newSendCommand(), newRecvCommand(), newServeCommand(), newGetCommand(), newVersionCommand(), newCompletionCommand())
 	root.InitDefaultHelpCmd()
 	return root

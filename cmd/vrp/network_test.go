@@ -18,7 +18,7 @@ import (
 
 func TestEveryListenerServesMetrics(t *testing.T) {
 	inDirWithFiles(t, nil)
-	for _, line := range []string{"perf listen 127.0.0.1:0", "recv 127.0.0.1:0", "serve top 127.0.0.1:0", "stream vrp://@127.0.0.1:0 -"} {
+	for _, line := range []string{"perf listen 127.0.0.1:0", "recv 127.0.0.1:0", "serve top 127.0.0.1:0", "stream vrp://@127.0.0.1:0 -", "relay 127.0.0.1:0"} {
 		ctx, interrupt := context.WithCancel(t.Context())
 		p := start(ctx, t, line+" --metrics 127.0.0.1:0")
 		at := p.addresses(1)

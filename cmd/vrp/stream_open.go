@@ -1,69 +1,87 @@
 package main
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/command/gateway"
 )
 
-const (
-	// streamSocketBuffer holds the burst in which an encoder writes a large key frame.
-	streamSocketBuffer = 4 << 20
-	// streamFarewell is how long the other gateway gets to collect its last receipts.
-	streamFarewell = 2 * time.Second
-)
+// streamFarewell is how long the other gateway gets to collect its last receipts.
+const streamFarewell = 2 * time.Second
 
-// A streamOpener opens the two sides of vrp stream.
+// A streamOpener opens the sides of vrp stream.
 type streamOpener struct {
 	*network
 	stream *streamFlags
 
-	input     fs.FileInfo // if the source is a file
-	listening []string
+	input      fs.FileInfo // if the source is a file
+	recordings []fs.FileInfo
+	listening  []string
 }
 
-func (o *streamOpener) openBoth() (source gateway.Source, destination gateway.Destination, err error) {
-	from, to := o.stream.from, o.stream.to
-	if err := cmp.Or(o.resolve(&from), o.resolve(&to)); err != nil {
-		return nil, nil, err
+func (o *streamOpener) notice(text string) { printNotice(o.cmd, text) }
+
+func (o *streamOpener) openAll() (source gateway.Source, destinations []gateway.Destination, err error) {
+	sides := append([]streamSide{o.stream.from}, o.stream.to...)
+	for i := range sides {
+		side := &sides[i]
+		if err := o.resolve(side); err != nil {
+			return nil, nil, err
+		}
+		for j, other := range sides[:i] {
+			if side.calls(other) || other.calls(*side) || j > 0 && side.repeats(other) {
+				return nil, nil, usageError{fmt.Errorf("%s and %s are the same address", other.text, side.text)}
+			}
+		}
+		// A key is for vrp://, and would not keep anyone from watching.
+		if i > 0 && side.kind == srtSide && side.open() && !o.flags.insecure {
+			return nil, nil, usageError{fmt.Errorf("%s would let anyone watch; add ?passphrase=WORDS, or allow it with --insecure", side.text)}
+		}
 	}
-	if from.calls(to) || to.calls(from) {
-		return nil, nil, usageError{errors.New("SOURCE and DESTINATION are the same address")}
-	}
-	source, err = o.source(from)
+	source, err = o.source(sides[0])
 	if err != nil {
 		return nil, nil, err
 	}
-	destination, err = o.destination(to)
-	if err != nil {
-		return nil, nil, err
+	for _, side := range sides[1:] {
+		destination, err := o.destination(side)
+		if err != nil {
+			return nil, nil, err
+		}
+		destinations = append(destinations, destination)
 	}
 	err = o.announce(o.listening...)
-	if err == nil && from.kind == udpSide && !from.at.Addr().IsLoopback() {
-		printNotice(o.cmd, "No key protects plain UDP: anyone who can reach that port can feed the stream")
+	if from := sides[0]; err == nil && from.kind == udpSide && from.open() {
+		o.notice("No key protects plain UDP: anyone who can reach that port can feed the stream")
+	} else if err == nil && from.kind == srtSide && from.open() {
+		o.notice("Without a passphrase, anyone who can reach the SRT port can feed the stream")
 	}
-	return source, destination, err
+	return source, destinations, err
 }
 
 func (o *streamOpener) resolve(side *streamSide) (err error) {
-	if side.listens {
-		var local *net.UDPAddr
+	var local *net.UDPAddr
+	switch {
+	case side.listens && side.srt.Passphrase != "":
+		local, err = net.ResolveUDPAddr("udp", side.address)
+	case side.listens:
 		local, err = o.listenAddress(side.address)
-		side.at = local.AddrPort()
-	} else if side.address != "" {
+	case side.address != "":
 		side.target, err = resolvePeer(o.cmd.Context(), side.address)
 		side.at = side.target.first
 	}
+	if side.listens {
+		side.at = netip.AddrPortFrom(local.AddrPort().Addr().Unmap(), local.AddrPort().Port())
+	}
+	side.udp.Addr, side.srt.Addr, side.srt.Listens = side.at, side.at, side.listens
 	return err
 }
 
@@ -74,9 +92,21 @@ func (o *streamOpener) source(side streamSide) (gateway.Source, error) {
 		if err != nil {
 			return nil, err
 		}
-		return gateway.NewReceiver(endpoint, callee, o.stream.once)
+		return gateway.NewReceiver(endpoint, callee, o.stream.once, o.stream.playout)
 	case udpSide:
-		return o.udpSource(side)
+		datagrams, local, err := side.udp.Listen()
+		if err != nil {
+			return nil, err
+		}
+		o.keep(datagrams, side, local.String())
+		return gateway.Input{Name: side.text, Reader: datagrams, Kind: gateway.Datagrams}, nil
+	case srtSide:
+		source, err := side.srt.Source(o.notice)
+		if err != nil {
+			return nil, err
+		}
+		o.keep(source, side, source.Address())
+		return gateway.Input{Name: side.text, Reader: source, Kind: gateway.Datagrams}, nil
 	case standardSide:
 		return o.readerSource("standard input", o.cmd.InOrStdin())
 	}
@@ -104,18 +134,12 @@ func (o *streamOpener) readerSource(name string, reader io.Reader) (gateway.Sour
 	return input, nil
 }
 
-func (o *streamOpener) udpSource(side streamSide) (gateway.Source, error) {
-	if side.at.Addr().IsMulticast() {
-		return nil, usageError{fmt.Errorf("%s is a multicast group, which cannot be a SOURCE; pipe it in through ffmpeg", side.text)}
+// keep has a side closed at the end, and announced if it listens.
+func (o *streamOpener) keep(opened io.Closer, side streamSide, local string) {
+	o.opened = append(o.opened, opened)
+	if side.listens {
+		o.listening = append(o.listening, side.scheme+"://"+local)
 	}
-	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(side.at))
-	if err != nil {
-		return nil, err
-	}
-	o.opened = append(o.opened, conn)
-	_ = conn.SetReadBuffer(streamSocketBuffer) // a smaller one serves all but the largest bursts
-	o.listening = append(o.listening, fmt.Sprintf("udp://%v", conn.LocalAddr()))
-	return gateway.Input{Name: side.text, Reader: conn, Kind: gateway.Datagrams}, nil
 }
 
 func (o *streamOpener) destination(side streamSide) (gateway.Destination, error) {
@@ -127,37 +151,46 @@ func (o *streamOpener) destination(side streamSide) (gateway.Destination, error)
 		}
 		return gateway.NewSender(endpoint, callee, o.stream.terms)
 	case udpSide:
-		return o.udpDestination(side.at)
+		origin, _ := netip.ParseAddrPort(callerAddress(side.at)) // the zero value stands for every interface
+		datagrams, err := side.udp.Dial(origin, o.notice)
+		if err != nil {
+			return nil, err
+		}
+		o.keep(datagrams, side, "")
+		return gateway.Output{Writer: datagrams}, nil
+	case srtSide:
+		sink, err := side.srt.Sink(o.notice)
+		if err != nil {
+			return nil, err
+		}
+		o.keep(sink, side, sink.Address())
+		return gateway.ConnectedOutput{Connector: sink}, nil
 	case standardSide:
 		return gateway.Output{Writer: o.cmd.OutOrStdout()}, nil
 	}
-	if info, err := os.Stat(side.text); err == nil && os.SameFile(info, o.input) {
-		return nil, fmt.Errorf("%s is the SOURCE, and would be overwritten", side.text)
-	}
-	recording, err := gateway.NewRecording(side.text)
-	if err != nil {
-		return nil, err
-	}
-	o.opened = append(o.opened, recording)
-	return recording, nil
+	return o.recording(side.text)
 }
 
-func (o *streamOpener) udpDestination(to netip.AddrPort) (gateway.Destination, error) {
-	origin, _ := netip.ParseAddrPort(callerAddress(to)) // the zero value stands for every interface
-	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(origin))
+func (o *streamOpener) recording(name string) (gateway.Destination, error) {
+	if info, err := os.Stat(name); err == nil && os.SameFile(info, o.input) {
+		return nil, fmt.Errorf("%s is the SOURCE, and would be overwritten", name)
+	} else if err == nil && slices.ContainsFunc(o.recordings, func(other fs.FileInfo) bool { return os.SameFile(info, other) }) {
+		return nil, fmt.Errorf("%s is a DESTINATION twice", name)
+	}
+	recording, err := gateway.NewRecording(name)
 	if err != nil {
 		return nil, err
 	}
-	o.opened = append(o.opened, conn)
-	_ = conn.SetWriteBuffer(streamSocketBuffer)
-	return gateway.UDPOutput{Conn: conn, To: to}, nil
+	info, err := recording.Stat()
+	o.opened, o.recordings = append(o.opened, recording), append(o.recordings, info)
+	return recording, err
 }
 
 // endpoint returns whom to call, or the zero value for a listener.
 func (o *streamOpener) endpoint(side streamSide) (endpoint *vrp.Endpoint, callee gateway.Callee, err error) {
 	if !side.listens {
 		endpoint, err = o.call(side.target)
-		callee.Addr = side.at
+		callee.Addr, callee.Name = side.at, side.name
 		if side.target.several { // the gateway races, since the other may not be up yet
 			callee.Reach = func(ctx context.Context) (netip.AddrPort, error) { return side.target.reach(ctx, endpoint) }
 		}

@@ -39,7 +39,7 @@ func TestStreamFromFFmpegIsByteForByte(t *testing.T) {
 			player, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 			require.NoError(t, err)
 			defer player.Close()
-			require.NoError(t, player.SetReadBuffer(streamSocketBuffer))
+			require.NoError(t, player.SetReadBuffer(4<<20))
 			require.NoError(t, player.SetReadDeadline(time.Now().Add(time.Minute)))
 			played := make(chan []byte, 1)
 			go func() {

@@ -1,8 +1,6 @@
 package suites
 
 import (
-	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/vrp/vrp"
@@ -24,11 +22,7 @@ type twoModems struct{ lab.Links }
 func (twoModems) Open(options lab.Options) (lab.Lab, error) {
 	links := lab.Links{{Delay: 30 * ms, Queue: 500 * ms}, {Delay: 20 * ms, Queue: 500 * ms}}
 	for i, name := range []string{"lte-verizon-short.up", "lte-tmobile-short.up"} {
-		file := ""
-		if folder := os.Getenv(tracesVariable); folder != "" {
-			file = filepath.Join(folder, name)
-		}
-		trace, err := loadTrace(file, 2*options.Seed+uint64(i))
+		trace, err := loadTrace(traceFile(name), 2*options.Seed+uint64(i))
 		if err != nil {
 			return nil, err
 		}
@@ -137,16 +131,9 @@ func (catalog) Coupled() harness.Suite {
 func (catalog) Field() harness.Suite {
 	return harness.Suite{
 		Name: "field", Order: 55, Title: "Video and sound over two LTE uplinks",
-		About: "3 Mbit/s of H.264 and AAC with a key frame each second, through two keyed `vrp stream` gateways, the first with `--via all`. " +
-			"A picture is clean if it, and each since the key frame, came whole within 500 ms. Sound counts if it came within 500 ms.",
-		Columns: []harness.Column{
-			{Metric: video.Clean, Title: "Pictures clean", Unit: "%", Decimals: 1, Chart: true},
-			{Metric: video.Sound, Title: "Sound", Unit: "%", Decimals: 1},
-			{Metric: video.Rate, Title: "Stream", Unit: "Mbit/s", Decimals: 2},
-			{Metric: video.ForwardCost, Title: "Cost", Decimals: 2, LowerIsBetter: true},
-		},
+		About: "Two keyed `vrp stream` gateways, the first with `--via all`. " + aboutBroadcast, Columns: broadcastColumns(),
 		Rows: []harness.Row{{Name: "lte", Title: "Two LTE uplinks", Network: twoModems{}, Time: 55 * time.Second, Contenders: []harness.Contender{{
-			Name: "vrp", Workload: video.Stream{Gateways: true, Latency: liveLatency, WithSound: true, Via: "all"},
+			Name: "vrp", Workload: video.Stream{Carrier: video.Gateways{Latency: liveLatency, Via: "all"}, WithSound: true},
 			Targets: []harness.Target{target(video.Clean, 97), target(video.Sound, 99.5), target(video.ForwardCost, 1.4)},
 		}}}},
 	}

@@ -107,6 +107,14 @@ func (p tracedPath) Open(options lab.Options) (_ lab.Lab, err error) {
 	return p.Path.Open(options)
 }
 
+// traceFile is empty if there is no folder of traces.
+func traceFile(name string) string {
+	if folder := os.Getenv(tracesVariable); folder != "" {
+		return filepath.Join(folder, name)
+	}
+	return ""
+}
+
 // loadTrace makes one up if there is no name.
 func loadTrace(name string, seed uint64) (netsim.Trace, error) {
 	if name == "" {

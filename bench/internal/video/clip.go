@@ -24,11 +24,14 @@ const (
 	// encoder asks for more quality than the rate allows, so that the rate is always filled.
 	encoder = "-c:v libx264 -preset veryfast -tune zerolatency -threads 1 -g 30 -sc_threshold 0 -crf 1 -maxrate 6M -bufsize 400k"
 	// comparison lays the decoded pictures on the source's timeline, repeating one where the next is missing.
-	comparison = "[0:v]settb=1/30,setpts=N[source];[1:v]fps=30:start_time=0[decoded];[source][decoded]psnr"
+	comparison = "[0:v]settb=1/30,setpts=N[source];[1:v]setpts=PTS-%g/TB,fps=30:start_time=0[decoded];[source][decoded]psnr"
 )
 
 // A clip is the source pictures, kept losslessly, and the stream made of them.
-type clip struct{ source, stream product }
+type clip struct {
+	source, stream product
+	origin         time.Duration // the stream's first timestamp
+}
 
 // A product is a file that ffmpeg makes. It is named after its recipe, so it is never stale.
 type product struct {
@@ -46,7 +49,7 @@ func newClip(length time.Duration, sliceSize int) clip {
 	source := newProduct("nut", "-f", "lavfi", "-i", scene, "-frames:v", pictures, "-c:v", "libx264", "-preset", "ultrafast", "-qp", "0", "-f", "nut")
 	// Without a mux delay, timestamps start at zero, as the comparison expects.
 	options := fmt.Sprintf("%s -x264-params slice-max-size=%d -muxdelay 0 -f mpegts", encoder, sliceSize)
-	return clip{source, newProduct("ts", append([]string{"-i", source.path}, strings.Fields(options)...)...)}
+	return clip{source: source, stream: newProduct("ts", append([]string{"-i", source.path}, strings.Fields(options)...)...)}
 }
 
 func (p product) ensure(ctx context.Context) error {
@@ -66,7 +69,7 @@ func (p product) ensure(ctx context.Context) error {
 func (c clip) psnr(ctx context.Context, stream string) (float64, error) {
 	// Concealment differs from run to run if the decoder has threads.
 	log, err := ffmpeg(ctx, "-copyts", "-i", c.source.path, "-threads", "1", "-f", "mpegts", "-i", stream,
-		"-lavfi", comparison, "-max_error_rate", "1", "-f", "null", "-")
+		"-lavfi", fmt.Sprintf(comparison, c.origin.Seconds()), "-max_error_rate", "1", "-f", "null", "-")
 	if err != nil {
 		return 0, err
 	}
@@ -75,6 +78,15 @@ func (c clip) psnr(ctx context.Context, stream string) (float64, error) {
 		return 0, fmt.Errorf("ffmpeg gave no PSNR: %s", tail(log))
 	}
 	return strconv.ParseFloat(figure[1], 64)
+}
+
+func (c clip) psnrOf(ctx context.Context, stream []byte) (float64, error) {
+	path := fmt.Sprintf("%s.received.%d", c.source.path, os.Getpid())
+	defer func() { _ = os.Remove(path) }()
+	if err := os.WriteFile(path, stream, 0o600); err != nil {
+		return 0, err
+	}
+	return c.psnr(ctx, path)
 }
 
 func ffmpeg(ctx context.Context, arguments ...string) (log string, err error) {

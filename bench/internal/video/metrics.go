@@ -20,7 +20,10 @@ const (
 	Whole     = "pictures_whole_percent"
 	// DelayP95 is left out if it falls among the pictures of which nothing came.
 	DelayP95 = "delay_p95_ms"
-	Rate     = "stream_mbit"
+	// Spread is from the delay's 5th percentile to that. Full is the share of datagrams with seven packets.
+	Spread = "delay_spread_ms"
+	Full   = "datagrams_full_percent"
+	Rate   = "stream_mbit"
 	// Costs are IP bytes for each byte fed in.
 	ForwardCost = "forward_cost"
 	TotalCost   = "total_cost"
@@ -55,13 +58,11 @@ func judge(ctx context.Context, c clip, output []datagram) (harness.Metrics, err
 	var received []byte
 	for _, d := range output {
 		received = append(received, d.data...)
+		if len(d.data) == datagramSize {
+			m[Full] += 100 / float64(len(output))
+		}
 	}
-	path := fmt.Sprintf("%s.received.%d", c.stream.path, os.Getpid())
-	defer func() { _ = os.Remove(path) }()
-	if err := os.WriteFile(path, received, 0o600); err != nil {
-		return nil, err
-	}
-	m[PSNR], err = c.psnr(ctx, path)
+	m[PSNR], err = c.psnrOf(ctx, received)
 	if err != nil {
 		return nil, err
 	}
@@ -82,7 +83,7 @@ func (Stream) Derive(m harness.Metrics) {
 	}
 	slices.Sort(delays)
 	if rank := int(math.Ceil(0.95 * float64(pictures))); rank >= 1 && rank <= len(delays) {
-		m[DelayP95] = delays[rank-1]
+		m[DelayP95], m[Spread] = delays[rank-1], delays[rank-1]-delays[pictures-rank]
 	}
 	m[ForwardCost] = m[harness.ForwardBytes] / m[streamBytes]
 	m[TotalCost] = (m[harness.ForwardBytes] + m[harness.BackBytes]) / m[streamBytes]

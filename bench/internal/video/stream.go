@@ -4,11 +4,9 @@ package video
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 	"os"
-	"os/exec"
 	"slices"
 	"time"
 
@@ -30,11 +28,8 @@ const (
 type Stream struct {
 	// SliceSize is the largest slice in bytes. Zero is one slice per picture.
 	SliceSize int
-	// Gateways puts two keyed vrp stream gateways with this Latency in place of bare UDP.
-	Gateways bool
-	Latency  time.Duration
-	// Via is the sending gateway's flag of that name.
-	Via string
+	// Carrier is nil for bare UDP.
+	Carrier Carrier
 	// WithSound plays a lighter clip that has sound, and judges what comes in time rather than its PSNR.
 	WithSound bool
 }
@@ -48,13 +43,16 @@ func (s Stream) clip(length time.Duration) clip {
 
 // Prepare implements harness.Preparer.
 func (s Stream) Prepare(ctx context.Context, length time.Duration) error {
-	if _, err := exec.LookPath("ffmpeg"); err != nil {
-		return fmt.Errorf("%w: ffmpeg is not installed", harness.ErrSkip)
+	return prepare(ctx, s.clip(length), s.Carrier)
+}
+
+func prepare(ctx context.Context, c clip, carrier Carrier) error {
+	if err := need("ffmpeg"); err != nil {
+		return err
 	}
 	if err := makeCacheDir(); err != nil {
 		return err
 	}
-	c := s.clip(length)
 	for _, p := range []product{c.source, c.stream} {
 		if p.path == "" {
 			continue
@@ -63,8 +61,8 @@ func (s Stream) Prepare(ctx context.Context, length time.Duration) error {
 			return err
 		}
 	}
-	if s.Gateways {
-		return buildGateway(ctx)
+	if carrier != nil {
+		return carrier.prepare(ctx)
 	}
 	return nil
 }
@@ -75,19 +73,16 @@ func (s Stream) Send(ctx context.Context, run *harness.Run) (_ harness.Metrics, 
 	if err != nil {
 		return nil, err
 	}
-	to, stop := run.Peers[0], func() {}
-	if s.Gateways {
+	var near *program
+	to := run.Peers[0]
+	if s.Carrier != nil {
 		to = loopback(inputPort)
-		arguments := []string{"--latency", s.Latency.String(), "udp://" + to.String(), "vrp://" + run.Peers[0].String()}
-		if s.Via != "" {
-			arguments = append(arguments, "--via", s.Via)
-		}
-		stop, err = startGateway(ctx, arguments...)
+		near, err = s.Carrier.send(ctx, to, run.Peers[0])
 		if err != nil {
 			return nil, err
 		}
 	}
-	defer stop()
+	defer near.stop()
 	conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(to))
 	if err != nil {
 		return nil, err
@@ -109,35 +104,39 @@ func (s Stream) Send(ctx context.Context, run *harness.Run) (_ harness.Metrics, 
 	}
 	// The gateway must fall silent while the receiver decodes, since the link goes on counting.
 	time.Sleep(time.Until(start.Add(lead + run.Time + drain)))
-	stop()
+	near.stop()
 	<-ctx.Done()
 	return m, nil
 }
 
 // Receive implements harness.Workload.
-func (s Stream) Receive(ctx context.Context, run *harness.Run) (_ harness.Metrics, err error) {
+func (s Stream) Receive(ctx context.Context, run *harness.Run) (harness.Metrics, error) {
+	output, err := listen(ctx, run, s.Carrier, lead+run.Time+drain)
+	if err != nil {
+		return nil, err
+	}
+	return judge(ctx, s.clip(run.Time), output)
+}
+
+// listen begins the run, and returns what a player gets in so long.
+func listen(ctx context.Context, run *harness.Run, carrier Carrier, length time.Duration) (_ []datagram, err error) {
+	var far *program
 	player := netip.AddrPortFrom(run.Host, inputPort)
-	address, stop := player, func() {}
-	if s.Gateways {
+	address := player
+	if carrier != nil {
 		player, address = loopback(inputPort), netip.AddrPortFrom(run.Host, gatewayPort)
-		stop, err = startGateway(ctx, "vrp://@"+address.String(), "udp://"+player.String())
+		far, err = carrier.receive(ctx, address, player)
 		if err != nil {
 			return nil, err
 		}
 	}
-	defer stop()
+	defer far.stop()
 	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(player))
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = conn.Close() }()
-	start := run.Begin(address)
-	output, err := record(conn, start, lead+run.Time+drain)
-	if err != nil {
-		return nil, err
-	}
-	stop()
-	return judge(ctx, s.clip(run.Time), output)
+	return record(conn, run.Begin(address), length)
 }
 
 func record(conn *net.UDPConn, start time.Time, length time.Duration) (output []datagram, err error) {

@@ -31,3 +31,17 @@ func TestSkipsWithoutFFmpeg(t *testing.T) {
 	t.Setenv("PATH", t.TempDir())
 	assert.ErrorIs(t, Stream{}.Prepare(t.Context(), time.Second), harness.ErrSkip)
 }
+
+func TestALatePictureSpoilsTheRestOfItsGroup(t *testing.T) {
+	var output []datagram
+	for i, late := range []time.Duration{0, 400, 600, 0, 0, 0} {
+		packet := append([]byte{0x47, 0x40, gstreamerVideoPID, 0x30, 1, 0, 0, 0, 1, 0xE0, 0, 0, 0x80, 0x80, 5, 0x21, 0, 1, 0, byte(i)}, make([]byte, 168)...)
+		if i%4 == 0 {
+			packet[5] = 0x40
+		}
+		output = append(output, datagram{packet, time.Second + late*time.Millisecond})
+	}
+	stream, count := cleanPictures(output)
+	assert.Equal(t, 4, count)
+	assert.Equal(t, slices.Concat(output[0].data, output[1].data, output[4].data, output[5].data), stream)
+}

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/command/relay"
+	"github.com/vrp/vrp/internal/command/impair"
 	"github.com/vrp/vrp/internal/testbed/netsim"
 )
 
@@ -32,7 +32,7 @@ func runPass(ctx context.Context, src source, o Options) (*pass, error) {
 		return nil, err
 	}
 	defer receiver.Close()
-	path, err := relay.Start(receiver.Addr(), netsim.Shape{Rate: o.Rate, Delay: o.RTT / 2, Loss: o.Loss}, o.Seed)
+	path, err := impair.Start(receiver.Addr(), netsim.Shape{Rate: o.Rate, Delay: o.RTT / 2, Loss: o.Loss}, o.Seed)
 	if err != nil {
 		return nil, err
 	}

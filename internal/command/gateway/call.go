@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"sync"
+	"time"
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/command/roster"
@@ -14,6 +15,8 @@ import (
 // A Callee is the gateway to call.
 type Callee struct {
 	Addr netip.AddrPort
+	// Name is the stream's, at a relay.
+	Name string
 	// Reach, if set, finds which of a name's addresses answers. Addr serves until one has.
 	Reach func(context.Context) (netip.AddrPort, error)
 }
@@ -22,16 +25,21 @@ func (c Callee) remote() *remote {
 	if !c.Addr.IsValid() {
 		return nil
 	}
-	return &remote{reach: c.Reach, peer: roster.Peer{Addr: c.Addr}}
+	return &remote{reach: c.Reach, name: c.Name, peer: roster.Peer{Addr: c.Addr}}
 }
 
 // A remote is the other gateway. One that we call is the first identity to answer, so that no other
 // can step in by taking its address.
 type remote struct {
 	reach func(context.Context) (netip.AddrPort, error)
+	name  string
 
 	mu   sync.Mutex
 	peer roster.Peer
+	// standing is what it last said of us, if told is set. Once it has accepted us, a refusal may be put right.
+	standing      Standing
+	told, welcome bool
+	unanswered    bool
 }
 
 func (r *remote) get() roster.Peer {
@@ -57,15 +65,50 @@ func (r *remote) confirm(heard roster.Peer) bool {
 	return r.peer == heard
 }
 
+// trouble is why nothing passes, as far as calling shows.
+func (r *remote) trouble() Standing {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.unanswered {
+		return unanswered
+	}
+	return r.standing
+}
+
+// hear takes what the other gateway says of us, and returns what it said before. It fails if calling on is of no use.
+func (r *remote) hear(m *monitor, s Standing) (before Standing, err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	before, r.standing, r.told = r.standing, s, true
+	r.welcome = r.welcome || s == accepted || s == unpublished
+	switch name := m.name(r.peer); {
+	case !r.welcome && (s == forbidden || s == notRelay):
+		return before, fmt.Errorf("%v refuses: %v", name, s)
+	case s != accepted:
+		m.notice("Nothing passes through %v: %v", name, s)
+	case before != accepted:
+		m.notice("The way through %v is open", name)
+	}
+	return before, nil
+}
+
+// note takes the outcome of a call, and reports whether the other gateway has ever told us our standing.
+func (r *remote) note(answered bool) (told bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.unanswered = !answered
+	return r.told
+}
+
 // call sends a control every second until ctx ends, and calls answered for each that arrives.
 // It gives up only if the keys are wrong before any has: later on, the peer may yet be put right.
 func (r *remote) call(ctx context.Context, m *monitor, endpoint *vrp.Endpoint, next func() control, answered func()) error {
-	for connected, ever := false, false; ; {
+	for connected, answers := false, 0; ; {
 		err := r.locate(ctx, m)
 		if err == nil {
 			err = r.send(ctx, endpoint, next())
 		}
-		rest, name := retryPause, m.name(r.get())
+		rest, name, ever, told := retryPause, m.name(r.get()), answers > 0, r.note(err == nil)
 		switch {
 		case ctx.Err() != nil:
 			return ctx.Err()
@@ -74,13 +117,16 @@ func (r *remote) call(ctx context.Context, m *monitor, endpoint *vrp.Endpoint, n
 			if !connected {
 				m.notice("Connected to %v", name)
 			}
-			ever, rest = true, controlInterval
+			if r.name != "" && !told && answers >= 3 {
+				m.notice("%v does not say whether it has the stream %s; is it running 'vrp relay'?", name, r.name)
+			}
+			answers, rest = answers+1, controlInterval
 		case (errors.Is(err, vrp.ErrKey) || errors.Is(err, vrp.ErrIdentity)) && !ever, errors.Is(err, vrp.ErrInvalid), errors.Is(err, vrp.ErrClosed):
 			return fmt.Errorf("calling %v: %w", name, causeOf(err))
 		case errors.Is(err, vrp.ErrExpired), errors.Is(err, vrp.ErrPeerSilent):
 			m.notice("No answer from %v; still calling (check its address, its key and any firewall)", name)
 		case errors.Is(err, vrp.ErrNoChannel):
-			m.notice("%v is not running 'vrp stream'; still calling", name)
+			m.notice("%v is not running 'vrp stream' or 'vrp relay'; still calling", name)
 		default:
 			m.notice("Calling %v again: %v", name, causeOf(err))
 		}
@@ -112,6 +158,7 @@ func (r *remote) locate(ctx context.Context, m *monitor) error {
 
 func (r *remote) send(ctx context.Context, endpoint *vrp.Endpoint, c control) error {
 	peer := r.get()
+	c.name = r.name
 	_, err := endpoint.Send(ctx, peer.Addr, c.frame(peer.Identity))
 	if err == nil {
 		stats, _ := endpoint.PeerStats(peer.Addr)
@@ -126,4 +173,18 @@ func causeOf(err error) error {
 		return failed.Err
 	}
 	return err
+}
+
+// receiveUntil returns no message and no error if none has come by the deadline.
+func receiveUntil(ctx context.Context, inbox *vrp.Channel, deadline time.Time) (*vrp.Message, error) {
+	limited, cancel := context.WithDeadline(ctx, deadline)
+	defer cancel()
+	msg, err := inbox.Receive(limited)
+	switch {
+	case ctx.Err() != nil:
+		return nil, context.Cause(ctx)
+	case errors.Is(err, context.DeadlineExceeded):
+		return nil, nil
+	}
+	return msg, err
 }

@@ -1,5 +1,5 @@
-// Package gateway moves a live MPEG-TS stream from a source to a destination, either of which may
-// be another gateway. See docs/video.md.
+// Package gateway moves a live MPEG-TS stream from a source to its destinations, any of which may
+// be another gateway, and relays named streams between gateways. See docs/video.md.
 package gateway
 
 import (
@@ -7,6 +7,8 @@ import (
 	"context"
 	"errors"
 	"io"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/vrp/vrp/internal/command/roster"
@@ -16,8 +18,6 @@ import (
 const (
 	// DefaultLifetime is how old a chunk may get, unless the path or the latency needs more.
 	DefaultLifetime = time.Second
-	// queueLength is many seconds of chunks, so that their age limits the queue before its length does.
-	queueLength = 4096
 	// stopWait is how long a stuck destination, such as an unread pipe, can delay the end.
 	stopWait = time.Second
 )
@@ -26,9 +26,9 @@ var errFinished = errors.New("the stream is out")
 
 // A Source produces the stream.
 type Source interface {
-	// produce hands chunks to emit until the stream ends. It says whether a gap precedes each.
-	produce(ctx context.Context, m *monitor, emit func(c media.Chunk, afterGap bool)) error
-	// stored says that the source can wait for its destination, and loses nothing by it.
+	// produce hands chunks to emit until the stream ends.
+	produce(ctx context.Context, m *monitor, emit func(media.Chunk)) error
+	// stored says that the source can wait for its destinations, and loses nothing by it.
 	stored() bool
 }
 
@@ -41,82 +41,84 @@ type Destination interface {
 	finish(ctx context.Context, m *monitor) error
 }
 
-// A Gateway joins a source to a destination. It closes neither.
+// A Gateway joins a source to its destinations. It closes none of them.
 type Gateway struct {
-	Source      Source
-	Destination Destination
+	Source       Source
+	Destinations []Destination
 	// Patience is how long a chunk of a live source may wait for a slow destination.
 	Patience time.Duration
-	// Status is called once a second, and Notice when there is news. Both run on Run's goroutine.
-	Status func(Status)
-	Notice func(text string)
+	// Playout, if set, is the fixed delay before each destination that is not another gateway.
+	Playout time.Duration
+	// Status is called at each Interval, or each second, Notice when there is news, and KeyFrame when the
+	// encoder should make one. All run on Run's goroutine.
+	Interval time.Duration
+	Status   func(Status)
+	Notice   func(text string)
+	KeyFrame func()
 	// Roster names the other gateways. It is nil without identities.
 	Roster *roster.Roster
 }
 
-type queued struct {
-	chunk    media.Chunk
-	at       time.Time
-	afterGap bool
-}
-
-// Run returns nil when the source has ended and the stream is out.
+// Run returns nil when the source has ended and the stream is out. A destination that fails
+// leaves the others running, and its error is returned at the end.
 func (g Gateway) Run(ctx context.Context) error {
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
-	m, queue := newMonitor(g.Roster), make(chan queued, queueLength)
-	waiting, ready := context.WithCancel(ctx)
-	defer ready()
+	m, outlets := newMonitor(g.Roster), make([]*outlet, len(g.Destinations))
+	var (
+		sourceErr, outletErr atomic.Pointer[error]
+		working              atomic.Int64
+		drains               sync.WaitGroup
+	)
+	working.Store(int64(len(outlets)))
+	for i, destination := range g.Destinations {
+		outlets[i] = g.newOutlet(ctx, destination)
+	}
+	for _, o := range outlets {
+		drains.Go(func() {
+			err := o.run(m)
+			if err != nil && ctx.Err() == nil {
+				outletErr.CompareAndSwap(nil, &err)
+			}
+			if working.Add(-1) == 0 {
+				stop(*cmp.Or(sourceErr.Load(), outletErr.Load(), &errFinished))
+			} else if err != nil && ctx.Err() == nil {
+				m.notice("A destination has failed, and the others go on: %v", err)
+			}
+		})
+	}
 	go func() {
-		if err := g.Destination.attend(ctx, m, ready); err != nil {
-			stop(err)
+		err := g.fill(ctx, m, outlets)
+		if err != nil {
+			sourceErr.Store(&err)
 		}
-	}()
-	var sourceErr error
-	go func() {
-		defer close(queue)
-		if g.Source.stored() {
-			<-waiting.Done()
+		for _, o := range outlets {
+			o.end(err == nil)
 		}
-		sourceErr = g.fill(ctx, m, queue)
-	}()
-	drained := make(chan struct{})
-	go func() {
-		defer close(drained)
-		err := g.drain(ctx, m, queue)
-		if err == nil { // so the queue has closed
-			err = sourceErr
-		}
-		if err == nil {
-			err = g.Destination.finish(ctx, m)
-		}
-		stop(cmp.Or(err, errFinished))
 	}()
 	g.watch(ctx, m)
+	drained := make(chan struct{})
+	go func() { drains.Wait(); close(drained) }()
 	select {
 	case <-drained:
 	case <-time.After(stopWait):
 	}
-	if err := context.Cause(ctx); !errors.Is(err, errFinished) {
+	if err := *cmp.Or(outletErr.Load(), new(context.Cause(ctx))); !errors.Is(err, errFinished) {
 		return err
 	}
 	return nil
 }
 
-// fill never makes a live source wait, so that its socket cannot overflow.
-func (g Gateway) fill(ctx context.Context, m *monitor, queue chan<- queued) error {
-	overflowed := false
-	err := g.Source.produce(ctx, m, func(c media.Chunk, afterGap bool) {
-		m.bytes.Add(int64(len(c.Data)))
-		if !g.Source.stored() && len(queue) == cap(queue) {
-			overflowed = true
-			m.dropped.Add(1)
-			return
+func (g Gateway) fill(ctx context.Context, m *monitor, outlets []*outlet) error {
+	if g.Source.stored() {
+		for _, o := range outlets {
+			<-o.waiting.Done()
 		}
-		select {
-		case queue <- queued{c, time.Now(), afterGap || overflowed}:
-			overflowed = false
-		case <-ctx.Done():
+	}
+	err := g.Source.produce(ctx, m, func(c media.Chunk) {
+		m.bytes.Add(int64(len(c.Data)))
+		for _, o := range outlets {
+			o.put(m, c)
 		}
 	})
 	if errors.Is(err, io.EOF) {
@@ -125,37 +127,9 @@ func (g Gateway) fill(ctx context.Context, m *monitor, queue chan<- queued) erro
 	return err
 }
 
-func (g Gateway) drain(ctx context.Context, m *monitor, queue <-chan queued) error {
-	var gate media.Gate
-	skipping := false
-	for q := range queue {
-		// Resuming at the first chunk that is just young enough would leave the next too old again.
-		if age := time.Since(q.at); age > g.Patience {
-			skipping = !g.Source.stored()
-		} else if len(queue) == 0 || q.chunk.KeyFrame && age < g.Patience/2 {
-			skipping = false
-		}
-		if skipping {
-			gate.Interrupt()
-			m.dropped.Add(1)
-			m.notice("The destination is too slow; skipping to a key frame")
-			continue
-		}
-		if q.afterGap {
-			gate.Interrupt()
-		}
-		if c := m.filter(&gate, q.chunk); len(c.Data) > 0 {
-			if err := g.Destination.write(ctx, m, c); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
 // watch does the reporting, so that a slow terminal holds up no picture.
 func (g Gateway) watch(ctx context.Context, m *monitor) {
-	ticker := time.NewTicker(time.Second)
+	ticker := time.NewTicker(cmp.Or(g.Interval, time.Second))
 	defer ticker.Stop()
 	for ctx.Err() == nil || len(m.notices) > 0 {
 		select {
@@ -163,6 +137,8 @@ func (g Gateway) watch(ctx context.Context, m *monitor) {
 			g.Status(m.status())
 		case text := <-m.notices:
 			g.Notice(text)
+		case <-m.keyRequests:
+			g.KeyFrame()
 		case <-ctx.Done():
 		}
 	}

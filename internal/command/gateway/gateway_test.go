@@ -83,7 +83,8 @@ func TestSlowPathDropsPicturesAndRecovers(t *testing.T) {
 		assert.Equal(t, 600, out.numbers[len(out.numbers)-300])
 		assert.Less(t, slices.Max(out.delays), DefaultLifetime+300*time.Millisecond)
 		assert.Less(t, out.delays[len(out.delays)-1], 100*time.Millisecond)
-		assert.Contains(t, sender.notices.String(), "skipping to a key frame")
+		assert.Contains(t, sender.notices.String(), "Leaving out pictures")
+		assert.NotEmpty(t, sender.keyRequests)
 	})
 }
 
@@ -158,6 +159,47 @@ func TestNewestSenderWins(t *testing.T) {
 	})
 }
 
+func TestPlayoutGivesAFixedDelayInFullDatagrams(t *testing.T) {
+	for seed := range uint64(3) {
+		synctest.Test(t, func(t *testing.T) {
+			r := newRig(t, vrptest.Path{Rate: 20e6, RTT: 100 * time.Millisecond, Loss: 0.02, Jitter: 20 * time.Millisecond, Seed: seed})
+			r.playout = 300 * time.Millisecond
+			out := r.viewer()
+			receiver := r.receiver(true, out)
+			r.sender(false, r.encoder(tstest.Show{Size: 10_000, KeySize: 60_000}.Pictures(600)))
+			require.NoError(t, receiver.wait())
+			require.Len(t, out.Pictures, 600)
+			var delays []time.Duration
+			for _, p := range out.Pictures {
+				delays = append(delays, p.Delay())
+			}
+			slices.Sort(delays)
+			assert.Less(t, delays[570]-delays[30], 8*time.Millisecond)
+			assert.InDelta(t, 390, delays[300].Milliseconds(), 20, "the path, the playout and the picture's own time")
+			assert.GreaterOrEqual(t, out.sizes[1316], len(out.data)/1316-3)
+		})
+	}
+}
+
+type brokenDisk struct{}
+
+func (brokenDisk) Write([]byte) (int, error) { return 0, io.ErrShortWrite }
+
+func TestDestinationsDoNotHoldEachOtherUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, clip := newRig(t, cleanPath()), tstest.Clip(150, 10_000)
+		quick, slow := r.player(), r.player()
+		slow.stall = pictureTime / 2
+		endpoint, _ := r.open(senderHost, receiverHost, true)
+		g := r.run(endpoint, r.encoder(clip), Output{Writer: slow}, Output{Writer: brokenDisk{}}, Output{Writer: quick})
+		require.ErrorIs(t, g.wait(), io.ErrShortWrite)
+		assert.Contains(t, g.notices.String(), "the others go on")
+		assert.True(t, bytes.Equal(slices.Concat(clip...), quick.data))
+		assert.Less(t, slices.Max(quick.delays), 10*time.Millisecond)
+		assert.Less(t, len(slow.numbers), 100)
+	})
+}
+
 func TestWrongKeyEndsTheCaller(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t, cleanPath())
@@ -189,4 +231,9 @@ func TestPrinter(t *testing.T) {
 	out.Reset()
 	Printer{Out: &out, JSON: true}.Status(status)
 	assert.JSONEq(t, `{"event":"status","time_s":3,"rate_bps":6200000,"rtt_ms":101,"repaired":0.05,"lost":0,"dropped":2,"usable_bps":17000000}`, out.String())
+	out.Reset()
+	printer := Printer{Out: &out, JSON: true, Interval: 100 * time.Millisecond}
+	printer.Status(Status{Elapsed: 1303 * time.Millisecond, TargetRate: 2e6, Junk: 7, Standing: displaced})
+	printer.KeyFrame()
+	assert.Regexp(t, `"time_s":1.3,.*"target_bps":2000000,"junk_bytes":7,"trouble":"displaced"}\n{"event":"key_frame"}\n$`, out.String())
 }

@@ -7,90 +7,101 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/command/roster"
+	"github.com/vrp/vrp/internal/command/units"
 	"github.com/vrp/vrp/media"
 )
 
+// Terms are how chunks are sent.
+type Terms struct {
+	Tolerance vrp.Tolerance
+	Latency   time.Duration
+	// Lifetime of zero is DefaultLifetime, or the latency and four round trips if that is more.
+	Lifetime time.Duration
+}
+
 // A link is the stream to one receiver.
 type link struct {
-	endpoint *vrp.Endpoint
-	remote   *remote
-	askedAt  time.Time // guarded by the Sender's lock
+	peer    roster.Peer
+	sender  media.Sender
+	askedAt time.Time
 
-	gate     media.Gate
-	inFlight []posted // oldest first
+	// What has happened since the last report.
+	dropped int64
+	counted vrp.FrameStats
+
+	// flowing says that the last picture was sent, so a drop is news.
+	flowing bool
+	shortAt time.Time // when the lifetime last proved too short
 }
 
-type posted struct {
-	*vrp.Pending
-	at  time.Time
-	key bool
+func newLink(endpoint *vrp.Endpoint, terms Terms, peer roster.Peer) *link {
+	like := vrp.Frame{Channel: channel, Tolerance: terms.Tolerance, Latency: terms.Latency, Lifetime: terms.Lifetime}
+	l := &link{sender: media.Sender{Endpoint: endpoint, Frame: like}}
+	l.aim(peer)
+	return l
 }
 
-func (l *link) send(ctx context.Context, m *monitor, c media.Chunk, terms Terms) {
-	peer, lifetime := l.remote.get(), terms.Lifetime
-	if lifetime == 0 {
-		stats, _ := l.endpoint.PeerStats(peer.Addr)
-		lifetime = max(DefaultLifetime, terms.Latency+4*stats.MinRTT)
+func (l *link) aim(peer roster.Peer) {
+	l.peer, l.sender.Peer, l.sender.Frame.To = peer, peer.Addr, peer.Identity
+}
+
+func (l *link) join(cache *media.GOPCache) {
+	l.flowing = false
+	l.sender.Join(cache)
+}
+
+func (l *link) stats() vrp.PeerStats {
+	stats, _ := l.sender.Endpoint.PeerStats(l.peer.Addr)
+	return stats
+}
+
+func (l *link) send(m *monitor, c media.Chunk) media.Feedback {
+	feedback := l.sender.Send(c)
+	l.dropped += int64(feedback.Dropped)
+	switch {
+	case errors.Is(feedback.Err, vrp.ErrExpired):
+		l.explainExpiry(m)
+	case feedback.Dropped == 0:
+		l.flowing = l.flowing || c.Picture
+	case l.flowing && feedback.Err == nil && l.standing() == accepted:
+		l.flowing = false
+		m.notice("Leaving out pictures that the path to %v cannot carry", m.name(l.peer))
 	}
-	l.settle(ctx, m, lifetime)
-	c = m.filter(&l.gate, c)
-	if len(c.Data) == 0 {
+	return feedback
+}
+
+func (l *link) explainExpiry(m *monitor) {
+	// A picture also takes time to send.
+	if lifetime, rtt := l.sender.Frame.Lifetime, l.stats().MinRTT; lifetime > 0 && lifetime < rtt+rtt/4 {
+		if l.standing() != shortLived {
+			m.notice("Pictures expire because --lifetime %v does not cover the round trip of %s to %v; raise it, or leave it out",
+				lifetime, units.Delay(rtt), m.name(l.peer))
+		}
+		l.shortAt = time.Now()
 		return
 	}
-	f := c.Frame(terms.Tolerance)
-	f.To, f.Channel, f.Latency, f.Lifetime = peer.Identity, channel, terms.Latency, lifetime
-	pending, err := l.endpoint.Post(ctx, peer.Addr, f)
-	if err != nil {
-		m.dropped.Add(1)
-		l.gate.Interrupt()
-		return
-	}
-	l.inFlight = append(l.inFlight, posted{pending, time.Now(), c.KeyFrame})
+	l.flowing = false
+	m.notice("Pictures are not reaching %v in time; skipping to a key frame", m.name(l.peer))
 }
 
-// settle looks at the frames that have ended, without waiting for any.
-func (l *link) settle(ctx context.Context, m *monitor, lifetime time.Duration) {
-	for len(l.inFlight) > 0 {
-		oldest := l.inFlight[0]
-		select {
-		case <-oldest.Done():
-		default:
-			return
-		}
-		l.inFlight = l.inFlight[1:]
-		if _, err := oldest.Wait(ctx); err != nil {
-			if errors.Is(err, vrp.ErrExpired) {
-				m.notice("Pictures are not reaching %v in time; skipping to a key frame", m.name(l.remote.get()))
-			}
-			m.dropped.Add(1)
-			l.skipToKey(ctx, m, lifetime)
-		}
+func (l *link) standing() Standing {
+	if time.Since(l.shortAt) < peerTimeout {
+		return shortLived
 	}
+	return accepted
 }
 
-// skipToKey gives up the frames behind one that failed: they are nearly as stale, and cannot be
-// decoded without it. A key frame among them is kept if it has half its life left to get through.
-func (l *link) skipToKey(ctx context.Context, m *monitor, lifetime time.Duration) {
-	for ; len(l.inFlight) > 0; l.inFlight = l.inFlight[1:] {
-		next := l.inFlight[0]
-		if next.key && time.Since(next.at) < lifetime/2 {
-			return
-		}
-		next.Cancel()
-		if _, err := next.Wait(ctx); err != nil {
-			m.dropped.Add(1)
-		}
-	}
-	l.gate.Interrupt()
+func offerOver(stats vrp.PeerStats, standing Standing) control {
+	return control{kind: offer, path: pathReport{stats.RTT, stats.UsableRate}, standing: standing}
 }
 
 func (l *link) finish(ctx context.Context, m *monitor) error {
-	for _, p := range l.inFlight {
-		_, _ = p.Wait(ctx) // one that fails is a gap like any other
+	if err := l.sender.Flush(ctx); err != nil {
+		return err
 	}
-	peer := l.remote.get()
-	if _, err := l.endpoint.Send(ctx, peer.Addr, control{kind: end}.frame(peer.Identity)); err != nil {
-		return fmt.Errorf("the source has ended, and %v did not confirm it: %w", m.name(peer), errors.Unwrap(err))
+	if _, err := l.sender.Endpoint.Send(ctx, l.peer.Addr, control{kind: end}.frame(l.peer.Identity)); err != nil {
+		return fmt.Errorf("the source has ended, and %v did not confirm it: %w", m.name(l.peer), causeOf(err))
 	}
 	return nil
 }

@@ -5,17 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
-	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/vrp/vrp/media"
 )
 
 const (
-	// datagramSize is what players and hardware expect: the most packets that fit an Ethernet frame.
-	datagramSize = 7 * media.PacketSize
 	// burst is how much of the stream's time may pass at once, to catch up.
 	burst = 500 * time.Millisecond
 	// pipeSpeed keeps a live source from building a backlog when its clock runs ahead of ours.
@@ -45,15 +40,22 @@ type Input struct {
 
 func (in Input) stored() bool { return in.Kind == File }
 
-func (in Input) produce(ctx context.Context, m *monitor, emit func(media.Chunk, bool)) error {
+func (in Input) produce(ctx context.Context, m *monitor, emit func(media.Chunk)) error {
 	reader := media.NewReader(in.Reader)
 	defer reader.Close()
-	pace, begun := pacer{speed: 1}, false
+	pace, begun, junk := pacer{speed: 1}, false, int64(0)
 	if in.Kind == Pipe {
 		pace = pacer{speed: pipeSpeed, lead: burst}
 	}
 	for {
 		chunk, err := reader.Next(ctx)
+		if skipped := reader.Skipped(); skipped > junk {
+			m.junk.Add(skipped - junk)
+			junk = skipped
+			if err == nil {
+				m.notice("Skipped bytes from %s that are not MPEG-TS", in.Name)
+			}
+		}
 		switch {
 		case errors.Is(err, media.ErrNotTS) && (begun || in.Kind == Datagrams):
 			m.notice("What comes from %s is not MPEG-TS; %s", in.Name, notTSAdvice)
@@ -67,7 +69,7 @@ func (in Input) produce(ctx context.Context, m *monitor, emit func(media.Chunk, 
 			return err
 		}
 		begun = true
-		emit(chunk, false)
+		emit(chunk)
 	}
 }
 
@@ -135,19 +137,24 @@ func (o Output) write(_ context.Context, _ *monitor, c media.Chunk) error {
 	return err
 }
 
-// A UDPOutput sends plain datagrams. Its socket is not connected, so a player may come and go.
-type UDPOutput struct {
-	alwaysReady
-	Conn *net.UDPConn
-	To   netip.AddrPort
+// A Connector is a writer that has connections to look after.
+type Connector interface {
+	io.Writer
+	// Attend makes and keeps them until ctx ends, and calls ready once there is one.
+	Attend(ctx context.Context, ready func()) error
+	// Drain waits until what has been written has had time to arrive.
+	Drain(ctx context.Context) error
 }
 
-func (o UDPOutput) write(_ context.Context, m *monitor, c media.Chunk) error { //nolint:unparam // a Destination
-	for datagram := range slices.Chunk(c.Data, datagramSize) {
-		if _, err := o.Conn.WriteToUDPAddrPort(datagram, o.To); err != nil {
-			m.notice("Cannot send to %v: %v", o.To, err) // routes and buffers come back
-			break
-		}
-	}
-	return nil
+// A ConnectedOutput is a destination such as SRT.
+type ConnectedOutput struct{ Connector Connector }
+
+func (o ConnectedOutput) attend(ctx context.Context, _ *monitor, ready func()) error {
+	return o.Connector.Attend(ctx, ready)
 }
+
+func (o ConnectedOutput) write(ctx context.Context, m *monitor, c media.Chunk) error {
+	return Output{Writer: o.Connector}.write(ctx, m, c)
+}
+
+func (o ConnectedOutput) finish(ctx context.Context, _ *monitor) error { return o.Connector.Drain(ctx) }

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"sync"
@@ -25,8 +26,11 @@ type Status struct {
 	UsableRate float64
 	// Repaired and Lost are shares of the bytes of the frames that were delivered.
 	Repaired, Lost float64
-	// Dropped counts the chunks that were given up, or had their picture held back.
-	Dropped int64
+	// Dropped counts the pictures that were left out or given up, and Junk the bytes that were not MPEG-TS.
+	Dropped, Junk int64
+	// TargetRate is what the stream may take on the slowest path that it is sent over, or zero if that is unknown.
+	TargetRate float64
+	Standing   Standing
 }
 
 // A pathReport is what a sender knows of its path.
@@ -37,9 +41,10 @@ type pathReport struct {
 
 // A monitor collects counts and news from every goroutine of a gateway.
 type monitor struct {
-	bytes, dropped            atomic.Int64
+	bytes, dropped, junk      atomic.Int64
 	delivered, repaired, lost atomic.Int64
 	notices                   chan string
+	keyRequests               chan struct{}
 	roster                    *roster.Roster
 
 	started, reported time.Time
@@ -48,11 +53,43 @@ type monitor struct {
 	path   pathReport
 	pathAt time.Time
 	said   map[string]time.Time
+	gauges []func() gauge
+}
+
+// A gauge is how a source or a destination stands.
+type gauge struct {
+	standing Standing
+	target   float64
+}
+
+// leastRate leaves out one that is unknown.
+func leastRate(a, b float64) float64 {
+	if a == 0 || b == 0 {
+		return a + b
+	}
+	return min(a, b)
 }
 
 func newMonitor(names *roster.Roster) *monitor {
 	now := time.Now()
-	return &monitor{roster: names, notices: make(chan string, 64), started: now, reported: now, said: map[string]time.Time{}}
+	return &monitor{
+		roster: names, notices: make(chan string, 1024), keyRequests: make(chan struct{}, 1),
+		started: now, reported: now, said: map[string]time.Time{},
+	}
+}
+
+// watch has each status read a gauge.
+func (m *monitor) watch(read func() gauge) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.gauges = append(m.gauges, read)
+}
+
+func (m *monitor) askForKeyFrame() {
+	select {
+	case m.keyRequests <- struct{}{}:
+	default:
+	}
 }
 
 func (m *monitor) name(p roster.Peer) string { return m.roster.Label(p.Identity).At(p.Addr) }
@@ -86,14 +123,6 @@ func (m *monitor) countFrames(before, after vrp.FrameStats) {
 	m.lost.Add(after.Lost - before.Lost)
 }
 
-func (m *monitor) filter(gate *media.Gate, c media.Chunk) media.Chunk {
-	passed := gate.Filter(c)
-	if c.Picture && !passed.Picture {
-		m.dropped.Add(1)
-	}
-	return passed
-}
-
 func (m *monitor) status() Status {
 	now, delivered := time.Now(), float64(max(m.delivered.Swap(0), 1))
 	s := Status{
@@ -102,12 +131,24 @@ func (m *monitor) status() Status {
 		Repaired: min(float64(m.repaired.Swap(0))/delivered, 1),
 		Lost:     min(float64(m.lost.Swap(0))/delivered, 1),
 		Dropped:  m.dropped.Swap(0),
+		Junk:     m.junk.Swap(0),
 	}
 	m.reported = now
 	m.mu.Lock()
-	defer m.mu.Unlock()
 	if now.Sub(m.pathAt) < peerTimeout {
 		s.RTT, s.UsableRate = m.path.rtt, m.path.usable
 	}
+	gauges := m.gauges // they take locks that are held around notice
+	m.mu.Unlock()
+	for _, read := range gauges {
+		g := read()
+		s.Standing, s.TargetRate = cmp.Or(s.Standing, g.standing), leastRate(s.TargetRate, g.target)
+	}
 	return s
+}
+
+func (m *monitor) countDropped(c media.Chunk) {
+	if c.Picture {
+		m.dropped.Add(1)
+	}
 }

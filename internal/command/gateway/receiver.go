@@ -1,9 +1,11 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"math/rand/v2"
+	"sync/atomic"
 	"time"
 
 	"github.com/vrp/vrp"
@@ -11,117 +13,99 @@ import (
 	"github.com/vrp/vrp/media"
 )
 
-// handBack is how long a sender must be silent before one that it displaced is heard again.
-const handBack = time.Second
-
 // A Receiver is a source that takes the stream from another gateway.
 type Receiver struct {
 	endpoint *vrp.Endpoint
 	inbox    *vrp.Channel
 	callee   *remote // nil in a listener
 	once     bool
+	feed     feed
 
-	sender    roster.Peer
-	heardAt   time.Time
-	displaced map[roster.Peer]bool
-	// heldUntil is when the stream falls free for an identity other than the sender's.
-	heldUntil time.Time
+	standing atomic.Uint32 // the feed's
+	counted  vrp.FrameStats
+	dropped  int64
 }
 
 // NewReceiver calls callee or, if that is the zero value, waits to be called. With once, the stream
-// ends when the sender's does; otherwise the receiver waits for the next.
-func NewReceiver(endpoint *vrp.Endpoint, callee Callee, once bool) (*Receiver, error) {
+// ends when the sender's does; otherwise the receiver waits for the next. Playout is the gateway's.
+func NewReceiver(endpoint *vrp.Endpoint, callee Callee, once bool, playout time.Duration) (*Receiver, error) {
 	inbox, err := endpoint.OpenChannel(channel)
 	if err != nil {
 		return nil, err
 	}
-	return &Receiver{endpoint: endpoint, inbox: inbox, callee: callee.remote(), once: once, displaced: map[roster.Peer]bool{}}, nil
+	r := &Receiver{endpoint: endpoint, inbox: inbox, callee: callee.remote(), once: once}
+	r.feed.stream.Patience = playout * 3 / 4 // so that the sound keeps its time
+	return r, nil
 }
 
 func (*Receiver) stored() bool { return false }
 
-func isChunk(m *vrp.Message) bool { return len(m.Data) >= media.PacketSize }
-
-func (r *Receiver) produce(ctx context.Context, m *monitor, emit func(media.Chunk, bool)) error {
+func (r *Receiver) produce(ctx context.Context, m *monitor, emit func(media.Chunk)) error {
+	m.watch(r.gauge)
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	if r.callee != nil {
 		request := control{kind: want, id: rand.Uint64()}
 		go func() { stop(r.callee.call(ctx, m, r.endpoint, func() control { return request }, func() {})) }()
 	}
-	var (
-		cutter  media.Cutter // finds the key frames again, and what is critical for a further hop
-		intact  []byte
-		counted vrp.FrameStats
-	)
 	for {
-		msg, err := r.inbox.Receive(ctx)
+		msg, err := receiveUntil(ctx, r.inbox, r.feed.earlier(time.Now().Add(watchInterval)))
+		var chunks []media.Chunk
 		switch {
-		case ctx.Err() != nil:
-			return context.Cause(ctx)
-		case err != nil:
-			return err
-		case r.callee != nil && !r.callee.confirm(roster.SenderOf(msg)):
-		case !isChunk(msg):
-			if ended := r.onControl(m, msg); ended && r.once {
-				return io.EOF
-			}
-		case r.follows(m, roster.SenderOf(msg)):
-			intact = media.AppendIntact(intact[:0], msg)
-			for i, chunk := range append(cutter.Cut(intact), cutter.Flush()...) {
-				emit(chunk, i == 0 && msg.Skipped > 0)
-			}
-			m.dropped.Add(int64(msg.Skipped))
-			totals := r.endpoint.Stats().Received
-			m.countFrames(counted, totals)
-			counted = totals
+		case msg == nil, r.callee != nil && !r.callee.confirm(roster.SenderOf(msg)):
+		case isChunk(msg):
+			chunks = r.feed.take(m, msg)
+		default:
+			err = r.onControl(m, parseControl(msg), roster.SenderOf(msg))
 		}
 		msg.Release()
+		for _, c := range append(chunks, r.feed.tick(m)...) {
+			emit(c)
+		}
+		r.count(m)
+		if err != nil {
+			return err
+		}
 	}
 }
 
-func (r *Receiver) onControl(m *monitor, msg *vrp.Message) (ended bool) {
-	from := roster.SenderOf(msg)
-	switch c := parseControl(msg); {
+func (r *Receiver) count(m *monitor) {
+	totals, dropped := r.endpoint.Stats().Received, r.feed.stream.Dropped()
+	m.countFrames(r.counted, totals)
+	m.dropped.Add(dropped - r.dropped)
+	r.counted, r.dropped = totals, dropped
+	r.standing.Store(uint32(r.feed.standing))
+}
+
+func (r *Receiver) gauge() gauge {
+	standing := Standing(r.standing.Load())
+	if r.callee != nil {
+		standing = cmp.Or(r.callee.trouble(), standing)
+	}
+	return gauge{standing: standing}
+}
+
+func (r *Receiver) onControl(m *monitor, c control, from roster.Peer) (err error) {
+	switch {
 	case c.kind == want:
 		m.notice("%v wants to receive too; one gateway needs vrp:// as its DESTINATION", m.name(from))
-	case r.sender.Addr.IsValid() && from != r.sender:
+		c.answer(r.endpoint, from, sameRole)
+		return nil
+	case c.kind == end && r.feed.speaksFor(from):
+		r.feed.end(m, from)
+		if r.once {
+			return io.EOF
+		}
+	case r.callee != nil && c.listens && (c.kind == offer || c.kind == answer):
+		_, err = r.callee.hear(m, c.standing)
+	case c.kind == offer && c.name != "":
+		c.answer(r.endpoint, from, notRelay)
 	case c.kind == offer:
+		c.answer(r.endpoint, from, r.feed.standingOf(m, from))
+	}
+	if c.kind == offer && r.feed.speaksFor(from) {
 		m.setPath(c.path)
-		if !r.heldUntil.IsZero() {
-			r.heldUntil = time.Now().Add(peerTimeout)
-		}
-	case c.kind == end:
-		r.heldUntil = time.Time{}
-		m.notice("The stream from %v has ended", m.name(from))
-		return true
+		r.feed.offered(from)
 	}
-	return false
-}
-
-// follows reports whether to take chunks from a peer. The newest sender of one identity wins, since it is
-// most likely the old one after a restart or a change of address. Another identity has to wait its turn.
-func (r *Receiver) follows(m *monitor, from roster.Peer) bool {
-	if from != r.sender {
-		switch {
-		case from.Identity != r.sender.Identity && r.held(m):
-			m.notice("Ignoring %v while %v has the stream", m.name(from), m.name(r.sender))
-			return false
-		case time.Since(r.heardAt) >= handBack:
-			clear(r.displaced)
-		case r.displaced[from]:
-			m.notice("Ignoring %v while a newer sender is active", m.name(from))
-			return false
-		default:
-			r.displaced[r.sender] = true
-		}
-		m.notice("Receiving from %v", m.name(from))
-	}
-	r.sender, r.heardAt = from, time.Now()
-	r.heldUntil = r.heardAt.Add(peerTimeout)
-	return true
-}
-
-func (r *Receiver) held(m *monitor) bool {
-	return time.Now().Before(r.heldUntil) && !m.roster.Revoked(r.sender.Identity)
+	return err
 }

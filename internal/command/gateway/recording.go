@@ -32,6 +32,9 @@ func NewRecording(name string) (*Recording, error) {
 	return &Recording{file: file, created: created}, nil
 }
 
+// Stat describes the file.
+func (r *Recording) Stat() (fs.FileInfo, error) { return r.file.Stat() }
+
 func (r *Recording) begin() (err error) {
 	r.first.Do(func() {
 		var info fs.FileInfo

@@ -32,6 +32,8 @@ type rig struct {
 	config  vrp.Config
 	roster  *roster.Roster
 	start   time.Time
+	terms   Terms
+	playout time.Duration
 }
 
 func newRig(t *testing.T, path vrptest.Path) *rig {
@@ -39,16 +41,25 @@ func newRig(t *testing.T, path vrptest.Path) *rig {
 	network, err := vrptest.NewNetwork(path)
 	require.NoError(t, err)
 	t.Cleanup(func() { time.Sleep(time.Hour) }) // lets encoders run out
-	return &rig{t: t, network: network, config: vrp.Config{Key: bytes.Repeat([]byte{7}, 32)}, start: time.Now()}
+	terms := Terms{Tolerance: vrp.Tolerance{MaxLoss: 0.25}, Latency: 40 * time.Millisecond}
+	return &rig{t: t, network: network, terms: terms, config: vrp.Config{Key: bytes.Repeat([]byte{7}, 32)}, start: time.Now()}
 }
 
 // A running gateway. Its reports may be read once it has ended.
 type running struct {
-	cancel   context.CancelFunc
-	done     chan struct{}
-	err      error
-	statuses []Status
-	notices  strings.Builder
+	cancel      context.CancelFunc
+	done        chan struct{}
+	err         error
+	statuses    []Status
+	notices     strings.Builder
+	keyRequests []time.Duration
+}
+
+func (r *running) dropped() (n int) {
+	for _, s := range r.statuses {
+		n += int(s.Dropped)
+	}
+	return n
 }
 
 func (r *running) wait() error { <-r.done; return r.err }
@@ -67,15 +78,16 @@ func (r *rig) open(host, other string, listens bool) (*vrp.Endpoint, Callee) {
 	return endpoint, Callee{Addr: peer}
 }
 
-func (r *rig) run(endpoint *vrp.Endpoint, from Source, to Destination) *running {
+func (r *rig) run(endpoint *vrp.Endpoint, from Source, to ...Destination) *running {
 	ctx, cancel := context.WithCancel(context.Background())
 	g := &running{cancel: cancel, done: make(chan struct{})}
 	go func() {
 		defer close(g.done)
 		g.err = Gateway{
-			Source: from, Destination: to, Patience: DefaultLifetime, Roster: r.roster,
-			Status: func(s Status) { g.statuses = append(g.statuses, s) },
-			Notice: func(text string) { g.notices.WriteString(text + "\n") },
+			Source: from, Destinations: to, Patience: DefaultLifetime, Playout: r.playout, Roster: r.roster,
+			KeyFrame: func() { g.keyRequests = append(g.keyRequests, time.Since(r.start)) },
+			Status:   func(s Status) { g.statuses = append(g.statuses, s) },
+			Notice:   func(text string) { g.notices.WriteString(text + "\n") },
 		}.Run(ctx)
 		if g.err == nil {
 			_ = endpoint.Shutdown(ctx)
@@ -88,14 +100,14 @@ func (r *rig) run(endpoint *vrp.Endpoint, from Source, to Destination) *running 
 
 func (r *rig) sender(listens bool, from Source) *running {
 	endpoint, peer := r.open(senderHost, receiverHost, listens)
-	to, err := NewSender(endpoint, peer, Terms{Tolerance: vrp.Tolerance{MaxLoss: 0.25}, Latency: 40 * time.Millisecond})
+	to, err := NewSender(endpoint, peer, r.terms)
 	require.NoError(r.t, err)
 	return r.run(endpoint, from, to)
 }
 
 func (r *rig) receiver(listens bool, out io.Writer) *running {
 	endpoint, peer := r.open(receiverHost, senderHost, listens)
-	from, err := NewReceiver(endpoint, peer, true)
+	from, err := NewReceiver(endpoint, peer, true, r.playout)
 	require.NoError(r.t, err)
 	return r.run(endpoint, from, Output{Writer: out})
 }
@@ -159,4 +171,21 @@ func (p *player) requireDecodable(t *testing.T) (gaps int) {
 		last = number
 	}
 	return gaps
+}
+
+// A viewer audits a Show.
+type viewer struct {
+	start time.Time
+	tstest.Audit
+	data  []byte
+	sizes map[int]int // of the writes
+}
+
+func (r *rig) viewer() *viewer { return &viewer{start: r.start, sizes: map[int]int{}} }
+
+func (v *viewer) Write(data []byte) (int, error) {
+	v.Read(time.Since(v.start), data)
+	v.data = append(v.data, data...)
+	v.sizes[len(data)]++
+	return len(data), nil
 }

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"maps"
-	"net/netip"
 	"slices"
 	"sync"
 	"time"
@@ -18,117 +18,133 @@ import (
 // maxReceivers bounds the copies of the stream that callers can ask of a listener.
 const maxReceivers = 8
 
-// Terms are how chunks are sent.
-type Terms struct {
-	Tolerance vrp.Tolerance
-	Latency   time.Duration
-	// Lifetime of zero is DefaultLifetime, or the latency and four round trips if that is more.
-	Lifetime time.Duration
-}
-
 // A Sender is a destination that sends the stream to other gateways.
 type Sender struct {
 	endpoint *vrp.Endpoint
 	inbox    *vrp.Channel
 	callee   *remote // nil in a listener
-	terms    Terms
 	counted  vrp.FrameStats
 
-	mu    sync.Mutex
-	links map[caller]*link
-	begun bool
-}
-
-// A caller chooses its own ID, so that counts only within its identity.
-type caller struct {
-	identity vrp.Identity
-	id       uint64
+	mu       sync.Mutex
+	audience audience // of a caller, only the callee
+	target   float64
+	targetAt time.Time
+	// finishing says that finish has the links to itself.
+	finishing bool
 }
 
 // NewSender calls callee or, if that is the zero value, serves those who call.
 func NewSender(endpoint *vrp.Endpoint, callee Callee, terms Terms) (*Sender, error) {
-	s := &Sender{endpoint: endpoint, callee: callee.remote(), terms: terms, links: map[caller]*link{}}
-	if s.callee != nil {
-		s.links[caller{}] = &link{endpoint: endpoint, remote: s.callee}
-		return s, nil
+	inbox, err := endpoint.OpenChannel(channel)
+	if err != nil {
+		return nil, err
 	}
-	var err error
-	s.inbox, err = endpoint.OpenChannel(channel)
-	return s, err
+	s := &Sender{endpoint: endpoint, inbox: inbox, callee: callee.remote(), audience: newAudience(endpoint, terms)}
+	if s.callee != nil {
+		s.audience.links[caller{}] = newLink(endpoint, terms, s.callee.get())
+	}
+	return s, nil
 }
 
 func (s *Sender) attend(ctx context.Context, m *monitor, ready func()) error {
+	m.watch(s.gauge)
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
 	if s.callee != nil {
-		return s.callee.call(ctx, m, s.endpoint, func() control { return s.offerTo(s.callee.get().Addr, m) }, ready)
+		go func() { stop(s.call(ctx, m, ready)) }()
 	}
 	for {
 		msg, err := s.inbox.Receive(ctx)
 		if err != nil {
-			return err
+			return cmp.Or(context.Cause(ctx), err)
 		}
-		from := roster.SenderOf(msg)
-		if c := parseControl(msg); c.kind == want && s.admit(m, c.id, from) {
-			ready()
-			_, _ = s.endpoint.Post(ctx, msg.From, s.offerTo(msg.From, m).frame(from.Identity)) // another follows in a second
-		} else if c.kind == offer {
-			m.notice("%v wants to send too; one gateway needs vrp:// as its SOURCE", m.name(from))
-		}
+		from, c := roster.SenderOf(msg), parseControl(msg)
 		msg.Release()
+		switch {
+		case s.callee == nil:
+			s.onCall(m, c, from, ready)
+		case c.kind == answer && s.callee.confirm(from):
+			if err := s.onAnswer(m, c.standing, ready); err != nil {
+				return err
+			}
+		}
 	}
 }
 
-func (s *Sender) offerTo(peer netip.AddrPort, m *monitor) control {
-	stats, _ := s.endpoint.PeerStats(peer)
-	path := pathReport{stats.RTT, stats.UsableRate}
-	m.setPath(path)
-	return control{kind: offer, path: path}
+func (s *Sender) call(ctx context.Context, m *monitor, ready func()) error {
+	if s.callee.name != "" {
+		ready = func() {} // a relay says whether it will have the stream
+	}
+	return s.callee.call(ctx, m, s.endpoint, func() control {
+		stats, _ := s.endpoint.PeerStats(s.callee.get().Addr)
+		c := offerOver(stats, accepted)
+		m.setPath(c.path)
+		return c
+	}, ready)
+}
+
+func (s *Sender) onAnswer(m *monitor, standing Standing, ready func()) error {
+	before, err := s.callee.hear(m, standing)
+	if standing == accepted {
+		ready()
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if before != accepted && s.audience.begun && !s.finishing {
+			s.audience.links[caller{}].join(nil)
+		}
+	}
+	return err
+}
+
+func (s *Sender) onCall(m *monitor, c control, from roster.Peer, ready func()) {
+	switch {
+	case c.kind == offer:
+		m.notice("%v wants to send too; one gateway needs vrp:// as its SOURCE", m.name(from))
+		c.answer(s.endpoint, from, sameRole)
+	case c.kind != want:
+	case c.name != "":
+		c.answer(s.endpoint, from, notRelay)
+	case s.admit(m, c.id, from):
+		ready()
+		stats, _ := s.endpoint.PeerStats(from.Addr)
+		reply := offerOver(stats, accepted)
+		m.setPath(reply.path)
+		reply.post(s.endpoint, from)
+	default:
+		m.notice("Turning %v away: %d receivers are the most; 'vrp relay' serves more", m.name(from), maxReceivers)
+		c.answer(s.endpoint, from, full)
+	}
 }
 
 func (s *Sender) admit(m *monitor, id uint64, from roster.Peer) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.forgetGone(m)
-	key := caller{from.Identity, id}
-	if s.links[key] == nil {
-		// A receiver that restarted on the same port must not get every chunk twice.
-		maps.DeleteFunc(s.links, func(_ caller, l *link) bool { return l.remote.get() == from })
-		if len(s.links) == maxReceivers {
-			m.notice("Turning %v away: %d receivers are the most", m.name(from), maxReceivers)
-			return false
-		}
-		s.links[key] = &link{endpoint: s.endpoint, remote: &remote{peer: from}}
-		if s.begun {
-			s.links[key].gate.Interrupt()
-		}
-		m.notice("Sending to %v", m.name(from))
+	s.audience.forgetGone(m)
+	if s.audience.renew(id, from) != nil {
+		return true
 	}
-	s.links[key].askedAt = time.Now()
-	return true
+	s.audience.dismiss(from)
+	return len(s.audience.links) < maxReceivers && s.audience.admit(m, id, from) != nil
 }
 
-func (s *Sender) forgetGone(m *monitor) {
-	if s.callee != nil {
-		return
+// update must be called with the lock held.
+func (s *Sender) update(m *monitor) {
+	if s.callee == nil {
+		s.audience.forgetGone(m)
+	} else {
+		s.audience.links[caller{}].aim(s.callee.get())
 	}
-	for key, l := range s.links {
-		if peer := l.remote.get(); time.Since(l.askedAt) > peerTimeout || peer.Left(s.endpoint) {
-			delete(s.links, key)
-			m.notice("%v has gone", m.name(peer))
-		}
-	}
-}
-
-func (s *Sender) currentLinks(m *monitor) []*link {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.forgetGone(m)
-	s.begun = true
-	return slices.Collect(maps.Values(s.links))
 }
 
 func (s *Sender) write(ctx context.Context, m *monitor, c media.Chunk) error {
-	for _, l := range s.currentLinks(m) {
-		l.send(ctx, m, c, s.terms)
+	s.mu.Lock()
+	s.update(m)
+	feedback := s.audience.send(m, c)
+	s.target, s.targetAt = feedback.TargetRate, time.Now()
+	s.mu.Unlock()
+	m.dropped.Add(int64(feedback.Dropped))
+	if feedback.KeyFrame {
+		m.askForKeyFrame()
 	}
 	totals := s.endpoint.Stats().Sent
 	m.countFrames(s.counted, totals)
@@ -136,17 +152,41 @@ func (s *Sender) write(ctx context.Context, m *monitor, c media.Chunk) error {
 	return ctx.Err()
 }
 
+func (s *Sender) gauge() (g gauge) {
+	if s.callee != nil {
+		g.standing = s.callee.trouble()
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, l := range s.audience.links {
+		g.standing = cmp.Or(g.standing, l.standing())
+	}
+	if time.Since(s.targetAt) < peerTimeout {
+		g.target = s.target
+	}
+	return g
+}
+
 // finish fails if there are receivers and the end of the stream reaches none.
 func (s *Sender) finish(ctx context.Context, m *monitor) error {
-	links := s.currentLinks(m)
+	s.mu.Lock()
+	s.update(m)
+	s.finishing = true
+	links := slices.Collect(maps.Values(s.audience.links))
+	s.mu.Unlock()
 	errs := make([]error, len(links))
 	var group sync.WaitGroup
 	for i, l := range links {
 		group.Go(func() { errs[i] = l.finish(ctx, m) })
 	}
 	group.Wait()
-	if slices.Contains(errs, nil) {
-		return nil
+	if !slices.Contains(errs, nil) {
+		return cmp.Or(ctx.Err(), errors.Join(errs...))
 	}
-	return cmp.Or(ctx.Err(), errors.Join(errs...))
+	if s.callee != nil {
+		if standing := s.callee.trouble(); standing != accepted && standing != unanswered {
+			return fmt.Errorf("the source has ended, and %v was not taking it: %v", m.name(s.callee.get()), standing)
+		}
+	}
+	return nil
 }

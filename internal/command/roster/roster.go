@@ -65,6 +65,16 @@ func (r *Roster) Label(id vrp.Identity) Label {
 	return Label{id, r.names[id]}
 }
 
+// Labels returns every identity that is trusted.
+func (r *Roster) Labels() (labels []Label) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for id, name := range r.trusted {
+		labels = append(labels, Label{id, name})
+	}
+	return labels
+}
+
 // replace reports whether the list differs, and which keys it has lost.
 func (r *Roster) replace(trusted map[vrp.Identity]string) (removed []vrp.Identity, changed bool) {
 	r.mu.Lock()

@@ -52,11 +52,14 @@ func Unit(header byte, size int) []byte {
 
 // Picture returns the packets of a picture, whose PES header takes 14 bytes.
 func Picture(ticks uint64, units ...[]byte) []byte {
-	header := []byte{
+	return Packets(VideoPID, append(pesHeader(ticks), slices.Concat(units...)...))
+}
+
+func pesHeader(ticks uint64) []byte {
+	return []byte{
 		0, 0, 1, 0xE0, 0, 0, 0x80, 0x80, 5,
 		0x21 | byte(ticks>>30&7)<<1, byte(ticks >> 22), byte(ticks>>15)<<1 | 1, byte(ticks >> 7), byte(ticks)<<1 | 1,
 	}
-	return Packets(VideoPID, append(header, slices.Concat(units...)...))
 }
 
 // Audio returns two packets of sound.

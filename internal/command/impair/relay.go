@@ -1,5 +1,5 @@
-// Package relay puts an impaired path between two real UDP sockets on loopback, without root.
-package relay
+// Package impair puts an impaired path between two real UDP sockets on loopback, without root.
+package impair
 
 import (
 	"errors"

@@ -1,0 +1,101 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/vrp/vrp/internal/command/units"
+)
+
+// parseOptions reads what follows the ? of a side. The names are those of ffmpeg and libsrt.
+func (s *streamSide) parseOptions(options string) error {
+	for option := range strings.SplitSeq(options, "&") {
+		name, value, _ := strings.Cut(option, "=")
+		if plain, err := url.PathUnescape(value); err == nil { // stream IDs are often typed with no escapes
+			value = plain
+		}
+		var err error
+		switch {
+		case option == "":
+		case s.kind == udpSide:
+			err = s.setUDPOption(name, value)
+		case s.kind == srtSide:
+			err = s.setSRTOption(name, value)
+		default:
+			err = errors.New("vrp:// takes no options after the port; its settings are flags")
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *streamSide) setUDPOption(name, value string) (err error) {
+	switch name {
+	case "interface":
+		s.udp.Interface = value
+		if value == "" {
+			return errors.New("interface is empty")
+		}
+	case "ttl":
+		s.udp.TTL, err = strconv.Atoi(value)
+		if err != nil || s.udp.TTL < 1 || s.udp.TTL > 255 {
+			return errors.New("ttl must be from 1 to 255")
+		}
+	default:
+		return fmt.Errorf("%s:// takes no options but interface and ttl; settings are flags, and any datagram size is accepted", s.scheme)
+	}
+	return nil
+}
+
+func (s *streamSide) setSRTOption(name, value string) (err error) {
+	switch name {
+	case "mode":
+		if value != "caller" && value != "listener" {
+			return errors.New("mode must be caller or listener")
+		}
+		s.listens = value == "listener"
+	case "latency":
+		s.srt.Latency, err = parseSRTLatency(value)
+	case "passphrase":
+		s.srt.Passphrase = value
+		if len(value) < 10 || len(value) > 79 {
+			return errors.New("an SRT passphrase has 10 to 79 characters")
+		}
+	case "pbkeylen":
+		s.srt.KeyBytes, _ = strconv.Atoi(value)
+		if !slices.Contains([]int{16, 24, 32}, s.srt.KeyBytes) {
+			return errors.New("pbkeylen must be 16, 24 or 32")
+		}
+	case "streamid":
+		s.srt.StreamID = value
+		if len(value) > 512 {
+			return errors.New("a streamid has at most 512 characters")
+		}
+	default:
+		if option := name + "=" + value; option != "transtype=live" && option != "pkt_size=1316" { // they hold anyway
+			return errors.New("srt:// takes the options mode, latency, passphrase, pbkeylen and streamid")
+		}
+	}
+	return err
+}
+
+// parseSRTLatency takes a bare number in milliseconds, as libsrt's tools do. From 20,000 up it must be ffmpeg's microseconds.
+func parseSRTLatency(text string) (time.Duration, error) {
+	if n, err := strconv.Atoi(text); err == nil && n >= 20_000 {
+		text += "us"
+	} else if err == nil {
+		text += "ms"
+	}
+	latency, err := units.ParseDuration(text)
+	if err != nil || latency < time.Millisecond || latency > time.Minute {
+		return 0, errors.New("latency must be from 1ms to 1m, such as 200ms")
+	}
+	return latency, nil
+}

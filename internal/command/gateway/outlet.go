@@ -1,0 +1,150 @@
+package gateway
+
+import (
+	"context"
+	"time"
+
+	"github.com/vrp/vrp/media"
+)
+
+// queueLength is many seconds of chunks, so that their age limits the queue before its length does.
+const queueLength = 4096
+
+// An outlet is the queue before one destination, so that a slow one holds up no other.
+type outlet struct {
+	destination Destination
+	patience    time.Duration
+	stored      bool
+	playout     *media.Playout // or nil
+
+	// waiting ends once the destination has a taker, or has failed.
+	ctx, waiting context.Context
+	fail         context.CancelCauseFunc
+	ready        context.CancelFunc
+
+	queue      chan queued
+	overflowed bool // only put uses it
+	complete   bool // the source ended well; it is set before queue closes
+
+	gate     media.Gate
+	skipping bool
+}
+
+type queued struct {
+	chunk    media.Chunk
+	at       time.Time
+	afterGap bool
+}
+
+func (g Gateway) newOutlet(ctx context.Context, destination Destination) *outlet {
+	o := &outlet{destination: destination, patience: g.Patience, stored: g.Source.stored(), queue: make(chan queued, queueLength)}
+	o.ctx, o.fail = context.WithCancelCause(ctx)
+	o.waiting, o.ready = context.WithCancel(o.ctx)
+	if _, onward := destination.(*Sender); g.Playout > 0 && !onward {
+		o.playout = &media.Playout{Delay: g.Playout}
+	}
+	return o
+}
+
+// put never makes a live source wait, so that its socket cannot overflow.
+func (o *outlet) put(m *monitor, c media.Chunk) {
+	switch {
+	case o.ctx.Err() != nil:
+	case !o.stored && len(o.queue) == cap(o.queue):
+		o.overflowed = true
+		m.countDropped(c)
+	default:
+		select {
+		case o.queue <- queued{c, time.Now(), o.overflowed}:
+			o.overflowed = false
+		case <-o.ctx.Done():
+		}
+	}
+}
+
+func (o *outlet) end(complete bool) {
+	o.complete = complete
+	close(o.queue)
+}
+
+func (o *outlet) run(m *monitor) (err error) {
+	defer func() {
+		if o.ctx.Err() != nil {
+			err = context.Cause(o.ctx)
+		}
+		o.fail(err)
+	}()
+	go func() {
+		if err := o.destination.attend(o.ctx, m, o.ready); err != nil {
+			o.fail(err)
+		}
+	}()
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for queue := o.queue; ; {
+		next, err := o.play(m)
+		switch {
+		case err != nil:
+			return err
+		case !next.IsZero():
+			timer.Reset(time.Until(next))
+		case queue == nil && o.complete:
+			return o.destination.finish(o.ctx, m)
+		case queue == nil:
+			return nil
+		}
+		select {
+		case q, open := <-queue:
+			if !open {
+				queue = nil
+			} else if err := o.take(m, q); err != nil {
+				return err
+			}
+		case <-timer.C:
+		case <-o.ctx.Done():
+			return o.ctx.Err()
+		}
+	}
+}
+
+// play writes the datagrams that are due, and returns when the next is.
+func (o *outlet) play(m *monitor) (next time.Time, err error) {
+	for o.playout != nil && err == nil {
+		var datagram []byte
+		datagram, next = o.playout.Pop(time.Now())
+		if datagram == nil {
+			break
+		}
+		err = o.destination.write(o.ctx, m, media.Chunk{Data: datagram})
+	}
+	return next, err
+}
+
+func (o *outlet) take(m *monitor, q queued) error {
+	// Resuming at the first chunk that is just young enough would leave the next too old again.
+	if age := time.Since(q.at); age > o.patience {
+		o.skipping = !o.stored
+	} else if len(o.queue) == 0 || q.chunk.KeyFrame && age < o.patience/2 {
+		o.skipping = false
+	}
+	if o.skipping || q.afterGap {
+		o.gate.Interrupt()
+	}
+	if o.skipping {
+		m.countDropped(q.chunk)
+		m.notice("The destination is too slow; skipping to a key frame")
+		return nil
+	}
+	c := o.gate.Filter(q.chunk)
+	if !c.Picture {
+		m.countDropped(q.chunk)
+	}
+	switch {
+	case len(c.Data) == 0:
+	case o.playout != nil:
+		o.playout.Push(q.at, c.Data)
+	default:
+		return o.destination.write(o.ctx, m, c)
+	}
+	return nil
+}

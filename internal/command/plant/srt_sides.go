@@ -1,0 +1,119 @@
+package plant
+
+import (
+	"context"
+	"io"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	srt "github.com/datarhei/gosrt"
+)
+
+// maxPlayers bounds the copies of the stream that callers can ask of a listener.
+const maxPlayers = 8
+
+// An SRTSource reads from one connection after another.
+type SRTSource struct {
+	*station
+	*io.PipeReader
+	stop context.CancelFunc
+	done chan struct{}
+}
+
+// Source starts to listen or to call.
+func (s SRT) Source(notice func(string)) (*SRTSource, error) {
+	st, err := s.open(notice)
+	if err != nil {
+		return nil, err
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	out, in := io.Pipe()
+	source := &SRTSource{st, out, stop, make(chan struct{})}
+	go func() {
+		defer close(source.done)
+		_ = in.CloseWithError(st.run(ctx, 1, func(conn srt.Conn) { _, _ = io.Copy(in, conn) }))
+	}()
+	return source, nil
+}
+
+// Close ends the connection.
+func (s *SRTSource) Close() error {
+	s.stop()
+	err := s.PipeReader.Close()
+	<-s.done
+	s.close()
+	return err
+}
+
+// An SRTSink writes whole packets to each connection that it has, and never waits.
+type SRTSink struct {
+	*station
+	mu    sync.Mutex
+	conns map[srt.Conn]bool
+}
+
+// Sink starts to listen, if it is to. Attend does the rest.
+func (s SRT) Sink(notice func(string)) (*SRTSink, error) {
+	st, err := s.open(notice)
+	if err != nil {
+		return nil, err
+	}
+	return &SRTSink{station: st, conns: map[srt.Conn]bool{}}, nil
+}
+
+// Attend makes and keeps the connections until ctx ends, and calls ready for each.
+func (s *SRTSink) Attend(ctx context.Context, ready func()) error {
+	return s.run(ctx, maxPlayers, func(conn srt.Conn) {
+		s.mu.Lock()
+		s.conns[conn] = true
+		s.mu.Unlock()
+		ready()
+		_, _ = io.Copy(io.Discard, conn) // until it ends
+		s.mu.Lock()
+		delete(s.conns, conn)
+		s.mu.Unlock()
+	})
+}
+
+func (s *SRTSink) current() []srt.Conn {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Collect(maps.Keys(s.conns))
+}
+
+func (s *SRTSink) Write(data []byte) (int, error) {
+	for _, conn := range s.current() {
+		for datagram := range slices.Chunk(data, datagramSize) {
+			_, _ = conn.Write(datagram) // a full queue is a loss, and Attend sees a connection end
+		}
+	}
+	return len(data), nil
+}
+
+// Drain waits out the latency, since a receiver drops what it still holds when the connection ends.
+func (s *SRTSink) Drain(ctx context.Context) error {
+	const margin = 200 * time.Millisecond
+	var longest time.Duration
+	for _, conn := range s.current() {
+		var stats srt.Statistics
+		conn.Stats(&stats)
+		held := float64(stats.Instantaneous.MsSendTsbPdDelay) + stats.Instantaneous.MsRTT
+		longest = max(longest, time.Duration(held*float64(time.Millisecond))+margin)
+	}
+	select {
+	case <-time.After(longest):
+	case <-ctx.Done():
+	}
+	return ctx.Err()
+}
+
+// Close ends the connections.
+func (s *SRTSink) Close() error {
+	for _, conn := range s.current() {
+		_ = conn.Close()
+	}
+	s.close()
+	return nil
+}

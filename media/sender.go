@@ -1,0 +1,229 @@
+package media
+
+import (
+	"context"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/vrp/vrp"
+)
+
+const (
+	// A new path is slow until it has been measured, which takes warmUp and warmUpTrips round trips.
+	warmUp, warmUpTrips = time.Second, 6
+	// longestCatchUp bounds the extra time for the chunks that a new viewer gets at once.
+	longestCatchUp = 2 * time.Second
+)
+
+// A Sender carries a live stream to one peer, and never waits. Where the path is fast enough, a [Receiver]
+// gets the stream as it is. Where it is not, the Sender leaves out padding, then pictures that no other
+// refers to, then all pictures up to a key frame. Audio, tables and the clock go on, and overtake pictures that are late.
+//
+// Set the fields before the first call, or between calls. It is not safe for concurrent use.
+type Sender struct {
+	Endpoint *vrp.Endpoint
+	Peer     netip.AddrPort
+	// Frame has the Tolerance, Latency, Lifetime, Channel and To of every chunk. A Lifetime of zero is
+	// 1 s, or the Latency and four round trips if that is more. Pictures may queue for over half of it.
+	Frame vrp.Frame
+
+	flight   flight
+	shedder  shedder
+	keys     keyRequests
+	budget   budget
+	feedback Feedback
+
+	base             uint32
+	started, settled time.Time
+	catchUp          time.Duration
+}
+
+// Feedback is what the encoder, and whoever watches it, should know.
+type Feedback struct {
+	// TargetRate is the bits a second that the whole stream may take now, or zero if that is not known.
+	TargetRate float64
+	// KeyFrame asks for a key frame, because the receiver cannot decode what follows and the path has room for one.
+	// It is set once, and again each second until one comes.
+	KeyFrame bool
+	// Dropped counts the pictures that have been left out or have failed since the last Feedback.
+	Dropped int
+	// Err is why a frame failed in that time, or nil. The stream goes on.
+	Err error
+}
+
+// Send posts what the path has room for. It keeps c, so leave its data unchanged. One chunk may go to many Senders.
+func (s *Sender) Send(c Chunk) Feedback {
+	now := time.Now()
+	path, _ := s.Endpoint.PeerStats(s.Peer)
+	warm := s.prepare(now, path)
+	s.settle(now)
+	s.shedder.average.add(now, c, path.UsableRate)
+	var l load
+	if warm {
+		l = s.flight.load(now, path)
+		s.makeRoom(now, c, l)
+	}
+	kept, afterThinned := s.shedder.shed(c)
+	if c.Picture && !kept.Picture {
+		s.feedback.Dropped++
+	}
+	s.keys.follow(now, kept)
+	s.post(now, kept, afterThinned)
+	if max(l.late, l.wait/2) > s.budget.copyAt {
+		s.copyBases(now)
+	}
+	feedback := s.feedback
+	feedback.TargetRate, s.feedback = path.TargetRate, Feedback{}
+	feedback.KeyFrame = max(l.late, l.wait, now.Sub(path.LastHeard)-path.MinRTT) < s.budget.wait/4 && s.keys.due(now)
+	return feedback
+}
+
+// Join is for a peer that has missed the start of the stream. It sends what the cache holds, so that
+// there is a picture at once. If the cache is nil or empty, video starts at the next key frame.
+func (s *Sender) Join(cache *GOPCache) {
+	s.interrupt()
+	if cache == nil || len(cache.chunks) == 0 {
+		return
+	}
+	s.catchUp, s.settled = min(cache.span(), longestCatchUp), time.Time{}
+	for _, c := range cache.chunks {
+		s.Send(c)
+	}
+	s.shedder.average = averages{}
+}
+
+// Flush waits until every chunk has arrived or failed. If ctx ends first it abandons them, and returns the error of ctx.
+func (s *Sender) Flush(ctx context.Context) error {
+	for _, p := range s.flight.chunks {
+		_, _ = p.Wait(ctx) // one that fails is a gap like any other
+	}
+	return ctx.Err()
+}
+
+// prepare sets the budget, and reports whether the path is past its warm-up.
+func (s *Sender) prepare(now time.Time, path vrp.PeerStats) (warm bool) {
+	if s.started.IsZero() {
+		s.started, s.base = now, rand.Uint32()
+	}
+	if s.settled.IsZero() || path.MinRTT == 0 {
+		s.settled = now.Add(warmUp + warmUpTrips*path.MinRTT + s.catchUp)
+	}
+	s.budget = newBudget(s.Frame, path.MinRTT)
+	if now.Before(s.settled) {
+		s.budget.lifetime += s.catchUp
+		return false
+	}
+	return true
+}
+
+func (s *Sender) interrupt() {
+	s.shedder.interrupt()
+	s.keys.missing = true
+}
+
+// settle looks at the chunks that have ended. Those behind one that failed are nearly as stale, and cannot be
+// decoded without it. A key frame among them is kept if it has half its life left to get through.
+func (s *Sender) settle(now time.Time) {
+	for len(s.flight.chunks) > 0 && s.flight.chunks[0].ended() {
+		oldest := s.flight.pop(now)
+		receipt, err := oldest.outcome()
+		if err == nil {
+			s.keys.arrived(oldest, receipt)
+			continue
+		}
+		s.feedback.Err = err
+		s.countFailed(oldest.chunk)
+		key := slices.IndexFunc(s.flight.chunks, func(p posted) bool { return p.chunk.KeyFrame && now.Sub(p.at) < s.budget.lifetime/2 })
+		if key < 0 {
+			key = len(s.flight.chunks)
+			s.interrupt()
+		}
+		s.cancel(now, 0, key)
+	}
+}
+
+// makeRoom ends a group of pictures that no longer fits. A key frame instead takes the room of the last
+// pictures before it, since a whole group depends on it.
+func (s *Sender) makeRoom(now time.Time, c Chunk, l load) {
+	tooSlow, wait := s.shedder.assess(l, s.budget), l.wait+l.timeFor(len(c.Data))
+	switch chunks := s.flight.chunks; {
+	case !c.Picture:
+	case c.KeyFrame && l.late > max(s.budget.wait*4/5, 2*s.Frame.Latency):
+		s.cancel(now, 0, len(chunks))
+	case c.KeyFrame && tooSlow:
+		from, excess := len(chunks), wait-s.budget.wait/2
+		for ; from > 1 && excess > 0; from-- {
+			excess -= l.timeFor(len(chunks[from-1].chunk.Data))
+		}
+		s.cancel(now, from, len(chunks))
+	case tooSlow && s.shedder.hopeless(wait, l, s.budget) && !c.disposable && !s.keys.missing:
+		s.interrupt()
+	}
+}
+
+// cancel gives up some of the chunks in flight, but not their base layers.
+func (s *Sender) cancel(now time.Time, from, to int) {
+	if from == to {
+		return
+	}
+	s.copyBases(now)
+	for _, p := range s.flight.chunks[from:to] {
+		p.Cancel()
+		if _, err := p.outcome(); err != nil {
+			s.countFailed(p.chunk)
+		}
+	}
+	s.flight.chunks = slices.Delete(s.flight.chunks, from, to)
+}
+
+func (s *Sender) countFailed(c Chunk) {
+	if c.Picture {
+		s.feedback.Dropped++
+	}
+}
+
+func (s *Sender) post(now time.Time, c Chunk, afterThinned bool) {
+	if len(c.Data) == 0 {
+		return
+	}
+	t := trailer{base: s.base, picture: c.number, sentAt: uint32(now.Sub(s.started).Milliseconds()), patience: s.budget.patience}
+	f := c.Frame(s.Frame.Tolerance)
+	if afterThinned {
+		t.flags |= thinnedFlag
+	}
+	if c.has(inBase) { // or else the trailer is not worth a repair
+		t.flags, s.base = t.flags|hasBaseFlag, s.base+1
+		f.Tolerance.Critical = append(f.Tolerance.Critical, vrp.Range{Start: len(c.Data), End: len(c.Data) + trailerSize})
+	}
+	f.Data, f.Lifetime = t.append(append(make([]byte, 0, len(c.Data)+trailerSize), c.Data...)), s.budget.lifetime
+	pending, err := s.postFrame(f)
+	if err != nil {
+		s.feedback.Err = err
+		s.countFailed(c)
+		s.interrupt()
+		return
+	}
+	s.flight.chunks = append(s.flight.chunks, posted{Pending: pending, chunk: c, trailer: t, at: now})
+}
+
+// copyBases sends the base layer of each chunk in flight once more, ahead of the pictures.
+func (s *Sender) copyBases(now time.Time) {
+	for i := range s.flight.chunks {
+		p := &s.flight.chunks[i]
+		life := s.budget.lifetime - now.Sub(p.at)
+		if p.copied || p.trailer.flags&hasBaseFlag == 0 || life <= 0 {
+			continue
+		}
+		data, t := p.chunk.base().Data, p.trailer
+		setSyncBytes(data, 0)
+		p.copied, t.flags = true, t.flags|copyFlag
+		_, _ = s.postFrame(vrp.Frame{Data: t.append(data), Lifetime: life, Priority: vrp.PriorityHigh}) // the chunk's own fate is what counts
+	}
+}
+
+func (s *Sender) postFrame(f vrp.Frame) (*vrp.Pending, error) {
+	f.To, f.Channel, f.Latency, f.NoWait = s.Frame.To, s.Frame.Channel, s.Frame.Latency, true
+	return s.Endpoint.Post(context.Background(), s.Peer, f)
+}
