@@ -107,9 +107,9 @@ func (a *aligner) judge(data []byte, paused bool) verdict {
 // lock finds the stride of a run that starts with data.
 func (a *aligner) lock(data []byte, paused bool) verdict {
 	for _, stride := range []int{PacketSize, stampedSize, protectedSize} {
-		switch run := startsRun(data, stride, paused); {
-		case run == no:
-		case run == undecided:
+		switch startsRun(data, stride, paused) {
+		case no:
+		case undecided:
 			return undecided
 		default:
 			if stride == stampedSize { // the timestamps may start with a sync byte

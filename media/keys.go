@@ -26,6 +26,7 @@ func (k *keyRequests) follow(now time.Time, c Chunk) {
 		*k = keyRequests{keyAt: now, askedAt: k.askedAt}
 	}
 	k.missing = k.missing && !c.Picture
+	k.damaged = k.damaged || c.Picture && k.keyAt.IsZero() // the source was joined midway
 }
 
 func (k *keyRequests) arrived(p posted, receipt vrp.Receipt) {

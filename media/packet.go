@@ -112,7 +112,7 @@ func (p packet) withoutClock() packet {
 		return p
 	}
 	end := min(5+int(p[4]), PacketSize)
-	rest := packet(slices.Concat(p[:pcrAt], p[pcrAt+clockSize:end], bytes.Repeat([]byte{0xFF}, clockSize), p[end:]))
+	rest := slices.Concat(p[:pcrAt], p[pcrAt+clockSize:end], bytes.Repeat([]byte{0xFF}, clockSize), p[end:])
 	rest[5] &^= discontinuityFlag | pcrFlag
 	return rest
 }

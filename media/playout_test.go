@@ -30,12 +30,12 @@ func newPlayer(out func(time.Duration, []byte)) *player {
 func (p *player) push(at time.Duration, data []byte) {
 	for {
 		datagram, next := p.Pop(playerEpoch.Add(p.now))
+		if next.IsZero() || datagram == nil && next.Sub(playerEpoch) > at {
+			break
+		}
+		p.now = next.Sub(playerEpoch)
 		if datagram != nil {
 			p.out(p.now, datagram)
-		} else if next.IsZero() || next.Sub(playerEpoch) > at {
-			break
-		} else {
-			p.now = next.Sub(playerEpoch)
 		}
 	}
 	p.now = max(p.now, at)
@@ -104,7 +104,7 @@ func TestPlayoutKeepsItsDelay(t *testing.T) {
 				short++
 			}
 		})
-		show, random := tstest.Show{Size: 4000, KeySize: 20_000, Origin: tickMask - 100*tstest.PictureTicks}, rand.New(rand.NewPCG(1, 1))
+		show, random := tstest.Show{Size: 5000, KeySize: 40_000, Origin: tickMask - 100*tstest.PictureTicks}, rand.New(rand.NewPCG(1, 1))
 		for i := range 600 {
 			at := time.Duration(i)*tstest.PictureTime + jitter(random)
 			if i == event {

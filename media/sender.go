@@ -13,6 +13,8 @@ import (
 const (
 	// A new path is slow until it has been measured, which takes warmUp and warmUpTrips round trips.
 	warmUp, warmUpTrips = time.Second, 6
+	// firstTarget lets the target rate rise from what an idle path had. It would starve the encoder's first pictures.
+	firstTarget = time.Second
 	// longestCatchUp bounds the extra time for the chunks that a new viewer gets at once.
 	longestCatchUp = 2 * time.Second
 )
@@ -75,7 +77,10 @@ func (s *Sender) Send(c Chunk) Feedback {
 		s.copyBases(now)
 	}
 	feedback := s.feedback
-	feedback.TargetRate, s.feedback = path.TargetRate, Feedback{}
+	s.feedback = Feedback{}
+	if now.Sub(s.started) >= firstTarget {
+		feedback.TargetRate = path.TargetRate
+	}
 	feedback.KeyFrame = max(l.late, l.wait, now.Sub(path.LastHeard)-path.MinRTT) < s.budget.wait/4 && s.keys.due(now)
 	return feedback
 }

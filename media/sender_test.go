@@ -42,6 +42,10 @@ func transmit(t *testing.T, path vrptest.Path, pictures [][]byte, each func(w *r
 	synctest.Test(t, func(t *testing.T) {
 		w := rig.NewWorld(t, path, nil)
 		_, _ = w.Near.Send(t.Context(), rig.FarAddr, vrp.Frame{}) // as a gateway calls first
+		for range 3 {
+			time.Sleep(max(50*ms-path.RTT, 0))
+			_, _ = w.Near.Send(t.Context(), rig.FarAddr, vrp.Frame{Data: make([]byte, 19)})
+		}
 		start := time.Now()
 		ctx, stop := context.WithCancel(t.Context())
 		received := rig.Later(func() error { return b.receive(ctx, w.Far, start) })
@@ -56,7 +60,7 @@ func transmit(t *testing.T, path vrptest.Path, pictures [][]byte, each func(w *r
 		require.NoError(t, sender.Flush(ctx))
 		time.Sleep(time.Second)
 		stop()
-		<-received
+		require.ErrorIs(t, <-received, context.Canceled)
 	})
 	return b
 }
@@ -192,8 +196,21 @@ func TestAKeyFrameIsAskedForOnceThePathIsBack(t *testing.T) {
 		}
 	}
 	require.NotEmpty(t, asked)
-	assert.InDelta(t, 6.5, asked[0].Seconds(), 0.5)
+	assert.InDelta(t, 6.2, asked[0].Seconds(), 0.5, "the outage ends 5.75 s into the stream")
 	assert.InDelta(t, 4, len(asked), 1)
+}
+
+func TestTheFirstTargetIsOneToUse(t *testing.T) {
+	b := transmit(t, vrptest.Path{Rate: 5e6, RTT: 60 * ms, Queue: time.Second}, tstest.Show{Size: 4000}.Pictures(60), nil)
+	first := slices.IndexFunc(b.feedback, func(f Feedback) bool { return f.TargetRate > 0 })
+	require.InDelta(t, 30, first, 2)
+	assert.InDelta(t, 3.5e6, b.feedback[first].TargetRate, 1.5e6)
+}
+
+func TestASourceThatIsJoinedMidwayIsAskedForAKeyFrame(t *testing.T) {
+	b := transmit(t, vrptest.Path{RTT: 60 * ms}, tstest.Show{Size: 4000}.Pictures(20)[5:], nil)
+	assert.True(t, b.feedback[0].KeyFrame)
+	assert.True(t, bytes.Equal(b.in, b.out))
 }
 
 func TestHolesAskForAKeyFrameButNotOften(t *testing.T) {

@@ -63,7 +63,8 @@ func (t *encoderTarget) rate(now time.Duration, c *path.Conditions) float64 {
 	queued := max(float64(8*c.InFlight)-usable*empty.Seconds(), usable*(c.RTT-empty).Seconds())
 	room := headroom * usable / (1 + float64(t.parity))
 	rate := max(room-max(float64(8*backlog)+queued, 0)/drainTime.Seconds(), leastTarget*room)
-	if level := float64(t.level); level > 0 && rate > level {
+	// A stream that follows a few tiny frames would have a long climb from their level.
+	if level := float64(t.level); level > sabulcore.MinRate && rate > level {
 		fade := math.Exp(-float64(now-t.at) / float64(riseTime))
 		return min(rate-(rate-level)*fade, level/fade)
 	}
