@@ -2,6 +2,7 @@ package media_test
 
 import (
 	"context"
+	"errors"
 	"log"
 	"net/netip"
 	"os"
@@ -74,4 +75,36 @@ func ExampleWriter() {
 		}
 	}
 	log.Print(err)
+}
+
+// This plays what arrives with a fixed delay. One deadline serves both the Receiver and the Playout.
+func ExamplePlayout() {
+	endpoint, err := vrp.Listen("127.0.0.1:9000", nil)
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer endpoint.Close()
+	receiver, playout := media.Receiver{Patience: 200 * time.Millisecond}, media.Playout{Delay: 300 * time.Millisecond}
+	for {
+		datagram, next := playout.Pop(time.Now())
+		if datagram != nil {
+			_, _ = os.Stdout.Write(datagram)
+			continue
+		}
+		wait := time.Hour
+		for _, due := range []time.Time{next, receiver.Deadline()} {
+			if !due.IsZero() {
+				wait = min(wait, time.Until(due))
+			}
+		}
+		ctx, cancel := context.WithTimeout(context.Background(), wait)
+		message, err := endpoint.Receive(ctx)
+		cancel()
+		if errors.Is(err, vrp.ErrClosed) {
+			return
+		}
+		for _, chunk := range receiver.Take(time.Now(), message) { // message is nil after a timeout
+			playout.Push(time.Now(), chunk.Data)
+		}
+	}
 }

@@ -15,8 +15,11 @@ const (
 	warmUp, warmUpTrips = time.Second, 6
 	// firstTarget lets the target rate rise from what an idle path had. It would starve the encoder's first pictures.
 	firstTarget = time.Second
-	// longestCatchUp bounds the extra time for the chunks that a new viewer gets at once.
-	longestCatchUp = 2 * time.Second
+	// longestCatchUp bounds the extra time for the chunks that a new viewer gets at once. One that is
+	// more than longestLag behind when the next key frame comes starts again from that.
+	longestCatchUp, longestLag = 10 * time.Second, 2 * time.Second
+	// splitTime outlasts a group of pictures.
+	splitTime = 2 * time.Second
 )
 
 // A Sender carries a live stream to one peer, and never waits. Where the path is fast enough, a [Receiver]
@@ -30,6 +33,8 @@ type Sender struct {
 	// Frame has the Tolerance, Latency, Lifetime, Channel and To of every chunk. A Lifetime of zero is
 	// 1 s, or the Latency and four round trips if that is more. Pictures may queue for over half of it.
 	Frame vrp.Frame
+	// InOrder keeps audio from overtaking, for a peer with the first release's Writer. Pictures are then left out sooner.
+	InOrder bool
 
 	flight   flight
 	shedder  shedder
@@ -40,6 +45,8 @@ type Sender struct {
 	base             uint32
 	started, settled time.Time
 	catchUp          time.Duration
+	// Until splitUntil, pictures do not fit, and the order is lost anyway. A base layer then goes only as a copy.
+	splitUntil time.Time
 }
 
 // Feedback is what the encoder, and whoever watches it, should know.
@@ -62,7 +69,14 @@ func (s *Sender) Send(c Chunk) Feedback {
 	warm := s.prepare(now, path)
 	s.settle(now)
 	s.shedder.average.add(now, c, path.UsableRate)
+	if s.catchUp > longestLag && c.Picture && c.KeyFrame {
+		s.endCatchUp(now, c)
+	}
 	var l load
+	splitting := now.Before(s.splitUntil) && s.shedder.average.bare > path.UsableRate
+	if splitting { // the path has shown that it will not recover, so the next key frame needs an empty queue
+		s.budget.wait -= s.budget.wait / 4
+	}
 	if warm {
 		l = s.flight.load(now, path)
 		s.makeRoom(now, c, l)
@@ -72,6 +86,9 @@ func (s *Sender) Send(c Chunk) Feedback {
 		s.feedback.Dropped++
 	}
 	s.keys.follow(now, kept)
+	if splitting && kept.has(inBase) {
+		kept = s.split(now, kept)
+	}
 	s.post(now, kept, afterThinned)
 	if max(l.late, l.wait/2) > s.budget.copyAt {
 		s.copyBases(now)
@@ -86,17 +103,31 @@ func (s *Sender) Send(c Chunk) Feedback {
 }
 
 // Join is for a peer that has missed the start of the stream. It sends what the cache holds, so that
-// there is a picture at once. If the cache is nil or empty, video starts at the next key frame.
+// there is a picture at once. Go on with the chunk after the last that was added to the cache.
+// If the cache is nil or empty, video starts at the next key frame.
 func (s *Sender) Join(cache *GOPCache) {
-	s.interrupt()
 	if cache == nil || len(cache.chunks) == 0 {
+		s.interrupt()
 		return
 	}
+	now := time.Now()
+	path, _ := s.Endpoint.PeerStats(s.Peer)
 	s.catchUp, s.settled = min(cache.span(), longestCatchUp), time.Time{}
-	for _, c := range cache.chunks {
-		s.Send(c)
+	s.prepare(now, path)
+	s.keys.keyAt = now
+	for _, c := range cache.chunks { // with no trailers, so that all viewers share the memory
+		s.postChunk(posted{chunk: c, at: now}, c.Frame(s.Frame.Tolerance))
 	}
-	s.shedder.average = averages{}
+}
+
+func (s *Sender) endCatchUp(now time.Time, key Chunk) {
+	if len(s.flight.chunks) > 0 && key.Time-s.flight.chunks[0].chunk.Time > longestLag {
+		s.cancel(now, 0, len(s.flight.chunks))
+	}
+	s.catchUp = longestLag
+	if limit := now.Add(warmUp + longestLag); s.settled.After(limit) {
+		s.settled = limit
+	}
 }
 
 // Flush waits until every chunk has arrived or failed. If ctx ends first it abandons them, and returns the error of ctx.
@@ -155,6 +186,10 @@ func (s *Sender) makeRoom(now time.Time, c Chunk, l load) {
 	tooSlow, wait := s.shedder.assess(l, s.budget), l.wait+l.timeFor(len(c.Data))
 	switch chunks := s.flight.chunks; {
 	case !c.Picture:
+	case s.InOrder: // the audio waits as long as the pictures do, and would be canceled with them
+		if tooSlow && wait > s.budget.patience && !c.KeyFrame && !c.disposable && !s.keys.missing {
+			s.interrupt()
+		}
 	case c.KeyFrame && l.late > max(s.budget.wait*4/5, 2*s.Frame.Latency):
 		s.cancel(now, 0, len(chunks))
 	case c.KeyFrame && tooSlow:
@@ -163,8 +198,12 @@ func (s *Sender) makeRoom(now time.Time, c Chunk, l load) {
 			excess -= l.timeFor(len(chunks[from-1].chunk.Data))
 		}
 		s.cancel(now, from, len(chunks))
+		if from < len(chunks) {
+			s.splitUntil = now.Add(splitTime)
+		}
 	case tooSlow && s.shedder.hopeless(wait, l, s.budget) && !c.disposable && !s.keys.missing:
 		s.interrupt()
+		s.splitUntil = now.Add(splitTime)
 	}
 }
 
@@ -187,48 +226,4 @@ func (s *Sender) countFailed(c Chunk) {
 	if c.Picture {
 		s.feedback.Dropped++
 	}
-}
-
-func (s *Sender) post(now time.Time, c Chunk, afterThinned bool) {
-	if len(c.Data) == 0 {
-		return
-	}
-	t := trailer{base: s.base, picture: c.number, sentAt: uint32(now.Sub(s.started).Milliseconds()), patience: s.budget.patience}
-	f := c.Frame(s.Frame.Tolerance)
-	if afterThinned {
-		t.flags |= thinnedFlag
-	}
-	if c.has(inBase) { // or else the trailer is not worth a repair
-		t.flags, s.base = t.flags|hasBaseFlag, s.base+1
-		f.Tolerance.Critical = append(f.Tolerance.Critical, vrp.Range{Start: len(c.Data), End: len(c.Data) + trailerSize})
-	}
-	f.Data, f.Lifetime = t.append(append(make([]byte, 0, len(c.Data)+trailerSize), c.Data...)), s.budget.lifetime
-	pending, err := s.postFrame(f)
-	if err != nil {
-		s.feedback.Err = err
-		s.countFailed(c)
-		s.interrupt()
-		return
-	}
-	s.flight.chunks = append(s.flight.chunks, posted{Pending: pending, chunk: c, trailer: t, at: now})
-}
-
-// copyBases sends the base layer of each chunk in flight once more, ahead of the pictures.
-func (s *Sender) copyBases(now time.Time) {
-	for i := range s.flight.chunks {
-		p := &s.flight.chunks[i]
-		life := s.budget.lifetime - now.Sub(p.at)
-		if p.copied || p.trailer.flags&hasBaseFlag == 0 || life <= 0 {
-			continue
-		}
-		data, t := p.chunk.base().Data, p.trailer
-		setSyncBytes(data, 0)
-		p.copied, t.flags = true, t.flags|copyFlag
-		_, _ = s.postFrame(vrp.Frame{Data: t.append(data), Lifetime: life, Priority: vrp.PriorityHigh}) // the chunk's own fate is what counts
-	}
-}
-
-func (s *Sender) postFrame(f vrp.Frame) (*vrp.Pending, error) {
-	f.To, f.Channel, f.Latency, f.NoWait = s.Frame.To, s.Frame.Channel, s.Frame.Latency, true
-	return s.Endpoint.Post(context.Background(), s.Peer, f)
 }

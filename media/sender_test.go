@@ -112,10 +112,11 @@ func TestAPathThatIsFastEnoughChangesNoByte(t *testing.T) {
 		path vrptest.Path
 		show tstest.Show
 	}{
-		"near":           {vrptest.Path{Rate: 100e6, RTT: ms}, tstest.Show{Size: 5000, Unused: true, Nulls: 30}},
-		"a satellite":    {vrptest.Path{Rate: 10e6, RTT: 600 * ms}, tstest.Show{Size: 8000, KeySize: 40_000, Unused: true, Nulls: 10}},
-		"little room":    {vrptest.Path{Rate: 4e6, RTT: 40 * ms, Queue: 200 * ms}, tstest.Show{Size: 8000, KeySize: 60_000, Unused: true, Nulls: 5}},
-		"big key frames": {vrptest.Path{Rate: 8e6, RTT: 100 * ms}, tstest.Show{Size: 3000, KeySize: 250_000, Unused: true, Nulls: 5}},
+		"near":            {vrptest.Path{Rate: 100e6, RTT: ms}, tstest.Show{Size: 5000, Unused: true, Nulls: 30}},
+		"a satellite":     {vrptest.Path{Rate: 10e6, RTT: 600 * ms}, tstest.Show{Size: 8000, KeySize: 40_000, Unused: true, Nulls: 10}},
+		"little room":     {vrptest.Path{Rate: 4e6, RTT: 40 * ms, Queue: 200 * ms}, tstest.Show{Size: 8000, KeySize: 60_000, Unused: true, Nulls: 5}},
+		"huge key frames": {vrptest.Path{Rate: 8e6, RTT: 20 * ms, Queue: 200 * ms}, tstest.Show{Size: 3000, KeySize: 310_000, Unused: true}},
+		"big key frames":  {vrptest.Path{Rate: 8e6, RTT: 100 * ms}, tstest.Show{Size: 3000, KeySize: 250_000, Unused: true, Nulls: 5}},
 	} {
 		b := transmit(t, c.path, c.show.Pictures(210), nil)
 		assert.True(t, bytes.Equal(b.in, b.out), name)
@@ -137,7 +138,7 @@ func TestSoundAndClockSurviveADip(t *testing.T) {
 		assert.GreaterOrEqual(t, tstest.Within(b.Sounds, inTime), 480-missed, seed)
 		assert.GreaterOrEqual(t, tstest.Within(b.Clocks, inTime), 160-missed/2, seed)
 		assert.Greater(t, b.Clean(inTime), 190, seed)
-		assert.Greater(t, len(b.Pictures), 255, seed)
+		assert.Greater(t, len(b.Pictures), 235, seed)
 		assert.Equal(t, len(b.Pictures), b.Clean(time.Hour), "every picture can be decoded")
 		assert.EqualValues(t, 480-len(b.Pictures), b.dropped)
 		assertRising(t, "sound", b.Sounds)
@@ -147,6 +148,47 @@ func TestSoundAndClockSurviveADip(t *testing.T) {
 		var plain tstest.Audit
 		plain.Read(0, b.plain)
 		assertRising(t, "sound without the copies", plain.Sounds)
+	}
+}
+
+// Pictures that are left to expire take the next key frame with them.
+func TestEveryGroupStartsInTimeThroughADip(t *testing.T) {
+	path := vrptest.Path{Rate: 10e6, RTT: 60 * ms, Queue: time.Second}
+	b := transmit(t, path, threeMegabits.Pictures(420), dip(t, path, 1.5e6))
+	keys := slices.DeleteFunc(slices.Clone(b.Pictures), func(p tstest.Arrival) bool { return p.Number%30 != 0 })
+	assert.Equal(t, 14, tstest.Within(keys, 450*ms))
+	assert.Equal(t, len(b.Pictures[120:]), tstest.Within(b.Pictures[120:], 800*ms))
+	assert.False(t, slices.ContainsFunc(b.feedback[150:], func(f Feedback) bool { return f.Err != nil }), "nothing expires")
+	assert.Empty(t, slices.DeleteFunc(b.Breaks, func(n int) bool { return n%30 == 0 }), "only a key frame follows a gap")
+	assert.Greater(t, b.Clean(inTime), 120+50)
+}
+
+func TestTheTargetOutlivesOneShortLoss(t *testing.T) {
+	path := vrptest.Path{Rate: 3e6, RTT: 60 * ms, Queue: time.Second, Outages: []vrptest.Outage{{From: 3 * time.Second, To: 3120 * ms}}}
+	b := transmit(t, path, tstest.Show{Size: 6000}.Pictures(210), nil)
+	assert.InEpsilon(t, b.feedback[75].TargetRate, b.feedback[205].TargetRate, 0.25)
+}
+
+func TestTheReceiverWaitsAWhileForAMissingCopy(t *testing.T) {
+	chunks, start := cutAll(slices.Concat(tstest.Show{Size: 500}.Pictures(3)...), 1316), time.Now()
+	for wait, want := range map[time.Duration][]int{repairGrace / 2: {0, 1, 2}, 2 * repairGrace: {0, 2}} {
+		var (
+			r     Receiver
+			audit tstest.Audit
+		)
+		take := func(at time.Duration, m *vrp.Message) {
+			for _, c := range r.Take(start.Add(at), m) {
+				audit.Read(at, c.Data)
+			}
+		}
+		message := func(c Chunk, flags byte, number uint32) *vrp.Message {
+			return &vrp.Message{Data: trailer{flags: hasBaseFlag | flags, base: number}.append(slices.Clone(c.Data))}
+		}
+		take(0, message(chunks[0], 0, 0))
+		take(0, message(chunks[2], 0, 2))
+		take(wait, nil)
+		take(wait, message(chunks[1].base(), copyFlag, 1))
+		assert.Equal(t, want, tstest.Numbers(audit.Sounds), wait)
 	}
 }
 

@@ -7,7 +7,8 @@ import (
 	"github.com/vrp/vrp"
 )
 
-// A Writer is a [Receiver] that writes the stream to a player. It is not safe for concurrent use.
+// A Writer is a [Receiver] that writes the stream to a player. It has no timer, so audio that overtakes a
+// late picture goes out with the next message after it is due. It is not safe for concurrent use.
 type Writer struct {
 	output   io.Writer
 	receiver Receiver

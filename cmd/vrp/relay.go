@@ -31,7 +31,7 @@ A new viewer starts at the last key frame. One whose path is too slow loses
 pictures, and holds up no other. The latency and the loss settings here are for
 the way to the viewers. See docs/video.md.`,
 		Example: `  vrp relay :9000 --key-file vrp.key
-  vrp relay :9000 --identity relay.key --trust people --publish alice=news --play staff=studio/*
+  vrp relay :9000 --identity relay.key --trust people --publish alice=news --play 'staff=studio/*'
   vrp stream --key-file vrp.key udp://127.0.0.1:5000 vrp://relay.example:9000/news
   vrp stream --key-file vrp.key vrp://relay.example:9000/news udp://127.0.0.1:5001`,
 		Args:    arguments(1, 1, "an ADDRESS to listen on, such as :9000"),

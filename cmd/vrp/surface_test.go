@@ -70,7 +70,7 @@ func checkLines(t *testing.T, text string) (paths []string) {
 		for _, cmd := range allCommands(root) {
 			cmd.RunE = func(*cobra.Command, []string) error { return nil }
 		}
-		root.SetArgs(strings.Fields(call[1]))
+		root.SetArgs(strings.Fields(strings.ReplaceAll(call[1], "'", "")))
 		root.SetOut(t.Output())
 		cmd, err := root.ExecuteC()
 		assert.NoError(t, err, call[0])

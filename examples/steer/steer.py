@@ -15,7 +15,7 @@ import threading
 import gi
 
 gi.require_version("Gst", "1.0")
-from gi.repository import Gst  # noqa: E402
+from gi.repository import GLib, Gst  # noqa: E402
 
 # The target is for the whole stream. In kbit/s, these are the parts that are not video.
 TABLES, SOUND = 50, 150
@@ -24,7 +24,7 @@ PAYLOAD_SHARE = 184 / 188
 
 def parse_arguments():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--video", default="videotestsrc is-live=true pattern=snow ! video/x-raw,width=640,height=360",
+    parser.add_argument("--video", default="videotestsrc is-live=true horizontal-speed=4 ! video/x-raw,width=640,height=360",
                         help="GStreamer elements that make raw video, such as v4l2src")
     parser.add_argument("--audio", help="GStreamer elements that make raw audio, such as alsasrc")
     parser.add_argument("--port", type=int, default=5000, help="the gateway's UDP port on 127.0.0.1")
@@ -65,7 +65,10 @@ def follow(pipeline, args):
 def main():
     args = parse_arguments()
     Gst.init(None)
-    pipeline = build_pipeline(args)
+    try:
+        pipeline = build_pipeline(args)
+    except GLib.Error as error:
+        sys.exit(f"steer: {error.message}; docs/video.md lists the packages")
     pipeline.set_state(Gst.State.PLAYING)
     threading.Thread(target=follow, args=(pipeline, args), daemon=True).start()
     message = None

@@ -39,14 +39,14 @@ func (a *audience) renew(id uint64, from roster.Peer) *link {
 	return l
 }
 
-func (a *audience) admit(m *monitor, id uint64, from roster.Peer) *link {
+func (a *audience) admit(m *monitor, want control, from roster.Peer) {
 	l := newLink(a.endpoint, a.terms, from)
-	l.askedAt, l.counted, a.links[caller{from.Identity, id}] = time.Now(), l.stats().Sent, l
+	l.label, l.sender.InOrder = a.label, !want.listens
+	l.askedAt, l.counted, a.links[caller{from.Identity, want.id}] = time.Now(), l.stats().Sent, l
 	if a.begun {
 		l.join(a.cache)
 	}
 	m.notice("%sSending to %v", a.label, m.name(from))
-	return l
 }
 
 // dismiss is for a receiver that has restarted on the same port. It must not get every chunk twice.

@@ -12,6 +12,9 @@ import (
 	"github.com/vrp/vrp/internal/command/roster"
 )
 
+// mostUntold allows for answers that are slow.
+const mostUntold = 3
+
 // A Callee is the gateway to call.
 type Callee struct {
 	Addr netip.AddrPort
@@ -36,10 +39,12 @@ type remote struct {
 
 	mu   sync.Mutex
 	peer roster.Peer
-	// standing is what it last said of us, if told is set. Once it has accepted us, a refusal may be put right.
-	standing      Standing
-	told, welcome bool
-	unanswered    bool
+	// standing is what it last said of us. Once it has accepted us, a refusal may be put right.
+	standing            Standing
+	welcome, unanswered bool
+	// untold counts the calls in a row that reached it, and got no answer before the next. The first release never answers.
+	untold int
+	told   bool // since the last call began
 }
 
 func (r *remote) get() roster.Peer {
@@ -79,7 +84,7 @@ func (r *remote) trouble() Standing {
 func (r *remote) hear(m *monitor, s Standing) (before Standing, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	before, r.standing, r.told = r.standing, s, true
+	before, r.standing, r.untold, r.told = r.standing, s, 0, true
 	r.welcome = r.welcome || s == accepted || s == unpublished
 	switch name := m.name(r.peer); {
 	case !r.welcome && (s == forbidden || s == notRelay):
@@ -92,23 +97,43 @@ func (r *remote) hear(m *monitor, s Standing) (before Standing, err error) {
 	return before, nil
 }
 
-// note takes the outcome of a call, and reports whether the other gateway has ever told us our standing.
-func (r *remote) note(answered bool) (told bool) {
+func (r *remote) noteOutcome(reached bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.unanswered = !answered
-	return r.told
+	r.unanswered = !reached
+}
+
+// beginCall takes whether the last call was confirmed, and reports whether answers are no longer to be expected.
+func (r *remote) beginCall(reached bool) (mute bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if reached && !r.told {
+		r.untold++
+	}
+	r.told = false
+	if r.untold >= mostUntold {
+		r.standing = accepted
+	}
+	return r.untold >= mostUntold
+}
+
+// released reports whether the other gateway seems to be of the first release.
+func (r *remote) released() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.untold > 0
 }
 
 // call sends a control every second until ctx ends, and calls answered for each that arrives.
 // It gives up only if the keys are wrong before any has: later on, the peer may yet be put right.
 func (r *remote) call(ctx context.Context, m *monitor, endpoint *vrp.Endpoint, next func() control, answered func()) error {
-	for connected, answers := false, 0; ; {
-		err := r.locate(ctx, m)
+	for connected, ever := false, false; ; {
+		mute, err := r.beginCall(connected), r.locate(ctx, m)
 		if err == nil {
 			err = r.send(ctx, endpoint, next())
 		}
-		rest, name, ever, told := retryPause, m.name(r.get()), answers > 0, r.note(err == nil)
+		r.noteOutcome(err == nil)
+		rest, name := retryPause, m.name(r.get())
 		switch {
 		case ctx.Err() != nil:
 			return ctx.Err()
@@ -117,10 +142,10 @@ func (r *remote) call(ctx context.Context, m *monitor, endpoint *vrp.Endpoint, n
 			if !connected {
 				m.notice("Connected to %v", name)
 			}
-			if r.name != "" && !told && answers >= 3 {
+			if r.name != "" && mute {
 				m.notice("%v does not say whether it has the stream %s; is it running 'vrp relay'?", name, r.name)
 			}
-			answers, rest = answers+1, controlInterval
+			ever, rest = true, controlInterval
 		case (errors.Is(err, vrp.ErrKey) || errors.Is(err, vrp.ErrIdentity)) && !ever, errors.Is(err, vrp.ErrInvalid), errors.Is(err, vrp.ErrClosed):
 			return fmt.Errorf("calling %v: %w", name, causeOf(err))
 		case errors.Is(err, vrp.ErrExpired), errors.Is(err, vrp.ErrPeerSilent):

@@ -47,7 +47,7 @@ type Gateway struct {
 	Destinations []Destination
 	// Patience is how long a chunk of a live source may wait for a slow destination.
 	Patience time.Duration
-	// Playout, if set, is the fixed delay before each destination that is not another gateway.
+	// Playout, if set, is the fixed delay before each destination that is neither another gateway nor a file.
 	Playout time.Duration
 	// Status is called at each Interval, or each second, Notice when there is news, and KeyFrame when the
 	// encoder should make one. All run on Run's goroutine.

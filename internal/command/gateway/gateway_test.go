@@ -3,6 +3,8 @@ package gateway
 import (
 	"bytes"
 	"io"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -179,6 +181,44 @@ func TestPlayoutGivesAFixedDelayInFullDatagrams(t *testing.T) {
 			assert.GreaterOrEqual(t, out.sizes[1316], len(out.data)/1316-3)
 		})
 	}
+}
+
+func TestARecordingIsNotHeldForThePlayout(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, clip, name := newRig(t, cleanPath()), tstest.Clip(30, 1000), filepath.Join(t.TempDir(), "show.ts")
+		r.playout = 5 * time.Second
+		recording, err := NewRecording(name)
+		require.NoError(t, err)
+		endpoint, _ := r.open(senderHost, receiverHost, true)
+		g := r.run(endpoint, r.encoder(clip), recording, Output{Writer: io.Discard})
+		time.Sleep(2 * time.Second)
+		g.stop()
+		require.NoError(t, recording.Close())
+		recorded, err := os.ReadFile(name)
+		require.NoError(t, err)
+		assert.True(t, bytes.Equal(slices.Concat(clip...), recorded))
+	})
+}
+
+// Its calls are taken, and never answered.
+func TestAReleasedReceiverGetsItsSoundInOrder(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, vrptest.Path{Rate: 1.5e6, RTT: 60 * time.Millisecond, Queue: time.Second})
+		endpoint, _ := r.open(receiverHost, senderHost, true)
+		inbox, err := endpoint.OpenChannel(channel)
+		require.NoError(t, err)
+		time.AfterFunc(15*time.Second, func() { _ = endpoint.Close() })
+		r.sender(false, r.encoder(tstest.Show{Size: 11_000}.Pictures(420)))
+		out := r.viewer()
+		for msg, err := inbox.Receive(t.Context()); err == nil; msg, err = inbox.Receive(t.Context()) {
+			if time.Since(r.start) > 4*time.Second && isChunk(msg) {
+				require.EqualValues(t, 0x47, msg.Data[0], "a copy")
+				_, _ = out.Write(media.AppendIntact(nil, msg))
+			}
+		}
+		assert.GreaterOrEqual(t, tstest.Within(out.Sounds, 500*time.Millisecond), 295)
+		assert.Greater(t, len(out.Pictures), 70)
+	})
 }
 
 type brokenDisk struct{}

@@ -22,6 +22,7 @@ type Terms struct {
 
 // A link is the stream to one receiver.
 type link struct {
+	label   string // for notices
 	peer    roster.Peer
 	sender  media.Sender
 	askedAt time.Time
@@ -66,7 +67,7 @@ func (l *link) send(m *monitor, c media.Chunk) media.Feedback {
 		l.flowing = l.flowing || c.Picture
 	case l.flowing && feedback.Err == nil && l.standing() == accepted:
 		l.flowing = false
-		m.notice("Leaving out pictures that the path to %v cannot carry", m.name(l.peer))
+		m.notice("%sLeaving out pictures that the path to %v cannot carry", l.label, m.name(l.peer))
 	}
 	return feedback
 }
@@ -82,7 +83,7 @@ func (l *link) explainExpiry(m *monitor) {
 		return
 	}
 	l.flowing = false
-	m.notice("Pictures are not reaching %v in time; skipping to a key frame", m.name(l.peer))
+	m.notice("%sPictures are not reaching %v in time; skipping to a key frame", l.label, m.name(l.peer))
 }
 
 func (l *link) standing() Standing {

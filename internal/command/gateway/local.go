@@ -48,7 +48,9 @@ func (in Input) produce(ctx context.Context, m *monitor, emit func(media.Chunk))
 		pace = pacer{speed: pipeSpeed, lead: burst}
 	}
 	for {
-		chunk, err := reader.Next(ctx)
+		limited, cancel := context.WithTimeout(ctx, watchInterval) // to count junk that no chunk follows
+		chunk, err := reader.Next(limited)
+		cancel()
 		if skipped := reader.Skipped(); skipped > junk {
 			m.junk.Add(skipped - junk)
 			junk = skipped
@@ -57,6 +59,8 @@ func (in Input) produce(ctx context.Context, m *monitor, emit func(media.Chunk))
 			}
 		}
 		switch {
+		case errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil:
+			continue
 		case errors.Is(err, media.ErrNotTS) && (begun || in.Kind == Datagrams):
 			m.notice("What comes from %s is not MPEG-TS; %s", in.Name, notTSAdvice)
 			continue

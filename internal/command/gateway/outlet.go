@@ -40,10 +40,22 @@ func (g Gateway) newOutlet(ctx context.Context, destination Destination) *outlet
 	o := &outlet{destination: destination, patience: g.Patience, stored: g.Source.stored(), queue: make(chan queued, queueLength)}
 	o.ctx, o.fail = context.WithCancelCause(ctx)
 	o.waiting, o.ready = context.WithCancel(o.ctx)
-	if _, onward := destination.(*Sender); g.Playout > 0 && !onward {
+	if g.Playout > 0 && plays(destination) {
 		o.playout = &media.Playout{Delay: g.Playout}
 	}
 	return o
+}
+
+// plays is false for another gateway, and for a file, which would only lose its end at Ctrl-C.
+func plays(destination Destination) bool {
+	switch d := destination.(type) {
+	case *Sender:
+		return false
+	case *Recording:
+		info, err := d.Stat()
+		return err != nil || !info.Mode().IsRegular()
+	}
+	return true
 }
 
 // put never makes a live source wait, so that its socket cannot overflow.

@@ -21,7 +21,7 @@ type Receiver struct {
 	once     bool
 	feed     feed
 
-	standing atomic.Uint32 // the feed's
+	standing atomic.Uint32
 	counted  vrp.FrameStats
 	dropped  int64
 }
@@ -74,16 +74,14 @@ func (r *Receiver) count(m *monitor) {
 	m.countFrames(r.counted, totals)
 	m.dropped.Add(dropped - r.dropped)
 	r.counted, r.dropped = totals, dropped
-	r.standing.Store(uint32(r.feed.standing))
-}
-
-func (r *Receiver) gauge() gauge {
-	standing := Standing(r.standing.Load())
-	if r.callee != nil {
+	standing := r.feed.standing
+	if r.callee != nil && time.Since(r.feed.heardAt) > watchInterval { // chunks are later news than any answer
 		standing = cmp.Or(r.callee.trouble(), standing)
 	}
-	return gauge{standing: standing}
+	r.standing.Store(uint32(standing))
 }
+
+func (r *Receiver) gauge() gauge { return gauge{standing: Standing(r.standing.Load())} }
 
 func (r *Receiver) onControl(m *monitor, c control, from roster.Peer) (err error) {
 	switch {

@@ -179,7 +179,7 @@ func (h *hub) onWant(c control, from roster.Peer) Standing {
 			return full
 		}
 		s = h.stream(c.name)
-		s.audience.admit(h.m, c.id, from)
+		s.audience.admit(h.m, c, from)
 	}
 	if !s.feed.live() {
 		return unpublished

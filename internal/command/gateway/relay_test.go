@@ -104,6 +104,28 @@ func TestANewViewerStartsAtTheLastKeyFrame(t *testing.T) {
 	})
 }
 
+func TestAViewerThatCannotCatchUpStartsAtTheNextKeyFrame(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		path := cleanPath()
+		path.Rate, path.Queue = 4e6, time.Second
+		r, show := newRig(t, path), tstest.Show{Size: 10_000}
+		clip := show.Pictures(420)
+		for i := 30; i < len(clip); i += 30 {
+			if i != 240 { // groups of 8 s
+				clip[i] = bytes.Replace(clip[i], []byte{0, 0, 1, 0x65}, []byte{0, 0, 1, 0x41}, 1)
+			}
+		}
+		r.relay(Relay{MaxViewers: 1})
+		r.publish("news", r.encoder(clip))
+		r.sleepUntil(6500 * time.Millisecond)
+		out := r.viewer()
+		require.NoError(t, r.play("10.0.0.3", "news", out).wait())
+		assert.Less(t, out.Pictures[0].At, 7*time.Second)
+		assert.Equal(t, 180, tstest.Within(out.Pictures, 600*time.Millisecond))
+		assert.GreaterOrEqual(t, tstest.Within(out.Sounds, 600*time.Millisecond), 180)
+	})
+}
+
 func TestASlowViewerIsShedAndCountedApart(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		path := cleanPath()

@@ -104,7 +104,7 @@ func (s *Sender) onCall(m *monitor, c control, from roster.Peer, ready func()) {
 	case c.kind != want:
 	case c.name != "":
 		c.answer(s.endpoint, from, notRelay)
-	case s.admit(m, c.id, from):
+	case s.admit(m, c, from):
 		ready()
 		stats, _ := s.endpoint.PeerStats(from.Addr)
 		reply := offerOver(stats, accepted)
@@ -116,24 +116,30 @@ func (s *Sender) onCall(m *monitor, c control, from roster.Peer, ready func()) {
 	}
 }
 
-func (s *Sender) admit(m *monitor, id uint64, from roster.Peer) bool {
+func (s *Sender) admit(m *monitor, want control, from roster.Peer) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.audience.forgetGone(m)
-	if s.audience.renew(id, from) != nil {
+	if s.audience.renew(want.id, from) != nil {
 		return true
 	}
 	s.audience.dismiss(from)
-	return len(s.audience.links) < maxReceivers && s.audience.admit(m, id, from) != nil
+	if len(s.audience.links) == maxReceivers {
+		return false
+	}
+	s.audience.admit(m, want, from)
+	return true
 }
 
 // update must be called with the lock held.
 func (s *Sender) update(m *monitor) {
 	if s.callee == nil {
 		s.audience.forgetGone(m)
-	} else {
-		s.audience.links[caller{}].aim(s.callee.get())
+		return
 	}
+	l := s.audience.links[caller{}]
+	l.aim(s.callee.get())
+	l.sender.InOrder = s.callee.released()
 }
 
 func (s *Sender) write(ctx context.Context, m *monitor, c media.Chunk) error {

@@ -29,7 +29,7 @@ func (s Standing) describe() (word, reason string) {
 	case taken:
 		return "taken", "another identity has the stream"
 	case full:
-		return "full", "it serves as many as it may"
+		return "full", "it has all the viewers or publishers that it takes"
 	case forbidden:
 		return "forbidden", "this identity may not use that stream"
 	case unpublished:

@@ -94,7 +94,7 @@ func TestANinthReceiverIsTold(t *testing.T) {
 		first.stop()
 		r.sleepUntil(7 * time.Second)
 		ninth.stop()
-		assert.Contains(t, ninth.notices.String(), "it serves as many as it may")
+		assert.Contains(t, ninth.notices.String(), "it has all the viewers")
 		assert.Equal(t, full, ninth.statuses[1].Standing)
 	})
 }
@@ -109,6 +109,15 @@ func TestJunkIsCounted(t *testing.T) {
 		require.NoError(t, sender.wait())
 		assert.Equal(t, []int64{777, 0}, []int64{sender.statuses[0].Junk, sender.statuses[1].Junk})
 		assert.Contains(t, sender.notices.String(), "Skipped bytes from encoder")
+	})
+}
+
+func TestJunkIsCountedThoughNoPacketFollows(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, cleanPath())
+		sender := r.sender(true, r.encoder(slices.Repeat([][]byte{make([]byte, 1000)}, 150)))
+		_ = sender.wait()
+		assert.InDelta(t, 30_000, sender.statuses[3].Junk, 8000)
 	})
 }
 

@@ -48,6 +48,8 @@ type station struct {
 	SRT
 	listener srt.Listener // nil in a caller
 	news     news
+	// makeRoom, if set, may end a connection for a new caller's sake, and reports whether it has.
+	makeRoom func() bool
 }
 
 func (s SRT) open(notice func(string)) (*station, error) {
@@ -120,7 +122,7 @@ func (s *station) judge(request srt.ConnRequest, full bool) (srt.RejectionReason
 		return srt.REJ_BADSECRET, "its passphrase differs"
 	case s.StreamID != "" && request.StreamId() != s.StreamID:
 		return srt.REJX_NOTFOUND, "its stream ID differs"
-	case full:
+	case full && (s.makeRoom == nil || !s.makeRoom()):
 		return srt.REJX_OVERLOAD, "there is no room for another connection"
 	}
 	return 0, ""

@@ -11,8 +11,12 @@ import (
 	srt "github.com/datarhei/gosrt"
 )
 
-// maxPlayers bounds the copies of the stream that callers can ask of a listener.
-const maxPlayers = 8
+const (
+	// maxPlayers bounds the copies of the stream that callers can ask of a listener.
+	maxPlayers = 8
+	// An encoder that has sent nothing for staleTime has probably crashed, and is the one that calls now.
+	staleTime = 500 * time.Millisecond
+)
 
 // An SRTSource reads from one connection after another.
 type SRTSource struct {
@@ -20,6 +24,10 @@ type SRTSource struct {
 	*io.PipeReader
 	stop context.CancelFunc
 	done chan struct{}
+
+	mu      sync.Mutex
+	conn    srt.Conn
+	heardAt time.Time
 }
 
 // Source starts to listen or to call.
@@ -30,12 +38,35 @@ func (s SRT) Source(notice func(string)) (*SRTSource, error) {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	out, in := io.Pipe()
-	source := &SRTSource{st, out, stop, make(chan struct{})}
+	source := &SRTSource{station: st, PipeReader: out, stop: stop, done: make(chan struct{})}
+	st.makeRoom = source.dropStale
 	go func() {
 		defer close(source.done)
-		_ = in.CloseWithError(st.run(ctx, 1, func(conn srt.Conn) { _, _ = io.Copy(in, conn) }))
+		_ = in.CloseWithError(st.run(ctx, 1, func(conn srt.Conn) { source.copy(in, conn) }))
 	}()
 	return source, nil
+}
+
+func (s *SRTSource) copy(to io.Writer, conn srt.Conn) {
+	heardAt := time.Now().Add(s.config().Latency) // its first bytes are held that long
+	for buffer := make([]byte, srt.MAX_PAYLOAD_SIZE); ; heardAt = time.Now() {
+		s.mu.Lock()
+		s.conn, s.heardAt = conn, heardAt
+		s.mu.Unlock()
+		n, err := conn.Read(buffer)
+		if err == nil {
+			_, err = to.Write(buffer[:n])
+		}
+		if err != nil {
+			return
+		}
+	}
+}
+
+func (s *SRTSource) dropStale() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.conn != nil && time.Since(s.heardAt) > staleTime && s.conn.Close() == nil
 }
 
 // Close ends the connection.

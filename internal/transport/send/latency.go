@@ -26,7 +26,7 @@ func (s *Sender) planLatency(now time.Duration, f *Frame) {
 	if spare := f.latency - (now - f.postedAt); spare > 0 {
 		if conditions := s.path.Conditions(); spare >= conditions.RepairTime {
 			f.grace = spare
-			s.target.noteParity(0)
+			s.target.noteParity(f, 0)
 		} else {
 			terms.ParityWait = s.planParity(now, f, spare, &conditions)
 		}

@@ -27,7 +27,8 @@ func (s *Sender) planParity(now time.Duration, f *Frame, spare time.Duration, c 
 	const laterTerms = 40 // planLatency has yet to add them
 	shardSize := c.PacketSize - s.shared.PacketOverhead - shardOverhead
 	encoder, wanted := fec.NewEncoder(f.fixedTerms+laterTerms+len(f.data), shardSize, c, s.live.rate(now))
-	s.target.noteParity(wanted)
+	// One run of losses may never come again, so its parity gets only the room that the encoder leaves.
+	s.target.noteParity(f, wanted*min(max(c.Losses.Runs-1, 0)/3, 1))
 	if encoder == nil {
 		return 0
 	}

@@ -32,7 +32,7 @@ type encoderTarget struct {
 	waiting, timed int
 	at             time.Duration
 	level          float32 // the target at that time, or zero
-	parity         float32 // what the path needs for each byte of data, as an average over frames
+	parity, data   float32 // the bytes of parity that the path needs for a frame, and the frame's own, as averages
 	posted         float32 // bits a second, averaged over postedTime
 	fresh          int32   // bytes posted since at
 	live           bool
@@ -46,7 +46,10 @@ func (t *encoderTarget) count(f *Frame, sign int) {
 	}
 }
 
-func (t *encoderTarget) noteParity(share float64) { t.parity += (float32(share) - t.parity) / 16 }
+func (t *encoderTarget) noteParity(f *Frame, share float64) {
+	size := float32(len(f.data))
+	t.parity, t.data = t.parity+(float32(share)*size-t.parity)/16, t.data+(size-t.data)/16
+}
 
 // rate is in bits a second of UDP payload.
 func (t *encoderTarget) rate(now time.Duration, c *path.Conditions) float64 {
@@ -61,7 +64,7 @@ func (t *encoderTarget) rate(now time.Duration, c *path.Conditions) float64 {
 	}
 	empty := c.BaseRTT + backlogSlack
 	queued := max(float64(8*c.InFlight)-usable*empty.Seconds(), usable*(c.RTT-empty).Seconds())
-	room := headroom * usable / (1 + float64(t.parity))
+	room := headroom * usable / (1 + float64(t.parity/max(t.data, 1)))
 	rate := max(room-max(float64(8*backlog)+queued, 0)/drainTime.Seconds(), leastTarget*room)
 	// A stream that follows a few tiny frames would have a long climb from their level.
 	if level := float64(t.level); level > sabulcore.MinRate && rate > level {
