@@ -34,6 +34,18 @@ func TestAGatewayCallsTheSender(t *testing.T) {
 	})
 }
 
+// A release gives no name, and so uses the relay's stream that has none.
+func TestAGatewayUsesTheRelay(t *testing.T) {
+	eachDirectionAndKey(t, func(t *testing.T, d direction) {
+		v, flags := newVideo(t), d.commandFlags(t)
+		relay := startCommand(t, workingTree, withFlags(slices.Concat(flags, patientTerms), "relay", anyPort)...)
+		url := "vrp://" + relay.address(t).String()
+		receiver := startCommand(t, d.to, withFlags(flags, "stream", url, v.recording, "--once")...)
+		relay.awaitEvent(t, "viewer", "")
+		v.requireRecorded(t, startCommand(t, d.from, withFlags(slices.Concat(flags, patientTerms), "stream", v.source, url)...), receiver)
+	})
+}
+
 // A video is half a second of MPEG-TS, and the paths that it goes from and to.
 type video struct {
 	clip              []byte

@@ -21,10 +21,11 @@ func (c Chunk) base() Chunk {
 	})
 }
 
+// withoutBase leaves PCRs in their packets of video. The receiver sees to it that none comes twice.
 func (c Chunk) withoutBase() Chunk {
 	return c.rewritten(func(p packet, r role) packet {
 		if r.video || r.padding {
-			return p.withoutClock()
+			return p
 		}
 		return nil
 	})
@@ -49,6 +50,7 @@ type baseCopy struct {
 	number    uint32
 	data      []byte
 	came, due time.Time
+	clockDue  time.Time // for its PCRs
 }
 
 func (q *baseQueue) ahead(number uint32) int32 { return int32(number - q.next) }
@@ -76,10 +78,10 @@ func (q *baseQueue) deadline() time.Time {
 	return first.due
 }
 
-func (q *baseQueue) pop() []byte {
+func (q *baseQueue) pop() baseCopy {
 	first := q.held[0]
 	q.held, q.next = slices.Delete(q.held, 0, 1), first.number+1
-	return first.data
+	return first
 }
 
 // hasten makes the copies due whose chunks, up to the one with this number, have come or never will.
@@ -103,7 +105,7 @@ func (q *baseQueue) claim(now time.Time, number uint32, c Chunk) bool {
 	case ahead < 0:
 		return false
 	case ahead > 0 && ahead <= longestRepair:
-		q.hold(baseCopy{number, c.base().Data, now, now})
+		q.hold(baseCopy{number, c.base().Data, now, now, now.Add(repairGrace)})
 		q.hasten(now, number)
 		return false
 	case len(q.held) > 0 && q.held[0].number == number:

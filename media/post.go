@@ -11,7 +11,11 @@ func (s *Sender) trailerFor(now time.Time, c Chunk) trailer {
 	return trailer{base: s.base, picture: c.number, sentAt: uint32(now.Sub(s.started).Milliseconds()), patience: s.budget.patience}
 }
 
-func (s *Sender) post(now time.Time, c Chunk, afterThinned bool) {
+func (s *Sender) post(now time.Time, c Chunk, afterThinned, splitting bool) {
+	withBase := c.has(inBase)
+	if withBase && splitting {
+		c, withBase = s.split(now, c), false
+	}
 	if len(c.Data) == 0 {
 		return
 	}
@@ -19,7 +23,7 @@ func (s *Sender) post(now time.Time, c Chunk, afterThinned bool) {
 	if afterThinned {
 		t.flags |= thinnedFlag
 	}
-	if c.has(inBase) { // or else the trailer is not worth a repair
+	if withBase { // or else the trailer is not worth a repair
 		t.flags, s.base = t.flags|hasBaseFlag, s.base+1
 		f.Tolerance.Critical = append(f.Tolerance.Critical, vrp.Range{Start: len(c.Data), End: len(c.Data) + trailerSize})
 	}
@@ -43,7 +47,7 @@ func (s *Sender) postChunk(p posted, f vrp.Frame) {
 func (s *Sender) split(now time.Time, c Chunk) Chunk {
 	s.copyBases(now) // the receiver takes them in order
 	t := s.trailerFor(now, c)
-	t.flags, t.patience, s.base = hasBaseFlag, 0, s.base+1
+	t.flags, s.base = hasBaseFlag|urgentFlag, s.base+1
 	s.postCopy(c, t, s.budget.lifetime)
 	return c.withoutBase()
 }

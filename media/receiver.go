@@ -20,6 +20,7 @@ type Receiver struct {
 	gate       Gate
 	continuity continuity
 	copies     baseQueue
+	clocks     clockQueue
 	clock      senderClock
 	tally      tally
 	intact     []byte
@@ -34,11 +35,17 @@ func (r *Receiver) Take(now time.Time, m *vrp.Message) (due []Chunk) {
 	for len(r.copies.held) > 0 && !r.copies.deadline().After(now) {
 		due = r.passCopy(due)
 	}
-	return due
+	return r.pass(due, r.timed(r.clocks.release(func(h heldClock) bool { return !h.due.After(now) })))
 }
 
-// Deadline returns when audio is next due without a further message, or the zero time.
-func (r *Receiver) Deadline() time.Time { return r.copies.deadline() }
+// Deadline returns when something is next due without a further message, or the zero time.
+func (r *Receiver) Deadline() time.Time {
+	copies, clocks := r.copies.deadline(), r.clocks.deadline()
+	if copies.IsZero() || !clocks.IsZero() && clocks.Before(copies) {
+		return clocks
+	}
+	return copies
+}
 
 // Dropped counts the pictures so far that were missing from the stream, wherever they were lost or held back.
 // If the frames are not from a [Sender], those that failed count as pictures.
@@ -55,16 +62,11 @@ func (r *Receiver) take(now time.Time, m *vrp.Message) (due []Chunk) {
 		return r.takePlain(m)
 	}
 	if r.clock.arrival.IsZero() || !r.copies.knows(t.base) { // another sender, or a long outage
-		r.copies, r.clock = baseQueue{next: t.base}, senderClock{now, t.sentAt}
+		r.copies, r.clocks, r.clock = baseQueue{next: t.base}, clockQueue{}, senderClock{now, t.sentAt}
 	}
 	earliest := r.clock.earliest(now, t.sentAt)
 	if t.flags&copyFlag != 0 {
-		setSyncBytes(r.intact, syncByte)
-		if r.Patience > 0 {
-			t.patience = r.Patience
-		}
-		r.copies.hold(baseCopy{t.base, r.intact, now, earliest.Add(t.patience)})
-		r.intact = nil
+		r.holdCopy(now, earliest, t)
 		return nil
 	}
 	r.copies.hasten(now, t.base-1)
@@ -79,7 +81,26 @@ func (r *Receiver) take(now time.Time, m *vrp.Message) (due []Chunk) {
 	if t.flags&thinnedFlag != 0 && m.Skipped == 0 {
 		c = r.continuity.bridge(c)
 	}
-	return r.pass(due, c)
+	clocks, c := r.clocks.merge(c)
+	return r.pass(r.pass(due, r.timed(clocks)), c)
+}
+
+func (r *Receiver) holdCopy(now, earliest time.Time, t trailer) {
+	audio, clock := t.patience, t.patience*4/3
+	if r.Patience > 0 {
+		audio, clock = r.Patience, r.Patience
+	}
+	if t.flags&urgentFlag != 0 {
+		audio = 0
+	}
+	setSyncBytes(r.intact, syncByte)
+	r.copies.hold(baseCopy{t.base, r.intact, now, earliest.Add(audio), earliest.Add(clock)})
+	r.intact = nil
+}
+
+func (r *Receiver) timed(c Chunk) Chunk {
+	c.Time = r.cutter.clock.now()
+	return c
 }
 
 // takePlain is also for a chunk whose trailer fell in a hole.
@@ -98,10 +119,20 @@ func (r *Receiver) takePlain(m *vrp.Message) (due []Chunk) {
 
 func (r *Receiver) passCopy(due []Chunk) []Chunk {
 	r.continuity.disturbed = true
-	return r.pass(due, r.cutter.whole(r.copies.pop()))
+	base := r.copies.pop()
+	return r.pass(due, r.cutter.whole(base.data).rewritten(func(p packet, _ role) packet {
+		if p.hasPayload() || !p.hasPCR() || r.continuity.streams[p.pid()] == nil {
+			return p
+		}
+		r.clocks.held = append(r.clocks.held, heldClock{p, base.clockDue})
+		return nil
+	}))
 }
 
 func (r *Receiver) pass(due []Chunk, c Chunk) []Chunk {
+	if len(c.Data) == 0 {
+		return due
+	}
 	passed := r.gate.Filter(c)
 	if c.Picture && !passed.Picture {
 		r.tally.dropped++

@@ -86,10 +86,7 @@ func (s *Sender) Send(c Chunk) Feedback {
 		s.feedback.Dropped++
 	}
 	s.keys.follow(now, kept)
-	if splitting && kept.has(inBase) {
-		kept = s.split(now, kept)
-	}
-	s.post(now, kept, afterThinned)
+	s.post(now, kept, afterThinned, splitting)
 	if max(l.late, l.wait/2) > s.budget.copyAt {
 		s.copyBases(now)
 	}

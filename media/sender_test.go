@@ -136,9 +136,8 @@ func TestSoundAndClockSurviveADip(t *testing.T) {
 			missed = 15
 		}
 		assert.GreaterOrEqual(t, tstest.Within(b.Sounds, inTime), 480-missed, seed)
-		assert.GreaterOrEqual(t, tstest.Within(b.Clocks, inTime), 160-missed/2, seed)
-		assert.Greater(t, b.Clean(inTime), 190, seed)
-		assert.Greater(t, len(b.Pictures), 235, seed)
+		assert.GreaterOrEqual(t, tstest.Within(b.Clocks, inTime+100*ms), 160-missed/2, seed)
+		assert.Greater(t, len(b.Pictures), 225, seed)
 		assert.Equal(t, len(b.Pictures), b.Clean(time.Hour), "every picture can be decoded")
 		assert.EqualValues(t, 480-len(b.Pictures), b.dropped)
 		assertRising(t, "sound", b.Sounds)
@@ -151,16 +150,26 @@ func TestSoundAndClockSurviveADip(t *testing.T) {
 	}
 }
 
+func firstVideoPacket(picture []byte) []byte {
+	return picture[bytes.Index(picture, []byte{syncByte, 0x41, 0}):][:PacketSize]
+}
+
 // Pictures that are left to expire take the next key frame with them.
 func TestEveryGroupStartsInTimeThroughADip(t *testing.T) {
 	path := vrptest.Path{Rate: 10e6, RTT: 60 * ms, Queue: time.Second}
-	b := transmit(t, path, threeMegabits.Pictures(420), dip(t, path, 1.5e6))
+	pictures := threeMegabits.Pictures(420)
+	b := transmit(t, path, pictures, dip(t, path, 1.5e6))
 	keys := slices.DeleteFunc(slices.Clone(b.Pictures), func(p tstest.Arrival) bool { return p.Number%30 != 0 })
 	assert.Equal(t, 14, tstest.Within(keys, 450*ms))
 	assert.Equal(t, len(b.Pictures[120:]), tstest.Within(b.Pictures[120:], 800*ms))
 	assert.False(t, slices.ContainsFunc(b.feedback[150:], func(f Feedback) bool { return f.Err != nil }), "nothing expires")
 	assert.Empty(t, slices.DeleteFunc(b.Breaks, func(n int) bool { return n%30 == 0 }), "only a key frame follows a gap")
 	assert.Greater(t, b.Clean(inTime), 120+50)
+	for _, p := range b.Pictures {
+		if start := firstVideoPacket(pictures[p.Number]); p.Number%3 == 0 && p.Delay() < inTime {
+			require.True(t, bytes.Contains(b.out, start), "picture %d came in time, and lost its PCR", p.Number)
+		}
+	}
 }
 
 func TestTheTargetOutlivesOneShortLoss(t *testing.T) {

@@ -18,6 +18,7 @@ const (
 	hasBaseFlag = 1 << iota
 	copyFlag
 	thinnedFlag
+	urgentFlag
 )
 
 // A trailer follows the packets of each frame from a Sender. It is shorter than a packet, so

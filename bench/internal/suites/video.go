@@ -143,7 +143,7 @@ func (catalog) Relay() harness.Suite {
 	return harness.Suite{
 		Name: "relay", Order: 59, Title: "A relay on one core",
 		About: "One keyed stream of 3 Mbit/s goes to 200 viewers on loopback, of which 20 hear nothing for three seconds in every four. " +
-			"Served is the share of the stream that the worst of the other 180 got.",
+			"Served is the share of the stream that the worst of the other 180 got whole. The viewers only count it, on the same two cores.",
 		Columns: []harness.Column{
 			{Metric: video.LeastServed, Title: "Served", Unit: "%", Decimals: 1, Strict: true},
 			{Metric: video.RelayCore, Title: "Core", Unit: "%", LowerIsBetter: true, Chart: true},

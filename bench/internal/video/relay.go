@@ -2,19 +2,21 @@ package video
 
 import (
 	"context"
+	"encoding/binary"
 	"fmt"
+	"math/rand/v2"
 	"net"
 	"net/netip"
 	"os"
 	"os/exec"
 	"regexp"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/bench/internal/harness"
-	"github.com/vrp/vrp/internal/command/gateway"
 	"github.com/vrp/vrp/keyfile"
 )
 
@@ -76,43 +78,52 @@ func (r Relay) Send(ctx context.Context, run *harness.Run) (harness.Metrics, err
 	watching, stop := context.WithCancel(ctx)
 	defer stop()
 	var group sync.WaitGroup
-	served, start := make([]byteCount, r.Viewers), run.Begin()
+	served, start := make([]int64, r.Viewers), run.Begin()
 	for i := range served {
 		endpoint, err := openViewer(run.Host, &vrp.Config{Key: key}, i < r.Stalling, start.Add(lead+time.Duration(i)*100*time.Millisecond))
 		if err != nil {
 			return nil, err
 		}
 		defer endpoint.Close()
-		source, err := gateway.NewReceiver(endpoint, gateway.Callee{Addr: run.Peers[0], Name: "show"}, false, 0)
+		inbox, err := endpoint.OpenChannel(gatewayChannel)
 		if err != nil {
 			return nil, err
 		}
-		group.Go(func() {
-			_ = gateway.Gateway{
-				Source: source, Destinations: []gateway.Destination{gateway.Output{Writer: &served[i]}}, Patience: gateway.DefaultLifetime,
-				Status: func(gateway.Status) {}, Notice: func(string) {},
-			}.Run(watching)
-		})
+		group.Go(func() { ask(watching, endpoint, run.Peers[0]) })
+		group.Go(func() { served[i] = count(watching, inbox) })
 	}
 	time.Sleep(lead)
-	if output, err := vrpCommand(ctx, "stream", "--quiet", path, fmt.Sprintf("vrp://%v/show", run.Peers[0])).CombinedOutput(); err != nil {
+	if output, err := vrpCommand(ctx, "stream", "--quiet", path, fmt.Sprintf("vrp://%v/%s", run.Peers[0], streamName)).CombinedOutput(); err != nil {
 		return nil, fmt.Errorf("the publisher: %w: %s", err, output)
 	}
 	time.Sleep(drain)
 	stop()
 	group.Wait()
-	least := byteCount(info.Size())
-	for _, n := range served[r.Stalling:] {
-		least = min(least, n)
-	}
+	least := slices.Min(served[r.Stalling:])
 	return harness.Metrics{LeastServed: 100 * float64(least) / float64(info.Size()), Rate: 8e-6 * float64(info.Size()) / run.Time.Seconds()}, nil
 }
 
-type byteCount int64
+// Viewers are as light as the message format allows, since all of them share the machine with the relay.
+const gatewayChannel, streamName = 0x7F04, "show"
 
-func (n *byteCount) Write(data []byte) (int, error) {
-	*n += byteCount(len(data))
-	return len(data), nil
+func ask(ctx context.Context, endpoint *vrp.Endpoint, relay netip.AddrPort) {
+	const want = 1
+	request := slices.Concat([]byte{want}, binary.BigEndian.AppendUint64(nil, rand.Uint64()), make([]byte, 9), []byte{byte(len(streamName))}, []byte(streamName))
+	for ctx.Err() == nil {
+		_, _ = endpoint.Post(ctx, relay, vrp.Frame{Data: request, Channel: gatewayChannel, Lifetime: 3 * time.Second})
+		time.Sleep(time.Second)
+	}
+}
+
+// count leaves out controls, copies and chunks with holes.
+func count(ctx context.Context, inbox *vrp.Channel) (bytes int64) {
+	for m, err := inbox.Receive(ctx); err == nil; m, err = inbox.Receive(ctx) {
+		if len(m.Data) >= packetSize && m.Data[0] != 0 && len(m.Holes) == 0 {
+			bytes += int64(len(m.Data) - len(m.Data)%packetSize)
+		}
+		m.Release()
+	}
+	return bytes
 }
 
 func openViewer(host netip.Addr, config *vrp.Config, stalls bool, from time.Time) (*vrp.Endpoint, error) {
