@@ -18,7 +18,7 @@ const (
 
 const (
 	inTime = 500 * time.Millisecond
-	// broadcast has noise in both, so that the rate is filled and no two packets are alike.
+	// broadcast has noise in both, so that the rate is filled and few packets are alike.
 	broadcast = "-f lavfi -i testsrc2=s=640x360:r=30,noise=alls=12:allf=t -f lavfi -i anoisesrc=r=48000:seed=1 " +
 		"-c:v libx264 -preset veryfast -tune zerolatency -g 30 -sc_threshold 0 -b:v 2750k -maxrate 2750k -bufsize 900k " +
 		"-c:a aac -b:a 128k -muxdelay 0 -f mpegts -t"
@@ -46,10 +46,16 @@ func judgeTiming(pictures [][]byte, output []datagram) harness.Metrics {
 			arrivals[string(packet)] = d.at
 		}
 	}
+	copies := map[string]int{}
+	for packet := range slices.Chunk(slices.Concat(pictures...), packetSize) {
+		if isSound(packet) {
+			copies[string(packet)]++
+		}
+	}
 	sent, heard := 0, 0
 	for number, picture := range pictures {
 		for packet := range slices.Chunk(picture, packetSize) {
-			if !isSound(packet) {
+			if copies[string(packet)] != 1 { // one that occurs twice cannot be timed
 				continue
 			}
 			sent++

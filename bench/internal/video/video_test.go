@@ -45,3 +45,10 @@ func TestALatePictureSpoilsTheRestOfItsGroup(t *testing.T) {
 	assert.Equal(t, 4, count)
 	assert.Equal(t, slices.Concat(output[0].data, output[1].data, output[4].data, output[5].data), stream)
 }
+
+func TestSoundPacketsThatAreAlikeAreNotTakenForLate(t *testing.T) {
+	sound := func(content byte) []byte { return append([]byte{0x47, 1, 1, content}, make([]byte, packetSize-4)...) }
+	pictures := slices.Concat([][]byte{sound(1), sound(2)}, make([][]byte, 60), [][]byte{sound(1)})
+	output := []datagram{{sound(1), lead}, {sound(2), lead}, {sound(1), lead + 2*time.Second}}
+	assert.Equal(t, 100.0, judgeTiming(pictures, output)[Sound])
+}
