@@ -151,7 +151,10 @@ func TestSoundAndClockSurviveADip(t *testing.T) {
 }
 
 func firstVideoPacket(picture []byte) []byte {
-	return picture[bytes.Index(picture, []byte{syncByte, 0x41, 0}):][:PacketSize]
+	for packet(picture).pid() != tstest.VideoPID {
+		picture = picture[PacketSize:]
+	}
+	return picture[:PacketSize]
 }
 
 // Pictures that are left to expire take the next key frame with them.
