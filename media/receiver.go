@@ -81,6 +81,10 @@ func (r *Receiver) take(now time.Time, m *vrp.Message) (due []Chunk) {
 	if t.flags&thinnedFlag != 0 && m.Skipped == 0 {
 		c = r.continuity.bridge(c)
 	}
+	return r.passInTurn(due, c)
+}
+
+func (r *Receiver) passInTurn(due []Chunk, c Chunk) []Chunk {
 	clocks, c := r.clocks.merge(c)
 	return r.pass(r.pass(due, r.timed(clocks)), c)
 }
@@ -112,7 +116,7 @@ func (r *Receiver) takePlain(m *vrp.Message) (due []Chunk) {
 		if c.Picture {
 			r.tally.number++
 		}
-		due = r.pass(due, c)
+		due = r.passInTurn(due, c)
 	}
 	return due
 }

@@ -204,6 +204,29 @@ func TestTheReceiverWaitsAWhileForAMissingCopy(t *testing.T) {
 	}
 }
 
+func TestAPCRComesOnceThoughItsChunksTrailerIsLost(t *testing.T) {
+	var (
+		r     Receiver
+		audit tstest.Audit
+	)
+	chunks, start := cutAll(slices.Concat(tstest.Show{Size: 500}.Pictures(4)...), 1316), time.Now()
+	rest := trailer{base: 2}.append(chunks[3].withoutBase().Data)
+	for _, m := range []*vrp.Message{
+		{Data: trailer{flags: hasBaseFlag}.append(slices.Clone(chunks[0].Data))},
+		{Data: trailer{flags: hasBaseFlag | copyFlag | urgentFlag, base: 1, patience: time.Second}.append(chunks[3].base().Data)},
+		{Data: rest, Holes: []vrp.Range{{Start: len(rest) - 1, End: len(rest)}}},
+		nil,
+	} {
+		if m == nil {
+			start = start.Add(time.Minute)
+		}
+		for _, c := range r.Take(start, m) {
+			audit.Read(0, c.Data)
+		}
+	}
+	assert.Equal(t, []int{0, 3}, tstest.Numbers(audit.Clocks))
+}
+
 func TestSoundOnMobileLinks(t *testing.T) {
 	heard := 0
 	for seed := range uint64(4) {
