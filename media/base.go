@@ -23,12 +23,7 @@ func (c Chunk) base() Chunk {
 
 // withoutBase leaves PCRs in their packets of video. The receiver sees to it that none comes twice.
 func (c Chunk) withoutBase() Chunk {
-	return c.rewritten(func(p packet, r role) packet {
-		if r.video || r.padding {
-			return p
-		}
-		return nil
-	})
+	return c.only(func(r role) bool { return r.video || r.padding })
 }
 
 const (

@@ -64,6 +64,16 @@ func (c Chunk) rewritten(edit func(packet, role) packet) Chunk {
 	return result
 }
 
+// only returns a copy with the packets whose role is wanted.
+func (c Chunk) only(wanted func(role) bool) Chunk {
+	return c.rewritten(func(p packet, r role) packet {
+		if wanted(r) {
+			return p
+		}
+		return nil
+	})
+}
+
 func (c *Chunk) add(p packet, r role) { c.Data, c.roles = append(c.Data, p...), append(c.roles, r) }
 
 func (c Chunk) has(wanted func(packet, role) bool) bool {

@@ -83,12 +83,7 @@ func (s *shedder) hopeless(wait time.Duration, l load, b budget) bool {
 func (s *shedder) shed(c Chunk) (_ Chunk, afterThinned bool) {
 	c = s.gate.Filter(c)
 	if s.unpadding {
-		c = c.rewritten(func(p packet, r role) packet {
-			if r.padding {
-				return nil
-			}
-			return p
-		})
+		c = c.only(func(r role) bool { return !r.padding })
 	}
 	if c.Picture {
 		if s.thinned == nil {

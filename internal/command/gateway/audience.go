@@ -30,13 +30,13 @@ func newAudience(endpoint *vrp.Endpoint, terms Terms) audience {
 	return audience{endpoint: endpoint, terms: terms, links: map[caller]*link{}}
 }
 
-// renew returns nil for a receiver that is new.
-func (a *audience) renew(id uint64, from roster.Peer) *link {
+// renew reports whether the receiver is known.
+func (a *audience) renew(id uint64, from roster.Peer) bool {
 	l := a.links[caller{from.Identity, id}]
 	if l != nil {
 		l.askedAt = time.Now()
 	}
-	return l
+	return l != nil
 }
 
 func (a *audience) admit(m *monitor, want control, from roster.Peer) {

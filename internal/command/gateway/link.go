@@ -93,7 +93,8 @@ func (l *link) standing() Standing {
 	return accepted
 }
 
-func offerOver(stats vrp.PeerStats, standing Standing) control {
+func offerTo(endpoint *vrp.Endpoint, peer roster.Peer, standing Standing) control {
+	stats, _ := endpoint.PeerStats(peer.Addr)
 	return control{kind: offer, path: pathReport{stats.RTT, stats.UsableRate}, standing: standing}
 }
 

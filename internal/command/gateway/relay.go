@@ -133,8 +133,7 @@ func (h *hub) onControl(c control, from roster.Peer) {
 		if standing := h.onWant(c, from); standing == forbidden || standing == full {
 			c.answer(h.Endpoint, from, standing)
 		} else {
-			stats, _ := h.Endpoint.PeerStats(from.Addr)
-			offerOver(stats, standing).post(h.Endpoint, from)
+			offerTo(h.Endpoint, from, standing).post(h.Endpoint, from)
 		}
 	case c.kind == end:
 		if p := h.publisher(from); p != nil && p.stream.feed.sender == from {
@@ -168,7 +167,7 @@ func (h *hub) onWant(c control, from roster.Peer) Standing {
 		}
 		return forbidden
 	}
-	if s == nil || s.audience.renew(c.id, from) == nil {
+	if s == nil || !s.audience.renew(c.id, from) {
 		viewers := 0
 		for _, other := range h.streams {
 			other.audience.dismiss(from)

@@ -76,8 +76,7 @@ func (s *Sender) call(ctx context.Context, m *monitor, ready func()) error {
 		ready = func() {} // a relay says whether it will have the stream
 	}
 	return s.callee.call(ctx, m, s.endpoint, func() control {
-		stats, _ := s.endpoint.PeerStats(s.callee.get().Addr)
-		c := offerOver(stats, accepted)
+		c := offerTo(s.endpoint, s.callee.get(), accepted)
 		m.setPath(c.path)
 		return c
 	}, ready)
@@ -106,8 +105,7 @@ func (s *Sender) onCall(m *monitor, c control, from roster.Peer, ready func()) {
 		c.answer(s.endpoint, from, notRelay)
 	case s.admit(m, c, from):
 		ready()
-		stats, _ := s.endpoint.PeerStats(from.Addr)
-		reply := offerOver(stats, accepted)
+		reply := offerTo(s.endpoint, from, accepted)
 		m.setPath(reply.path)
 		reply.post(s.endpoint, from)
 	default:
@@ -120,7 +118,7 @@ func (s *Sender) admit(m *monitor, want control, from roster.Peer) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.audience.forgetGone(m)
-	if s.audience.renew(want.id, from) != nil {
+	if s.audience.renew(want.id, from) {
 		return true
 	}
 	s.audience.dismiss(from)
