@@ -71,19 +71,26 @@ func TestRevokeEndsBothEnds(t *testing.T) {
 	})
 }
 
-func TestGoodbyeDuringALossyTransferIsTheCause(t *testing.T) {
-	for seed := range uint64(10) {
-		synctest.Test(t, func(t *testing.T) {
-			path, data := rig.LossyPath, rig.Noise(2_000_000)
-			path.Seed = seed
-			w := rig.NewWorld(t, path, nil)
-			near, far := pipe(t, w)
-			go func() { _ = write(far, data) }()
-			time.AfterFunc(time.Second, func() { w.Far.Close() })
-			got, err := io.ReadAll(near)
-			assert.ErrorIs(t, err, vrp.ErrPeerClosed)
-			assert.True(t, bytes.HasPrefix(data, got))
-		})
+// The end of a session lets the frames that were waiting behind a gap through. The gap is not the cause.
+func TestPeerThatLeavesALossyTransferIsTheCause(t *testing.T) {
+	for cause, lastLoss := range map[error]float64{vrp.ErrPeerClosed: 0, vrp.ErrPeerSilent: 1} {
+		for seed := range uint64(10) {
+			synctest.Test(t, func(t *testing.T) {
+				path, data := rig.LossyPath, rig.Noise(2_000_000)
+				path.Seed = seed
+				w := rig.NewWorld(t, path, nil)
+				near, far := pipe(t, w)
+				go func() { _ = write(far, data) }()
+				time.AfterFunc(time.Second, func() {
+					path.Loss, path.Queue = lastLoss, time.Minute // or a full queue could drop the goodbye
+					assert.NoError(t, w.Network.SetPath(path))
+					w.Far.Close()
+				})
+				got, err := io.ReadAll(near)
+				assert.ErrorIs(t, err, cause)
+				assert.True(t, bytes.HasPrefix(data, got))
+			})
+		}
 	}
 }
 

@@ -52,10 +52,7 @@ func (c *Conn) take(m *vrp.Message) error {
 	}
 	c.heardFrom(m.From)
 	if h.Kind.ordered() && h.offset != c.in.received {
-		if c.peerHasLeft() {
-			return nil // its goodbye made the gap, and is the cause to report
-		}
-		return broken(fmt.Sprintf("byte %d came where %d was due", h.offset, c.in.received))
+		return c.explainGap(h.offset)
 	}
 	if !c.established || h.limit > c.out.limit {
 		c.established, c.out.limit = true, max(c.out.limit, h.limit)
@@ -72,6 +69,18 @@ func (c *Conn) take(m *vrp.Message) error {
 		return errPeerClosed
 	}
 	return nil
+}
+
+// explainGap blames the end of the peer's session, if there was one: it lets through the frames that waited
+// behind a missing one.
+func (c *Conn) explainGap(offset uint64) error {
+	switch stats, _ := c.endpoint.PeerStats(c.peer); stats.State {
+	case vrp.PeerClosed:
+		return nil // the event has the cause
+	case vrp.PeerSilent:
+		return fmt.Errorf("%w: %w", ErrBroken, vrp.ErrPeerSilent)
+	}
+	return broken(fmt.Sprintf("byte %d came where %d was due", offset, c.in.received))
 }
 
 func (c *Conn) takeData(payload []byte) error {
