@@ -3,9 +3,11 @@ module github.com/vrp/vrp
 go 1.26.0
 
 require (
+	github.com/bmatcuk/doublestar/v4 v4.10.7
 	github.com/datarhei/gosrt v0.11.1-0.20260812091715-a77b40bb4b76
 	github.com/flynn/noise v1.1.0
 	github.com/google/btree v1.1.3
+	github.com/klauspost/compress v1.21.0
 	github.com/klauspost/reedsolomon v1.14.2
 	github.com/pion/rtp v1.10.6
 	github.com/schollz/progressbar/v3 v3.19.1

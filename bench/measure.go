@@ -36,44 +36,60 @@ func plan(o options, selected []harness.Suite, root bool) ([]harness.Trial, erro
 // measure saves after every run, so that an interruption costs only the one in progress.
 func measure(ctx context.Context, o options, trials []harness.Trial) error {
 	origin := report.Origin{Started: time.Now().UTC().Truncate(time.Second), Machine: machine(), Commit: commit(), Seed: o.seed, Linklab: o.linklab != ""}
-	var left time.Duration
-	for _, trial := range trials {
-		left += time.Duration(o.runs) * trial.Time
-	}
 	failed := 0
-	for _, trial := range trials {
-		if err := trial.Prepare(ctx); errors.Is(err, harness.ErrSkip) {
-			fmt.Fprintf(os.Stderr, "%s, %s: %v\n", trial.Row, trial.Contender.Name, err)
-			left -= time.Duration(o.runs) * trial.Time
-			continue
-		} else if err != nil {
-			return fmt.Errorf("prepare %s: %w", trial.Row, err)
+	for len(trials) > 0 {
+		count := 1
+		for count < len(trials) && trials[count].Row == trials[0].Row {
+			count++
 		}
-		entry := report.Entry{Origin: origin, Seconds: trial.Time.Seconds()}
-		for i := range o.runs {
-			trial.Seed = o.seed + uint64(i)
-			fmt.Fprintf(os.Stderr, "%s, %s, seed %d (%v left)\n", trial.Row, trial.Contender.Name, trial.Seed, left)
-			left -= trial.Time
-			switch metrics, err := trial.Measure(ctx); {
-			case ctx.Err() != nil:
-				return context.Cause(ctx)
-			case errors.Is(err, harness.ErrNoLab):
-				return err
-			case err != nil:
-				fmt.Fprintln(os.Stderr, "  failed:", err)
-				entry.Failures, failed = append(entry.Failures, err.Error()), failed+1
-			default:
-				entry.Runs = append(entry.Runs, metrics)
-			}
-			if err := report.Merge(o.results, trial.Row, trial.Contender.Name, entry); err != nil {
-				return err
-			}
+		failures, err := measureRow(ctx, o, origin, trials[:count])
+		if err != nil {
+			return err
 		}
+		trials, failed = trials[count:], failed+failures
 	}
 	if failed > 0 {
 		return fmt.Errorf("%s failed", units.Count(failed, "run"))
 	}
 	return nil
+}
+
+// measureRow has the contenders take turns, so that a noisy spell of the machine falls on them all.
+func measureRow(ctx context.Context, o options, origin report.Origin, trials []harness.Trial) (failed int, err error) {
+	entries := make([]*report.Entry, len(trials))
+	for i, trial := range trials {
+		switch err := trial.Prepare(ctx); {
+		case errors.Is(err, harness.ErrSkip):
+			fmt.Fprintf(os.Stderr, "%s, %s: %v\n", trial.Row, trial.Contender.Name, err)
+		case err != nil:
+			return 0, fmt.Errorf("prepare %s: %w", trial.Row, err)
+		default:
+			entries[i] = &report.Entry{Origin: origin, Seconds: trial.Time.Seconds()}
+		}
+	}
+	for turn := range o.runs * len(trials) {
+		trial, entry := trials[turn%len(trials)], entries[turn%len(trials)]
+		if entry == nil {
+			continue
+		}
+		trial.Seed = o.seed + uint64(turn/len(trials))
+		fmt.Fprintf(os.Stderr, "%s, %s, seed %d\n", trial.Row, trial.Contender.Name, trial.Seed)
+		switch metrics, err := trial.Measure(ctx); {
+		case ctx.Err() != nil:
+			return 0, context.Cause(ctx)
+		case errors.Is(err, harness.ErrNoLab):
+			return 0, err
+		case err != nil:
+			fmt.Fprintln(os.Stderr, "  failed:", err)
+			entry.Failures, failed = append(entry.Failures, err.Error()), failed+1
+		default:
+			entry.Runs = append(entry.Runs, metrics)
+		}
+		if err := report.Merge(o.results, trial.Row, trial.Contender.Name, *entry); err != nil {
+			return 0, err
+		}
+	}
+	return failed, nil
 }
 
 func machine() string {

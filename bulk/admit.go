@@ -42,7 +42,7 @@ func (s *Server) sort(endpoint *vrp.Endpoint, m *vrp.Message) {
 		s.refuse(from, key, fmt.Errorf("%w: the server runs at most %d", ErrBusy, s.config.MaxTransfers))
 	default:
 		l = newLink(context.Background(), h.id, s.window)
-		l.identity = m.Identity
+		l.identity, l.features = m.Identity, s.config.Inbox.features()
 		s.links[key] = l
 		s.running.Add(1)
 		l.addRoute(from)

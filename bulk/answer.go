@@ -8,14 +8,17 @@ import (
 // answer runs one of a server's transfers to its end.
 func (s *Server) answer(t *transfer) {
 	request, err := t.in.next()
+	t.link.learn(request.features)
 	switch {
 	case err != nil:
 	case request.kind != kindRequest || request.op < opPush || request.op > opList:
 		err = violation("the request is of no known kind")
 	case request.op == opPush && !s.config.hasInbox():
 		err = &fault{codeDenied, "this server takes no files"}
-	case request.op != opPush && s.config.Share == "":
+	case request.op != opPush && !s.config.shares():
 		err = &fault{codeDenied, "this server shares no files"}
+	case len(s.config.Sources) > 0 && request.op != opPush && (request.op == opList || request.name != "."):
+		err = &fault{codeDenied, `this server's files can only be pulled together, as "."`}
 	case request.op == opList:
 		err = s.share(request.name, func(top origin) error { return sendList(t, top) })
 	default:
@@ -39,21 +42,32 @@ func (s *Server) runJob(t *transfer, request record) {
 	claimed := err == nil
 	if claimed {
 		err = s.move(t, request)
-		s.jobs.release(job)
+		s.jobs.release(job, t.link)
 	}
 	_, err = t.end(err)
 	s.jobs.leave(claimed, err)
 }
 
 func (s *Server) move(t *transfer, request record) error {
-	if request.op == opPull {
-		return s.share(request.name, func(top origin) error { return send(t, []origin{top}, request.maxRate) })
+	terms, err := termsOf(request)
+	switch {
+	case err != nil:
+		return err
+	case request.op == opPush:
+		terms.only = newNameSet(s.config.Only)
+		sink, err := s.config.Inbox.open(t.link, terms)
+		if err != nil {
+			return fmt.Errorf("cannot open the inbox: %w", withoutPath(err))
+		}
+		return receive(t, sink, terms)
+	case len(s.config.Sources) > 0:
+		tops, err := origins(s.config.Sources)
+		if err != nil {
+			return err
+		}
+		return send(t, tops, terms)
 	}
-	sink, err := s.config.Inbox.open(t.link.ctx, request.job)
-	if err != nil {
-		return fmt.Errorf("cannot open the inbox: %w", withoutPath(err))
-	}
-	return receive(t, sink, ".")
+	return s.share(request.name, func(top origin) error { return send(t, []origin{top}, terms) })
 }
 
 func (s *Server) share(name string, use func(origin) error) error {

@@ -3,6 +3,7 @@
 // A [Client] pushes to a [Server] or pulls from it. Either way a file takes its name only once it has
 // been verified by SHA-256 and synced, and only then does its sender count it as done. A transfer
 // that was interrupted resumes when it is repeated. Memory does not grow with the size of a file.
+// What the receiver has already is not sent, and the rest is compressed where that is faster.
 //
 // Data goes at [vrp.PriorityLow] on channels of its own, so an endpoint can carry other traffic too.
 // Who may connect is decided by the endpoint's Key or Trust alone.
@@ -24,7 +25,8 @@ import (
 
 // A Source is one thing to send. It has either a Path or a Reader.
 type Source struct {
-	// Path is a file, or a directory to send with all that it holds. Links and special files are skipped.
+	// Path is a file, or a directory to send with all that it holds. Special files are skipped, and so
+	// are symbolic links unless the destination has Links. No link is followed.
 	Path string
 	// Offset and Length choose a range of the file at Path, which arrives as a file of those bytes
 	// alone. A Length of zero runs to the end.
@@ -35,7 +37,8 @@ type Source struct {
 	Reader io.Reader
 
 	// Name is where it goes under the receiver's directory, with slashes between its parts.
-	// Empty is the last part of Path. A Reader needs one.
+	// Empty is the last part of Path. A Reader needs one. "." stands for the receiver's directory itself,
+	// which gets what the directory at Path holds.
 	Name string
 }
 
@@ -44,12 +47,19 @@ type Destination struct {
 	// Dir is made if it is missing. Nothing outside it is written.
 	Dir string
 	// Overwrite lets files be replaced, and existing directories take the sender's modes and times.
-	// Without it a file that exists is [Present] if it has the same bytes, and fails if not.
+	// A file that exists is [Present] if it has the same bytes, and without Overwrite it fails if not.
 	Overwrite bool
 
 	// Writer takes the bytes of a single file, in order. They are known to be the whole file only
 	// when the transfer ends without an error. A transfer cannot end during a Write.
 	Writer io.Writer
+
+	// Links lets the sender make symbolic links, with any target, and hard links among its files.
+	// No link in Dir is then followed. With Overwrite, a file or link gives way to a directory too.
+	Links bool
+	// Delete removes from each directory that is sent what the sender's lacks, unless Client.Exclude covers it.
+	// That comes last, and only if nothing has failed. No link in Dir is then followed.
+	Delete bool
 }
 
 // An Entry describes a file or directory of a server.
@@ -68,7 +78,7 @@ type Entry struct {
 type Observer struct {
 	// Progress is called five times a second for each transfer.
 	Progress func(Progress)
-	// File is called with the outcome of each file, and for each directory that fails.
+	// File is called with the outcome of each file and link, and for a directory that fails or is deleted.
 	File func(Result)
 	// End is called last for each transfer, with its error or nil.
 	End func(Progress, error)
@@ -88,6 +98,10 @@ type Progress struct {
 	// Identity is the other side's. It is zero on an endpoint with no private key, and at a client
 	// without Client.To until the server has answered.
 	Identity vrp.Identity
+	// Skipped and Deleted count the results with those statuses.
+	Skipped, Deleted int64
+	// Stalled is how long the other side has been silent, once that is too long to be usual. Otherwise it is zero.
+	Stalled time.Duration
 }
 
 // A Result is the outcome of one file.
@@ -98,13 +112,15 @@ type Result struct {
 	Name   string
 	Status Status
 	// Size and SHA256 describe a file that is stored or present. SHA256 is nil if an earlier try
-	// of the transfer verified the file, so that it was not read again.
+	// of the transfer verified the file, or Client.Quick passed it, so that it was not read. A link has none.
 	Size   int64
 	SHA256 []byte
 	// Err says why it failed or was skipped.
 	Err error
 	// Identity is as in [Progress].
 	Identity vrp.Identity
+	// Warning, if set, says how a copy that is stored or present differs from its source, as in its mode.
+	Warning string
 }
 
 // A Status is the kind of a [Result].
@@ -120,4 +136,9 @@ const (
 	Skipped Status = "skipped"
 	// Failed files make the transfer end with an error, after the others have been sent.
 	Failed Status = "failed"
+	// Deleted files and directories were removed for Destination.Delete.
+	Deleted Status = "deleted"
+	// WouldStore and WouldDelete stand for Stored and Deleted in a dry run. Progress does not count them.
+	WouldStore  Status = "would-store"
+	WouldDelete Status = "would-delete"
 )

@@ -33,6 +33,16 @@ type Client struct {
 	// To, if set, is the only identity that can be the server, as with vrp.Frame.To. Otherwise each transfer
 	// keeps to the identity that answers it first.
 	To vrp.Identity
+
+	// Exclude leaves out the names that match a pattern, as at the receiver, and spares them from
+	// Destination.Delete. Patterns are as in rsync: "*.tmp", "build/", "/logs/**/old". Together they may have 4,096 bytes.
+	Exclude []string
+	// Quick takes a file for [Present] if it has the source's size and time. Otherwise both are read.
+	Quick bool
+	// DryRun changes nothing, and tells the Observer what would be done.
+	DryRun bool
+	// Only is as Config.Only, for the destination of a pull.
+	Only []string
 }
 
 // A Route is a way from an endpoint to a server.
@@ -49,6 +59,8 @@ type Route struct {
 // synced every file. A file that fails does not stop the others.
 func (c *Client) Push(ctx context.Context, sources ...Source) (Progress, error) {
 	tops, err := origins(sources)
+	terms, termsErr := c.terms()
+	err = cmp.Or(err, termsErr)
 	if err != nil {
 		return Progress{}, public(err)
 	}
@@ -60,8 +72,15 @@ func (c *Client) Push(ctx context.Context, sources ...Source) (Progress, error) 
 		}
 	}
 	slices.Sort(names)
-	request := record{op: opPush, job: tagOf(names...)}
-	return c.call(ctx, request, c.Observer, func(t *transfer) error { return send(t, tops, c.maxRate()) })
+	request := terms.request(record{op: opPush, job: tagOf(names...)})
+	return c.call(ctx, request, c.Observer, func(t *transfer) error {
+		if c.DryRun { // an earlier version would store the files
+			if err := t.needRevision2(); err != nil {
+				return err
+			}
+		}
+		return send(t, tops, terms)
+	})
 }
 
 // Pull fetches a file or a directory from the server's share. The name has slashes between its parts,
@@ -70,17 +89,26 @@ func (c *Client) Push(ctx context.Context, sources ...Source) (Progress, error) 
 // It returns nil only if every file was verified and synced. A file that fails does not stop the others.
 func (c *Client) Pull(ctx context.Context, name string, into Destination) (Progress, error) {
 	request, err := requestFor(opPull, name)
-	err = cmp.Or(err, into.check("Destination"))
+	terms, termsErr := c.terms()
+	err = cmp.Or(err, termsErr, into.check("Destination"), checkOnly("Client.Only", c.Only))
 	if err != nil {
 		return Progress{}, public(err)
 	}
-	return c.call(ctx, request, c.Observer, func(t *transfer) error {
-		sink, err := into.open(t.link.ctx, request.job)
+	request.features = into.features()
+	terms.job, terms.top, terms.only = request.job, path.Base(request.name), newNameSet(c.Only)
+	return c.call(ctx, terms.request(request), c.Observer, func(t *transfer) error {
+		sink, err := into.open(t.link, terms)
 		if err != nil {
 			return about(into.Dir, err)
 		}
 		t.out.flush()
-		return receive(t, sink, path.Base(request.name))
+		if c.DryRun || len(c.Exclude) > 0 {
+			if err := t.needRevision2(); err != nil {
+				_ = sink.close(false, nil)
+				return err
+			}
+		}
+		return receive(t, sink, terms)
 	})
 }
 
@@ -136,7 +164,8 @@ func (c *Client) call(ctx context.Context, request record, observer Observer, ex
 	var id transferID
 	_, _ = rand.Read(id[:]) // never fails
 	l := newLink(ctx, id, func() int { return fullWindow })
-	l.identity = c.To
+	request.features |= revision2
+	l.identity, l.features = c.To, request.features
 	for _, r := range routes {
 		l.addRoute(address{r.Endpoint, r.Peer, layer.FileChannel, channels[r.Endpoint].Number()})
 	}

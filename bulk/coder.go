@@ -94,6 +94,14 @@ func (c *coder) sized(code func()) {
 	c.bytes = rest
 }
 
+// more reports whether the fields that were added to a record follow. A writer leaves them out unless they are needed.
+func (c *coder) more(needed bool) bool {
+	if c.reading {
+		return len(c.bytes) > 0
+	}
+	return needed
+}
+
 func (c *coder) fault(f *fault) {
 	number(c, &f.code, 1)
 	c.text(&f.text)

@@ -3,54 +3,42 @@ package bulk
 import (
 	"bytes"
 	"cmp"
-	"io/fs"
 	"iter"
-	"maps"
 	"os"
-	"slices"
-	"sync"
-	"time"
+	"path"
+
+	"github.com/vrp/vrp/internal/files/folder"
 )
 
+// The bounds of how many entries share their syncs.
 const (
-	// commitBatch is the most entries that share their directories' syncs. Each may hold a file open.
-	commitBatch = 128
-	// syncers is how many syncs wait at once, which lets a file system serve them with one flush.
-	syncers = 32
+	leastBatch = 128
+	mostBatch  = 1024
 )
+
+// batchSize allows for a file that is open for each entry of two batches, in each of a server's transfers.
+func batchSize() int {
+	return min(max(folder.MaxOpenFiles()/(2*defaultMaxTransfers), leastBatch), mostBatch)
+}
 
 // commit syncs files, names them, and syncs the names, in that order: a crash between any two steps
 // leaves no name on bytes that are not safe.
 func (s *store) commit(batch []*incoming) {
-	inParallel(batch, func(f *incoming) {
-		switch f.verdict {
-		case wantData:
-			f.err = f.part.seal()
-		case wantDigest:
-			f.err = s.compare(f)
+	s.syncParts(batch)
+	round := newRound(s.tree)
+	defer round.leave()
+	for _, f := range batch {
+		if f.err == nil && f.action != leaveAlone {
+			f.err = s.act(f, round)
 		}
-	})
-	stored := map[*incoming]tag{}
-	for f := range sound(batch) {
-		if f.verdict == wantNothing {
-			continue
-		}
-		if f.verdict == wantData {
-			f.err = f.part.publish(s.overwrite)
-		}
-		if info, err := s.root.Lstat(f.name); err == nil && f.typ == typeFile && (f.part == nil || os.SameFile(info, f.part.info)) {
-			stored[f] = storedTag(&f.entry, info)
+		if f.err != nil && s.Links {
+			s.failed[f.name] = true
 		}
 	}
-	s.syncParents(batch)
-	s.finishDirs(batch)
-	var done []tag
-	for f := range sound(batch) {
-		if t, ok := stored[f]; ok {
-			done = append(done, t)
-		}
+	round.sync(batch)
+	if s.journal.root != nil {
+		s.journal.add(storedTags(batch, round)...)
 	}
-	s.journal.add(done...)
 }
 
 // sound returns the entries that have not failed.
@@ -64,100 +52,115 @@ func sound(batch []*incoming) iter.Seq[*incoming] {
 	}
 }
 
-func inParallel(batch []*incoming, do func(*incoming)) {
-	each(slices.Collect(sound(batch)), func(_ int, f *incoming) { do(f) })
-}
-
-func each[T any](items []T, do func(int, T)) {
-	var workers sync.WaitGroup
-	for first := range min(syncers, len(items)) {
-		workers.Go(func() {
-			for i := first; i < len(items); i += syncers {
-				do(i, items[i])
-			}
-		})
+func (s *store) syncParts(batch []*incoming) {
+	var sealed []*incoming
+	var changes []folder.Change
+	for f := range sound(batch) {
+		if f.action != writeFile {
+			continue
+		}
+		f.warning, f.err = f.part.seal()
+		if f.err == nil {
+			sealed, changes = append(sealed, f), append(changes, f.dir.Contents(f.part.file))
+		}
 	}
-	workers.Wait()
+	for i, err := range folder.Sync(changes) {
+		if err != nil { // a second sync would succeed, though the bytes are lost
+			sealed[i].err = err
+			sealed[i].part.discard()
+		}
+	}
 }
 
-// compare accepts a file that exists if it has the sender's bytes. Whoever wrote it may not have synced it.
-func (s *store) compare(f *incoming) error {
-	file, err := s.root.OpenFile(f.name, readFlags, 0)
+func (s *store) act(f *incoming, r *round) error {
+	if s.terms.dryRun && (f.action == makeSymlink || f.action == makeHardLink && f.old == nil) {
+		f.status = WouldStore
+		return nil
+	}
+	dir, err := r.enter(path.Dir(f.name))
+	if err != nil {
+		return err
+	}
+	switch f.action {
+	case writeFile:
+		r.touch(path.Dir(f.name))
+		return f.part.publish(s.Overwrite)
+	case compareFile:
+		return s.compare(f, dir, r)
+	case keepFile:
+		return s.keep(f, dir, r)
+	case makeSymlink:
+		return s.symlink(f, dir, r)
+	case makeHardLink:
+		return s.hardLink(f, dir, r)
+	}
+	return s.finishDirectory(f, dir, r)
+}
+
+// compare accepts a file that exists if it has the sender's bytes.
+func (s *store) compare(f *incoming, dir *folder.Folder, r *round) error {
+	file, err := dir.OpenFile(path.Base(f.name), folder.ReadFlags, 0)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	sum, err := hashStart(s.ctx, file, f.entry.size+1)
-	if err != nil {
+	sum, err := hashStart(s.link.ctx, file, f.entry.size+1)
+	switch {
+	case err != nil:
 		return err
+	case sum.size == f.entry.size && bytes.Equal(sum.Sum(nil), f.digest):
+		return s.keep(f, dir, r)
+	case s.Overwrite: // in a dry run
+		f.status = WouldStore
+		return nil
 	}
-	if sum.size != f.entry.size || !bytes.Equal(sum.Sum(nil), f.digest) {
-		return errExists
-	}
-	_ = sweep(s.root, f.name)
-	return syncReadOnly(file)
+	return errExists
 }
 
-// syncParents goes all the way up, since any of those directories may be new.
-func (s *store) syncParents(batch []*incoming) {
-	failures := map[string]error{}
-	for f := range sound(batch) {
-		for dir := range parents(f.name) {
-			failures[dir] = nil
+// keep is for a file that has the right bytes.
+func (s *store) keep(f *incoming, dir *folder.Folder, r *round) (err error) {
+	base, read := path.Base(f.name), f.verdict != wantNothing
+	if s.terms.dryRun {
+		return nil
+	}
+	if read || f.resumable() {
+		_ = sweep(dir, workName(base, partSuffix))
+	}
+	if read {
+		if now, err := dir.Lstat(base); err != nil || !sameVersion(now, f.old) {
+			return cmp.Or(err, error(errCopyChanged))
 		}
 	}
-	dirs := slices.Collect(maps.Keys(failures))
-	errs := make([]error, len(dirs))
-	each(dirs, func(i int, dir string) { errs[i] = syncDir(s.root, dir) })
-	for i, dir := range dirs {
-		failures[dir] = errs[i]
+	sameTime, sameMode := f.old.ModTime().Equal(f.modTime()), hasMode(f.old, &f.entry)
+	switch {
+	case s.Overwrite && (!sameTime || !sameMode):
+		f.warning, err = setAttributes(dir, &f.entry, f.fullMode())
+	case !sameMode:
+		f.warning = modeWarning(f.old, &f.entry)
 	}
-	for f := range sound(batch) {
-		for dir := range parents(f.name) {
-			f.err = cmp.Or(f.err, failures[dir])
+	// Whoever wrote the file may not have synced it. With the source's time, that was most likely an earlier transfer.
+	if !dir.SyncLater() {
+		r.touch(path.Dir(f.name))
+		if !sameTime || s.Overwrite && !sameMode {
+			r.add(f, dir.Existing(base))
 		}
 	}
+	return err
 }
 
-func syncDir(files fileSystem, name string) error {
-	dir, err := files.OpenFile(name, readFlags, 0)
-	if err != nil {
-		return err
-	}
-	defer dir.Close()
-	return syncReadOnly(dir)
-}
-
-// finishDirs sets modes and times in order, children first, since a mode may shut us out.
-func (s *store) finishDirs(batch []*incoming) {
-	opened := map[*incoming]*os.File{}
+// storedTags returns what the journal is to remember of a batch.
+func storedTags(batch []*incoming, r *round) (tags []tag) {
 	for f := range sound(batch) {
-		if !f.ours {
+		if f.typ != typeFile || f.verdict == wantNothing {
 			continue
 		}
-		dir, err := s.root.OpenFile(f.name, readFlags, 0)
-		f.err = err
-		if err == nil {
-			defer dir.Close()
-			opened[f], f.err = dir, s.setDirAttributes(dir, &f.entry)
+		dir, err := r.enter(path.Dir(f.name))
+		if err != nil {
+			continue
+		}
+		if info, err := dir.Lstat(path.Base(f.name)); err == nil && (f.part == nil || os.SameFile(info, f.part.info)) {
+			tags = append(tags, storedTag(&f.entry, info))
 		}
 	}
-	if len(opened) > 0 {
-		inParallel(batch, func(f *incoming) {
-			if dir := opened[f]; dir != nil {
-				f.err = syncReadOnly(dir)
-			}
-		})
-	}
-}
-
-func (s *store) setDirAttributes(dir *os.File, e *entry) error {
-	info, err := dir.Stat()
-	if err != nil {
-		return err
-	}
-	if err := s.root.Chtimes(e.name, time.Time{}, e.modTime()); err != nil {
-		return err
-	}
-	return s.root.Chmod(e.name, e.mode|info.Mode()&(fs.ModeSetgid|fs.ModeSticky))
+	return tags
 }

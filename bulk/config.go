@@ -1,6 +1,7 @@
 package bulk
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"slices"
@@ -27,14 +28,26 @@ type Config struct {
 	ExtraEndpoints []*vrp.Endpoint
 	// Observer is told of pushes and pulls.
 	Observer Observer
+	// Sources are shared in place of a Share: a pull of "." gets them all, and nothing else is read.
+	// None may have a Reader.
+	Sources []Source
+	// Only, unless it is empty, limits pushes to these names in the Inbox and what lies under them.
+	// No link in the Inbox is then followed.
+	Only []string
 }
+
+func (c *Config) shares() bool { return c.Share != "" || len(c.Sources) > 0 }
 
 func (c *Config) hasInbox() bool { return c.Inbox.Dir != "" || c.Inbox.Writer != nil }
 
 func (c *Config) check() error {
 	switch inboxErr := c.Inbox.check("Config.Inbox"); {
-	case !c.hasInbox() && c.Share == "":
+	case !c.hasInbox() && !c.shares():
 		return layer.Invalid("Config", "needs an Inbox or a Share")
+	case c.Share != "" && len(c.Sources) > 0:
+		return layer.Invalid("Config.Sources", "is set, and so is Share")
+	case slices.ContainsFunc(c.Sources, func(s Source) bool { return s.Reader != nil }):
+		return layer.Invalid("Config.Sources", "holds a Reader")
 	case c.hasInbox() && inboxErr != nil:
 		return inboxErr
 	case c.Inbox.Writer != nil && !c.Once:
@@ -44,21 +57,41 @@ func (c *Config) check() error {
 	case slices.Contains(c.ExtraEndpoints, nil):
 		return layer.Invalid("Config.ExtraEndpoints", "holds nil")
 	}
-	// The inbox comes first, since making it may make the share.
-	if err := checkDir("Config.Inbox.Dir", c.Inbox.Dir, makeRoot); err != nil {
+	if err := checkOnly("Config.Only", c.Only); err != nil {
 		return err
 	}
-	return checkDir("Config.Share", c.Share, os.OpenRoot)
+	if len(c.Sources) > 0 {
+		if _, err := origins(c.Sources); err != nil {
+			return err
+		}
+	}
+	// The inbox comes first, since making it may make the share.
+	return cmp.Or(checkDir("Config.Inbox.Dir", c.Inbox.Dir, tryInbox), checkDir("Config.Share", c.Share, tryShare))
+}
+
+func tryInbox(dir string) error {
+	tree, err := makeTree(dir, false)
+	if err == nil {
+		tree.Close()
+	}
+	return err
+}
+
+func tryShare(dir string) error {
+	root, err := os.OpenRoot(dir)
+	if err != nil {
+		return err
+	}
+	return root.Close()
 }
 
 // checkDir returns an error that matches the system's too.
-func checkDir(field, dir string, open func(string) (*os.Root, error)) error {
+func checkDir(field, dir string, try func(string) error) error {
 	if dir == "" {
 		return nil
 	}
-	root, err := open(dir)
-	if err != nil {
+	if err := try(dir); err != nil {
 		return fmt.Errorf("%w: %w", layer.Invalid(field, "%q cannot be opened", dir), withoutPath(err))
 	}
-	return root.Close()
+	return nil
 }

@@ -1,12 +1,12 @@
 package bulk
 
 import (
-	"context"
 	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
 
+	"github.com/vrp/vrp/internal/files/folder"
 	"github.com/vrp/vrp/internal/layer"
 )
 
@@ -14,22 +14,39 @@ func (d Destination) check(field string) error {
 	if (d.Dir == "") == (d.Writer == nil) {
 		return layer.Invalid(field, "needs either a Dir or a Writer")
 	}
+	if d.Writer != nil && (d.Links || d.Delete) {
+		return layer.Invalid(field, "needs a Dir for Links or Delete")
+	}
 	return nil
 }
 
-func (d Destination) open(ctx context.Context, job tag) (sink, error) {
-	if d.Writer != nil {
-		return &pipe{Destination: d}, nil
+func (d Destination) features() features {
+	if d.Links {
+		return revision2 | takesLinks
 	}
-	root, err := makeRoot(d.Dir)
-	if err != nil {
-		return nil, err
-	}
-	return &store{ctx: ctx, root: root, overwrite: d.Overwrite, journal: openJournal(root, job)}, nil
+	return revision2
 }
 
-// makeRoot opens a directory, and first makes it for good if it is missing.
-func makeRoot(dir string) (*os.Root, error) {
+func (d Destination) open(l *link, terms terms) (sink, error) {
+	if d.Writer != nil {
+		return &pipe{Destination: d, dryRun: terms.dryRun}, nil
+	}
+	open := makeTree
+	if terms.dryRun {
+		open = folder.Open
+	}
+	tree, err := open(d.Dir, !d.Links && !d.Delete && terms.only == nil)
+	switch {
+	case terms.dryRun && errors.Is(err, fs.ErrNotExist):
+		return &pipe{dryRun: true}, nil
+	case err != nil:
+		return nil, err
+	}
+	return newStore(l, tree, d, terms), nil
+}
+
+// makeTree opens a directory, and first makes it for good if it is missing.
+func makeTree(dir string, followLinks bool) (*folder.Tree, error) {
 	var grown []string
 	for missing := filepath.Clean(dir); missing != filepath.Dir(missing); missing = filepath.Dir(missing) {
 		if _, err := os.Stat(missing); !errors.Is(err, fs.ErrNotExist) {
@@ -41,9 +58,9 @@ func makeRoot(dir string) (*os.Root, error) {
 		return nil, err
 	}
 	for _, parent := range grown {
-		if err := syncDir(machine{}, parent); err != nil {
+		if err := folder.SyncPath(parent); err != nil {
 			return nil, err
 		}
 	}
-	return os.OpenRoot(dir)
+	return folder.Open(dir, followLinks)
 }

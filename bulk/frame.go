@@ -21,6 +21,7 @@ const (
 	frameRecords frameKind = iota + 1
 	frameCredit
 	frameAbort
+	frameCompressed // records, in zstd
 )
 
 type transferID [16]byte

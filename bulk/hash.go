@@ -7,7 +7,6 @@ import (
 	"errors"
 	"hash"
 	"io"
-	"os"
 )
 
 // A runningHash is the SHA-256 of a file so far. Its state can be saved, so that neither side of a
@@ -24,6 +23,16 @@ func (h *runningHash) Write(data []byte) (int, error) {
 	return h.Hash.Write(data)
 }
 
+// zeros stands for the bytes of a hole.
+var zeros [64 << 10]byte
+
+func writeZeros(to io.Writer, count int64) (err error) {
+	for ; count > 0 && err == nil; count -= int64(len(zeros)) {
+		_, err = to.Write(zeros[:min(count, int64(len(zeros)))])
+	}
+	return err
+}
+
 func (h *runningHash) digest() [sha256.Size]byte { return [sha256.Size]byte(h.Sum(nil)) }
 
 func (h *runningHash) state() string {
@@ -37,7 +46,7 @@ func (h *runningHash) restore(size int64, state string) error {
 }
 
 // hashStart reads up to size bytes of a file.
-func hashStart(ctx context.Context, file *os.File, size int64) (*runningHash, error) {
+func hashStart(ctx context.Context, file io.ReaderAt, size int64) (*runningHash, error) {
 	sum, buffer := newRunningHash(), make([]byte, max(1, min(size, frameSize)))
 	for sum.size < size && ctx.Err() == nil {
 		n, err := file.ReadAt(buffer[:min(int64(len(buffer)), size-sum.size)], sum.size)

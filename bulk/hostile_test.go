@@ -4,7 +4,6 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"io"
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -14,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/files/folder"
 	"github.com/vrp/vrp/internal/layer"
 )
 
@@ -88,7 +88,9 @@ func TestBadNamesWriteNothing(t *testing.T) {
 			assert.ErrorContains(t, s.pushRaw(offer(0, name, 0), end("")), "the name is", "%q", name)
 			directory := offer(0, name, 0)
 			directory.typ = typeDirectory
-			assert.ErrorContains(t, s.pushRaw(directory, end("")), "the name is", "%q", name)
+			if err := s.pushRaw(directory, end("")); name != "." { // which stands for the inbox, and changes nothing
+				assert.ErrorContains(t, err, "the name is", "%q", name)
+			}
 		}
 		assert.Len(t, s.tree(s.to), 1)
 	})
@@ -192,16 +194,17 @@ func TestPeersTextIsSafeToPrint(t *testing.T) {
 }
 
 func TestLockKeepsOtherProcessesOut(t *testing.T) {
-	root, err := os.OpenRoot(t.TempDir())
+	tree, err := folder.Open(t.TempDir(), false)
 	require.NoError(t, err)
-	defer root.Close()
+	defer tree.Close()
+	root := tree.Top()
 	e := &entry{typ: typeFile, size: large, name: "file"}
 	first, err := createPartial(root, e)
 	require.NoError(t, err)
 	defer first.discard()
 	_, err = createPartial(root, e)
 	assert.ErrorIs(t, err, ErrBusy)
-	_, _, err = resumePartial(t.Context(), root, e)
+	_, _, err = resumePartial(t.Context(), root, e, true)
 	assert.ErrorIs(t, err, ErrBusy)
 }
 
@@ -222,13 +225,14 @@ func TestWhatALaterVersionAddsIsSkipped(t *testing.T) {
 			_ = l.routes[0].send(s.ctx, vrp.Identity{}, header{version, 99, layer.FileChannel, l.id, 0}.appendTo(nil), vrp.PriorityNormal)
 			c := coder{bytes: l.buffer()}
 			for _, r := range []record{{kind: firstOptional}, offer(0, "f", 0), end(""), {kind: kindFinish}} {
+				r.flags = 1 << 7 // of no meaning yet; it brings out every field that is known
 				number(&c, &r.kind, 1)
 				c.sized(func() {
 					r.codeFields(&c)
 					c.fixed([]byte("further fields"))
 				})
 			}
-			_ = l.post(c.bytes, 0)
+			_ = l.post(frameRecords, c.bytes, 0)
 			_ = recite(t)
 		})
 		_, err := s.client.Pull(s.ctx, "f", Destination{Dir: s.to})
@@ -238,7 +242,7 @@ func TestWhatALaterVersionAddsIsSkipped(t *testing.T) {
 }
 
 func FuzzRecordEncodesBackTheSame(f *testing.F) {
-	for kind := kindRequest; kind <= kindFinish; kind++ {
+	for kind := kindRequest; kind <= kindDeleted; kind++ {
 		r, c := offer(1, "name", 2), coder{}
 		r.kind, r.verdict = kind, wantData
 		r.code(&c)

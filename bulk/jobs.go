@@ -3,6 +3,7 @@ package bulk
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -11,13 +12,13 @@ import (
 
 var errSuperseded = interrupted(errors.New("the client went silent, and a new try has taken over"))
 
-// A jobTable lets one try of a job run at a time, and tells when a server's only job is over.
+// A jobTable lets a new try of a job take over from a dead one, and tells when a server's only job is over.
 type jobTable struct {
 	once bool
 	stop func(cause error)
 
 	mu      sync.Mutex
-	holders map[tag]*link
+	holders map[tag][]*link
 	// The rest is for once.
 	only    *tag
 	owner   vrp.Identity
@@ -37,31 +38,38 @@ func (j *jobTable) enter(job tag, client vrp.Identity) error {
 	return nil
 }
 
-// claim waits long enough to see whether an earlier try is alive. One whose client was killed would
-// otherwise hold its files until vrp gives up on it. Only the same identity can take over.
+// claim waits long enough to see whether the job's other tries are alive. One whose client was killed would
+// otherwise hold its files until vrp gives up on it. Only the same identity can take over. A live one is another
+// client with the same top names, and each file's lock keeps the two apart.
 func (j *jobTable) claim(job tag, l *link) error {
 	for start := time.Now(); l.ctx.Err() == nil; time.Sleep(tick) {
 		j.mu.Lock()
-		holder := j.holders[job]
-		if holder == nil {
-			j.holders[job] = l
+		blocked, ending := false, false
+		for _, holder := range j.holders[job] {
+			ending = holder.peerIdentity() == l.peerIdentity() && holder.dropIfAbsent(errSuperseded) || ending
+			blocked = blocked || j.once || !holder.heardSince(start.Add(heartbeat))
+		}
+		if !blocked && !ending {
+			j.holders[job] = append(j.holders[job], l)
 		}
 		j.mu.Unlock()
-		if holder == nil {
+		switch {
+		case !blocked && !ending:
 			return nil
-		}
-		ending := holder.peerIdentity() == l.peerIdentity() && holder.dropIfAbsent(errSuperseded)
-		if !ending && time.Since(start) > absence+heartbeat {
+		case !ending && time.Since(start) > absence+heartbeat:
 			return fmt.Errorf("%w: it is sending the same names", ErrBusy)
 		}
 	}
 	return l.failure()
 }
 
-func (j *jobTable) release(job tag) {
+func (j *jobTable) release(job tag, l *link) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	delete(j.holders, job)
+	j.holders[job] = slices.DeleteFunc(j.holders[job], func(holder *link) bool { return holder == l })
+	if len(j.holders[job]) == 0 {
+		delete(j.holders, job)
+	}
 }
 
 func (j *jobTable) leave(claimed bool, err error) {

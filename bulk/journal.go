@@ -6,6 +6,8 @@ import (
 	"io/fs"
 	"os"
 	"sync"
+
+	"github.com/vrp/vrp/internal/files/folder"
 )
 
 const (
@@ -18,7 +20,7 @@ const (
 // A journal remembers what the earlier tries of a transfer finished, so that it is not read again.
 // Losing it costs a comparison of those files, so it is not synced and its errors are ignored.
 type journal struct {
-	root    *os.Root
+	root    *folder.Folder // nil for a transfer that keeps none
 	name    string
 	earlier map[tag]struct{}
 
@@ -32,9 +34,9 @@ func storedTag(source *entry, stored fs.FileInfo) tag {
 	return tagOf("file", source.name, source.stamp.String(), stampOf(stored).String())
 }
 
-func openJournal(root *os.Root, job tag) *journal {
+func openJournal(root *folder.Folder, job tag) *journal {
 	j := &journal{root: root, name: workPrefix + job.String() + journalSuffix, earlier: map[tag]struct{}{}}
-	file, err := root.OpenFile(j.name, readFlags, 0)
+	file, err := root.OpenFile(j.name, folder.ReadFlags, 0)
 	if err != nil {
 		return j
 	}
@@ -55,7 +57,7 @@ func (j *journal) has(t tag) bool {
 }
 
 func (j *journal) add(tags ...tag) {
-	if len(tags) == 0 {
+	if len(tags) == 0 || j.root == nil {
 		return
 	}
 	j.mu.Lock()
@@ -84,7 +86,12 @@ func (j *journal) close(remove bool) {
 	if j.file != nil {
 		_ = j.file.Close()
 	}
-	if remove {
+	if remove && j.root != nil {
 		_ = j.root.Remove(j.name)
 	}
+}
+
+// vouchesFor reports whether an earlier try verified the file that has an entry's name.
+func (j *journal) vouchesFor(f *incoming) bool {
+	return len(j.earlier) > 0 && j.has(storedTag(&f.entry, f.old))
 }

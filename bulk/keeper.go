@@ -16,7 +16,7 @@ const (
 // A keeper syncs a part in the background, and then moves its resume record up to what was synced.
 type keeper struct {
 	part, record *os.File
-	entry        *entry
+	source       resumeRecord // but for its checkpoint
 	saving       sync.WaitGroup
 
 	mu      sync.Mutex
@@ -27,15 +27,15 @@ type keeper struct {
 	err     error // for good: after a failed sync, later ones prove nothing
 }
 
-func newKeeper(p *partial, from checkpoint) (*keeper, error) {
-	record, err := p.root.OpenFile(workName(p.entry.name, resumeSuffix), os.O_RDWR|os.O_CREATE, privateFile)
+func newKeeper(p *partial, from resumeRecord) (*keeper, error) {
+	record, err := p.dir.OpenFile(p.recordName(), os.O_RDWR|os.O_CREATE, privateFile)
 	if err != nil {
 		return nil, err
 	}
-	k := &keeper{part: p.file, record: record, entry: p.entry, written: from, begun: from.offset, begunAt: time.Now()}
+	k := &keeper{part: p.file, record: record, source: from, written: from.checkpoint, begun: from.offset, begunAt: time.Now()}
 	old, err := record.Stat()
 	if err == nil {
-		err = k.writeRecord(from) // also takes the record's room before the disk can fill
+		err = k.writeRecord(from.checkpoint) // also takes the record's room before the disk can fill
 	}
 	if err == nil && old.Size() > 0 && from.offset == 0 {
 		err = record.Sync() // or a power cut could bring the old record back, beside a new part
@@ -49,8 +49,14 @@ func newKeeper(p *partial, from checkpoint) (*keeper, error) {
 
 // writeRecord needs no sync: an older record is true too, and a torn one fails its check.
 func (k *keeper) writeRecord(at checkpoint) error {
-	_, err := k.record.WriteAt(resumeRecord{k.entry.size, k.entry.stamp, at}.encode(), 0)
+	_, err := k.record.WriteAt(resumeRecord{k.source.size, k.source.stamp, at}.encode(), 0)
 	return err
+}
+
+// revise is for a source that has changed, and is known to start with what was written.
+func (k *keeper) revise(e *entry) {
+	k.saving.Wait()
+	k.source.size, k.source.stamp = e.size, e.stamp
 }
 
 // beforeWrite touches the record, so that a part that is newer is known to have had another writer.

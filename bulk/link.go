@@ -42,6 +42,9 @@ type link struct {
 	routes  []*route
 	// identity is the peer's. It may be set before the first route is added, and otherwise by admits.
 	identity vrp.Identity
+	features features // ours, set before the first route is added
+	// theirs is the peer's features. It is nil until they are known.
+	theirs atomic.Pointer[features]
 
 	queue     []*outFrame // waiting for a route, by number
 	spare     [][]byte
@@ -62,6 +65,7 @@ type link struct {
 }
 
 type outFrame struct {
+	kind    frameKind
 	number  uint64
 	bytes   []byte
 	payload int
@@ -99,7 +103,7 @@ func (l *link) failure() error {
 
 // post sends a frame that starts with room for its header, and keeps its buffer. It waits for
 // credit, and for the routes to take what was posted before.
-func (l *link) post(bytes []byte, payload int) error {
+func (l *link) post(kind frameKind, bytes []byte, payload int) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for l.err == nil && (l.posted >= l.allowed || len(l.queue) > 1 || l.unsettled >= l.window()) {
@@ -108,7 +112,7 @@ func (l *link) post(bytes []byte, payload int) error {
 	if l.err != nil {
 		return l.err
 	}
-	l.queue = append(l.queue, &outFrame{l.posted, bytes, payload})
+	l.queue = append(l.queue, &outFrame{kind, l.posted, bytes, payload})
 	l.posted++
 	l.payload += int64(payload)
 	l.unsettled++
@@ -155,7 +159,8 @@ func (l *link) accept(h header, m *vrp.Message) {
 		l.failLocked(violation("a frame is too large or has holes"), false)
 	case h.kind == frameCredit:
 		l.allowed = max(l.allowed, h.number)
-	case h.kind != frameRecords: // left for later versions
+		l.learn(creditFeatures(m.Data[headerSize:]))
+	case h.kind != frameRecords && h.kind != frameCompressed: // left for later versions
 	case h.number >= l.granted:
 		l.failLocked(violation("a frame is beyond its credit"), false)
 	case h.number >= l.taken && l.arrived[h.number] == nil:

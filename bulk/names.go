@@ -10,6 +10,9 @@ import (
 	"path"
 	"path/filepath"
 	"strings"
+
+	"github.com/vrp/vrp/internal/files/folder"
+	"github.com/vrp/vrp/internal/layer"
 )
 
 // Working files are named workPrefix, a tag in hexadecimal, and one of the suffixes.
@@ -36,15 +39,8 @@ func (t tag) String() string { return hex.EncodeToString(t[:]) }
 // stampOf returns a tag that changes whenever the file does. The device is left out, since its
 // number may change when the machine restarts.
 func stampOf(info fs.FileInfo) tag {
-	node := inodeOf(info)
-	return tagOf(fmt.Sprint(info.Size(), info.ModTime().UnixNano(), node.changed, node.number))
-}
-
-// An inode is what some systems tell of a file beyond [fs.FileInfo].
-type inode struct {
-	number  uint64
-	changed int64 // unlike the time of modification, no program can set it back
-	linked  bool  // it has more than one name
+	node := folder.InodeOf(info)
+	return tagOf(fmt.Sprint(info.Size(), info.ModTime().UnixNano(), node.Changed, node.Number))
 }
 
 // workName lies beside name, so that both are on one file system. It is short however long name is.
@@ -76,6 +72,52 @@ func checkName(name string) error {
 	return nil
 }
 
+// checkStorable refuses a name that the system would store as another. Windows drops dots and spaces from the end of each part.
+func checkStorable(name, system string) error {
+	if system == "windows" {
+		for part := range strings.SplitSeq(name, "/") {
+			if strings.TrimRight(part, ". ") != part {
+				return errors.New("a name cannot end with a dot or a space on Windows")
+			}
+		}
+	}
+	return nil
+}
+
+// A nameSet stands for some names and all that lies under them. Nil stands for every name.
+type nameSet map[string]bool
+
+func newNameSet(names []string) (set nameSet) {
+	if len(names) > 0 {
+		set = nameSet{}
+	}
+	for _, name := range names {
+		set[name] = true
+	}
+	return set
+}
+
+func (s nameSet) covers(name string) bool {
+	if s == nil || s[name] {
+		return true
+	}
+	for dir := range parents(name) {
+		if s[dir] {
+			return true
+		}
+	}
+	return false
+}
+
+func checkOnly(field string, names []string) error {
+	for _, name := range names {
+		if err := checkName(name); err != nil && name != "." {
+			return layer.Invalid(field, "holds %q: %v", name, err)
+		}
+	}
+	return nil
+}
+
 // within reports whether name is top or lies under it. Everything lies under ".".
 func within(name, top string) bool {
 	return top == "." || name == top || strings.HasPrefix(name, top+"/")
@@ -84,7 +126,7 @@ func within(name, top string) bool {
 // parents returns the directories above a name, the root last.
 func parents(name string) iter.Seq[string] {
 	return func(yield func(string) bool) {
-		for dir := path.Dir(name); yield(dir) && dir != "."; {
+		for dir := path.Dir(name); yield(dir) && dir != "." && dir != "/"; {
 			dir = path.Dir(dir)
 		}
 	}

@@ -5,18 +5,28 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"path/filepath"
+	"runtime"
+	"syscall"
 	"time"
+
+	"github.com/vrp/vrp/internal/files/folder"
 )
+
+var errLink = &fault{codeSkipped, "it is a link"}
 
 // A fileSystem is where sources are read: an [os.Root], or the whole machine.
 type fileSystem interface {
 	Lstat(name string) (fs.FileInfo, error)
+	Readlink(name string) (string, error)
 	OpenFile(name string, flag int, perm fs.FileMode) (*os.File, error)
 }
 
 type machine struct{}
 
 func (machine) Lstat(name string) (fs.FileInfo, error) { return os.Lstat(name) }
+
+func (machine) Readlink(name string) (string, error) { return os.Readlink(name) }
 
 func (machine) OpenFile(name string, flag int, perm fs.FileMode) (*os.File, error) {
 	return os.OpenFile(name, flag, perm)
@@ -27,7 +37,8 @@ type origin struct {
 	entry
 	files     fileSystem
 	path      string
-	fileStamp tag   // of the whole file
+	fileStamp tag // of the whole file
+	node      folder.Inode
 	start     int64 // of the range
 	whole     bool
 	reader    io.Reader
@@ -44,14 +55,31 @@ func examine(files fileSystem, path, name string) origin {
 	case info.IsDir():
 		o.typ = typeDirectory
 	case info.Mode().IsRegular():
-		o.typ, o.size, o.fileStamp = typeFile, info.Size(), stampOf(info)
+		o.typ = typeFile
 	case info.Mode()&fs.ModeSymlink != 0:
-		o.err = &fault{codeSkipped, "it is a link"}
+		o.typ, o.err = typeLink, errLink
 	default:
 		o.err = &fault{codeSkipped, "it is a special file"}
 	}
-	o.mode, o.modified, o.stamp = info.Mode().Perm(), nearestUnixNano(info.ModTime()), o.fileStamp
+	o.describe(info)
 	return o
+}
+
+func (o *origin) describe(info fs.FileInfo) {
+	if o.typ == typeFile {
+		o.size, o.fileStamp, o.node = info.Size(), stampOf(info), folder.InodeOf(info)
+	}
+	o.mode, o.sticky = folder.Permissions(info.Mode(), runtime.GOOS), info.Mode()&fs.ModeSticky != 0
+	o.modified, o.stamp = nearestUnixNano(info.ModTime()), o.fileStamp
+}
+
+// readLink makes a symbolic link something to offer.
+func (o *origin) readLink() {
+	target, err := o.files.Readlink(o.path)
+	o.target, o.err = filepath.ToSlash(target), withoutPath(err)
+	if len(target) > maxText {
+		o.err = syscall.ENAMETOOLONG
+	}
 }
 
 // nearestUnixNano relies on Sub, which stops at the ends of the range where UnixNano wraps around.

@@ -9,7 +9,7 @@ import (
 
 const (
 	// maxRecord bounds every record but data: none has more than two texts.
-	maxRecord = 2*maxText + 64
+	maxRecord = 2*maxText + 128
 	// smallFrame is the size below which a frame is copied, so as not to tie up a whole buffer.
 	smallFrame = frameSize / 8
 	// linger is how long records wait for others to share their frame.
@@ -23,6 +23,7 @@ type recordWriter struct {
 	payload int
 	since   time.Time // of the frame's first record
 	err     error
+	packer  compressor
 }
 
 func newRecordWriter(l *link) *recordWriter { return &recordWriter{link: l, frame: l.buffer()} }
@@ -39,7 +40,10 @@ func (w *recordWriter) add(r record) {
 	c := coder{bytes: w.frame}
 	r.code(&c)
 	w.frame, w.payload = c.bytes, w.payload+len(r.data)
-	if frameSize-len(w.frame) < maxRecord {
+	if r.kind == kindCopy && r.from == fromNowhere {
+		w.payload += int(r.length)
+	}
+	if frameSize-len(w.frame) < maxRecord || w.payload >= maxHole {
 		w.flush()
 	}
 }
@@ -48,13 +52,16 @@ func (w *recordWriter) flush() {
 	if w.empty() {
 		return
 	}
-	frame := w.frame
-	if len(frame) < smallFrame {
+	kind, frame := frameRecords, w.frame
+	switch compressed := w.packer.compress(w.link, frame, w.payload > 0); {
+	case compressed != nil:
+		kind, frame, w.frame = frameCompressed, compressed, frame[:headerSize]
+	case len(frame) < smallFrame:
 		frame, w.frame = slices.Clone(frame), frame[:headerSize]
-	} else {
+	default:
 		w.frame = w.link.buffer()
 	}
-	w.err, w.payload = w.link.post(frame, w.payload), 0
+	w.err, w.payload = w.link.post(kind, frame, w.payload), 0
 }
 
 func (w *recordWriter) flushIfOld() {
@@ -74,6 +81,10 @@ func (w *recordWriter) due() <-chan time.Time {
 // copyFrom sends records until their channel closes.
 func (w *recordWriter) copyFrom(records <-chan record) {
 	for {
+		var due <-chan time.Time
+		if len(records) == 0 { // a timer for each record would cost more than the record
+			due = w.due()
+		}
 		select {
 		case r, open := <-records:
 			if !open {
@@ -81,7 +92,7 @@ func (w *recordWriter) copyFrom(records <-chan record) {
 				return
 			}
 			w.add(r)
-		case <-w.due():
+		case <-due:
 			w.flush()
 		}
 	}
@@ -92,6 +103,7 @@ type recordReader struct {
 	link    *link
 	message *vrp.Message
 	rest    coder
+	packer  decompressor
 }
 
 // next returns a record whose data is good until the next call. It skips optional ones.
@@ -111,6 +123,12 @@ func (r *recordReader) read() (rec record, err error) {
 			return rec, err
 		}
 		r.rest = coder{bytes: r.message.Data[headerSize:], reading: true}
+		if h, _ := parseHeader(r.message.Data); h.kind == frameCompressed {
+			r.rest.bytes, err = r.packer.decompress(r.rest.bytes)
+			if err != nil {
+				return rec, err
+			}
+		}
 	}
 	rec.code(&r.rest)
 	if r.rest.bad {

@@ -5,7 +5,10 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"strings"
 	"time"
+
+	"github.com/vrp/vrp/internal/files/folder"
 )
 
 const privateFile = 0o600
@@ -15,31 +18,33 @@ var errPartGone = errors.New("its working file was removed during the transfer")
 // A partial is a file on its way in, under a working name. It is locked, which keeps every other
 // transfer, in any process, from its part and its resume record.
 type partial struct {
-	root   *os.Root
+	dir    *folder.Folder
 	entry  *entry
-	name   string
+	name   string   // in dir
 	file   *os.File // nil once it is closed
 	info   fs.FileInfo
 	keeper *keeper // nil if it cannot be resumed
+	// doubtful is set while its bytes are those of a source with another stamp.
+	doubtful bool
 }
 
+func newPartial(dir *folder.Folder, e *entry) *partial {
+	return &partial{dir: dir, entry: e, name: workName(path.Base(e.name), partSuffix)}
+}
+
+func (p *partial) recordName() string { return strings.TrimSuffix(p.name, partSuffix) + resumeSuffix }
+
 // createPartial starts a file afresh.
-func createPartial(root *os.Root, e *entry) (*partial, error) {
-	p, mode := &partial{root: root, entry: e, name: workName(e.name, partSuffix)}, fs.FileMode(privateFile)
+func createPartial(dir *folder.Folder, e *entry) (*partial, error) {
+	p, mode := newPartial(dir, e), fs.FileMode(privateFile)
 	if e.typ == typeStream { // it has no mode of its own, so the umask decides
 		mode = 0o666
 	}
 	create := func() error { return p.lock(os.O_RDWR|os.O_CREATE|os.O_EXCL, mode) }
 	err := create()
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		err = root.MkdirAll(path.Dir(e.name), fs.ModePerm)
-		if err == nil {
-			err = create()
-		}
-	case errors.Is(err, fs.ErrExist):
+	if errors.Is(err, fs.ErrExist) {
 		// An old part is never truncated: after a crash it may be a second name of a finished file.
-		err = sweep(root, e.name)
+		err = sweep(dir, p.name)
 		if err == nil {
 			err = create()
 		}
@@ -50,7 +55,7 @@ func createPartial(root *os.Root, e *entry) (*partial, error) {
 		return nil, err
 	}
 	if e.resumable() {
-		p.keeper, err = newKeeper(p, checkpoint{})
+		p.keeper, err = newKeeper(p, resumeRecord{size: e.size, stamp: e.stamp})
 		if err != nil {
 			p.discard()
 			return nil, err
@@ -61,15 +66,15 @@ func createPartial(root *os.Root, e *entry) (*partial, error) {
 
 // lock opens the part and claims it.
 func (p *partial) lock(flag int, mode fs.FileMode) (err error) {
-	p.file, err = p.root.OpenFile(p.name, flag, mode)
+	p.file, err = p.dir.OpenFile(p.name, flag|folder.NoWait, mode)
 	if err != nil {
 		return err
 	}
-	err = lockFile(p.file)
-	if err == nil {
+	locked, err := folder.TryLock(p.file)
+	if locked {
 		p.info, err = p.file.Stat()
 	}
-	if err == nil && !p.inPlace() { // its last holder renamed or removed it after we opened it
+	if err == nil && (!locked || !p.inPlace()) { // its last holder may have renamed or removed it after we opened it
 		err = ErrBusy
 	}
 	if err != nil {
@@ -80,14 +85,17 @@ func (p *partial) lock(flag int, mode fs.FileMode) (err error) {
 
 // inPlace reports whether the working name still leads to the file that is open.
 func (p *partial) inPlace() bool {
-	named, err := p.root.Lstat(p.name)
+	named, err := p.dir.Lstat(p.name)
 	return err == nil && os.SameFile(named, p.info)
 }
 
-// sweep removes the working files that an earlier try left for a name, unless they are in use.
-func sweep(root *os.Root, name string) error {
-	p := &partial{root: root, entry: &entry{name: name}, name: workName(name, partSuffix)}
-	switch err := p.lock(readFlags, 0); {
+// sweep removes a part that an earlier try left, and its record, unless they are in use.
+func sweep(dir *folder.Folder, partName string) error {
+	p := &partial{dir: dir, name: partName}
+	if info, err := dir.Lstat(partName); err == nil && !info.Mode().IsRegular() { // a link that never got its name
+		return dir.Remove(partName)
+	}
+	switch err := p.lock(os.O_RDONLY, 0); {
 	case err == nil:
 		p.discard()
 	case errors.Is(err, fs.ErrNotExist):
@@ -100,68 +108,79 @@ func sweep(root *os.Root, name string) error {
 
 // write takes the chunk that ends at sum.
 func (p *partial) write(chunk []byte, sum *runningHash) error {
-	if p.keeper != nil {
-		if err := p.keeper.beforeWrite(); err != nil {
-			return err
-		}
+	return p.grow(sum, func() error {
+		_, err := p.file.WriteAt(chunk, sum.size-int64(len(chunk)))
+		return err
+	})
+}
+
+// skip leaves a hole that ends at sum.
+func (p *partial) skip(sum *runningHash) error {
+	return p.grow(sum, func() error { return p.file.Truncate(sum.size) })
+}
+
+func (p *partial) grow(to *runningHash, change func() error) error {
+	if p.keeper == nil {
+		return change()
 	}
-	if _, err := p.file.WriteAt(chunk, sum.size-int64(len(chunk))); err != nil {
+	if err := p.keeper.beforeWrite(); err != nil {
 		return err
 	}
-	if p.keeper != nil {
-		p.keeper.wrote(checkpoint{sum.size, sum.state()})
+	if err := change(); err != nil {
+		return err
 	}
+	p.keeper.wrote(checkpoint{to.size, to.state()})
 	return nil
 }
 
-// seal gives a whole file its mode and time, and syncs it.
-func (p *partial) seal() error {
+// seal gives a whole file its mode and time.
+func (p *partial) seal() (warning string, err error) {
 	if p.keeper != nil {
 		if err := p.keeper.wait(); err != nil {
-			return err
+			return "", err
 		}
 	}
-	if p.entry.typ == typeFile {
-		if err := p.root.Chtimes(p.name, time.Time{}, p.entry.modTime()); err != nil {
-			return err
-		}
-		if err := p.file.Chmod(p.entry.mode); err != nil {
-			return err
-		}
+	if p.entry.typ != typeFile {
+		return "", nil
 	}
-	err := p.file.Sync()
-	if err != nil { // a second sync would succeed, though the bytes are lost
-		p.discard()
-	}
-	return err
+	return unlessRefused(p.dir.Chtimes(p.name, time.Time{}, p.entry.modTime()), p.file.Chmod(p.entry.fullMode()))
 }
 
-// publish gives a sealed file its name.
+// publish gives a file that is sealed and synced its name.
 func (p *partial) publish(overwrite bool) error {
 	if !p.inPlace() { // what has the name now is another transfer's, and not verified
 		p.close()
 		return errPartGone
 	}
+	err := rename(p.dir, p.name, path.Base(p.entry.name), overwrite)
+	switch {
+	case errors.Is(err, errExists):
+		p.discard()
+	case err == nil:
+		if p.keeper != nil {
+			defer p.removeRecord()
+		}
+		p.close()
+	}
+	return err
+}
+
+// rename gives up a working name for the real one.
+func rename(dir *folder.Folder, working, name string, overwrite bool) error {
 	if !overwrite {
 		// Unlike a rename, a link fails if the name has been taken in the meantime.
-		if p.root.Link(p.name, p.entry.name) == nil {
-			p.discard()
+		if dir.Link(working, name) == nil {
+			_ = dir.Remove(working)
 			return nil
 		}
 		// The name is taken, or the file system has no links.
-		if _, err := p.root.Lstat(p.entry.name); err == nil {
-			p.discard()
+		if _, err := dir.Lstat(name); err == nil {
 			return errExists
 		} else if !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 	}
-	if err := p.root.Rename(p.name, p.entry.name); err != nil {
-		return err
-	}
-	p.close()
-	p.removeRecord()
-	return nil
+	return dir.Rename(working, name)
 }
 
 // suspend keeps what a later try can use.
@@ -176,12 +195,12 @@ func (p *partial) suspend() {
 func (p *partial) discard() {
 	if p.file != nil {
 		p.removeRecord()
-		_ = p.root.Remove(p.name)
+		_ = p.dir.Remove(p.name)
 		p.close()
 	}
 }
 
-func (p *partial) removeRecord() { _ = p.root.Remove(workName(p.entry.name, resumeSuffix)) }
+func (p *partial) removeRecord() { _ = p.dir.Remove(p.recordName()) }
 
 // close has no error to give: whatever counts has been synced.
 func (p *partial) close() {

@@ -21,12 +21,7 @@ func (s *sender) sendStream(f *outgoing, sum *runningHash) error {
 		case <-s.out.due():
 			s.out.flush()
 		case p := <-pieces:
-			for len(p.data) > 0 {
-				room := s.throttle.limit(s.out.room())
-				n := copy(room, p.data)
-				s.addData(f, sum, room[:n])
-				p.data = p.data[n:]
-			}
+			s.copyData(f, sum, p.data)
 			if p.err == io.EOF { //nolint:errorlint // an error that only wraps it is a failure
 				return nil
 			} else if p.err != nil {

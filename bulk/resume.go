@@ -8,6 +8,8 @@ import (
 	"io/fs"
 	"os"
 	"time"
+
+	"github.com/vrp/vrp/internal/files/folder"
 )
 
 const (
@@ -61,9 +63,9 @@ func parseResumeRecord(data []byte) (r resumeRecord, ok bool) {
 	return r, !c.bad && check == crc32.ChecksumIEEE(covered) && r.offset <= r.size
 }
 
-// readResumeRecord also returns when the record was last touched.
-func readResumeRecord(root *os.Root, name string) (r resumeRecord, touched time.Time, ok bool) {
-	file, err := root.OpenFile(workName(name, resumeSuffix), readFlags, 0)
+// readRecord also returns when the record was last touched.
+func (p *partial) readRecord() (r resumeRecord, touched time.Time, ok bool) {
+	file, err := p.dir.OpenFile(p.recordName(), folder.ReadFlags, 0)
 	if err != nil {
 		return r, touched, false
 	}
@@ -77,13 +79,13 @@ func readResumeRecord(root *os.Root, name string) (r resumeRecord, touched time.
 	return r, info.ModTime(), ok
 }
 
-// resumePartial takes up what an earlier try left of this very source. It returns nil if there is
-// nothing to build on.
-func resumePartial(ctx context.Context, root *os.Root, e *entry) (*partial, *runningHash, error) {
-	p := &partial{root: root, entry: e, name: workName(e.name, partSuffix)}
+// resumePartial takes up what an earlier try left of this source. It returns nil if there is nothing to
+// build on. With anyStamp it also takes what is left of another version, which the sender must then vouch for.
+func resumePartial(ctx context.Context, dir *folder.Folder, e *entry, anyStamp bool) (*partial, *runningHash, error) {
+	p := newPartial(dir, e)
 	err := p.lock(os.O_RDWR, 0)
-	if errors.Is(err, fs.ErrPermission) && p.lock(readFlags, 0) == nil { // sealed with a read-only mode
-		if !inodeOf(p.info).linked {
+	if errors.Is(err, fs.ErrPermission) && p.lock(os.O_RDONLY, 0) == nil { // sealed with a read-only mode
+		if !p.linked() {
 			_ = p.file.Chmod(privateFile)
 		}
 		p.close()
@@ -94,7 +96,12 @@ func resumePartial(ctx context.Context, root *os.Root, e *entry) (*partial, *run
 	} else if err != nil {
 		return nil, nil, nil //nolint:nilerr // starting afresh either works or gives the better error
 	}
-	sum, err := p.verifiedStart(ctx)
+	r, touched, ok := p.readRecord()
+	p.doubtful = r.stamp != e.stamp || r.size != e.size
+	var sum *runningHash
+	if ok && (!p.doubtful || anyStamp && r.offset <= e.size) {
+		sum, err = p.verifiedStart(ctx, r.checkpoint, touched)
+	}
 	if err == nil && sum == nil {
 		p.discard()
 		return nil, nil, nil
@@ -103,7 +110,7 @@ func resumePartial(ctx context.Context, root *os.Root, e *entry) (*partial, *run
 		err = p.file.Truncate(sum.size)
 	}
 	if err == nil {
-		p.keeper, err = newKeeper(p, checkpoint{sum.size, sum.state()})
+		p.keeper, err = newKeeper(p, r)
 	}
 	if err != nil {
 		p.close()
@@ -112,16 +119,16 @@ func resumePartial(ctx context.Context, root *os.Root, e *entry) (*partial, *run
 	return p, sum, nil
 }
 
+func (p *partial) linked() bool { return folder.InodeOf(p.info).Names > 1 }
+
 // verifiedStart returns the hash of as much of the part as can be trusted, or nil for none.
-func (p *partial) verifiedStart(ctx context.Context) (*runningHash, error) {
-	r, touched, ok := readResumeRecord(p.root, p.entry.name)
+func (p *partial) verifiedStart(ctx context.Context, at checkpoint, touched time.Time) (*runningHash, error) {
 	sum := newRunningHash()
-	ok = ok && sum.restore(r.offset, r.state) == nil
-	if !ok || r.stamp != p.entry.stamp || r.size != p.entry.size || r.offset > p.info.Size() || inodeOf(p.info).linked {
+	if restored := sum.restore(at.offset, at.state) == nil; !restored || at.offset > p.info.Size() || p.linked() {
 		return nil, nil
 	}
 	if p.info.ModTime().After(touched.Add(touchSlack)) { // someone else may have written to it
-		actual, err := hashStart(ctx, p.file, r.offset)
+		actual, err := hashStart(ctx, p.file, at.offset)
 		if err != nil || actual.digest() != sum.digest() {
 			return nil, err
 		}

@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"os"
+	"path"
 	"path/filepath"
 	"testing"
 	"testing/synctest"
@@ -12,6 +13,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/vrp/vrp/internal/files/folder"
 )
 
 // midway is when most of a large file has crossed the usual path.
@@ -49,12 +52,14 @@ func TestKilledSenderIsTakenOverAtOnce(t *testing.T) {
 
 // awaitCheckpoint waits out the interval by which the record may lag behind what was written.
 func (s *scene) awaitCheckpoint(name string, beyond int64) {
-	root, err := os.OpenRoot(s.to)
+	tree, err := folder.Open(s.to, false)
 	require.NoError(s, err)
-	defer root.Close()
+	defer tree.Close()
+	dir, err := tree.Enter(path.Dir(name))
+	require.NoError(s, err)
 	for start := time.Now(); ; time.Sleep(10 * time.Millisecond) {
 		synctest.Wait()
-		if record, _, ok := readResumeRecord(root, name); ok && record.offset > beyond {
+		if record, _, ok := newPartial(dir, &entry{name: name}).readRecord(); ok && record.offset > beyond {
 			return
 		}
 		require.Less(s, time.Since(start), checkpointInterval)

@@ -39,8 +39,9 @@ type route struct {
 	ctx    context.Context // of its frames of records
 	recall context.CancelFunc
 
-	flight, limit int // bytes
-	credits       int // in flight
+	rate          float64 // bytes a second
+	flight, limit int     // bytes
+	credits       int     // in flight
 	advertised    uint64
 	creditedAt    time.Time
 
@@ -87,7 +88,7 @@ func (l *link) dispatch() {
 		}
 		f, ctx, to, priority := l.queue[0], r.ctx, l.identity, l.priority
 		l.queue = slices.Delete(l.queue, 0, 1)
-		header{version, frameRecords, r.replyTo, l.id, f.number}.appendTo(f.bytes[:0])
+		header{version, f.kind, r.replyTo, l.id, f.number}.appendTo(f.bytes[:0])
 		r.flight += len(f.bytes)
 		l.workers.Go(func() {
 			err := r.send(ctx, to, f.bytes, priority)
@@ -95,6 +96,18 @@ func (l *link) dispatch() {
 		})
 		l.changed.Broadcast()
 	}
+}
+
+// rate returns the bytes a second that the routes take together.
+func (l *link) rate() (sum float64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, r := range l.routes {
+		if r.healthy() {
+			sum += r.rate
+		}
+	}
+	return sum
 }
 
 // idlestRoute returns a stalled one only if there is no other.
@@ -155,7 +168,7 @@ func (l *link) sendCredit() {
 		}
 		r.advertised, r.creditedAt = l.granted, now
 		r.credits++
-		to, frame := l.identity, header{version, frameCredit, r.replyTo, l.id, l.granted}.appendTo(nil)
+		to, frame := l.identity, append(header{version, frameCredit, r.replyTo, l.id, l.granted}.appendTo(nil), byte(l.features))
 		l.workers.Go(func() {
 			err := r.send(l.ctx, to, frame, vrp.PriorityNormal)
 			l.mu.Lock()

@@ -2,9 +2,13 @@ package bulk
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"errors"
 	"iter"
 	"sync"
 	"sync/atomic"
+
+	"github.com/vrp/vrp/internal/files/delta"
 )
 
 // offerBatch is how many entries are offered between two files, so that a slow walk delays no data.
@@ -16,11 +20,23 @@ type outgoing struct {
 	index    uint64
 	stopped  atomic.Bool // the receiver cannot use more of it
 	answered atomic.Bool
-	answer   record
+	answer   answer
+	sums     []byte // of the receiver's blocks; they come before the answer
+	tally    tally
 
 	// Guarded by the sender's lock.
 	ended   bool
 	outcome outcome
+}
+
+// An answer is what the sender keeps of that record.
+type answer struct {
+	verdict   verdict
+	flags     flags
+	offset    int64
+	state     string
+	digest    [sha256.Size]byte
+	blockSize int
 }
 
 // A sender offers entries well ahead of their data, so that no file waits for a round trip.
@@ -32,6 +48,8 @@ type sender struct {
 	turns     []*outgoing // in the order that they are to end
 	totals    chan record
 	wake      chan struct{} // holds a token after an answer or a result
+	hardLinks hardLinks
+	sumsHeld  atomic.Int64 // bytes
 
 	mu       sync.Mutex
 	pending  map[uint64]*outgoing
@@ -39,28 +57,29 @@ type sender struct {
 }
 
 // send returns nil if the exchange ran to its end, though files may have failed.
-func send(t *transfer, tops []origin, maxRate int64) (err error) {
+func send(t *transfer, tops []origin, terms terms) (err error) {
 	s := &sender{
-		transfer: t, throttle: throttle{rate: maxRate},
+		transfer: t, throttle: throttle{rate: terms.maxRate},
 		totals: make(chan record, 1), wake: make(chan struct{}, 1), pending: map[uint64]*outgoing{},
 	}
+	visits := walk(tops, terms.exclude)
 	t.link.yield()
 	var helpers sync.WaitGroup
 	defer helpers.Wait()
 	helpers.Go(func() {
-		if sum := total(t.link.ctx, tops); t.link.ctx.Err() == nil {
+		if sum := total(t.link, visits); t.link.ctx.Err() == nil {
 			t.setTotal(sum)
 			s.totals <- sum
 		}
 	})
-	helpers.Go(func() { s.run(tops) })
+	helpers.Go(func() { s.run(visits) })
 	err = errPanicked
 	defer func() { t.link.fail(cmp.Or(err, errLinkClosed)) }() // which ends the helpers
 	return s.hear()
 }
 
-func (s *sender) run(tops []origin) {
-	next, stop := iter.Pull(walk(tops))
+func (s *sender) run(visits iter.Seq[visit]) {
+	next, stop := iter.Pull(visits)
 	defer stop()
 	for walking := true; walking || len(s.turns) > 0; {
 		if s.link.ctx.Err() != nil {
@@ -110,7 +129,15 @@ func (s *sender) passOnTotal() {
 }
 
 func (s *sender) offer(v visit) {
+	switch {
+	case errors.Is(v.err, errLink) && s.peerHas(takesLinks):
+		v.readLink()
+	case v.err == nil && v.whole && v.node.Names > 1 && s.peerHas(takesLinks):
+		v.target = s.hardLinks.firstName(&v.origin)
+	}
 	switch last := len(s.entered) - 1; {
+	case v.err == nil && v.name == "." && !s.peerHas(revision2):
+		return
 	case v.err != nil:
 		s.out.add(record{kind: kindNote, entry: v.entry, fault: faultOf(v.err)})
 		s.report(&v.entry, outcome{err: v.err})
@@ -135,11 +162,16 @@ func (s *sender) offer(v visit) {
 func (s *sender) sendEntry(f *outgoing) {
 	o := s.sendContent(f)
 	o.err = withoutPath(o.err)
+	s.sumsHeld.Add(-int64(len(f.sums)))
+	f.sums = nil
 	s.mu.Lock()
 	f.ended, f.outcome = true, o
 	s.mu.Unlock()
 	end := record{kind: kindEnd, index: f.index, fault: faultOf(o.err)}
 	copy(end.digest[:], o.digest)
+	if o.status == Present {
+		end.flags = endSame
+	}
 	s.out.add(end)
 }
 
@@ -161,9 +193,13 @@ func (s *sender) hear() error {
 		case r.kind == kindFinish && complete:
 			return nil
 		case settled:
-			s.settle(f, r.fault.remote())
+			s.settle(f, r)
+		case r.kind == kindDeleted && complete && (r.status == Deleted || r.status == WouldDelete):
+			s.report(&r.entry, outcome{status: r.status, err: r.fault.remote()})
+		case r.kind == kindSums && f != nil && !f.answered.Load() && s.sumsHeld.Add(int64(len(r.text))) <= maxSumsHeld+delta.MostSums:
+			f.sums = append(f.sums, r.text...)
 		case r.kind == kindAnswer && f != nil && !f.answered.Load() && r.offset <= f.size:
-			f.answer = r
+			f.answer = answer{r.verdict, r.flags, r.offset, r.state, r.digest, int(r.blockSize)}
 			f.answered.Store(true)
 		case r.kind == kindStop && f != nil:
 			f.stopped.Store(true)
@@ -178,8 +214,9 @@ func (s *sender) hear() error {
 }
 
 // settle prefers our own error, unless the receiver caused it.
-func (s *sender) settle(f *outgoing, theirs error) {
-	o := f.outcome
+func (s *sender) settle(f *outgoing, result record) {
+	o, theirs := f.outcome, result.fault.remote()
+	o.status, o.warning = cmp.Or(result.status, o.status), result.text
 	if theirs != nil && (o.err == nil || f.stopped.Load()) {
 		o.err = theirs
 	}

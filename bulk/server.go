@@ -47,7 +47,7 @@ func NewServer(endpoint *vrp.Endpoint, config *Config) (*Server, error) {
 		config: c, channels: map[*vrp.Endpoint]*vrp.Channel{}, refusals: make(chan struct{}, maxRefusals),
 		stopped: make(chan struct{}), links: map[linkKey]*link{},
 	}
-	s.jobs = jobTable{once: c.Once, stop: s.stop, holders: map[tag]*link{}}
+	s.jobs = jobTable{once: c.Once, stop: s.stop, holders: map[tag][]*link{}}
 	for _, e := range append([]*vrp.Endpoint{endpoint}, c.ExtraEndpoints...) {
 		channel, err := layer.OpenServerChannel(e, layer.FileChannel)
 		if err != nil {

@@ -21,14 +21,17 @@ func origins(sources []Source) ([]origin, error) {
 		if err != nil {
 			return nil, err
 		}
-		if names[o.name] != nil {
+		if names[o.name] != nil && o.name != "." {
 			return nil, layer.Invalid("Source.Name", "is %q, and another source has it too", o.name)
 		}
 		all[i], names[o.name] = o, &all[i]
 	}
+	if err := checkContents(all); err != nil {
+		return nil, err
+	}
 	for _, o := range all {
 		for dir := range parents(o.name) {
-			if outer := names[dir]; outer != nil && outer.holds(o.name) {
+			if outer := names[dir]; outer != nil && dir != "." && outer.holds(o.name) {
 				return nil, layer.Invalid("Source.Name", "is %q, and another source has it too: the one in %q", o.name, outer.path)
 			}
 		}
@@ -37,6 +40,28 @@ func origins(sources []Source) ([]origin, error) {
 		return nil, fmt.Errorf("there is nothing to send: %w", about(all[0].path, all[0].err))
 	}
 	return all, nil
+}
+
+// checkContents makes sure that what the sources named "." hold has names of its own.
+func checkContents(all []origin) error {
+	owners := map[string]string{}
+	for _, o := range all {
+		top, _, _ := strings.Cut(o.name, "/")
+		owners[top] = o.path
+	}
+	for _, o := range all {
+		if o.name != "." || len(all) == 1 {
+			continue
+		}
+		names, _ := o.names() // the walk reports an error
+		for _, name := range names {
+			if other, taken := owners[name]; taken {
+				return layer.Invalid("Source.Name", "is %q for what comes from both %q and %q", name, other, o.path)
+			}
+			owners[name] = o.path
+		}
+	}
+	return nil
 }
 
 // holds reports whether sending o would send a name that lies under its own.
@@ -80,8 +105,12 @@ func (s Source) origin() (origin, error) {
 		}
 		o.start, o.whole, o.stamp = s.Offset, false, tagOf(o.fileStamp.String(), fmt.Sprint(s.Offset, o.size))
 	}
+	if s.Name == "." && o.typ == typeDirectory {
+		return o, nil
+	}
 	return o, s.checkName()
 }
+
 func (s Source) checkName() error {
 	if err := checkName(s.Name); err != nil {
 		return layer.Invalid("Source.Name", "is %q: %v", s.Name, err)

@@ -3,6 +3,7 @@ package bulk
 import (
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -26,7 +27,7 @@ func (s *scene) addRoute(path vrptest.Path) (*vrptest.Network, *vrp.Endpoint) {
 
 func (s *scene) sendBytes(size int64, far ...*vrp.Endpoint) Progress {
 	served := s.serve(Config{Inbox: Destination{Writer: io.Discard}, Once: true}, far...)
-	p, err := s.client.Push(s.ctx, Source{Reader: io.LimitReader(endless{}, size), Name: "bytes"})
+	p, err := s.client.Push(s.ctx, Source{Reader: io.LimitReader(rand.NewChaCha8([32]byte{}), size), Name: "bytes"})
 	require.NoError(s, err)
 	require.NoError(s, <-served)
 	require.Equal(s, size, p.Bytes)

@@ -1,111 +1,82 @@
 package bulk
 
 import (
-	"context"
+	"cmp"
 	"errors"
-	"io/fs"
-	"os"
 	"path"
-)
 
-const (
-	// maxResumed limits the files that are held open from their offer, since they have a part.
-	maxResumed = 256
-	// privateDir is the mode of a directory until its contents are in.
-	privateDir = 0o700
+	"github.com/vrp/vrp/internal/files/folder"
 )
 
 // A store is the sink for a Destination.Dir.
 type store struct {
-	ctx       context.Context // ends long reads
-	root      *os.Root
-	overwrite bool
-	journal   *journal
-	resumed   int
+	Destination
+	link    *link
+	terms   terms
+	tree    *folder.Tree
+	journal *journal
+	pruner  *pruner // nil without Delete
+
+	// These belong to the goroutine that prepares.
+	resumed int
+	fresh   string // the outermost directory that was missing, of those that the offers are in
+
+	// failed belongs to the one that commits. It holds the names that no hard link may be made to.
+	failed map[string]bool
 }
 
-func (s *store) prepare(f *incoming) error {
-	f.err = s.judge(f)
-	return nil
+func newStore(l *link, tree *folder.Tree, into Destination, terms terms) *store {
+	s := &store{Destination: into, link: l, terms: terms, tree: tree, journal: &journal{}, failed: map[string]bool{}}
+	if !terms.dryRun && (!terms.quick || !into.Overwrite) { // or a second try needs no help
+		s.journal = openJournal(tree.Top(), terms.job)
+	}
+	if into.Delete {
+		s.pruner = newPruner(l.ctx, tree, terms)
+	}
+	return s
 }
 
-func (s *store) judge(f *incoming) error {
-	if err := checkName(f.name); err != nil {
-		return err
+func (s *store) spare(name string) {
+	if s.pruner != nil && !s.isFresh(name) {
+		s.pruner.spare(name)
 	}
-	if f.typ == typeDirectory {
-		return s.prepareDir(f)
-	}
-	return s.prepareFile(f)
-}
-
-func (s *store) prepareFile(f *incoming) error {
-	switch info, err := s.root.Lstat(f.name); {
-	case errors.Is(err, fs.ErrNotExist):
-	case err != nil:
-		return err
-	case info.IsDir():
-		return &fault{codeExists, "a directory has that name"}
-	case f.typ == typeFile && s.journal.has(storedTag(&f.entry, info)):
-		return nil
-	case s.overwrite:
-	case f.typ == typeFile && info.Mode().IsRegular() && info.Size() == f.entry.size:
-		f.verdict = wantDigest
-		return nil
-	default:
-		return errExists
-	}
-	if f.resumable() && s.resumed < maxResumed {
-		var err error
-		f.part, f.sum, err = resumePartial(s.ctx, s.root, &f.entry)
-		if err != nil {
-			return err
-		}
-		if f.part != nil {
-			s.resumed++
-		}
-	}
-	f.verdict = wantData
-	return nil
-}
-
-// prepareDir leaves a directory of the user's as it is, unless overwriting is allowed.
-func (s *store) prepareDir(f *incoming) error {
-	made := tagOf("directory", f.name)
-	info, err := s.root.Lstat(f.name)
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		s.journal.add(made) // first, or a crash would make the directory look like the user's
-		if err := s.root.MkdirAll(path.Dir(f.name), fs.ModePerm); err != nil {
-			return err
-		}
-		f.ours = true
-		return s.root.MkdirAll(f.name, privateDir)
-	case err != nil:
-		return err
-	case info.IsDir():
-		f.ours = s.overwrite || s.journal.has(made)
-		if f.ours && info.Mode()&privateDir != privateDir {
-			return s.root.Chmod(f.name, info.Mode()|privateDir)
-		}
-		return nil
-	}
-	if target, err := s.root.Stat(f.name); err != nil || !target.IsDir() {
-		return &fault{codeExists, "something other than a directory has that name"}
-	}
-	return nil // a link to a directory within the root
 }
 
 func (s *store) open(f *incoming) (err error) {
-	if f.part == nil {
-		f.part, err = createPartial(s.root, &f.entry)
+	if f.dir == nil {
+		f.dir, err = s.tree.Make(path.Dir(f.name))
+	}
+	if f.part == nil && err == nil {
+		f.part, err = createPartial(f.dir, &f.entry)
 	}
 	return err
 }
 
 func (s *store) write(f *incoming, chunk []byte) error { return f.part.write(chunk, f.sum) }
+func (s *store) skip(f *incoming, _ int64) error       { return f.part.skip(f.sum) }
+
+func (s *store) revise(f *incoming, keep bool) error {
+	switch {
+	case f.part == nil:
+	case !keep:
+		f.part.discard()
+		f.part = nil
+	case f.part.keeper != nil:
+		f.part.doubtful = false
+		f.part.keeper.revise(&f.entry)
+	}
+	return nil
+}
+
+func (s *store) end(f *incoming) {
+	f.basis.close()
+	if s.pruner != nil && f.typ == typeDirectory {
+		f.err = cmp.Or(f.err, s.pruner.compare(f.name))
+	}
+}
 
 func (s *store) drop(f *incoming) {
+	f.basis.close()
 	switch {
 	case f.part == nil:
 	case errors.Is(f.err, ErrChanged):
@@ -113,9 +84,16 @@ func (s *store) drop(f *incoming) {
 	default:
 		f.part.suspend()
 	}
+	if f.dir != nil {
+		f.dir.Leave()
+	}
 }
 
-func (s *store) close(complete bool) {
+func (s *store) close(complete bool, report func(string, outcome)) error {
+	defer s.tree.Close()
 	s.journal.close(complete)
-	_ = s.root.Close()
+	if err := s.tree.Settle(); err != nil || !complete || s.pruner == nil {
+		return err
+	}
+	return s.pruner.prune(report)
 }

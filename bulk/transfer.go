@@ -1,6 +1,7 @@
 package bulk
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -66,12 +67,12 @@ func (t *transfer) tell(call func()) {
 }
 
 func (t *transfer) snapshot() Progress {
-	identity := t.link.peerIdentity()
+	identity, stall := t.link.peerIdentity(), t.link.stall()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	p := t.progress
-	p.Identity = identity
-	p.Bytes += p.Reused + t.link.delivered.Load()
+	p.Identity, p.Stalled = identity, stall
+	p.Bytes = p.Reused + max(0, p.Bytes+t.link.delivered.Load())
 	p.Elapsed = time.Since(t.started)
 	return p
 }
@@ -86,16 +87,39 @@ func (t *transfer) setTotal(total record) {
 	t.count(func(p *Progress) { p.TotalFiles, p.TotalBytes = total.files, total.size })
 }
 
+// A tally is what Progress has counted of one file, so that it can be taken back if the file starts afresh.
+type tally struct{ reused int64 }
+
+func (t *transfer) reuse(file *tally, bytes int64) {
+	file.reused += bytes
+	t.count(func(p *Progress) { p.Reused += bytes })
+}
+
+// uncount takes back a file's first bytes.
+func (t *transfer) uncount(file *tally, bytes int64) {
+	t.count(func(p *Progress) { p.Reused, p.Bytes = p.Reused-file.reused, p.Bytes-(bytes-file.reused) })
+	file.reused = 0
+}
+
 // An outcome is how an entry ended.
 type outcome struct {
 	verdict verdict
+	status  Status // empty if it follows from the verdict
 	size    int64
 	digest  []byte
+	warning string
 	err     error
 }
 
+func (o *outcome) impliedStatus() Status {
+	if o.verdict == wantData {
+		return Stored
+	}
+	return Present
+}
+
 func (t *transfer) report(e *entry, o outcome) {
-	result := Result{Name: e.name, Status: Stored, Size: o.size, SHA256: o.digest}
+	result := Result{Name: e.name, Status: cmp.Or(o.status, o.impliedStatus()), Size: o.size, SHA256: o.digest, Warning: printable(o.warning)}
 	switch {
 	case errors.Is(o.err, errSkipped):
 		result = Result{Name: e.name, Status: Skipped, Err: o.err}
@@ -104,7 +128,7 @@ func (t *transfer) report(e *entry, o outcome) {
 	case e.typ == typeDirectory:
 		return
 	case o.verdict != wantData:
-		result.Status, result.Size = Present, e.size
+		result.Size = e.size
 	}
 	result.Identity = t.link.peerIdentity()
 	t.count(func(p *Progress) {
@@ -115,6 +139,13 @@ func (t *transfer) report(e *entry, o outcome) {
 			p.Files++
 		case Stored:
 			p.Files++
+			if o.verdict != wantData { // a hard link
+				p.Reused += e.size
+			}
+		case Skipped:
+			p.Skipped++
+		case Deleted:
+			p.Deleted++
 		case Failed:
 			p.Failed++
 			if p.Failed == 1 {

@@ -2,6 +2,7 @@ package bulk
 
 import (
 	"bytes"
+	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"testing/iotest"
@@ -53,8 +55,8 @@ func TestPushKeepsNamesModesAndTimes(t *testing.T) {
 		require.NoError(t, <-served)
 		assert.Equal(t, []int64{7, 7, p.TotalBytes, 0}, []int64{p.Files, p.TotalFiles, p.Bytes, p.Reused})
 		digest := sha256.Sum256(s.read(s.from, "top/sub/large"))
-		assert.Equal(t, Result{s.far.Addr(), "top/sub/large", Stored, 1<<20 + 1, digest[:], nil, vrp.Identity{}}, s.sent.files["top/sub/large"])
-		assert.Equal(t, Result{s.near.Addr(), "top/sub/large", Stored, 1<<20 + 1, digest[:], nil, vrp.Identity{}}, s.got.files["top/sub/large"])
+		assert.Equal(t, Result{s.far.Addr(), "top/sub/large", Stored, 1<<20 + 1, digest[:], nil, vrp.Identity{}, ""}, s.sent.files["top/sub/large"])
+		assert.Equal(t, Result{s.near.Addr(), "top/sub/large", Stored, 1<<20 + 1, digest[:], nil, vrp.Identity{}, ""}, s.got.files["top/sub/large"])
 	})
 }
 
@@ -208,9 +210,10 @@ func TestSourceThatChangesOrFailsIsAnErrorAtBothEnds(t *testing.T) {
 		s.serve(s.inbox())
 		wait := s.start(s.ctx, "a", "b", "c")
 		time.Sleep(time.Second)
-		require.NoError(t, os.Truncate(changing, 3*large))
+		stop := s.keepChanging(changing)
 		require.NoError(t, os.Remove(vanishing))
 		_, err := wait()
+		stop()
 		assert.ErrorIs(t, err, ErrChanged)
 		assert.ErrorIs(t, <-s.got.ends, ErrChanged)
 		assert.ErrorIs(t, s.got.files["b"].Err, fs.ErrNotExist)
@@ -225,6 +228,28 @@ func TestSourceThatChangesOrFailsIsAnErrorAtBothEnds(t *testing.T) {
 			assert.NoFileExists(t, filepath.Join(s.to, name))
 		}
 	})
+}
+
+// keepChanging gives a file another first byte and another time, again and again.
+func (s *scene) keepChanging(path string) (stop func()) {
+	ctx, cancel := context.WithCancel(s.ctx)
+	var changing sync.WaitGroup
+	changing.Go(func() {
+		for i := int64(0); ctx.Err() == nil; i++ {
+			s.patch(path, 0, []byte{byte(i)})
+			assert.NoError(s, os.Chtimes(path, time.Time{}, time.Unix(i, 0)))
+			time.Sleep(100 * time.Millisecond)
+		}
+	})
+	return func() { cancel(); changing.Wait() }
+}
+
+func (s *scene) patch(path string, offset int64, data []byte) {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o644)
+	require.NoError(s, err)
+	defer file.Close()
+	_, err = file.WriteAt(data, offset)
+	require.NoError(s, err)
 }
 
 type writerFunc func([]byte) (int, error)

@@ -1,11 +1,13 @@
 package bulk
 
 import (
-	"context"
 	"errors"
 	"iter"
 	"path"
 	"slices"
+
+	"github.com/vrp/vrp/internal/files/exclude"
+	"github.com/vrp/vrp/internal/files/folder"
 )
 
 // A visit is one step of a walk. A directory is visited twice: before its contents, and after them.
@@ -14,45 +16,61 @@ type visit struct {
 	leaving bool
 }
 
-func walk(tops []origin) iter.Seq[visit] {
+// A walker visits sources in order, and leaves out what is excluded.
+type walker struct {
+	exclude exclude.List
+	yield   func(visit) bool
+}
+
+// walk visits "." once, around everything else, if any source has that name.
+func walk(tops []origin, exclude exclude.List) iter.Seq[visit] {
 	return func(yield func(visit) bool) {
-		for _, o := range tops {
-			if !o.walk(yield) {
-				return
-			}
+		w, whole := walker{exclude, yield}, slices.IndexFunc(tops, func(o origin) bool { return o.name == "." })
+		if whole >= 0 && !yield(visit{origin: tops[whole]}) {
+			return
+		}
+		if w.each(slices.Values(tops)) && whole >= 0 {
+			yield(visit{origin: tops[whole], leaving: true})
 		}
 	}
 }
 
-func (o origin) walk(yield func(visit) bool) bool {
-	if o.err != nil || o.typ != typeDirectory {
-		return yield(visit{origin: o})
-	}
-	children, err := o.children()
-	o.err = err
-	if err != nil {
-		return yield(visit{origin: o})
-	}
-	bare := o.name == "." // a whole share gives only its contents
-	if !bare && !yield(visit{origin: o}) {
-		return false
-	}
-	for child := range children {
-		if !child.walk(yield) {
+func (w walker) each(origins iter.Seq[origin]) bool {
+	for o := range origins {
+		if !w.exclude.Has(o.name, o.typ == typeDirectory) && !w.visit(o) {
 			return false
 		}
 	}
-	return bare || yield(visit{origin: o, leaving: true})
+	return true
+}
+
+func (w walker) visit(o origin) bool {
+	if o.err != nil || o.typ != typeDirectory {
+		return w.yield(visit{origin: o})
+	}
+	children, err := o.children()
+	o.err = err
+	switch {
+	case err != nil:
+		return w.yield(visit{origin: o})
+	case o.name == ".":
+		return w.each(children)
+	}
+	return w.yield(visit{origin: o}) && w.each(children) && w.yield(visit{origin: o, leaving: true})
+}
+
+func (o origin) names() ([]string, error) {
+	dir, err := o.files.OpenFile(o.path, folder.ReadFlags, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer dir.Close()
+	return dir.Readdirnames(0)
 }
 
 // children returns what a directory holds, by name.
 func (o origin) children() (iter.Seq[origin], error) {
-	dir, err := o.files.OpenFile(o.path, readFlags, 0)
-	if err != nil {
-		return nil, withoutPath(err)
-	}
-	defer dir.Close()
-	names, err := dir.Readdirnames(0)
+	names, err := o.names()
 	if err != nil {
 		return nil, withoutPath(err)
 	}
@@ -74,13 +92,13 @@ func (o origin) children() (iter.Seq[origin], error) {
 }
 
 // total counts what a walk will send. The offers cannot, since they run only so far ahead.
-func total(ctx context.Context, tops []origin) record {
+func total(l *link, visits iter.Seq[visit]) record {
 	sum, endless := record{kind: kindTotal}, false
-	for v := range walk(tops) {
-		if ctx.Err() != nil {
+	for v := range visits {
+		if l.ctx.Err() != nil {
 			break
 		}
-		if v.err == nil && v.typ != typeDirectory {
+		if v.err == nil && v.typ != typeDirectory || errors.Is(v.err, errLink) && l.peerHas(takesLinks) {
 			sum.files++
 			sum.size += v.size
 			endless = endless || v.typ == typeStream || sum.size < 0

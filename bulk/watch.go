@@ -76,8 +76,9 @@ func (l *link) inspect(now time.Time) {
 
 func (r *route) measure(now time.Time) {
 	stats, _ := r.endpoint.PeerStats(r.peer)
+	r.rate = stats.PacingRate / 8
 	// Five round trips cover a frame's repairs, and the rest covers a late turn on the processor.
-	flight := stats.PacingRate / 8 * (5*stats.RTT + 2*tick).Seconds()
+	flight := r.rate * (5*stats.RTT + 2*tick).Seconds()
 	// It falls slowly: to follow each dip of the rate would be to read and hash in bursts afterwards.
 	r.limit = int(max(leastFlight, min(flight, fullWindow*frameSize), limitDecay*float64(r.limit)))
 	switch {
@@ -133,6 +134,22 @@ func (l *link) dropIfAbsent(err error) bool {
 		l.failLocked(err, true)
 	}
 	return l.err != nil
+}
+
+func (l *link) heardSince(when time.Time) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.heardAt.After(when)
+}
+
+// stall returns how long the peer has been silent, if it has missed a heartbeat.
+func (l *link) stall() time.Duration {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if silence := time.Since(l.heardAt); !l.heardAt.IsZero() && silence > 2*heartbeat+downGrace {
+		return silence
+	}
+	return 0
 }
 
 // yield has this side's frames let other traffic pass.

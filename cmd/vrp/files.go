@@ -4,25 +4,45 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/vrp/vrp/bulk"
+	"github.com/vrp/vrp/internal/command/resume"
+	"github.com/vrp/vrp/internal/files/exclude"
 )
 
 // standardStream stands for standard input or output.
 const standardStream = "-"
 
-// fileFlags are the settings of send, recv, serve and get.
+// fileFlags are the settings of cp, send, recv, serve and get.
 type fileFlags struct {
-	network   networkFlags
-	report    reportFlags
-	also      []string
-	out       string
-	overwrite bool
+	network                  networkFlags
+	report                   reportFlags
+	also                     []string
+	out                      string
+	overwrite, links, delete bool
+
+	exclude       []string
+	quick, dryRun bool
+	retryFor      time.Duration
+	// A terse command gives a file that is stored a line only if it is verbose, and one that is present none.
+	terse, verbose bool
+}
+
+func (f *fileFlags) registerSelection(cmd *cobra.Command, retryFor string) {
+	cmd.Flags().StringArrayVar(&f.exclude, "exclude", nil, "leave out what matches a `pattern`, such as '*.tmp' or build/; may be repeated")
+	cmd.Flags().BoolVarP(&f.dryRun, "dry-run", "n", false, "change nothing, and list what would be done")
+	cmd.Flags().Var(durationValue(&f.retryFor, retryFor), "retry-for", "how long to try again after the transfer is cut off")
+}
+
+func (f *fileFlags) registerDelete(cmd *cobra.Command) {
+	cmd.Flags().BoolVar(&f.delete, "delete", false, "remove from each directory that is copied what the source's lacks")
 }
 
 func (f *fileFlags) registerServer(cmd *cobra.Command) {
@@ -33,6 +53,8 @@ func (f *fileFlags) registerServer(cmd *cobra.Command) {
 
 func (f *fileFlags) registerClient(cmd *cobra.Command) {
 	cmd.Flags().SortFlags = false
+	cmd.Flags().BoolVar(&f.quick, "quick", false, "take a file for present if it has the source's size and time, and read neither")
+	f.registerSelection(cmd, "0")
 	cmd.Flags().StringArrayVar(&f.also, "also", nil, "another `HOST:PORT` of the same peer, to stripe over; may be repeated")
 	f.network.register(cmd)
 	f.report.register(cmd)
@@ -42,18 +64,27 @@ func (f *fileFlags) registerDestination(cmd *cobra.Command) {
 	cmd.Flags().VarP(nameValue(&f.out, "directory", "."), "out", "o", "directory to write into, or - for one file to standard output")
 	completeFlag(cmd, "out", directories)
 	cmd.Flags().BoolVar(&f.overwrite, "overwrite", false, "replace files that exist")
+	cmd.Flags().BoolVar(&f.links, "links", false, "make the sender's symbolic and hard links")
+	f.registerDelete(cmd)
 }
 
 func (f *fileFlags) check() error {
-	if f.overwrite && f.out == standardStream {
-		return errors.New("--overwrite needs a directory as --out")
+	if f.out == standardStream {
+		for flag, given := range map[string]bool{"overwrite": f.overwrite, "links": f.links, "delete": f.delete, "retry-for": f.retryFor > 0} {
+			if given {
+				return fmt.Errorf("--%s needs a directory as --out", flag)
+			}
+		}
+	}
+	if _, err := exclude.Parse(f.exclude); err != nil {
+		return fmt.Errorf("--exclude %w", err)
 	}
 	return cmp.Or(f.report.check(), f.network.check(), checkPeerAddresses(f.also...))
 }
 
 func (f *fileFlags) destination(cmd *cobra.Command) bulk.Destination {
 	if f.out != standardStream {
-		return bulk.Destination{Dir: f.out, Overwrite: f.overwrite}
+		return bulk.Destination{Dir: f.out, Overwrite: f.overwrite, Links: f.links, Delete: f.delete}
 	}
 	// A closed pipe must be an error that the peer hears of, and not the silent end of this process.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
@@ -75,6 +106,20 @@ func (f *fileFlags) withClient(cmd *cobra.Command, address string, use func(*bul
 	return use(&bulk.Client{
 		Endpoint: routes[0].Endpoint, Peer: routes[0].Peer, ExtraRoutes: routes[1:],
 		MaxRate: f.network.control.maxRate, Observer: f.observer(cmd, n.roster, false),
+		Exclude: f.exclude, Quick: f.quick, DryRun: f.dryRun,
+	})
+}
+
+// transfer runs a push or a pull, and again after an outage if --retry-for allows.
+func (f *fileFlags) transfer(cmd *cobra.Command, client *bulk.Client, do func(context.Context) (bulk.Progress, error)) error {
+	if f.retryFor == 0 {
+		_, err := do(cmd.Context())
+		return err
+	}
+	policy := resume.Policy{For: f.retryFor, Observer: client.Observer, Notice: func(text string) { interjectNotice(cmd, text) }}
+	return resume.Run(cmd.Context(), policy, func(ctx, _ context.Context, observer bulk.Observer) (bulk.Progress, error) {
+		client.Observer = observer
+		return do(ctx)
 	})
 }
 

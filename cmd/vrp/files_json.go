@@ -10,13 +10,14 @@ import (
 )
 
 type fileEvent struct {
-	Event  string         `json:"event"`
-	Peer   netip.AddrPort `json:"peer"`
-	Name   string         `json:"name"`
-	Status bulk.Status    `json:"status"`
-	Size   int64          `json:"size"`
-	SHA256 string         `json:"sha256,omitempty"`
-	Error  string         `json:"error,omitempty"`
+	Event   string         `json:"event"`
+	Peer    netip.AddrPort `json:"peer"`
+	Name    string         `json:"name"`
+	Status  bulk.Status    `json:"status"`
+	Size    int64          `json:"size"`
+	SHA256  string         `json:"sha256,omitempty"`
+	Error   string         `json:"error,omitempty"`
+	Warning string         `json:"warning,omitempty"`
 	roster.Label
 }
 
@@ -31,6 +32,9 @@ type progressEvent struct {
 	TotalBytes int64          `json:"total_bytes"`
 	Elapsed    float64        `json:"elapsed_s"`
 	Rate       float64        `json:"rate_bps"`
+	Skipped    int64          `json:"skipped"`
+	Deleted    int64          `json:"deleted"`
+	Stalled    float64        `json:"stalled_s,omitempty"`
 	Error      string         `json:"error,omitempty"`
 	roster.Label
 }
@@ -41,7 +45,7 @@ func jsonObserver(out io.Writer, names *roster.Roster) bulk.Observer {
 	progress := func(event string, p bulk.Progress, err error) {
 		_ = printEvent(out, progressEvent{
 			event, p.Peer, p.Files, p.Failed, p.Bytes, p.Reused, p.TotalFiles, p.TotalBytes,
-			p.Elapsed.Seconds(), meanRate(p), errorText(err), names.Label(p.Identity),
+			p.Elapsed.Seconds(), meanRate(p), p.Skipped, p.Deleted, p.Stalled.Seconds(), errorText(err), names.Label(p.Identity),
 		})
 	}
 	return bulk.Observer{
@@ -52,7 +56,7 @@ func jsonObserver(out io.Writer, names *roster.Roster) bulk.Observer {
 		},
 		File: func(r bulk.Result) {
 			_ = printEvent(out, fileEvent{
-				"file", r.Peer, r.Name, r.Status, r.Size, hex.EncodeToString(r.SHA256), errorText(r.Err), names.Label(r.Identity),
+				"file", r.Peer, r.Name, r.Status, r.Size, hex.EncodeToString(r.SHA256), errorText(r.Err), r.Warning, names.Label(r.Identity),
 			})
 		},
 		End: func(p bulk.Progress, err error) {

@@ -2,9 +2,11 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"math"
+	"os"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -55,6 +57,8 @@ run the command again to resume. It works from behind NAT.`,
 				return errors.New("want a PATH to get, or . for everything, or --list")
 			case list && anyGiven(cmd, "out", "overwrite", "max-rate"):
 				return errors.New("--list fetches nothing, so it takes no --out, --overwrite or --max-rate")
+			case list && anyGiven(cmd, "links", "delete", "quick", "exclude", "dry-run", "retry-for"):
+				return errors.New("--list fetches nothing, so it takes no flags that say how to")
 			}
 			return cmp.Or(f.check(), checkPeerAddresses(args[0]))
 		}),
@@ -64,8 +68,7 @@ run the command again to resume. It works from behind NAT.`,
 				if list {
 					return f.list(cmd, client, path)
 				}
-				_, err := client.Pull(cmd.Context(), path, f.destination(cmd))
-				return err
+				return f.get(cmd, client, path)
 			})
 		},
 	}
@@ -74,6 +77,17 @@ run the command again to resume. It works from behind NAT.`,
 	f.network.control.registerMaxRate(cmd, "for the transfer")
 	f.registerClient(cmd)
 	return cmd
+}
+
+// get says so if it made --out, which a user may have meant as the name of the copy.
+func (f *fileFlags) get(cmd *cobra.Command, client *bulk.Client, path string) error {
+	_, before := os.Stat(f.out)
+	into := f.destination(cmd)
+	err := f.transfer(cmd, client, func(ctx context.Context) (bulk.Progress, error) { return client.Pull(ctx, path, into) })
+	if _, after := os.Stat(f.out); into.Dir != "" && before != nil && after == nil {
+		printNotice(cmd, fmt.Sprintf("Made the directory %s: --out names the directory to write into, and not the copy", shownName(f.out)))
+	}
+	return err
 }
 
 type entryEvent struct {

@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io"
 	"math"
-	"time"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/vrp/vrp/bulk"
+	"github.com/vrp/vrp/internal/command/operand"
 )
 
 func newSendCommand() *cobra.Command {
@@ -20,7 +20,8 @@ func newSendCommand() *cobra.Command {
 		Use:   "send PATH... HOST:PORT",
 		Short: "Send files and directories to 'vrp recv'",
 		Long: `Send files and directories, with their permission bits and times. A PATH of - is
-standard input. Links and special files are skipped with a warning.
+standard input. A link or a pipe that is named is read. Inside a directory, special
+files are skipped with a warning, and so are links unless the receiver has --links.
 
 It succeeds only once the receiver has verified and synced every file.
 After an interruption, run both commands again to resume.`,
@@ -37,9 +38,12 @@ After an interruption, run both commands again to resume.`,
 			return cmp.Or(f.check(), checkPeerAddresses(args[len(args)-1]))
 		}),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			sources := sendSources(cmd, args[:len(args)-1], name)
+			if f.retryFor > 0 && slices.ContainsFunc(sources, operand.IsStream) {
+				return usageError{errors.New("--retry-for needs files, since a pipe cannot be read again")}
+			}
 			return f.withClient(cmd, args[len(args)-1], func(client *bulk.Client) error {
-				_, err := client.Push(cmd.Context(), sendSources(cmd, args[:len(args)-1], name)...)
-				return err
+				return f.transfer(cmd, client, func(ctx context.Context) (bulk.Progress, error) { return client.Push(ctx, sources...) })
 			})
 		},
 	}
@@ -52,34 +56,13 @@ After an interruption, run both commands again to resume.`,
 func sendSources(cmd *cobra.Command, paths []string, name string) []bulk.Source {
 	sources := make([]bulk.Source, len(paths))
 	for i, path := range paths {
-		sources[i] = bulk.Source{Path: path, Name: name}
 		if path == standardStream {
-			sources[i] = bulk.Source{Reader: signalAwareInput{cmd.Context(), cmd.InOrStdin()}, Name: cmp.Or(name, "stdin")}
+			sources[i] = operand.Stream(cmd.Context(), cmd.InOrStdin(), cmp.Or(name, "stdin"))
+		} else {
+			sources[i] = operand.Source(cmd.Context(), path, name)
 		}
 	}
 	return sources
-}
-
-// signalLag is how long a signal may take to cancel the command's context.
-const signalLag = 100 * time.Millisecond
-
-// A signalAwareInput holds back its end for a moment. Ctrl-C stops a whole pipeline, and the end of
-// the input may reach us before the signal does, which would make a stump look like the whole.
-type signalAwareInput struct {
-	ctx   context.Context
-	input io.Reader
-}
-
-func (s signalAwareInput) Read(b []byte) (int, error) {
-	n, err := s.input.Read(b)
-	if errors.Is(err, io.EOF) {
-		select {
-		case <-s.ctx.Done():
-			return n, s.ctx.Err()
-		case <-time.After(signalLag):
-		}
-	}
-	return n, err
 }
 
 func newRecvCommand() *cobra.Command {

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"os"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -26,7 +27,7 @@ func (f *fileFlags) observer(cmd *cobra.Command, names *roster.Roster, listener 
 	if f.report.json {
 		return jsonObserver(out, names)
 	}
-	r := &fileReport{cmd: cmd, out: out, names: names, listener: listener, quiet: f.report.quiet}
+	r := &fileReport{cmd: cmd, out: out, names: names, listener: listener, quiet: f.report.quiet, flags: f}
 	if file := terminalOf(cmd); file != nil && f.network.log == logOff {
 		r.bar = &fileBar{terminal: file, running: map[netip.AddrPort]bulk.Progress{}}
 	}
@@ -40,6 +41,9 @@ type fileReport struct {
 	listener, quiet bool
 	bar             *fileBar // nil without a terminal, or where a log would break into it
 	lines           linePacer
+	flags           *fileFlags
+	// A dry run's count of what it would do.
+	toStore, toStoreBytes, toDelete int64
 }
 
 func (r *fileReport) print(to io.Writer, peer string, line string) {
@@ -64,11 +68,39 @@ func (r *fileReport) progress(p bulk.Progress) {
 
 func (r *fileReport) file(result bulk.Result) {
 	peer := r.names.Label(result.Identity).At(result.Peer)
-	if result.Err != nil {
-		r.print(r.cmd.ErrOrStderr(), peer, fmt.Sprintf("%s %s: %v", result.Status, shownName(result.Name), result.Err))
-	} else if !r.quiet {
-		r.print(r.out, peer, fmt.Sprintf("%s %s (%s)", result.Status, shownName(result.Name), units.Size(result.Size)))
+	name, status := shownName(result.Name), strings.ReplaceAll(string(result.Status), "-", " ")
+	if result.Warning != "" {
+		r.print(r.cmd.ErrOrStderr(), peer, fmt.Sprintf("warning for %s: %s", name, withOverwriteAdvice(r.cmd, result.Warning)))
 	}
+	switch result.Status {
+	case bulk.WouldStore:
+		r.toStore, r.toStoreBytes = r.toStore+1, r.toStoreBytes+result.Size
+	case bulk.WouldDelete:
+		r.toDelete++
+	}
+	switch {
+	case result.Err != nil:
+		r.print(r.cmd.ErrOrStderr(), peer, fmt.Sprintf("%s %s: %s", status, name, withOverwriteAdvice(r.cmd, result.Err.Error())))
+	case r.quiet, r.flags.terse && (result.Status == bulk.Present || result.Status == bulk.Stored && !r.flags.verbose):
+	case result.Status == bulk.Deleted || result.Status == bulk.WouldDelete:
+		r.print(r.out, peer, status+" "+name)
+	default:
+		r.print(r.out, peer, fmt.Sprintf("%s %s (%s)", status, name, units.Size(result.Size)))
+	}
+}
+
+// withOverwriteAdvice names the flag, and the side that takes it. It goes by the words, which a peer of
+// any version sends, since fs.ErrExist also stands for what no flag can mend.
+func withOverwriteAdvice(cmd *cobra.Command, text string) string {
+	switch {
+	case !strings.HasSuffix(text, "overwriting is not allowed"):
+		return text
+	case cmd.Name() == "send":
+		return text + "; the receiver allows it with 'vrp recv --overwrite'"
+	case cmd.Name() == "serve":
+		return text + "; the client allows it with 'vrp get --overwrite'"
+	}
+	return text + "; allow it here with --overwrite"
 }
 
 func (r *fileReport) end(p bulk.Progress, err error) {
@@ -81,13 +113,28 @@ func (r *fileReport) end(p bulk.Progress, err error) {
 	switch {
 	case err != nil && r.listener:
 		printError(r.cmd, fmt.Errorf("transfer with %v: %s", peer, errorText(err)))
-	case err == nil && !r.quiet:
-		line := fmt.Sprintf("Done: %s, %s in %.1f s, %s", units.Count(p.Files, "file"), units.Size(p.Bytes), p.Elapsed.Seconds(), units.Rate(meanRate(p)))
-		if p.Reused > 0 {
-			line += fmt.Sprintf("; %s was there already", units.Size(p.Reused))
-		}
-		r.print(r.out, peer, line)
+	case r.quiet, err != nil && p.Files+p.Failed+p.Bytes == 0: // it never began
+	case r.flags.dryRun:
+		r.print(r.out, peer, fmt.Sprintf("Dry run: would store %s (%s) and delete %d; %d there already",
+			units.Count(r.toStore, "file"), units.Size(r.toStoreBytes), r.toDelete, p.Files))
+	case err != nil:
+		r.print(r.out, peer, "Incomplete: "+summary(p))
+	default:
+		r.print(r.out, peer, "Done: "+summary(p))
 	}
+}
+
+func summary(p bulk.Progress) string {
+	line := fmt.Sprintf("%s, %s in %.1f s, %s", units.Count(p.Files, "file"), units.Size(p.Bytes), p.Elapsed.Seconds(), units.Rate(meanRate(p)))
+	if p.Reused > 0 {
+		line += fmt.Sprintf("; %s was there already", units.Size(p.Reused))
+	}
+	for i, count := range []int64{p.Deleted, p.Skipped, p.Failed} {
+		if count > 0 {
+			line += fmt.Sprintf("; %d %s", count, [...]bulk.Status{bulk.Deleted, bulk.Skipped, bulk.Failed}[i])
+		}
+	}
+	return line
 }
 
 // shownName quotes a name that holds anything but plain text.
@@ -104,12 +151,15 @@ func meanRate(p bulk.Progress) float64 {
 }
 
 func progressLine(p bulk.Progress) string {
-	rate := meanRate(p)
-	if p.TotalBytes < p.Bytes {
-		return fmt.Sprintf("%s, %s", units.Size(p.Bytes), units.Rate(rate))
+	line, rate := units.Size(p.Bytes), meanRate(p)
+	if p.TotalBytes >= p.Bytes {
+		line += " of " + units.Size(p.TotalBytes)
 	}
-	line := fmt.Sprintf("%s of %s, %s", units.Size(p.Bytes), units.Size(p.TotalBytes), units.Rate(rate))
-	if left := float64(p.TotalBytes-p.Bytes) * 8 / rate; left < 1e8 { // false without a rate
+	if p.Stalled > 0 {
+		return fmt.Sprintf("%s, stalled for %v", line, p.Stalled.Round(time.Second))
+	}
+	line += ", " + units.Rate(rate)
+	if left := float64(p.TotalBytes-p.Bytes) * 8 / rate; left >= 0 && left < 1e8 { // false without a rate
 		line += fmt.Sprintf(", %v left", time.Duration(left+0.5)*time.Second)
 	}
 	return line
@@ -136,8 +186,9 @@ type fileBar struct {
 
 func (b *fileBar) show(latest bulk.Progress) {
 	b.running[latest.Peer] = latest
-	var sum bulk.Progress
+	sum := bulk.Progress{Stalled: latest.Stalled}
 	for _, p := range b.running {
+		sum.Stalled = min(sum.Stalled, p.Stalled)
 		sum.Bytes, sum.Reused, sum.Elapsed = sum.Bytes+p.Bytes, sum.Reused+p.Reused, max(sum.Elapsed, p.Elapsed)
 		sum.TotalBytes += p.TotalBytes
 		if p.TotalBytes < 0 || sum.TotalBytes < p.TotalBytes {

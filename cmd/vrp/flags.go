@@ -9,11 +9,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/command/copier"
 	"github.com/vrp/vrp/internal/command/units"
 )
 
 type flagType interface {
-	int | float64 | time.Duration | string
+	int | float64 | time.Duration | string | copier.Ports
 }
 
 // A flagValue is the value of a flag that has a unit or a form.

@@ -65,14 +65,14 @@ func (n *network) watchTrust(ctx context.Context) {
 	n.roster.Watch(ctx, func(removed []vrp.Identity) {
 		n.revoke(removed)
 		text := fmt.Sprintf("Read %s again: it has %s", path, units.Count(n.roster.Len(), "key"))
-		n.interject(text, newsEvent{Event: "notice", Text: text})
+		interject(n.cmd, text, newsEvent{Event: "notice", Text: text})
 		for _, id := range removed {
 			label := n.roster.Label(id)
-			n.interject("Revoked "+label.Short(), newsEvent{Event: "revoked", Label: label})
+			interject(n.cmd, "Revoked "+label.Short(), newsEvent{Event: "revoked", Label: label})
 		}
 	}, func(err error) {
 		text := fmt.Sprintf("Keeping the keys that were trusted before: %v", keyFileError("--trust", path, err))
-		n.interject(text, newsEvent{Event: "notice", Text: text})
+		interject(n.cmd, text, newsEvent{Event: "notice", Text: text})
 	})
 }
 

@@ -44,6 +44,7 @@ how much of the rest may be lost. With no tolerance it is a reliable transport.
 The exit status is 0 for success, 1 for a failure, 2 for a wrong command line,
 and 130 if Ctrl-C cut the work short.`,
 		Example: `  vrp demo
+  vrp cp photos far.example:backup
   vrp keygen vrp.key
   vrp recv :9000 --key-file vrp.key
   vrp send photos far.example:9000 --key-file vrp.key`,
@@ -63,7 +64,7 @@ and 130 if Ctrl-C cut the work short.`,
 	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return usageError{err} })
 	root.SetHelpCommand(newHelpCommand())
 	root.AddCommand(newDemoCommand(), newKeygenCommand(), newPerfCommand(), newStreamCommand(), newRelayCommand(),
-		newSendCommand(), newRecvCommand(), newServeCommand(), newGetCommand(), newVersionCommand(), newCompletionCommand())
+		newCopyCommand(), newSendCommand(), newRecvCommand(), newServeCommand(), newGetCommand(), newVersionCommand(), newCompletionCommand())
 	root.InitDefaultHelpCmd()
 	return root
 }

@@ -22,20 +22,27 @@ import (
 
 // networkFlags are the settings of every command that opens an endpoint to the network.
 type networkFlags struct {
-	control  controlFlags
-	keys     keyFlags
-	insecure bool
-	metrics  string
-	log      string
-	via      []string
-	absent   []string // the entries of via that name nothing yet
+	control   controlFlags
+	keys      keyFlags
+	insecure  bool
+	metrics   string
+	log       string
+	via       []string
+	absent    []string // the entries of via that name nothing yet
+	noOffload bool
 	// receives is set by a command that reads channel 0.
 	receives bool
 }
 
 func (f *networkFlags) register(cmd *cobra.Command) {
 	f.keys.register(cmd)
+	f.registerLocal(cmd)
+}
+
+// registerLocal adds the flags that concern this end alone.
+func (f *networkFlags) registerLocal(cmd *cobra.Command) {
 	cmd.Flags().StringSliceVar(&f.via, "via", nil, "local `links` to use together, such as wlan0,wwan0=metered or all")
+	cmd.Flags().BoolVar(&f.noOffload, "no-offload", false, "send and receive packets one by one, for a driver that mishandles batches")
 	registerChoice(cmd, &f.log, "log", logOff, "least `level` of the transport's events to print", logLevels)
 }
 
@@ -82,7 +89,7 @@ type network struct {
 
 // start stretches the passphrase and reads the key files, which may be pipes, so call it once.
 func (f *networkFlags) start(cmd *cobra.Command) (*network, error) {
-	config := &vrp.Config{Controller: f.control.controller(), DisableReceive: !f.receives, Via: f.via}
+	config := &vrp.Config{Controller: f.control.controller(), DisableReceive: !f.receives, Via: f.via, DisableOffload: f.noOffload}
 	trusted, err := f.keys.load(config)
 	if err != nil {
 		return nil, err
@@ -172,14 +179,6 @@ func (n *network) announce(addresses ...string) error {
 		printListening(n.cmd, address)
 	}
 	return nil
-}
-
-// interject prints news that may come while a progress bar holds the line.
-func (n *network) interject(line string, event newsEvent) {
-	if terminalOf(n.cmd) != nil {
-		line = "\r" + eraseLine + line
-	}
-	printNews(n.cmd, line, event)
 }
 
 func (n *network) close() {

@@ -37,6 +37,6 @@ func (n *network) reportRefusals(events iter.Seq[vrp.PeerEvent]) {
 			label = n.roster.Label(untrusted.Identity)
 			reason = fmt.Sprintf("its key is not in %s; if you know the caller, add %v", n.flags.keys.trust, untrusted.Identity)
 		}
-		n.interject(fmt.Sprintf("Refused %v: %s", event.Peer, reason), newsEvent{Event: "refused", Peer: event.Peer, Label: label, Error: reason})
+		interject(n.cmd, fmt.Sprintf("Refused %v: %s", event.Peer, reason), newsEvent{Event: "refused", Peer: event.Peer, Label: label, Error: reason})
 	}
 }

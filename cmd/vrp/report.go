@@ -70,6 +70,18 @@ func printNews(cmd *cobra.Command, line string, event newsEvent) {
 	}
 }
 
+// interject prints news that may come while a progress bar holds the line.
+func interject(cmd *cobra.Command, line string, event newsEvent) {
+	if terminalOf(cmd) != nil {
+		line = "\r" + eraseLine + line
+	}
+	printNews(cmd, line, event)
+}
+
+func interjectNotice(cmd *cobra.Command, text string) {
+	interject(cmd, text, newsEvent{Event: "notice", Text: text})
+}
+
 func printListening(cmd *cobra.Command, address string) {
 	printNews(cmd, "Listening on "+address, newsEvent{Event: "listening", Address: address})
 }
@@ -79,13 +91,14 @@ func printNotice(cmd *cobra.Command, text string) {
 }
 
 func printError(cmd *cobra.Command, err error) {
-	printNews(cmd, cmd.CommandPath()+": "+errorText(err), newsEvent{Event: "error", Error: errorText(err)})
+	text := withOverwriteAdvice(cmd, errorText(err))
+	printNews(cmd, cmd.CommandPath()+": "+text, newsEvent{Event: "error", Error: text})
 }
 
 // fieldNames gives the command line's words for the fields that a user's mistake can reach.
 var fieldNames = map[string]string{
 	"Config.Share": "DIR", "Config.Inbox.Dir": "--out", "Client.ExtraRoutes": "--also", "Source.Name": "a name", "name": "PATH",
-	"Config.Via": "--via",
+	"Config.Via": "--via", "Client.Exclude": "--exclude",
 }
 
 // errorText leaves out the library's name, which the command's name already gives.

@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"time"
 
+	"github.com/vrp/vrp/bench/internal/cache"
 	"github.com/vrp/vrp/bench/internal/harness"
 )
 
@@ -23,7 +24,7 @@ type Gateways struct {
 	Via              string
 }
 
-func (Gateways) prepare(ctx context.Context) error { return buildCommand(ctx) }
+func (Gateways) prepare(ctx context.Context) error { return cache.BuildCommand(ctx) }
 
 func (g Gateways) sendArguments(input, far netip.AddrPort) []string {
 	arguments := []string{"stream", "--latency", g.Latency.String(), "udp://" + input.String(), "vrp://" + far.String()}

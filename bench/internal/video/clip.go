@@ -10,8 +10,9 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"syscall"
 	"time"
+
+	"github.com/vrp/vrp/bench/internal/cache"
 )
 
 const (
@@ -41,7 +42,7 @@ type product struct {
 
 func newProduct(extension string, recipe ...string) product {
 	sum := sha256.Sum256([]byte(strings.Join(recipe, " ")))
-	return product{filepath.Join(cacheDir(), fmt.Sprintf("%x.%s", sum[:8], extension)), recipe}
+	return product{filepath.Join(cache.Dir(), fmt.Sprintf("%x.%s", sum[:8], extension)), recipe}
 }
 
 func newClip(length time.Duration, sliceSize int) clip {
@@ -98,20 +99,3 @@ func ffmpeg(ctx context.Context, arguments ...string) (log string, err error) {
 }
 
 func tail(log string) string { return log[max(len(log)-400, 0):] }
-
-func cacheDir() string { return filepath.Join(os.TempDir(), fmt.Sprintf("vrp-bench-%d", os.Geteuid())) }
-
-// makeCacheDir refuses a directory that another user could fill, since root runs a program from it.
-func makeCacheDir() error {
-	if err := os.MkdirAll(cacheDir(), 0o700); err != nil {
-		return err
-	}
-	info, err := os.Lstat(cacheDir())
-	if err != nil {
-		return err
-	}
-	if info.Mode().Perm() != 0o700 || int(info.Sys().(*syscall.Stat_t).Uid) != os.Geteuid() {
-		return fmt.Errorf("%s is not private to this user; remove it", cacheDir())
-	}
-	return nil
-}

@@ -13,6 +13,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/vrp/vrp/bench/internal/cache"
 	"github.com/vrp/vrp/bench/internal/harness"
 )
 
@@ -43,7 +44,7 @@ func rawClip(length time.Duration) clip {
 }
 
 func recipe(ctx context.Context, arguments ...string) (*exec.Cmd, error) {
-	source, err := sourceDir(ctx)
+	source, err := cache.SourceDir(ctx)
 	return exec.CommandContext(ctx, filepath.Join(source, "examples/steer/steer.py"), arguments...), err
 }
 

@@ -2,53 +2,26 @@ package video
 
 import (
 	"bufio"
-	"cmp"
 	"context"
 	"fmt"
 	"net/netip"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"time"
+
+	"github.com/vrp/vrp/bench/internal/cache"
 )
 
 const (
 	// passphrase need not be secret: the gateways can be reached only within the lab.
 	passphrase = "the gateways of the video benchmark"
-	// commandVariable names a vrp command to run in place of this tree's, such as an earlier release.
-	commandVariable = "BENCH_VRP"
 	// startTime is ample for a peer, which does not say when it listens.
 	startTime = 300 * time.Millisecond
 )
 
-func commandPath() string {
-	return cmp.Or(os.Getenv(commandVariable), filepath.Join(cacheDir(), "vrp"))
-}
-
-func sourceDir(ctx context.Context) (string, error) {
-	module, err := exec.CommandContext(ctx, "go", "list", "-m", "-f", "{{.Dir}}", "github.com/vrp/vrp").Output()
-	if err != nil {
-		return "", fmt.Errorf("find vrp's source, which needs go in PATH and bench as the working directory: %w", err)
-	}
-	return strings.TrimSpace(string(module)), nil
-}
-
-// buildCommand builds in vrp's own module, which lists what the command depends on.
-func buildCommand(ctx context.Context) error {
-	source, err := sourceDir(ctx)
-	if err != nil || os.Getenv(commandVariable) != "" {
-		return err
-	}
-	build := exec.CommandContext(ctx, "go", "build", "-C", source, "-buildvcs=false", "-o", commandPath(), "./cmd/vrp")
-	if output, err := build.CombinedOutput(); err != nil {
-		return fmt.Errorf("build cmd/vrp: %w: %s", err, output)
-	}
-	return nil
-}
-
 func vrpCommand(ctx context.Context, arguments ...string) *exec.Cmd {
-	command := exec.CommandContext(ctx, commandPath(), arguments...)
+	command := exec.CommandContext(ctx, cache.Command(), arguments...)
 	command.Env = append(os.Environ(), "VRP_KEY="+passphrase)
 	return command
 }

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/bench/internal/cache"
 	"github.com/vrp/vrp/bench/internal/harness"
 	"github.com/vrp/vrp/keyfile"
 )
@@ -44,7 +45,7 @@ func (Relay) Prepare(ctx context.Context, length time.Duration) error {
 
 // Receive implements harness.Workload.
 func (Relay) Receive(ctx context.Context, run *harness.Run) (harness.Metrics, error) {
-	command := exec.Command("taskset", "-c", "0", commandPath(), "relay", netip.AddrPortFrom(run.Host, 0).String())
+	command := exec.Command("taskset", "-c", "0", cache.Command(), "relay", netip.AddrPortFrom(run.Host, 0).String())
 	command.Env = vrpCommand(ctx).Env
 	relay, err := startListener(command)
 	if err != nil {

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/vrp/vrp/bench/internal/cache"
 	"github.com/vrp/vrp/bench/internal/harness"
 	"github.com/vrp/vrp/internal/command/units"
 )
@@ -50,7 +51,7 @@ func prepare(ctx context.Context, c clip, carrier Carrier) error {
 	if err := need("ffmpeg"); err != nil {
 		return err
 	}
-	if err := makeCacheDir(); err != nil {
+	if err := cache.Make(); err != nil {
 		return err
 	}
 	for _, p := range []product{c.source, c.stream} {

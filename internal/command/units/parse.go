@@ -9,29 +9,30 @@ import (
 	"time"
 )
 
-// ParseRate reads bits a second, such as "20M", "1.5Gbit" or "800 kbit/s". Prefixes are decimal.
+// ParseRate reads bits a second, such as "20M", "1.5Gbit" or "800 kbit/s", whose prefixes are decimal.
+// It reads bytes a second where that is spelled out, as in "10MB/s" or "8 MiB/s".
 func ParseRate(text string) (float64, error) {
 	number, unit, ok := split(text)
-	// A capital B means bytes, which would be silently wrong by a factor of eight.
-	if ok && !strings.Contains(unit, "B") {
-		prefix := trimAny(strings.ToLower(unit), "bit/s", "bits/s", "bps", "bits", "bit", "b/s")
-		if scale, known := decimalScale(prefix); known && !math.IsInf(number*scale, 0) {
-			return number * scale, nil
-		}
+	// A capital B is never taken for bits, which would be silently wrong by a factor of eight.
+	scale, known := decimalScale(trimAny(strings.ToLower(unit), "bit/s", "bits/s", "bps", "bits", "bit", "b/s"))
+	if strings.Contains(unit, "B") {
+		prefix := trimAny(unit, "B/s", "Bps")
+		scale, known = byteScale(strings.ToLower(prefix))
+		scale, known = 8*scale, known && prefix != unit
 	}
-	return 0, errors.New("want bits a second, such as 800k, 20M or 1.5Gbit")
+	if !ok || !known || math.IsInf(number*scale, 0) {
+		return 0, errors.New("want bits a second, such as 800k, 20M or 1.5Gbit, or bytes, such as 10MB/s")
+	}
+	return number * scale, nil
 }
 
 // ParseSize reads bytes, such as "30000", "30kB" or "256KiB". k, M and G are decimal; Ki, Mi and Gi binary.
 func ParseSize(text string) (int, error) {
 	number, unit, ok := split(text)
-	prefix, binary := strings.CutSuffix(trimAny(strings.ToLower(unit), "b"), "i")
-	scale, known := decimalScale(prefix)
-	if !ok || !known || binary && prefix == "" {
+	prefix := trimAny(strings.ToLower(unit), "b")
+	scale, known := byteScale(prefix)
+	if !ok || !known {
 		return 0, errors.New("want bytes, such as 1200, 30kB or 256KiB")
-	}
-	if binary {
-		scale = math.Pow(1024, math.Round(math.Log10(scale)/3))
 	}
 	if prefix == "" && number != math.Trunc(number) {
 		return 0, errors.New("want a whole number of bytes")
@@ -55,9 +56,13 @@ func ParseShare(text string) (float64, error) {
 	return 0, errors.New("want a share from 0% to 100%, such as 5% or 0.05")
 }
 
-// ParseDuration reads a time that is not negative, such as "100ms" or "1.5s". Only 0 needs no unit.
+// timeWords lists a longer word before one that it starts with.
+var timeWords = strings.NewReplacer("msec", "ms", "seconds", "s", "second", "s", "secs", "s", "sec", "s",
+	"minutes", "m", "minute", "m", "mins", "m", "min", "m", "hours", "h", "hour", "h", "hrs", "h", "hr", "h")
+
+// ParseDuration reads a time that is not negative, such as "100ms", "1.5s" or "1min". Only 0 needs no unit.
 func ParseDuration(text string) (time.Duration, error) {
-	d, err := time.ParseDuration(text)
+	d, err := time.ParseDuration(timeWords.Replace(strings.TrimSpace(text)))
 	if err != nil || d < 0 {
 		return 0, errors.New("want a time with its unit, such as 100ms, 30s or 2m")
 	}
@@ -83,5 +88,14 @@ func trimAny(text string, suffixes ...string) string {
 
 func decimalScale(prefix string) (float64, bool) {
 	scale, ok := map[string]float64{"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}[prefix]
+	return scale, ok
+}
+
+func byteScale(prefix string) (float64, bool) {
+	decimal, binary := strings.CutSuffix(prefix, "i")
+	scale, ok := decimalScale(decimal)
+	if binary {
+		return math.Pow(1024, math.Round(math.Log10(scale)/3)), ok && decimal != ""
+	}
 	return scale, ok
 }

@@ -21,12 +21,14 @@ func checkParser[T int | float64 | time.Duration](t *testing.T, parse func(strin
 }
 
 func TestParseRate(t *testing.T) {
-	good := map[string]float64{"0": 0, "64000": 64e3, "20M": 20e6, "1.5Gbit": 1.5e9, "800 kbit/s": 800e3, "10mbps": 10e6}
-	checkParser(t, ParseRate, good, "20MB", "20MB/s", "20MBps", "20Mi", "M")
+	good := map[string]float64{"0": 0, "64000": 64e3, "20M": 20e6, "1.5Gbit": 1.5e9, "800 kbit/s": 800e3, "10mbps": 10e6,
+		"10MB/s": 80e6, "20MBps": 160e6, "1 KiB/s": 8192, "10Mb/s": 10e6}
+	checkParser(t, ParseRate, good, "20MB", "20Mi", "M", "1iB/s", "1MBit/s")
 }
 
 func TestParseDuration(t *testing.T) {
-	good := map[string]time.Duration{"0": 0, "100ms": 100 * time.Millisecond, "1m30s": 90 * time.Second}
+	good := map[string]time.Duration{"0": 0, "100ms": 100 * time.Millisecond, "1m30s": 90 * time.Second,
+		"1min": time.Minute, "2hours": 2 * time.Hour, "1min30sec": 90 * time.Second}
 	checkParser(t, ParseDuration, good, "10", "-1s")
 }
 

@@ -1,0 +1,66 @@
+package bulk
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"path"
+	"runtime"
+	"syscall"
+	"time"
+
+	"github.com/vrp/vrp/internal/files/folder"
+)
+
+const keptMode = fs.ModePerm | fs.ModeSticky
+
+// hasMode compares what the system keeps of a mode. On Windows that is whether the owner may write.
+func hasMode(info fs.FileInfo, e *entry) bool {
+	differs := (info.Mode() ^ e.fullMode()) & keptMode
+	return differs == 0 || runtime.GOOS == "windows" && differs&0o200 == 0
+}
+
+func modeWarning(info fs.FileInfo, e *entry) string {
+	return fmt.Sprintf("the copy keeps its mode %v, and the source has %v, since overwriting is not allowed", info.Mode()&keptMode, e.fullMode())
+}
+
+// setAttributes gives what has an entry's name its time, and a mode.
+func setAttributes(dir *folder.Folder, e *entry, mode fs.FileMode) (warning string, err error) {
+	base := path.Base(e.name)
+	return unlessRefused(dir.Chtimes(base, time.Time{}, e.modTime()), dir.Chmod(base, mode))
+}
+
+// unlessRefused takes the outcomes of setting a time and a mode. A file system that has no such thing, as FAT
+// has no modes, is no reason to fail a file whose bytes are right.
+func unlessRefused(timeErr, modeErr error) (warning string, err error) {
+	for i, err := range []error{timeErr, modeErr} {
+		switch {
+		case err == nil:
+		case errors.Is(err, fs.ErrPermission), errors.Is(err, errors.ErrUnsupported), errors.Is(err, syscall.EINVAL):
+			warning = fmt.Sprintf("its %s could not be set: %v", [...]string{"time", "mode"}[i], withoutPath(err))
+		default:
+			return "", err
+		}
+	}
+	return warning, nil
+}
+
+// finishDirectory comes after the directory's contents, which move its time, and which its mode may shut out.
+func (s *store) finishDirectory(f *incoming, parent *folder.Folder, r *round) error {
+	info, err := parent.Lstat(path.Base(f.name))
+	switch {
+	case err != nil:
+		return err
+	case !info.IsDir():
+		return errNotADir
+	case f.old != nil && hasMode(info, &f.entry) && info.ModTime().Equal(f.modTime()) && parent.SyncLater():
+		return nil
+	}
+	r.touch(f.name)
+	kept := fs.ModeSetgid
+	if !s.link.peerHas(revision2) { // the offer says nothing of it
+		kept |= fs.ModeSticky
+	}
+	_, err = setAttributes(parent, &f.entry, f.fullMode()|info.Mode()&kept)
+	return err
+}

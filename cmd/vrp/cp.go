@@ -1,0 +1,112 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"math"
+	"os"
+	"os/signal"
+	"regexp"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/command/copier"
+)
+
+type copyFlags struct {
+	fileFlags
+	checksum, server bool
+	ports            copier.Ports
+	ssh, remoteVRP   string
+}
+
+func newCopyCommand() *cobra.Command {
+	f := copyFlags{fileFlags: fileFlags{terse: true}}
+	cmd := &cobra.Command{
+		Use:   "cp SOURCE... DESTINATION",
+		Short: "Copy files to or from another host, started through ssh",
+		Long: `Copy files and directories, with their links, holes, modes and times. Either side
+may be [user@]host:path. That host needs vrp and ssh, and no key or listener.
+
+If DESTINATION is a directory, each source goes into it. Otherwise it names the copy.
+A source that ends with a slash stands for what it holds. Files are replaced, and a
+second run sends only what has changed. It succeeds only once every file is verified
+and synced. Data goes over UDP, or through ssh if UDP is blocked.`,
+		Example: `  vrp cp report.pdf far.example:
+  vrp cp ann@far.example:photos/2024 .
+  vrp cp site/ far.example:/var/www --delete --exclude '*.log' --dry-run
+  vrp cp disk.img far.example:backup --ports 60000-61000 --retry-for 1h`,
+		Args: func(cmd *cobra.Command, args []string) error {
+			if f.server {
+				return nil
+			}
+			return arguments(2, math.MaxInt, "one or more SOURCEs and then a DESTINATION, such as host:path")(cmd, args)
+		},
+		ValidArgsFunction: completeFirst(math.MaxInt, anyFile),
+		PreRunE:           checked(func(_ *cobra.Command, args []string) error { return f.check(args) }),
+		RunE:              f.run,
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.BoolVarP(&f.checksum, "checksum", "c", false, "compare files by their bytes, and not by size and time")
+	f.registerDelete(cmd)
+	f.registerSelection(cmd, "5m")
+	flags.Var(newValue(&f.ports, "range", "", copier.ParsePorts), "ports", "UDP ports to use at both ends, such as 60000-61000 (default: any)")
+	flags.VarP(nameValue(&f.ssh, "command", "ssh"), "ssh", "e", "program to reach the host with, and its options, such as 'ssh -p 2222'")
+	flags.Var(nameValue(&f.remoteVRP, "path", "vrp"), "remote-vrp", "where vrp is on the other host")
+	f.network.control.registerMaxRate(cmd, "for the transfer")
+	f.network.registerLocal(cmd)
+	flags.BoolVarP(&f.verbose, "verbose", "v", false, "name each file that is stored")
+	f.report.register(cmd)
+	flags.BoolVar(&f.server, "server", false, "be the far side")
+	flags.Lookup("server").Hidden = true
+	for name, letter := range map[string]string{"archive": "a", "recursive": "r", "compress": "z"} {
+		flags.BoolP(name, letter, false, "changes nothing, since it is always so")
+		flags.Lookup(name).Hidden = true
+	}
+	return cmd
+}
+
+func (f *copyFlags) check(args []string) error {
+	if f.server {
+		return nil
+	}
+	if strings.TrimSpace(f.ssh) == "" {
+		return errors.New("--ssh is empty")
+	}
+	_, _, err := copier.ParseOperands(args)
+	return cmp.Or(err, f.fileFlags.check())
+}
+
+func (f *copyFlags) run(cmd *cobra.Command, args []string) error {
+	if f.server {
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // so as to save its place when ssh has gone
+		return copier.Serve(cmd.Context(), cmd.InOrStdin(), cmd.OutOrStdout())
+	}
+	sources, destination, err := copier.ParseOperands(args)
+	if err != nil {
+		return err
+	}
+	return copier.Copy(cmd.Context(), sources, destination, copier.Options{
+		Exclude: f.exclude, Checksum: f.checksum, Delete: f.delete, DryRun: f.dryRun, RetryFor: f.retryFor,
+		MaxRate: f.network.control.maxRate, Ports: f.ports, SSH: splitWords(f.ssh), RemoteVRP: f.remoteVRP,
+		Endpoint: vrp.Config{Via: f.network.via, DisableOffload: f.network.noOffload, Logger: newLogger(cmd, f.network.log, nil)},
+		Observer: f.observer(cmd, nil, false), Notice: func(text string) { interjectNotice(cmd, text) }, Stderr: cmd.ErrOrStderr(),
+	})
+}
+
+var shellWord = regexp.MustCompile(`(?:[^\s"']|"[^"]*"|'[^']*'|["'])+`)
+
+var quotedPart = regexp.MustCompile(`"([^"]*)"|'([^']*)'`)
+
+// splitWords splits at spaces that are not in quotes, as rsync does for its -e.
+func splitWords(line string) []string {
+	words := shellWord.FindAllString(line, -1)
+	for i, word := range words {
+		words[i] = quotedPart.ReplaceAllString(word, "$1$2")
+	}
+	return words
+}

@@ -1,0 +1,167 @@
+package copier
+
+import (
+	"bufio"
+	"encoding/base64"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"strings"
+	"time"
+)
+
+// banner is the far side's first word. A shell's start-up files may print something before it.
+const banner = "vrp-cp 1\n"
+
+const (
+	maxNoise   = 1 << 20
+	maxMessage = 64 << 20
+)
+
+type messageKind byte
+
+const (
+	kindJob    messageKind = 'J'
+	kindReady  messageKind = 'R'
+	kindCall   messageKind = 'C'
+	kindPacket messageKind = 'P'
+	kindFinish messageKind = 'F'
+)
+
+// rawText goes as base64, since JSON would spoil a name that is not UTF-8.
+type rawText string
+
+func (t rawText) MarshalText() ([]byte, error) {
+	return base64.StdEncoding.AppendEncode(nil, []byte(t)), nil
+}
+
+func (t *rawText) UnmarshalText(text []byte) error {
+	raw, err := base64.StdEncoding.AppendDecode(nil, text)
+	*t = rawText(raw)
+	return err
+}
+
+// A job is all that the far side may do. It has either Sources and a Target, or Items and a Destination.
+type job struct {
+	Key   []byte `json:"key"` // nil for no UDP
+	Ports Ports  `json:"ports"`
+	// Idle is how long the far side may go without a transfer before it takes us for gone.
+	Idle      time.Duration `json:"idle"`
+	Delete    bool          `json:"delete"`
+	DryRun    bool          `json:"dry_run"`
+	NoOffload bool          `json:"no_offload"`
+
+	Sources     []rawText `json:"sources,omitempty"`
+	Items       []item    `json:"items,omitempty"`
+	Destination rawText   `json:"destination,omitempty"`
+	Target      *target   `json:"target,omitempty"`
+}
+
+// A ready answers a job.
+type ready struct {
+	Error  string `json:"error,omitempty"`
+	Items  []item `json:"items,omitempty"`
+	Target target `json:"target"`
+	// Port is zero if there is no UDP, and NoUDP then says why.
+	Port  uint16 `json:"port"`
+	NoUDP string `json:"no_udp,omitempty"`
+	// Address is the far end of the ssh connection, as it is known there.
+	Address netip.Addr `json:"address"`
+}
+
+// A call asks the far side to call a port at the near end of the ssh connection.
+type call struct {
+	Port uint16 `json:"port"`
+}
+
+// A finish tells the far side that all its files have come, and is answered in kind.
+type finish struct {
+	Error string `json:"error,omitempty"`
+}
+
+type message interface{ job | ready | call | finish }
+
+// A conduit is the ssh connection. A message is its kind, its length in 4 bytes, and its body.
+type conduit struct {
+	in     *bufio.Reader
+	outbox chan []byte
+	closed chan struct{}
+}
+
+// newConduit writes in the background, since nothing can interrupt a write to standard output.
+func newConduit(in io.Reader, out io.Writer) *conduit {
+	c := &conduit{in: bufio.NewReaderSize(in, 64<<10), outbox: make(chan []byte, 4), closed: make(chan struct{})}
+	go func() {
+		for {
+			select {
+			case bytes := <-c.outbox:
+				_, _ = out.Write(bytes) // the reader finds out that the connection is gone
+			case <-c.closed:
+				return
+			}
+		}
+	}()
+	return c
+}
+
+func (c *conduit) close() { close(c.closed) }
+
+func framed(kind messageKind, body []byte) []byte {
+	return append(binary.BigEndian.AppendUint32(append(make([]byte, 0, 5+len(body)), byte(kind)), uint32(len(body))), body...)
+}
+
+func encode[M message](kind messageKind, m M) []byte {
+	body, _ := json.Marshal(m) // these types always can be
+	return framed(kind, body)
+}
+
+// send gives up when stop closes.
+func (c *conduit) send(stop <-chan struct{}, bytes []byte) {
+	select {
+	case c.outbox <- bytes:
+	case <-stop:
+	case <-c.closed:
+	}
+}
+
+func (c *conduit) skipToBanner() error {
+	for skipped := 0; skipped < maxNoise; {
+		line, err := c.in.ReadSlice('\n')
+		if strings.HasSuffix(string(line), banner) {
+			return nil
+		} else if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
+			return err
+		}
+		skipped += len(line)
+	}
+	return errors.New("what answers there is not vrp")
+}
+
+func (c *conduit) read() (messageKind, []byte, error) {
+	var header [5]byte
+	if _, err := io.ReadFull(c.in, header[:]); err != nil {
+		return 0, nil, err
+	}
+	size := binary.BigEndian.Uint32(header[1:])
+	if size > maxMessage {
+		return 0, nil, errors.New("a message through ssh is garbled")
+	}
+	body := make([]byte, size)
+	_, err := io.ReadFull(c.in, body)
+	return messageKind(header[0]), body, err
+}
+
+func expect[M message](c *conduit, want messageKind) (m M, err error) {
+	kind, body, err := c.read()
+	switch {
+	case err != nil:
+		return m, err
+	case kind != want:
+		return m, fmt.Errorf("a message of kind %q came through ssh, where %q was due", kind, want)
+	}
+	err = json.Unmarshal(body, &m)
+	return m, err
+}

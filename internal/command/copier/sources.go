@@ -1,0 +1,132 @@
+package copier
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/vrp/vrp/internal/files/folder"
+)
+
+// An item is what both sides need to know of a source.
+type item struct {
+	Name rawText `json:"name"`
+	Dir  bool    `json:"dir"`
+	// Contents is set for a directory that stands for what it holds.
+	Contents bool        `json:"contents"`
+	Mode     fs.FileMode `json:"mode"`
+	Modified int64       `json:"modified"` // Unix nanoseconds
+
+	path string // known on its own side only
+}
+
+func (i item) modTime() time.Time { return time.Unix(0, i.Modified) }
+
+// meansContents reports whether a path ends with a slash, or has no last part that could name a copy.
+func meansContents(text string) bool {
+	last := text[strings.LastIndexAny(text, "/"+string(filepath.Separator))+1:]
+	return last == "" || last == "." || last == ".." || text == "~"
+}
+
+// examine follows a link that is named, unless it leads nowhere.
+func examine(text string) (item, error) {
+	info, err := os.Stat(text)
+	if err != nil {
+		if _, linkErr := os.Lstat(text); linkErr != nil {
+			return item{}, pathError(text, err)
+		}
+		return item{Name: rawText(filepath.Base(text)), path: text}, nil
+	}
+	return item{
+		Name: rawText(filepath.Base(text)), Dir: info.IsDir(), Contents: info.IsDir() && meansContents(text),
+		Mode: folder.Permissions(info.Mode(), runtime.GOOS) | info.Mode()&fs.ModeSticky, Modified: info.ModTime().UnixNano(), path: text,
+	}, nil
+}
+
+func examineAll(paths []string) (items []item, err error) {
+	items = make([]item, len(paths))
+	for i, text := range paths {
+		items[i], err = examine(text)
+		if err != nil {
+			return nil, err
+		}
+	}
+	return items, nil
+}
+
+// expand does for far paths what a shell would have done: ~ is the home directory, and a pattern stands
+// for what it matches, unless a file has that very name.
+func expand(paths []rawText) (all []string) {
+	for _, given := range paths {
+		text := inHome(string(given))
+		var matches []string
+		if _, err := os.Lstat(text); err != nil {
+			matches = glob(text)
+		}
+		if len(matches) == 0 {
+			matches = []string{text}
+		}
+		all = append(all, matches...)
+	}
+	return all
+}
+
+func glob(pattern string) []string {
+	bare := strings.TrimRight(pattern, "/")
+	matches, _ := filepath.Glob(bare) // a malformed pattern is a name that is missing
+	matches = slices.DeleteFunc(matches, func(match string) bool {
+		_, err := os.Lstat(match + pattern[len(bare):])
+		return err != nil || filepath.Base(match)[0] == '.' && filepath.Base(bare)[0] != '.'
+	})
+	for i := range matches {
+		matches[i] += pattern[len(bare):]
+	}
+	return matches
+}
+
+func inHome(text string) string {
+	if text == "" {
+		return "."
+	}
+	if home, err := os.UserHomeDir(); err == nil && (text == "~" || strings.HasPrefix(text, "~/")) {
+		return home + "/" + strings.TrimLeft(text[1:], "/")
+	}
+	return text
+}
+
+// checkAsked keeps a far side from choosing the names that are written here.
+func checkAsked(items []item, asked []rawText) error {
+	for _, i := range items {
+		if !slices.ContainsFunc(asked, func(text rawText) bool { return i.answers(string(text)) }) {
+			return fmt.Errorf("the far side offers %q, which was not asked for", i.Name)
+		}
+	}
+	if len(items) == 0 {
+		return errors.New("the far side offers nothing")
+	}
+	return nil
+}
+
+func (i item) answers(asked string) bool {
+	if i.Contents || meansContents(asked) {
+		return i.Contents && i.Dir && meansContents(asked)
+	}
+	name, base := string(i.Name), path.Base(asked)
+	matches, _ := path.Match(base, name)
+	plain := name != "." && filepath.IsLocal(name) && name == filepath.Base(name)
+	return plain && (name == base || strings.HasSuffix(base, `\`+name) || matches && (name[0] != '.' || base[0] == '.'))
+}
+
+func pathError(text string, err error) error {
+	if e, ok := errors.AsType[*fs.PathError](err); ok {
+		err = e.Err
+	}
+	return fmt.Errorf("%q: %w", text, err)
+}

@@ -1,0 +1,62 @@
+//go:build unix
+
+package folder
+
+import (
+	"errors"
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// NoWait keeps an open from hanging on a file that has been swapped for a named pipe. It also spares
+	// package os four system calls.
+	NoWait = unix.O_NONBLOCK
+	// ReadFlags open a file or directory for reading.
+	ReadFlags = os.O_RDONLY | NoWait
+	noFollow  = unix.O_NOFOLLOW
+)
+
+// TryLock claims a file until it is closed, or its process dies. It reports false if another has it.
+func TryLock(file *os.File) (bool, error) {
+	err := unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+	if errors.Is(err, unix.EWOULDBLOCK) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+// SetLinkTime sets the time of a symbolic link itself.
+func (f *Folder) SetLinkTime(name string, modified time.Time) error {
+	dir, err := f.handle()
+	if err != nil {
+		return err
+	}
+	at := unix.NsecToTimespec(modified.UnixNano())
+	return unix.UtimesNanoAt(int(dir.Fd()), name, []unix.Timespec{at, at}, unix.AT_SYMLINK_NOFOLLOW)
+}
+
+// MaxOpenFiles returns how many files the process may have open, up to a million.
+func MaxOpenFiles() int {
+	var limit unix.Rlimit
+	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &limit)
+	return int(min(limit.Cur, 1<<20))
+}
+
+// syncReadOnly syncs a directory, or a file that is open only for reading. Some file systems have no
+// such operation for directories.
+func syncReadOnly(file *os.File) error {
+	if err := file.Sync(); !errors.Is(err, unix.EINVAL) && !errors.Is(err, errors.ErrUnsupported) {
+		return err
+	}
+	return nil
+}
+
+func syncEverything() error {
+	unix.Sync() //nolint:errcheck // it has no result on Linux, and never fails elsewhere
+	return nil
+}
+
+func mayWrite(dir string) bool { return unix.Access(dir+"/.", unix.W_OK|unix.X_OK) == nil }
