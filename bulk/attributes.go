@@ -7,7 +7,6 @@ import (
 	"path"
 	"runtime"
 	"syscall"
-	"time"
 
 	"github.com/vrp/vrp/internal/files/folder"
 )
@@ -27,7 +26,7 @@ func modeWarning(info fs.FileInfo, e *entry) string {
 // setAttributes gives what has an entry's name its time, and a mode.
 func setAttributes(dir *folder.Folder, e *entry, mode fs.FileMode) (warning string, err error) {
 	base := path.Base(e.name)
-	return unlessRefused(dir.Chtimes(base, time.Time{}, e.modTime()), dir.Chmod(base, mode))
+	return unlessRefused(dir.SetTime(base, e.modTime()), dir.Chmod(base, mode))
 }
 
 // unlessRefused takes the outcomes of setting a time and a mode. A file system that has no such thing, as FAT

@@ -54,10 +54,7 @@ func (s *sender) sendFile(f *outgoing, sum *runningHash) (Status, error) {
 // tryFile sends the version of a file that is there now. With doubt, the receiver has the start of another.
 func (s *sender) tryFile(f *outgoing, sum *runningHash, mayChange, doubt bool) (Status, error) {
 	offered := f.origin
-	file, err := f.open(mayChange, func() error {
-		s.passOnTotal()
-		return s.interruption(f)
-	})
+	file, err := f.open(mayChange, func() error { return s.interruption(f) })
 	if err != nil {
 		return "", err
 	}
@@ -158,6 +155,7 @@ func (s *sender) sendDelta(f *outgoing, matcher *delta.Matcher, input io.Reader,
 			run.offset, run.digest = sum.size-run.length, sum.digest()
 			s.reuse(&f.tally, run.length)
 			s.out.add(run)
+			s.passOnTotal()
 			s.out.flushIfOld()
 			run.from, run.length = run.from+run.length, 0
 		}
@@ -193,6 +191,7 @@ func (s *sender) addHole(f *outgoing, sum *runningHash, length int64) {
 	offset := sum.size
 	_ = writeZeros(sum, length)
 	s.out.add(record{kind: kindCopy, index: f.index, offset: offset, digest: sum.digest(), length: length, from: fromNowhere})
+	s.passOnTotal()
 }
 
 // copyData takes bytes that lie anywhere.
@@ -210,6 +209,7 @@ func (s *sender) addData(f *outgoing, sum *runningHash, chunk []byte) {
 	offset := sum.size
 	_, _ = sum.Write(chunk)
 	s.out.add(record{kind: kindData, index: f.index, offset: offset, digest: sum.digest(), data: chunk})
+	s.passOnTotal()
 	if wait := s.throttle.charge(len(chunk)); wait > linger {
 		s.out.flush()
 		select {

@@ -4,6 +4,8 @@ import (
 	"os"
 	"sync"
 	"time"
+
+	"github.com/vrp/vrp/internal/files/folder"
 )
 
 // A part is synced after this many bytes or this long. That bounds what a crash costs, and leaves
@@ -12,6 +14,9 @@ const (
 	checkpointBytes    = 16 << 20
 	checkpointInterval = 500 * time.Millisecond
 )
+
+// leastUncached is the size from which a file would push too much else out of the system's cache.
+const leastUncached = 256 << 20
 
 // A keeper syncs a part in the background, and then moves its resume record up to what was synced.
 type keeper struct {
@@ -84,6 +89,9 @@ func (k *keeper) save(at checkpoint) {
 	err := k.part.Sync()
 	if err == nil {
 		err = k.writeRecord(at)
+	}
+	if k.source.size >= leastUncached {
+		folder.Uncache(k.part, at.offset)
 	}
 	k.mu.Lock()
 	defer k.mu.Unlock()

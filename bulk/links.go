@@ -15,7 +15,7 @@ var errFirstNameFailed = errors.New("it is another name of a file that failed")
 func (s *store) symlink(f *incoming, dir *folder.Folder, r *round) error {
 	err := s.place(f, dir, r, func(name string) error { return dir.Symlink(filepath.FromSlash(f.target), name) })
 	if err == nil {
-		f.warning, err = unlessRefused(dir.SetLinkTime(path.Base(f.name), f.modTime()), nil)
+		f.warning, err = unlessRefused(dir.SetTime(path.Base(f.name), f.modTime()), nil)
 	}
 	return err
 }

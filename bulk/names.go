@@ -9,6 +9,7 @@ import (
 	"iter"
 	"path"
 	"path/filepath"
+	"strconv"
 	"strings"
 
 	"github.com/vrp/vrp/internal/files/folder"
@@ -40,7 +41,11 @@ func (t tag) String() string { return hex.EncodeToString(t[:]) }
 // number may change when the machine restarts.
 func stampOf(info fs.FileInfo) tag {
 	node := folder.InodeOf(info)
-	return tagOf(fmt.Sprint(info.Size(), info.ModTime().UnixNano(), node.Changed, node.Number))
+	text := make([]byte, 0, 96)
+	for _, n := range []int64{info.Size(), info.ModTime().UnixNano(), node.Changed} {
+		text = append(strconv.AppendInt(text, n, 10), ' ')
+	}
+	return tagOf(string(strconv.AppendUint(text, node.Number, 10)))
 }
 
 // workName lies beside name, so that both are on one file system. It is short however long name is.

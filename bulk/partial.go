@@ -6,7 +6,6 @@ import (
 	"os"
 	"path"
 	"strings"
-	"time"
 
 	"github.com/vrp/vrp/internal/files/folder"
 )
@@ -39,6 +38,8 @@ func createPartial(dir *folder.Folder, e *entry) (*partial, error) {
 	p, mode := newPartial(dir, e), fs.FileMode(privateFile)
 	if e.typ == typeStream { // it has no mode of its own, so the umask decides
 		mode = 0o666
+	} else if !e.resumable() { // which mostly saves setting it
+		mode |= e.mode &^ 0o022
 	}
 	create := func() error { return p.lock(os.O_RDWR|os.O_CREATE|os.O_EXCL, mode) }
 	err := create()
@@ -74,7 +75,8 @@ func (p *partial) lock(flag int, mode fs.FileMode) (err error) {
 	if locked {
 		p.info, err = p.file.Stat()
 	}
-	if err == nil && (!locked || !p.inPlace()) { // its last holder may have renamed or removed it after we opened it
+	// The last holder of an old part may have renamed or removed it after we opened it.
+	if err == nil && (!locked || flag&os.O_EXCL == 0 && !p.inPlace()) {
 		err = ErrBusy
 	}
 	if err != nil {
@@ -143,7 +145,10 @@ func (p *partial) seal() (warning string, err error) {
 	if p.entry.typ != typeFile {
 		return "", nil
 	}
-	return unlessRefused(p.dir.Chtimes(p.name, time.Time{}, p.entry.modTime()), p.file.Chmod(p.entry.fullMode()))
+	if !hasMode(p.info, p.entry) || p.keeper != nil {
+		err = p.file.Chmod(p.entry.fullMode())
+	}
+	return unlessRefused(p.dir.SetTime(p.name, p.entry.modTime()), err)
 }
 
 // publish gives a file that is sealed and synced its name.

@@ -10,7 +10,6 @@ import (
 	"path"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/vrp/vrp/internal/files/folder"
 )
@@ -168,7 +167,7 @@ func (p *pruner) clear(name string, names []string, all bool) (gone bool, err er
 }
 
 func restore(dir *folder.Folder, before fs.FileInfo) error {
-	_ = dir.Chtimes(".", time.Time{}, before.ModTime()) // the directory may be another user's
+	_ = dir.SetTime(".", before.ModTime()) // the directory may be another user's
 	if before.Mode()&privateDir != privateDir {
 		_ = dir.Chmod(".", before.Mode())
 	}

@@ -28,14 +28,31 @@ func TryLock(file *os.File) (bool, error) {
 	return err == nil, err
 }
 
-// SetLinkTime sets the time of a symbolic link itself.
-func (f *Folder) SetLinkTime(name string, modified time.Time) error {
+// SetTime sets the time of modification. For a symbolic link, it is the link's own.
+func (f *Folder) SetTime(name string, modified time.Time) error {
 	dir, err := f.handle()
 	if err != nil {
-		return err
+		return f.Chtimes(name, time.Time{}, modified)
 	}
-	at := unix.NsecToTimespec(modified.UnixNano())
-	return unix.UtimesNanoAt(int(dir.Fd()), name, []unix.Timespec{at, at}, unix.AT_SYMLINK_NOFOLLOW)
+	times := []unix.Timespec{unix.NsecToTimespec(time.Now().UnixNano()), unix.NsecToTimespec(modified.UnixNano())}
+	return uninterrupted(func() error { return unix.UtimesNanoAt(int(dir.Fd()), name, times, unix.AT_SYMLINK_NOFOLLOW) })
+}
+
+// Rename takes one system call, where that of os.Root takes three.
+func (f *Folder) Rename(old, name string) error {
+	dir, err := f.handle()
+	if err != nil {
+		return f.Access.Rename(old, name)
+	}
+	return uninterrupted(func() error { return unix.Renameat(int(dir.Fd()), old, int(dir.Fd()), name) })
+}
+
+func uninterrupted(call func() error) error {
+	for {
+		if err := call(); !errors.Is(err, unix.EINTR) {
+			return err
+		}
+	}
 }
 
 // MaxOpenFiles returns how many files the process may have open, up to a million.

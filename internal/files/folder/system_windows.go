@@ -28,8 +28,13 @@ func TryLock(file *os.File) (bool, error) {
 	return err == nil, err
 }
 
-// SetLinkTime leaves a link with the time at which it was made.
-func (*Folder) SetLinkTime(string, time.Time) error { return nil }
+// SetTime sets the time of modification. A symbolic link keeps the time at which it was made.
+func (f *Folder) SetTime(name string, modified time.Time) error {
+	if info, err := f.Lstat(name); err != nil || info.Mode()&os.ModeSymlink != 0 {
+		return err
+	}
+	return f.Chtimes(name, time.Time{}, modified)
+}
 
 // MaxOpenFiles returns a million, since Windows sets no lower limit.
 func MaxOpenFiles() int { return 1 << 20 }

@@ -2,6 +2,7 @@ package folder
 
 import (
 	"fmt"
+	"os"
 	"sync"
 
 	"golang.org/x/sys/unix"
@@ -36,3 +37,6 @@ func openVolume(dir Access) *Volume {
 }
 
 func (v *Volume) sync() error { return unix.Syncfs(int(v.file.Fd())) }
+
+// Uncache frees the memory that holds the synced start of a file, for the rest of it to use.
+func Uncache(file *os.File, upTo int64) { _ = unix.Fadvise(int(file.Fd()), 0, upTo, unix.FADV_DONTNEED) }
