@@ -48,3 +48,26 @@ func TestFilesAreListedAndPulled(t *testing.T) {
 		requireCopy(t, folder, inbox)
 	})
 }
+
+func TestAReleaseIsOfferedNothingThatItDoesNotKnow(t *testing.T) {
+	eachReleaseAndKey(t, func(t *testing.T, release version, key []byte) {
+		if key != nil {
+			t.Skip("a key makes no difference")
+		}
+		folder, inbox := makeFolder(t, assortedFiles), t.TempDir()
+		address := startCommand(t, release, "recv", anyPort, "--json", "--out", inbox).address(t).String()
+		dryRun := startCommand(t, workingTree, "send", folder, address, "--json", "--dry-run")
+		require.Contains(t, dryRun.awaitEvent(t, "error", "").Error, "earlier version")
+		require.NoDirExists(t, filepath.Join(inbox, folderName))
+
+		require.NoError(t, os.WriteFile(filepath.Join(folder, "sparse"), nil, 0o644))
+		require.NoError(t, os.Truncate(filepath.Join(folder, "sparse"), 1<<20))
+		require.NoError(t, os.Link(filepath.Join(folder, "sparse"), filepath.Join(folder, "twin")))
+		link := filepath.Join(folder, "link")
+		require.NoError(t, os.Symlink("sparse", link))
+		startCommand(t, workingTree, "send", folder, address, "--json", "--quick", "--exclude", "*.tmp").requireSuccess(t)
+		require.NoError(t, os.Remove(link))
+		require.FileExists(t, filepath.Join(inbox, folderName, "twin"))
+		require.NoFileExists(t, filepath.Join(inbox, folderName, "link"))
+	})
+}

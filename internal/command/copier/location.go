@@ -20,7 +20,7 @@ type Location struct {
 // ParseLocation reads [user@]host:path as scp does: a colon counts only before the first slash.
 func ParseLocation(text string) (Location, error) {
 	hostEnd := 0
-	if open := strings.Index(text, "["); open == 0 || open > 0 && text[open-1] == '@' { // an IPv6 address
+	if open := strings.Index(text, "["); open == 0 || open > 0 && text[open-1] == '@' && !strings.Contains(text[:open], ":") { // an IPv6 address
 		hostEnd = max(0, strings.Index(text, "]:"))
 	}
 	colon := hostEnd + strings.Index(text[hostEnd:], ":")

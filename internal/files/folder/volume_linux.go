@@ -39,4 +39,6 @@ func openVolume(dir Access) *Volume {
 func (v *Volume) sync() error { return unix.Syncfs(int(v.file.Fd())) }
 
 // Uncache frees the memory that holds the synced start of a file, for the rest of it to use.
-func Uncache(file *os.File, upTo int64) { _ = unix.Fadvise(int(file.Fd()), 0, upTo, unix.FADV_DONTNEED) }
+func Uncache(file *os.File, upTo int64) {
+	_ = unix.Fadvise(int(file.Fd()), 0, upTo, unix.FADV_DONTNEED)
+}

@@ -1,0 +1,149 @@
+package bulk
+
+import (
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func TestSourceThatChangesOnceIsSentAsItIsThen(t *testing.T) {
+	for name, c := range map[string]struct {
+		file   string
+		offset int64
+	}{"appended while it waits": {"b", 3}, "appended while it is read": {"a", 2 * large}, "rewritten while it is read": {"a", 0}} {
+		t.Run(name, func(t *testing.T) {
+			inScene(t, usualPath, func(s *scene) {
+				s.write(s.from, "a", noise(1, 2*large))
+				s.write(s.from, "b", []byte("log"))
+				s.serve(s.inbox())
+				wait := s.start(s.ctx, "a", "b")
+				time.Sleep(time.Second)
+				s.patch(filepath.Join(s.from, c.file), c.offset, []byte("more"))
+				require.NoError(t, os.Chtimes(filepath.Join(s.from, c.file), time.Time{}, time.Unix(1, 0)))
+				p, err := wait()
+				require.NoError(t, err)
+				s.requireSameTrees()
+				assert.InDelta(t, 2*large, p.Bytes, 7)
+				assert.Equal(t, c.offset == 0, s.near.Stats().Sent.Bytes > 2*large+frameSize, "its start is sent again only if that changed")
+			})
+		})
+	}
+}
+
+func TestFileThatIsSwappedForALinkIsNotReadThroughIt(t *testing.T) {
+	inScene(t, usualPath, func(s *scene) {
+		s.write(s.from, "a", noise(1, 2*large))
+		b, secret := s.write(s.from, "b", nil), s.write(t.TempDir(), "secret", []byte("secret"))
+		s.serve(s.inbox())
+		wait := s.start(s.ctx, "a", "b")
+		time.Sleep(time.Second)
+		require.NoError(t, os.Remove(b))
+		require.NoError(t, os.Symlink(secret, b))
+		_, err := wait()
+		assert.ErrorIs(t, err, ErrChanged)
+		assert.NoFileExists(t, filepath.Join(s.to, "b"))
+	})
+}
+
+func TestResumeOutlastsWhatLeavesTheBytesAlone(t *testing.T) {
+	for name, change := range map[string]func(path string) error{
+		"chmod": func(path string) error { return os.Chmod(path, 0o600) },
+		"ln":    func(path string) error { return os.Link(path, filepath.Join(t.TempDir(), "other")) },
+		"grow":  func(path string) error { return os.Truncate(path, large+1) },
+	} {
+		inScene(t, usualPath, func(s *scene) {
+			path := s.write(s.from, "file", noise(1, large))
+			s.serve(s.inbox())
+			s.interrupt(2*time.Second, "file")
+			require.NoError(t, change(path))
+			p, err := s.send("file")
+			require.NoError(t, err)
+			assert.Greater(t, p.Reused, int64(large/4), name)
+			s.requireSameTrees()
+		})
+	}
+}
+
+// Had the record taken the new stamp, the next try would build on the old bytes and verify.
+func TestPartInDoubtStaysSoUntilTheSenderVouchesForIt(t *testing.T) {
+	inScene(t, usualPath, func(s *scene) {
+		path := s.write(s.from, "file", noise(1, large))
+		s.serve(s.inbox())
+		s.interrupt(2*time.Second, "file")
+		s.patch(path, 0, []byte("changed"))
+		require.NoError(t, os.Chtimes(path, time.Time{}, time.Unix(1, 0)))
+		offered := record{kind: kindOffer, entry: examine(machine{}, path, "file").entry}
+		assert.ErrorContains(t, s.pushRaw(offered, data(0, "x")), "a record is out of place")
+		p, err := s.send("file")
+		require.NoError(t, err)
+		assert.Zero(t, p.Reused)
+		s.requireSameTrees()
+	})
+}
+
+func TestTwoSendersShareATopName(t *testing.T) {
+	inScene(t, usualPath, func(s *scene) {
+		s.write(s.from, "top/a", noise(1, 3*large))
+		other := filepath.Dir(s.write(t.TempDir(), "top/b", nil))
+		s.serve(s.inbox())
+		wait := s.start(s.ctx, "top")
+		time.Sleep(time.Second)
+		_, err := s.newClient().Push(s.ctx, Source{Path: other})
+		require.NoError(t, err)
+		assert.NoFileExists(t, filepath.Join(s.to, "top/a"), "the first is still at work")
+		_, err = wait()
+		require.NoError(t, err)
+		assert.Len(t, s.tree(s.to), 3)
+	})
+}
+
+func TestModesThatCannotBeKeptAreWarnedOf(t *testing.T) {
+	inScene(t, usualPath, func(s *scene) {
+		path := s.write(s.from, "tmp/file", []byte("private"))
+		require.NoError(t, os.Chmod(filepath.Dir(path), fs.ModeSticky|0o777))
+		s.serve(s.inbox())
+		s.sync()
+		s.requireSameTrees()
+		assert.Empty(t, s.sent.files["tmp/file"].Warning)
+		require.NoError(t, os.Chmod(path, 0o600))
+		s.sync()
+		assert.Contains(t, s.sent.files["tmp/file"].Warning, "keeps its mode -rw-r--r--")
+		assert.Equal(t, s.sent.files["tmp/file"].Warning, s.got.files["tmp/file"].Warning)
+	})
+	warning, err := unlessRefused(nil, &fs.PathError{Err: syscall.EPERM})
+	assert.NoError(t, err)
+	assert.Contains(t, warning, "mode could not be set")
+	_, err = unlessRefused(syscall.EIO, nil)
+	assert.ErrorIs(t, err, syscall.EIO)
+}
+
+func TestNamesThatWindowsWouldChangeAreRefusedThere(t *testing.T) {
+	for _, name := range []string{"dot.", "a /b", "a/..."} {
+		assert.Error(t, checkStorable(name, "windows"))
+		assert.NoError(t, checkStorable(name, "linux"))
+	}
+	assert.NoError(t, checkStorable(".a/b.c d", "windows"))
+}
+
+func TestProgressShowsAStall(t *testing.T) {
+	inScene(t, usualPath, func(s *scene) {
+		s.write(s.from, "file", noise(1, 2*large))
+		s.serve(s.inbox())
+		var stalls []time.Duration
+		s.client.Observer.Progress = func(p Progress) { stalls = append(stalls, p.Stalled) }
+		time.AfterFunc(3*time.Second, func() { s.far.conn.cut.Store(true) })
+		time.AfterFunc(8*time.Second, func() { s.far.conn.cut.Store(false) })
+		_, err := s.send("file")
+		require.NoError(t, err)
+		assert.Zero(t, slices.Max(stalls[:20]))
+		assert.InDelta(t, 5, slices.Max(stalls).Seconds(), 2)
+		assert.Zero(t, stalls[len(stalls)-1])
+	})
+}

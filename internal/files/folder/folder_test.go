@@ -1,0 +1,70 @@
+package folder
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func open(t *testing.T, dir string, followLinks bool) *Tree {
+	tree, err := Open(dir, followLinks)
+	require.NoError(t, err)
+	t.Cleanup(tree.Close)
+	return tree
+}
+
+func TestLinksAreFollowedOnlyOnRequestAndNeverOutside(t *testing.T) {
+	dir := t.TempDir()
+	require.NoError(t, os.Mkdir(filepath.Join(dir, "real"), 0o755))
+	require.NoError(t, os.Symlink("real", filepath.Join(dir, "in")))
+	require.NoError(t, os.Symlink(t.TempDir(), filepath.Join(dir, "out")))
+	for _, follow := range []bool{true, false} {
+		tree := open(t, dir, follow)
+		_, err := tree.Make("in/sub")
+		assert.Equal(t, follow, err == nil)
+		_, err = tree.Make("out/sub")
+		assert.Error(t, err)
+	}
+}
+
+func TestOnlySoManyFoldersStayOpen(t *testing.T) {
+	tree := open(t, t.TempDir(), false)
+	held, err := tree.Make("held")
+	require.NoError(t, err)
+	for i := range 3 * maxIdle {
+		dir, err := tree.Make(fmt.Sprint("a/", i))
+		require.NoError(t, err)
+		dir.Leave()
+	}
+	assert.Len(t, tree.open, maxIdle+2)
+	assert.NoError(t, held.Mkdir("sub", 0o755))
+}
+
+func TestManyChangesShareOneSyncAndAFewDoNot(t *testing.T) {
+	volume := open(t, t.TempDir(), false).Top().volume
+	for _, count := range []int{wholesale - 1, wholesale} {
+		var calls atomic.Int64
+		changes := make([]Change, count, count+1)
+		for i := range changes {
+			changes[i] = Change{volume, func() error { calls.Add(1); return nil }}
+		}
+		errs := Sync(append(changes, Change{nil, func() error { return syscall.EIO }}))
+		assert.Equal(t, volume != nil && count == wholesale, calls.Load() == 0)
+		assert.NoError(t, errors.Join(errs[:count]...))
+		assert.ErrorIs(t, errs[count], syscall.EIO)
+	}
+}
+
+func TestWindowsGivesOthersNoRightToWrite(t *testing.T) {
+	assert.Equal(t, fs.FileMode(0o644), Permissions(0o666, "windows"))
+	assert.Equal(t, fs.FileMode(0o755), Permissions(fs.ModeDir|0o777, "windows"))
+	assert.Equal(t, fs.FileMode(0o666), Permissions(0o666, "linux"))
+}
