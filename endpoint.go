@@ -89,7 +89,9 @@ func open(config *Config, kind socketKind, bind func(udp.Options) (udp.Socket, e
 	if links != nil {
 		settings.Links, listLinks = bond.Links{Restricted: true, Up: links.Up}, links.List
 	}
-	if socket.Info().ECN {
+	info := socket.Info()
+	settings.FragmentsIPv4, settings.GSO = info.FragmentsIPv4, info.GSO
+	if info.ECN {
 		settings.Extensions |= extension.Of(extension.ECN)
 	}
 	if e.log != nil {

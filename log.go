@@ -140,6 +140,8 @@ func (l *eventLog) event(event peers.Event) {
 			level, message = slog.LevelWarn, "path down"
 		}
 		add(level, message, peer, slog.Int("path", int(p.ID)), slog.String("interface", p.Link.Name), slog.Any("local", p.Local), slog.Any("remote", p.Remote))
+	case peers.BatchesLost:
+		add(slog.LevelWarn, "batches are lost; sending packets one by one", peer)
 	case peers.PacketSizeChanged:
 		add(slog.LevelDebug, "packet size changed", peer, slog.Int("size", event.PacketSize))
 	}

@@ -32,7 +32,7 @@ func newBasis(f *incoming) *basis {
 	if f.typ != typeFile || f.old == nil || !f.old.Mode().IsRegular() {
 		return nil
 	}
-	b := &basis{info: f.old, hasDigest: f.old.Size() == f.entry.size && f.part == nil}
+	b := &basis{info: f.old, hasDigest: f.old.Size() == f.entry.size && f.part == nil && !isShared(f)}
 	if !b.hasDigest && min(f.old.Size(), f.entry.size) < leastDelta {
 		return nil
 	}

@@ -55,7 +55,7 @@ type Destination struct {
 	Writer io.Writer
 
 	// Links lets the sender make symbolic links, with any target, and hard links among its files.
-	// No link in Dir is then followed. With Overwrite, a file or link gives way to a directory too.
+	// No link in Dir is then followed. With Overwrite, a file or link gives way to a directory too, and counts as [Deleted].
 	Links bool
 	// Delete removes from each directory that is sent what the sender's lacks, unless Client.Exclude covers it.
 	// That comes last, and only if nothing has failed. No link in Dir is then followed.

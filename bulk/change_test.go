@@ -1,6 +1,7 @@
 package bulk
 
 import (
+	"bytes"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -33,6 +34,33 @@ func TestSourceThatChangesOnceIsSentAsItIsThen(t *testing.T) {
 				assert.InDelta(t, 2*large, p.Bytes, 7)
 				assert.Equal(t, c.offset == 0, s.near.Stats().Sent.Bytes > 2*large+frameSize, "its start is sent again only if that changed")
 			})
+		})
+	}
+}
+
+func TestLogThatNeverRestsIsStoredAtALengthThatItHad(t *testing.T) {
+	for _, onlyAppends := range []bool{true, false} {
+		inScene(t, usualPath, func(s *scene) {
+			path, done := s.write(s.from, "log", noise(1, large)), make(chan struct{})
+			s.serve(s.inbox())
+			go func() {
+				defer close(done)
+				for i := range int64(200) {
+					s.patch(path, large+i, []byte{1})
+					if !onlyAppends {
+						s.patch(path, 0, []byte{byte(i)})
+					}
+					time.Sleep(50 * time.Millisecond)
+				}
+			}()
+			_, err := s.send("log")
+			<-done
+			if onlyAppends {
+				require.NoError(t, err)
+				assert.True(t, bytes.HasPrefix(s.read(s.from, "log"), s.read(s.to, "log")))
+			} else {
+				assert.ErrorIs(t, err, ErrChanged)
+			}
 		})
 	}
 }

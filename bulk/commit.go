@@ -12,7 +12,7 @@ import (
 
 // The bounds of how many entries share their syncs.
 const (
-	leastBatch = 128
+	leastBatch = 32
 	mostBatch  = 1024
 )
 

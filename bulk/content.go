@@ -44,17 +44,24 @@ func (f *outgoing) signature() delta.Signature {
 func (s *sender) sendFile(f *outgoing, sum *runningHash) (Status, error) {
 	mayRevise := s.peerHas(revision2)
 	for try, doubt := 1, f.answer.flags&answerDoubt != 0; ; try, doubt = try+1, true {
-		status, err := s.tryFile(f, sum, mayRevise && f.whole, doubt)
+		status, err := s.tryFile(f, sum, reading{mayRevise && f.whole, doubt, try == maxTries})
 		if !errors.Is(err, ErrChanged) || !mayRevise || !f.whole || try == maxTries {
 			return status, err
 		}
 	}
 }
 
-// tryFile sends the version of a file that is there now. With doubt, the receiver has the start of another.
-func (s *sender) tryFile(f *outgoing, sum *runningHash, mayChange, doubt bool) (Status, error) {
+// A reading says how one try treats a file.
+type reading struct {
+	mayChange bool // since it was offered
+	doubt     bool // the receiver has the start of another version
+	mayGrow   bool // while it is read, as a log that never rests does
+}
+
+// tryFile sends the version of a file that is there now.
+func (s *sender) tryFile(f *outgoing, sum *runningHash, how reading) (_ Status, err error) {
 	offered := f.origin
-	file, err := f.open(mayChange, func() error { return s.interruption(f) })
+	file, err := f.open(how, func() error { return s.interruption(f) })
 	if err != nil {
 		return "", err
 	}
@@ -62,7 +69,12 @@ func (s *sender) tryFile(f *outgoing, sum *runningHash, mayChange, doubt bool) (
 	if f.node.Number != offered.node.Number && offered.node.Names > 1 {
 		s.hardLinks.part(f.name)
 	}
-	if doubt || f.fileStamp != offered.fileStamp {
+	defer func() {
+		if err == nil && file.grew {
+			err = s.readAgain(file, sum)
+		}
+	}()
+	if how.doubt || f.fileStamp != offered.fileStamp {
 		if err := s.revise(f, file, sum); err != nil {
 			return "", err
 		}
@@ -92,6 +104,15 @@ func (s *sender) digestOf(file *steadyFile, size int64) (*runningHash, error) {
 		s.out.flush()
 	}
 	return hashStart(s.link.ctx, file, size)
+}
+
+// readAgain makes sure that a file which has grown was only appended to.
+func (s *sender) readAgain(file *steadyFile, sum *runningHash) error {
+	again, err := s.digestOf(file, sum.size)
+	if err == nil && again.digest() != sum.digest() {
+		return ErrChanged
+	}
+	return err
 }
 
 // revise tells the receiver of a new version, and whether that starts with what the receiver has.

@@ -88,6 +88,7 @@ func (s *store) watch(dir string) {
 // judgeFile gets a nil dir if that is missing.
 func (s *store) judgeFile(f *incoming, dir *folder.Folder) error {
 	alike := f.old != nil && f.typ == typeFile && f.old.Mode().IsRegular() && f.old.Size() == f.entry.size
+	alike = alike && !(s.Overwrite && isShared(f))
 	switch {
 	case f.old == nil:
 	case alike && (s.terms.quick && f.old.ModTime().Equal(f.modTime()) || s.journal.vouchesFor(f)):
@@ -113,6 +114,12 @@ func (s *store) judgeFile(f *incoming, dir *folder.Folder) error {
 		f.basis = b
 	}
 	return nil
+}
+
+// isShared reports whether giving the old file the source's mode or time would change it under another name too.
+// It is then replaced, even if its bytes are the same.
+func isShared(f *incoming) bool {
+	return folder.InodeOf(f.old).Names > 1 && (!f.old.ModTime().Equal(f.modTime()) || !hasMode(f.old, &f.entry))
 }
 
 func (s *store) resume(f *incoming) error {
@@ -167,10 +174,13 @@ func (s *store) judgeDir(f *incoming, parent *folder.Folder) error {
 		}
 		dir.Leave()
 		return nil
-	case !s.terms.dryRun:
+	case s.terms.dryRun:
+		f.status = WouldDelete
+	default:
 		if err := parent.Remove(base); err != nil {
 			return err
 		}
+		f.status = Deleted
 	}
 	if !s.isFresh(f.name) {
 		s.fresh = f.name

@@ -74,6 +74,27 @@ func TestSenderCannotWriteThroughItsOwnLinkOrBeyondOnly(t *testing.T) {
 	})
 }
 
+func TestUpdatingOneNameLeavesTheOthersAlone(t *testing.T) {
+	inScene(t, usualPath, func(s *scene) {
+		path, snapshot := s.write(s.from, "file", noise(1, 2*leastDelta)), t.TempDir()
+		s.serve(s.mirror())
+		s.client.Quick = true
+		s.sync()
+		for i, change := range []func() error{
+			func() error { return os.Chmod(path, 0o600) },
+			func() error { return os.Chtimes(path, time.Time{}, time.Unix(1, 0)) },
+		} {
+			require.NoError(t, os.Link(filepath.Join(s.to, "file"), filepath.Join(snapshot, fmt.Sprint(i))))
+			before := s.tree(snapshot)
+			require.NoError(t, change())
+			p, _ := s.sync()
+			assert.Equal(t, p.Bytes, p.Reused)
+			assert.Equal(t, before, s.tree(snapshot))
+			s.requireSameTrees()
+		}
+	})
+}
+
 func TestHardLinkToAFileThatFailedFails(t *testing.T) {
 	inScene(t, usualPath, func(s *scene) {
 		s.fill(s.to, "first")
@@ -110,7 +131,7 @@ func TestDeleteSparesWhatShouldStay(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, "beside top top/joined top/kept top/logs top/logs/a.log top/old.log top/was-link top/was-link/file", s.names(s.to))
 		assert.Equal(t, "precious", s.names(outside))
-		assert.Equal(t, int64(6), p.Deleted)
+		assert.Equal(t, int64(7), p.Deleted)
 		assert.Len(t, planned, len(s.sent.files))
 		for name, r := range s.sent.files {
 			assert.Equal(t, map[Status]Status{Stored: WouldStore, Deleted: WouldDelete, Present: Present}[r.Status], planned[name].Status, name)

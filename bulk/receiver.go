@@ -26,7 +26,7 @@ type receiver struct {
 func receive(t *transfer, into sink, terms terms) (err error) {
 	r := &receiver{
 		transfer: t, sink: into, terms: terms, pending: map[uint64]*incoming{},
-		replies: make(chan record, leastBatch), ended: make(chan *incoming, batchSize()),
+		replies: make(chan record, offerBatch), ended: make(chan *incoming, batchSize()),
 	}
 	r.surveyor = startSurveyor(t.link.ctx, into, r.replies)
 	r.replying.Go(func() { t.out.copyFrom(r.replies) })

@@ -56,7 +56,7 @@ func checkContents(all []origin) error {
 		names, _ := o.names() // the walk reports an error
 		for _, name := range names {
 			if other, taken := owners[name]; taken {
-				return layer.Invalid("Source.Name", "is %q for what comes from both %q and %q", name, other, o.path)
+				return layer.Invalid("Source.Name", "is taken twice: %q would come from both %q and %q; copy them one after the other", name, other, o.path)
 			}
 			owners[name] = o.path
 		}

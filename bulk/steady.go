@@ -16,10 +16,12 @@ type steadyFile struct {
 	origin  *origin
 	version fs.FileInfo
 	goOn    func() error // is asked at each read
+	// With mayGrow a larger size is no change. It sets grew, and the reader must then check what it has read.
+	mayGrow, grew bool
 }
 
-// open takes the file as it is now if mayChange is set, and otherwise only as it was described.
-func (o *origin) open(mayChange bool, goOn func() error) (*steadyFile, error) {
+// open takes the file as it is now if it may change, and otherwise only as it was described.
+func (o *origin) open(how reading, goOn func() error) (*steadyFile, error) {
 	file, err := o.files.OpenFile(o.path, folder.ReadFlags, 0)
 	if err != nil {
 		return nil, err
@@ -27,7 +29,7 @@ func (o *origin) open(mayChange bool, goOn func() error) (*steadyFile, error) {
 	info, err := file.Stat()
 	if err == nil && stampOf(info) != o.fileStamp {
 		// Opening follows a link, which may have taken the file's place.
-		if named, _ := o.files.Lstat(o.path); mayChange && info.Mode().IsRegular() && os.SameFile(info, named) {
+		if named, _ := o.files.Lstat(o.path); how.mayChange && info.Mode().IsRegular() && os.SameFile(info, named) {
 			o.describe(info)
 		} else {
 			err = ErrChanged
@@ -37,7 +39,7 @@ func (o *origin) open(mayChange bool, goOn func() error) (*steadyFile, error) {
 		_ = file.Close()
 		return nil, err
 	}
-	return &steadyFile{file, o, info, goOn}, nil
+	return &steadyFile{file: file, origin: o, version: info, goOn: goOn, mayGrow: how.mayGrow}, nil
 }
 
 // ReadAt counts from the start of the origin's range, and must not be asked for more than that holds.
@@ -59,7 +61,9 @@ func (s *steadyFile) check() error {
 	if err != nil {
 		return err
 	}
-	if now.Size() != s.version.Size() || !now.ModTime().Equal(s.version.ModTime()) ||
+	if s.mayGrow && now.Size() > s.version.Size() {
+		s.grew = true
+	} else if now.Size() != s.version.Size() || !now.ModTime().Equal(s.version.ModTime()) ||
 		folder.InodeOf(now).Changed != folder.InodeOf(s.version).Changed {
 		return ErrChanged
 	}
@@ -72,6 +76,9 @@ func (s *steadyFile) checkEnd() error {
 		return nil
 	}
 	if n, err := s.file.ReadAt(make([]byte, 1), s.origin.size); n > 0 {
+		if s.check() == nil && s.grew {
+			return nil
+		}
 		return ErrChanged
 	} else if !errors.Is(err, io.EOF) {
 		return err

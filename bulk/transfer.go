@@ -125,7 +125,7 @@ func (t *transfer) report(e *entry, o outcome) {
 		result = Result{Name: e.name, Status: Skipped, Err: o.err}
 	case o.err != nil:
 		result = Result{Name: e.name, Status: Failed, Err: withoutPath(o.err)}
-	case e.typ == typeDirectory:
+	case e.typ == typeDirectory && o.status != Deleted && o.status != WouldDelete: // those are of what was in its way
 		return
 	case o.verdict != wantData:
 		result.Size = e.size

@@ -26,6 +26,7 @@ type event struct {
 	Name    string `json:"name"`
 	Status  string `json:"status"`
 	SHA256  string `json:"sha256"`
+	Error   string `json:"error"`
 	Reused  int64  `json:"reused_bytes"`
 }
 

@@ -83,7 +83,7 @@ func TestPeerThatLeavesALossyTransferIsTheCause(t *testing.T) {
 				go func() { _ = write(far, data) }()
 				time.AfterFunc(time.Second, func() {
 					path.Loss, path.Queue = lastLoss, time.Minute // or a full queue could drop the goodbye
-					assert.NoError(t, w.Network.SetPath(path))
+					assert.NoError(t, w.SetPath(path))
 					w.Far.Close()
 				})
 				got, err := io.ReadAll(near)

@@ -63,7 +63,7 @@ and synced. Data goes over UDP, or through ssh if UDP is blocked.`,
 	f.report.register(cmd)
 	flags.BoolVar(&f.server, "server", false, "be the far side")
 	flags.Lookup("server").Hidden = true
-	for name, letter := range map[string]string{"archive": "a", "recursive": "r", "compress": "z"} {
+	for name, letter := range map[string]string{"archive": "a", "recursive": "r", "preserve": "p", "compress": "z"} {
 		flags.BoolP(name, letter, false, "changes nothing, since it is always so")
 		flags.Lookup(name).Hidden = true
 	}

@@ -89,6 +89,7 @@ func TestCopyFollowsTheRulesOfCp(t *testing.T) {
 	require.NoError(t, os.Symlink("dir", from+"/link"))
 	for _, c := range []struct{ sources, destination, flags, want, refusal string }{
 		{sources: "a", destination: "new", want: "d/old f new"},
+		{sources: "a", destination: "new.log", flags: "--exclude *.log", want: "d/old f new.log"},
 		{sources: "a b", destination: "d", want: "d/a d/b d/old f"},
 		{sources: "dir", destination: "d", flags: "-avz --delete", want: "d/dir/sub/y d/dir/x d/old f"},
 		{sources: "dir/ a", destination: "d", flags: "--delete", want: "d/a d/sub/y d/x f"},

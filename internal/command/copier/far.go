@@ -82,16 +82,16 @@ func (f *farSide) start(answer *ready, onProgress func(bulk.Progress)) (*bulk.Se
 	if err := prepare(config, answer); err != nil {
 		return nil, err
 	}
+	if ends := strings.Fields(os.Getenv("SSH_CONNECTION")); len(ends) == 4 { // each an address and a port
+		f.caller, _ = netip.ParseAddr(ends[0])
+		answer.Address, _ = netip.ParseAddr(ends[2])
+	}
 	if f.job.Key != nil {
-		if err := f.listen(f.job.Ports, vrp.Config{Key: f.job.Key, DisableOffload: f.job.NoOffload}); err != nil {
+		if err := f.listen(f.job.Ports, f.caller, vrp.Config{Key: f.job.Key, DisableOffload: f.job.NoOffload}); err != nil {
 			answer.NoUDP = strings.TrimPrefix(err.Error(), "vrp: ")
 		} else {
 			answer.Port, config.ExtraEndpoints = f.overUDP.Addr().Port(), []*vrp.Endpoint{f.overUDP}
 		}
-	}
-	if ends := strings.Fields(os.Getenv("SSH_CONNECTION")); len(ends) == 4 { // each an address and a port
-		f.caller, _ = netip.ParseAddr(ends[0])
-		answer.Address, _ = netip.ParseAddr(ends[2])
 	}
 	return bulk.NewServer(f.inSSH, config)
 }

@@ -68,7 +68,11 @@ func Copy(ctx context.Context, sources []Location, destination Location, o Optio
 	if err := n.connect(ctx); err != nil {
 		return err
 	}
-	return resume.Run(ctx, resume.Policy{For: n.RetryFor, Observer: o.Observer, Notice: o.Notice}, n.try)
+	err := resume.Run(ctx, resume.Policy{For: n.RetryFor, Observer: o.Observer, Notice: o.Notice}, n.try)
+	if p := n.plan; err != nil && !o.DryRun && p != nil && p.makesDir() && !p.items[0].Contents {
+		o.Notice(fmt.Sprintf("%q now exists. To resume, end the source with a slash, or the next run makes a copy inside it", destination.Path))
+	}
+	return err
 }
 
 func (n *nearSide) preparePull(_ context.Context, sources []Location, destination Location) error {
@@ -80,14 +84,17 @@ func (n *nearSide) preparePull(_ context.Context, sources []Location, destinatio
 	return err
 }
 
-func (n *nearSide) preparePush(ctx context.Context, sources []Location, destination Location) error {
+func (n *nearSide) preparePush(ctx context.Context, sources []Location, destination Location) (err error) {
 	n.job.Destination = rawText(destination.Path)
-	for _, source := range sources {
-		i, err := examine(source.Path)
-		if err != nil {
-			return err
-		}
-		n.job.Items = append(n.job.Items, i)
+	paths := make([]string, len(sources))
+	for i, source := range sources {
+		paths[i] = source.Path
+	}
+	n.job.Items, err = examineAll(paths)
+	if err != nil {
+		return err
+	}
+	for _, i := range n.job.Items {
 		if operand.IsStream(operand.Source(ctx, i.path, "")) { // what was read of it is gone
 			n.RetryFor = 0
 		}

@@ -39,7 +39,7 @@ func inspect(text string, earlier *target) (t target, resolved string, err error
 	info, err := os.Stat(text)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		dir, base := filepath.Split(strings.TrimRight(text, "/"+string(filepath.Separator)))
+		dir, base := filepath.Split(strings.TrimRight(filepath.ToSlash(text), "/"))
 		t.Kind = targetMissing
 		resolved, err = filepath.EvalSymlinks(dir + ".")
 		resolved = filepath.Join(resolved, base)
@@ -110,6 +110,9 @@ func (p *plan) sources(ctx context.Context) []bulk.Source {
 
 // patterns lets one that starts with a source's name hold for a copy that lacks that name.
 func (p *plan) patterns(given []string) []string {
+	if p.target.Kind != targetDir && !p.makesDir() { // one file, whose new name is no reason to leave it out
+		return nil
+	}
 	all := slices.Clone(given)
 	for _, pattern := range given {
 		rest, found := strings.CutPrefix(strings.TrimPrefix(pattern, "/"), string(p.items[0].Name)+"/")
@@ -149,8 +152,9 @@ func holds(outer, inner string) bool {
 // A landing is the directory that a plan is carried out in.
 type landing struct {
 	bulk.Destination
-	made    *item // the source of a directory that is itself the copy
-	scratch bool  // an empty directory stands in for one that a dry run must not make
+	made    *item       // the source of a directory that is itself the copy
+	scratch bool        // an empty directory stands in for one that a dry run must not make
+	locked  fs.FileMode // the mode to give back to a directory that was made writable, or zero
 }
 
 func (p *plan) land(resolved string, o Options) (l *landing, err error) {
@@ -167,11 +171,25 @@ func (p *plan) land(resolved string, o Options) (l *landing, err error) {
 		}
 	case p.target.Kind != targetDir:
 		l.Dir = filepath.Dir(resolved)
+	case !o.DryRun:
+		l.unlock(p.items)
 	}
 	if err != nil {
 		return nil, pathError(string(p.target.Given), err)
 	}
 	return l, nil
+}
+
+// unlock lets an earlier copy of a read-only directory be brought up to date.
+func (l *landing) unlock(items []item) {
+	info, err := os.Stat(l.Dir)
+	if err != nil || info.Mode()&0o200 != 0 {
+		return
+	}
+	isCopy := slices.ContainsFunc(items, func(i item) bool { return i.Contents && i.Mode.Perm() == info.Mode().Perm() })
+	if isCopy && os.Chmod(l.Dir, info.Mode()|0o200) == nil {
+		l.locked = info.Mode()
+	}
 }
 
 // finish gives a directory that is the copy its mode and time. A file system may have neither.
@@ -187,7 +205,11 @@ func (l *landing) finish() error {
 }
 
 func (l *landing) close() {
-	if l != nil && l.scratch {
+	switch {
+	case l == nil:
+	case l.scratch:
 		_ = os.Remove(l.Dir)
+	case l.locked != 0:
+		_ = os.Chmod(l.Dir, l.locked)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"net"
 	"net/netip"
 	"sync"
 	"time"
@@ -12,7 +13,7 @@ import (
 )
 
 const (
-	// largestPacket lets packets grow to what the path carries, as on a LAN with jumbo frames.
+	// largestPacket is the most that vrp allows.
 	largestPacket = 65000
 	// knockPause spaces out the knocks that fail at once, as where there is no route.
 	knockPause = 250 * time.Millisecond
@@ -58,8 +59,8 @@ func newSide(ctx context.Context, c *conduit, onMessage func(messageKind, []byte
 }
 
 // listen opens the endpoint for UDP, on a free port of the range.
-func (s *side) listen(ports Ports, config vrp.Config) (err error) {
-	config.MaxPacketSize = largestPacket
+func (s *side) listen(ports Ports, other netip.Addr, config vrp.Config) (err error) {
+	config.MaxPacketSize = jumboSizeTo(other)
 	count := max(1, int(ports.Last)-int(ports.First)+1)
 	for i, start := 0, rand.N(count); i < count; i++ {
 		s.overUDP, err = vrp.Listen(fmt.Sprintf(":%d", int(ports.First)+(start+i)%count), &config)
@@ -69,6 +70,24 @@ func (s *side) listen(ports Ports, config vrp.Config) (err error) {
 		}
 	}
 	return err
+}
+
+// jumboSizeTo returns the packet size to try if a host is on a network of ours that has large ones, and otherwise zero.
+func jumboSizeTo(host netip.Addr) int {
+	const ethernet, headers = 1500, 28
+	interfaces, _ := net.Interfaces() // the usual size works everywhere
+	for _, i := range interfaces {
+		if i.MTU <= ethernet {
+			continue
+		}
+		addresses, _ := i.Addrs()
+		for _, a := range addresses {
+			if network, ok := a.(*net.IPNet); ok && network.Contains(host.AsSlice()) {
+				return min(i.MTU-headers, largestPacket)
+			}
+		}
+	}
+	return 0
 }
 
 func (s *side) takeKnocks(endpoint *vrp.Endpoint, callers chan<- netip.AddrPort) {

@@ -50,7 +50,11 @@ func examine(text string) (item, error) {
 	}, nil
 }
 
+// examineAll refuses a link that leads nowhere if it is all there is.
 func examineAll(paths []string) (items []item, err error) {
+	if _, err := os.Stat(paths[0]); err != nil && len(paths) == 1 {
+		return nil, pathError(paths[0], err)
+	}
 	items = make([]item, len(paths))
 	for i, text := range paths {
 		items[i], err = examine(text)

@@ -16,9 +16,10 @@ const (
 	// SumSize is what a signature holds for each block: its weak hash, and then its strong one.
 	SumSize = weakSize + strongSize
 
-	// The bounds of a block's size.
+	// LeastBlock is the smallest size of a block.
 	LeastBlock = 2 << 10
-	MostBlock  = 16 << 20
+	// MostBlock is the largest.
+	MostBlock = 16 << 20
 	// MostSums bounds a signature, in bytes.
 	MostSums = 4 << 20
 )

@@ -1,9 +1,10 @@
-// Package exclude matches names against patterns as rsync's --exclude does.
+// Package exclude matches names against patterns in the common forms of rsync's --exclude.
 package exclude
 
 import (
 	"fmt"
 	"path"
+	"regexp"
 	"strings"
 
 	"github.com/bmatcuk/doublestar/v4"
@@ -18,6 +19,9 @@ type pattern struct {
 	dirsOnly bool
 }
 
+// foreign finds what means something else to rsync. It is refused, or it would fail to spare what it is meant to.
+var foreign = regexp.MustCompile(`[^/]\*\*|\*\*[^/]|\[:[a-z]+:\]|^[-+] `)
+
 // Parse takes patterns with *, **, ? and [...]. One with no slash is for the last part of a name. A slash
 // at its start ties it to the top, and one at its end limits it to directories.
 func Parse(patterns []string) (List, error) {
@@ -28,6 +32,9 @@ func Parse(patterns []string) (List, error) {
 		p.glob = strings.TrimLeft(strings.TrimPrefix(glob, "./"), "/")
 		if p.glob == "" || strings.Contains(glob, "\x00") || !doublestar.ValidatePattern(p.glob) {
 			return nil, fmt.Errorf("%q is not a pattern, such as *.tmp, build/ or /logs/**/old", text)
+		}
+		if foreign.MatchString(glob) {
+			return nil, fmt.Errorf("%q has a form that is not supported: ** must stand between slashes, as in a/**/*.o, and there is no [[:class:]], + or -", text)
 		}
 		if p.glob == glob && !p.baseOnly {
 			p.glob = "**/" + glob

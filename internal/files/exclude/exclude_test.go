@@ -29,6 +29,10 @@ func TestPatterns(t *testing.T) {
 			}
 		}
 	}
+	for _, foreign := range []string{"a/**.o", "a**o", "dir/***", "[[:alpha:]].o", "- build"} {
+		_, err := Parse([]string{foreign})
+		assert.ErrorContains(t, err, "not supported")
+	}
 	for _, bad := range []string{"", "/", "[a", "a\x00b"} {
 		_, err := Parse([]string{bad})
 		assert.ErrorContains(t, err, "not a pattern")

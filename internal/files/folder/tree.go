@@ -13,7 +13,7 @@ import (
 )
 
 // maxIdle is how many folders stay open while nobody is in them.
-const maxIdle = 64
+const maxIdle = 32
 
 // A Tree is a directory and all that lies under it. Nothing outside can be reached through it. It is safe
 // for concurrent use.

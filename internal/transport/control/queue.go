@@ -21,6 +21,10 @@ type Queue struct {
 	inFlight ring.Log[wire.Notice]
 	waker    Waker
 	receipts *int
+	// due is set unless every unsent record is a receipt that may wait for a packet to ride in.
+	due bool
+	// Unhurried is set while a packet is handled whose sender waits for no receipt.
+	Unhurried bool
 }
 
 // NewQueue returns a queue that counts its unacknowledged Delivered and Hole records in *receipts.
@@ -39,8 +43,19 @@ func (q *Queue) Crowded(maxFrames int) bool { return q.Len() > 8*maxFrames+1024 
 // HasUnsent reports whether a record waits for a packet.
 func (q *Queue) HasUnsent() bool { return q.unsent.Len() > 0 }
 
+// Due reports whether one of them is worth a packet of its own.
+func (q *Queue) Due() bool { return q.due && q.HasUnsent() }
+
+// Hurry makes them all due.
+func (q *Queue) Hurry() { q.due = q.HasUnsent() }
+
 // Push adds a record.
 func (q *Queue) Push(n wire.Notice) {
+	q.due = true
+	q.push(n)
+}
+
+func (q *Queue) push(n wire.Notice) {
 	q.unsent.Push(n)
 	q.countReceipt(n.Kind, 1)
 	q.waker.Wake()
@@ -49,6 +64,7 @@ func (q *Queue) Push(n wire.Notice) {
 // PushDelivered adds a receipt. If the last unsent record says the same of the frames just before,
 // that covers this one too.
 func (q *Queue) PushDelivered(frame uint64, lost, recovered int) {
+	q.due = q.Due() || !q.Unhurried
 	if q.HasUnsent() {
 		last := q.unsent.At(q.unsent.Tail() - 1)
 		follows := last.Kind == wire.KindDelivered && last.Frame+uint64(last.More)+1 == frame
@@ -57,7 +73,7 @@ func (q *Queue) PushDelivered(frame uint64, lost, recovered int) {
 			return
 		}
 	}
-	q.Push(wire.Notice{Kind: wire.KindDelivered, Frame: frame, Lost: lost, Recovered: recovered})
+	q.push(wire.Notice{Kind: wire.KindDelivered, Frame: frame, Lost: lost, Recovered: recovered})
 }
 
 // Append adds as many records to packet as its capacity allows. The span is for OnAcked or OnLost.
@@ -86,6 +102,7 @@ func (q *Queue) OnAcked(records ring.Span) {
 func (q *Queue) OnLost(records ring.Span) (resent bool) {
 	for i := records.Start; i != records.End; i++ {
 		q.unsent.Push(*q.inFlight.Take(i))
+		q.due = true
 	}
 	return records.Start != records.End
 }
@@ -94,6 +111,7 @@ func (q *Queue) OnLost(records ring.Span) (resent bool) {
 func (q *Queue) ResendAll() {
 	for q.inFlight.Len() > 0 {
 		q.unsent.Push(*q.inFlight.Take(q.inFlight.Oldest()))
+		q.due = true
 	}
 }
 

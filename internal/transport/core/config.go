@@ -37,10 +37,12 @@ type Config struct {
 	PeerMemory        int
 	SendBuffer        int
 	MaxPacketSize     int
-	PeerTimeout       time.Duration
-	Controller        func(peer netip.AddrPort) sabulcore.Controller
-	Allocate          func(from netip.AddrPort, channel uint16, size int) []byte
-	Free              func(buffer []byte)
+	// FragmentsIPv4 and GSO describe the socket, as in path.Config.
+	FragmentsIPv4, GSO bool
+	PeerTimeout        time.Duration
+	Controller         func(peer netip.AddrPort) sabulcore.Controller
+	Allocate           func(from netip.AddrPort, channel uint16, size int) []byte
+	Free               func(buffer []byte)
 	// Entropy gives the ephemeral keys. Nil, for tests alone, draws them from the seed, which a copy of
 	// the process's memory would give away.
 	Entropy io.Reader
@@ -90,6 +92,7 @@ func (c *Config) shared(deliver func(receive.Delivery), random *rand.ChaCha8) *s
 		},
 		Links: c.Links,
 		Path: path.Config{
+			FragmentsIPv4: c.FragmentsIPv4, GSO: c.GSO,
 			MaxPacketSize: c.MaxPacketSize, PeerTimeout: c.PeerTimeout, FirstNumber: c.FirstNumber,
 			ClockOffset: c.Start % time.Minute, NewController: c.newController, Random: random,
 		},

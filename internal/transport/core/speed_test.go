@@ -21,6 +21,8 @@ type wirePair struct {
 	out     *datagram.Buffer
 	now     time.Duration
 	tickets []receive.Ticket
+	step    time.Duration
+	drops   func(now time.Duration, b datagram.Batch) bool // may be nil
 }
 
 type reusedFrame struct {
@@ -30,9 +32,8 @@ type reusedFrame struct {
 func (*reusedFrame) Admitted() {}
 func (*reusedFrame) Settled()  {}
 
-func newWirePair() *wirePair {
-	p := &wirePair{addrs: [2]netip.AddrPort{stranger(0), stranger(1)}, out: datagram.NewBuffer(256 << 10), now: time.Second}
-	config := core.Config{Controller: func(netip.AddrPort) sabulcore.Controller { return sabulcore.Fixed(1e12) }}
+func newWirePair(config core.Config) *wirePair {
+	p := &wirePair{addrs: [2]netip.AddrPort{stranger(0), stranger(1)}, out: datagram.NewBuffer(256 << 10), now: time.Second, step: 20 * time.Microsecond}
 	for i := range p.cores {
 		p.cores[i] = core.New(config, func(d receive.Delivery) {
 			d.Message.Release()
@@ -45,12 +46,14 @@ func newWirePair() *wirePair {
 // exchange lets each side speak once.
 func (p *wirePair) exchange() {
 	for i, c := range p.cores {
-		p.now += 20 * time.Microsecond
+		p.now += p.step
 		p.out.Reset()
 		c.Poll(p.now, p.out)
 		for _, batch := range p.out.Batches {
 			batch.Peer = p.addrs[i]
-			p.cores[1-i].Receive(p.now, batch)
+			if p.drops == nil || !p.drops(p.now, batch) {
+				p.cores[1-i].Receive(p.now, batch)
+			}
 		}
 		for _, ticket := range p.tickets {
 			p.cores[1-i].Consume(ticket)
@@ -63,7 +66,8 @@ func (p *wirePair) exchange() {
 func BenchmarkCore(b *testing.B) {
 	for _, c := range []struct{ count, size int }{{1, 200}, {64, 200}, {1, 256 << 10}} {
 		b.Run(fmt.Sprintf("%dx%d", c.count, c.size), func(b *testing.B) {
-			p, frames, f := newWirePair(), make([]reusedFrame, c.count), frame.Frame{Data: make([]byte, c.size)}
+			config := core.Config{Controller: func(netip.AddrPort) sabulcore.Controller { return sabulcore.Fixed(1e12) }}
+			p, frames, f := newWirePair(config), make([]reusedFrame, c.count), frame.Frame{Data: make([]byte, c.size)}
 			to := stranger(1)
 			b.ReportAllocs()
 			for b.Loop() {

@@ -25,8 +25,8 @@ func (b *Buffer) Next(size int) []byte {
 	return b.bytes[used : used : used+size]
 }
 
-// Add takes the packet that was just built in the slice from Next.
-func (b *Buffer) Add(packet []byte, peer netip.AddrPort, local netip.Addr, ecn ECN) {
+// Add takes the packet that was just built in the slice from Next, and reports whether it joined a batch.
+func (b *Buffer) Add(packet []byte, peer netip.AddrPort, local netip.Addr, ecn ECN) (joined bool) {
 	b.bytes = b.bytes[:len(b.bytes)+len(packet)]
 	if b.joined > 0 {
 		last := &b.Batches[len(b.Batches)-1]
@@ -37,16 +37,20 @@ func (b *Buffer) Add(packet []byte, peer netip.AddrPort, local netip.Addr, ecn E
 			if b.joined == MaxPackets || len(packet) < last.Segment {
 				b.joined = 0
 			}
-			return
+			return true
 		}
 	}
 	data := b.bytes[len(b.bytes)-len(packet):]
 	b.Batches = append(b.Batches, Batch{Data: data, Segment: len(packet), Peer: peer, Local: local, ECN: ecn})
 	b.joined = 1
+	return false
 }
 
 // EndBatch keeps the next packet out of the last batch.
 func (b *Buffer) EndBatch() { b.joined = 0 }
+
+// MarkProbe says that the last batch is a probe of the path's MTU.
+func (b *Buffer) MarkProbe() { b.Batches[len(b.Batches)-1].Probe = true }
 
 // Reset empties the buffer.
 func (b *Buffer) Reset() { b.Batches, b.bytes, b.joined = b.Batches[:0], b.bytes[:0], 0 }

@@ -32,6 +32,8 @@ type Batch struct {
 	// Segment is the size of every packet but the last, which may be shorter.
 	// Zero means that Data is one packet.
 	Segment int
+	// Probe marks a packet that may well be too large for the interface, which is then no error.
+	Probe bool
 	// Peer is the far address, never an IPv4-mapped IPv6 one.
 	Peer netip.AddrPort
 	// Local is the address that the packets came to, or the one to answer from.

@@ -9,6 +9,7 @@ import (
 	"crypto/rand"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/vrp/vrp/frame"
@@ -53,6 +54,7 @@ type Driver struct {
 	closing     chan struct{} // closed with the core
 	stopOnce    sync.Once
 	linkWatcher sync.WaitGroup
+	unwatched   atomic.Int32 // posts since a Pending was last asked about
 
 	// mu guards the rest. It is taken for each batch of packets, and never held across a system call.
 	mu       sync.Mutex

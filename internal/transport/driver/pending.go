@@ -28,6 +28,9 @@ type result struct {
 // Done returns a channel that closes when the frame has ended.
 func (p *Pending) Done() <-chan struct{} {
 	d := p.driver
+	if d.unwatched.Load() != 0 {
+		d.unwatched.Store(0)
+	}
 	if !p.ended.Load() {
 		d.mu.Lock()
 		defer d.unlock()
@@ -38,6 +41,9 @@ func (p *Pending) Done() <-chan struct{} {
 	if p.done == nil {
 		p.done = make(chan struct{})
 		d.polling.addWaiter()
+		if p.outgoing.Hurry() {
+			signal(d.writer.wake)
+		}
 	}
 	return p.done
 }

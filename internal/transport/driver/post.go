@@ -14,6 +14,9 @@ import (
 // fewRanges is how many critical ranges are quicker to sort than the lock is to take again.
 const fewRanges = 16
 
+// leastUnwatched is how many posts in a row nobody must have asked about before receipts may wait.
+const leastUnwatched = 16
+
 // A Destination is a peer's address as the caller gave it, for errors, and as the core knows it.
 type Destination struct {
 	Given, Addr netip.AddrPort
@@ -39,6 +42,9 @@ func (d *Driver) Post(ctx context.Context, p *Pending, f *frame.Frame, to Destin
 	}
 	p.outgoing = o
 	d.outgoing.add(o)
+	if wantRoom && d.countUnwatched() {
+		o.MarkUnwatched()
+	}
 	d.core.Post(d.postTime(), to.Addr, &o.Frame)
 	var admission Admission
 	if wantRoom {
@@ -64,15 +70,23 @@ func (d *Driver) Broadcast(f *frame.Frame, destinations iter.Seq2[*Pending, Dest
 	if d.refusal != nil {
 		return d.refusal
 	}
-	now := d.clock.now()
+	now, unwatched := d.clock.now(), d.countUnwatched()
 	for p, to := range destinations {
 		o := d.outgoing.get(p, to.Given)
 		_ = d.core.Prepare(&o.Frame, f) // as above
 		p.driver, p.outgoing = d, o
 		d.outgoing.add(o)
+		if unwatched {
+			o.MarkUnwatched()
+		}
 		d.core.Post(now, to.Addr, &o.Frame)
 	}
 	return nil
+}
+
+// countUnwatched notes a post, and reports whether the application has stopped looking at their outcomes.
+func (d *Driver) countUnwatched() bool {
+	return d.unwatched.Load() >= leastUnwatched || d.unwatched.Add(1) >= leastUnwatched
 }
 
 func (d *Driver) prepare(o *outgoing, f *frame.Frame) error {

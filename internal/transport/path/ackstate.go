@@ -16,6 +16,8 @@ const (
 	// lazyAckDelay is the same for packets that hold only frames sent once, until they add up to a full packet.
 	// Nobody waits for their Ack, and one for each would double the packets of a server that sends ticks.
 	lazyAckDelay = 250 * time.Millisecond
+	// UnhurriedAckDelay is the same for packets whose sender says that nobody waits. It outlasts a tick of 20 a second.
+	UnhurriedAckDelay = 80 * time.Millisecond
 	// ackSpacing and ackBytes space the Acks of a stream, whichever comes first.
 	ackSpacing = 2 * time.Millisecond
 	ackBytes   = 64 << 10
@@ -39,6 +41,7 @@ type Urgency uint8
 const (
 	AckNever Urgency = iota // it is not ack-eliciting
 	AckLazily
+	AckUnhurried
 	AckSoon
 	AckAtOnce
 )
@@ -167,6 +170,8 @@ func (a *AckState) Deadline() time.Duration {
 		return 0
 	case a.urgency == AckLazily:
 		return a.owedSince + lazyAckDelay
+	case a.urgency == AckUnhurried:
+		return a.owedSince + UnhurriedAckDelay
 	case a.owed > 1:
 		return a.ackedAt + ackSpacing
 	}

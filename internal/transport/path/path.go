@@ -27,8 +27,12 @@ type Route struct {
 // Config is shared by all the paths of an endpoint.
 type Config struct {
 	MaxPacketSize int
-	PeerTimeout   time.Duration
-	FirstNumber   uint32
+	// FragmentsIPv4 says that the socket cannot forbid that, so that a probe of any size would pass.
+	FragmentsIPv4 bool
+	// GSO says that the system is handed batches whole.
+	GSO         bool
+	PeerTimeout time.Duration
+	FirstNumber uint32
 	// ClockOffset is added to the times that controllers see.
 	ClockOffset   time.Duration
 	NewController func(remote netip.AddrPort) sabulcore.Controller
@@ -92,6 +96,7 @@ type estimates struct {
 	outageAt   time.Duration // when the last packet that fell in an outage was sent
 	inOutage   bool          // no later packet has been passed as arrived
 	mtu        mtuSearch
+	offload    offloadCheck
 	congestion congestion
 }
 
@@ -104,9 +109,13 @@ func New[T any](config *Config, counts *stats.Counts, route Route) Path[T] {
 }
 
 func (p *Path[T]) restartEstimates() {
+	ceiling := p.config.MaxPacketSize
+	if p.config.FragmentsIPv4 && p.route.Remote.Addr().Is4() {
+		ceiling = BasePacketSize
+	}
 	p.known = estimates{
 		from:       p.NextNumber(),
-		mtu:        newMTUSearch(p.config.MaxPacketSize, p.route.Remote.Addr()),
+		mtu:        newMTUSearch(ceiling, p.route.Remote.Addr()),
 		congestion: congestion{controller: p.config.NewController(p.route.Remote)},
 	}
 	p.sent.formerBytes = p.sent.bytesInFlight
@@ -203,7 +212,11 @@ func (p *Path[T]) countLost(packets int) {
 
 // Trim writes off the packets in flight, whose tokens never come back, and frees working memory.
 func (p *Path[T]) Trim() {
-	p.countLost(p.sent.packetsInFlight)
+	for n := p.sent.packets.Head(); n < p.sent.packets.Tail(); n++ {
+		if packet := p.sent.packets.At(n); packet.inFlight && packet.probe != ProbeMTU {
+			p.countLost(1)
+		}
+	}
 	p.sent.clear()
 	p.known.mtu.probing = false
 	if p.ecn.state == ecnProbing {

@@ -44,11 +44,10 @@ func (p *Path[T]) OnAck(now time.Duration, ack *wire.Ack, h Handler[T]) (progres
 	}
 	before := sent.packetsInFlight
 	for _, span := range ack.Spans {
-		p.settleAcked(span, &news, h)
+		p.settleAcked(now, span, &news, h)
 	}
 	sent.dropSettled()
 	acked := before - sent.packetsInFlight
-	p.counts.PacketsAcked += int64(acked)
 	p.settleLost(now, &news, h)
 	return acked > 0
 }
@@ -60,7 +59,7 @@ func (p *Path[T]) observeRTT(ackedEnd uint64, rtt time.Duration) {
 	p.known.rtt.Observe(rtt, false) // numbers are never reused, so no sample is ambiguous
 }
 
-func (p *Path[T]) settleAcked(span wire.Span, news *sabulcore.Feedback, h Handler[T]) {
+func (p *Path[T]) settleAcked(now time.Duration, span wire.Span, news *sabulcore.Feedback, h Handler[T]) {
 	sent := &p.sent
 	for n := span.End; n > max(span.Start, sent.packets.Head()); n-- {
 		packet := sent.packets.At(n - 1)
@@ -77,6 +76,15 @@ func (p *Path[T]) settleAcked(span wire.Span, news *sabulcore.Feedback, h Handle
 		former := n <= p.known.from
 		sent.elicitingEnd = max(sent.elicitingEnd, n)
 		sent.settle(packet, former)
+		if packet.probe != ProbeMTU {
+			p.counts.PacketsAcked++
+		}
+		if packet.unhurried {
+			sent.ackHold = max(now-packet.sentAt-p.known.rtt.Smoothed(), sent.ackHold-sent.ackHold/16)
+		}
+		if packet.joined {
+			p.known.offload.onArrived()
+		}
 		if !former {
 			news.Arrived.Packets++
 			news.Arrived.Bytes += int(packet.size)
@@ -127,9 +135,12 @@ func (p *Path[T]) settleLost(now time.Duration, news *sabulcore.Feedback, h Hand
 			p.countLoss(now, news, &run)
 		}
 		sent.settle(packet, number < known.from)
-		p.countLost(1)
+		if packet.probe != ProbeMTU {
+			p.countLost(1)
+		}
 		packet.reportLost(now, h)
 	}
+	known.offload.endRound(now)
 	known.endRun(&run, news)
 	lost := news.Lost.Packets - news.Outage
 	known.losses.Observe(news.Arrived.Packets, lost, min(news.LossRuns, lost))
@@ -141,6 +152,9 @@ func (p *Path[T]) countLoss(now time.Duration, news *sabulcore.Feedback, run *lo
 	sent, known := &p.sent, &p.known
 	packet, number := sent.oldest(), sent.packets.Head()
 	known.mtu.onLost(now, &packet.departure)
+	if packet.joined && p.config.GSO {
+		known.offload.onLost()
+	}
 	if packet.ect {
 		p.ecn.onLost(packet.probe)
 	}
@@ -202,9 +216,9 @@ func (p *Path[T]) ProbeDeadline() time.Duration {
 	}
 	sent := &p.sent
 	from := sent.probeTimerFrom
-	if int(sent.lazyInFlight) == sent.packetsInFlight {
+	if allowance := sent.ackAllowance(); allowance > 0 {
 		// The peer is not taken for silent while it holds its Ack back: a probe comes first.
-		from = min(from+lazyAckDelay, sent.oldest().sentAt+p.config.PeerTimeout/4)
+		from = min(from+allowance, sent.oldest().sentAt+p.config.PeerTimeout/4)
 	}
 	return from + p.ProbeTimeout()
 }

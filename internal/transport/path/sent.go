@@ -19,7 +19,9 @@ type sentPackets[T any] struct {
 	probeTimerFrom                 time.Duration // the last ack-eliciting packet, or the last probe timeout
 	totalBytes                     int64
 	pauses                         uint32        // times that the sender was application-limited
-	lazyInFlight                   int32         // the part of packetsInFlight whose Ack may be lazy
+	lazyInFlight                   int32         // the part of packetsInFlight whose Ack may be lazy or unhurried
+	unhurriedInFlight              int32         // the part of those that is the latter
+	ackHold                        time.Duration // the longest that such an Ack has lately been held back
 	probedAt                       time.Duration // the last ProbeSpeed
 	probedBytes                    uint32        // and the low bits of totalBytes then
 	burst                          burst
@@ -51,6 +53,8 @@ type sentPacket[T any] struct {
 	hasToken  bool // it has not been handed back
 	inFlight  bool
 	lazy      bool
+	unhurried bool
+	joined    bool
 	ect       bool
 	unpaced   bool // it followed a probe timeout
 	place
@@ -66,11 +70,10 @@ func (s *sentPackets[T]) add(now time.Duration, packet *Packet[T], ect, unpaced 
 	p := s.packets.Extend()
 	p.departure = departure{now, s.totalBytes, s.pauses, uint16(packet.Size), packet.Probe}
 	p.ackedFrom, p.token, p.hasToken, p.inFlight = 0, packet.Token, packet.AckEliciting, packet.AckEliciting
-	p.lazy, p.ect, p.unpaced, p.place = packet.Lazy, ect, unpaced, place{}
+	p.lazy, p.ect, p.unpaced, p.place = packet.Lazy || packet.Unhurried, ect, unpaced, place{}
+	p.unhurried, p.joined = packet.Unhurried, false
 	s.joinBurst(p, sameInstant)
-	if p.lazy {
-		s.lazyInFlight++
-	}
+	s.countLazy(p, 1)
 	if packet.AckEliciting {
 		s.bytesInFlight += packet.Size
 		s.packetsInFlight++
@@ -84,12 +87,31 @@ func (s *sentPackets[T]) settle(p *sentPacket[T], former bool) {
 	p.inFlight = false
 	s.bytesInFlight -= int(p.size)
 	s.packetsInFlight--
-	if p.lazy {
-		s.lazyInFlight--
-	}
+	s.countLazy(p, -1)
 	if former {
 		s.formerBytes -= int(p.size)
 	}
+}
+
+func (s *sentPackets[T]) countLazy(p *sentPacket[T], sign int32) {
+	if p.lazy {
+		s.lazyInFlight += sign
+	}
+	if p.unhurried {
+		s.unhurriedInFlight += sign
+	}
+}
+
+// ackAllowance is how much later than usual the Ack of the packets in flight may come. For unhurried ones it
+// follows what the peer does: where an answer brings each Ack at once, a loss must not go unnoticed any longer.
+func (s *sentPackets[T]) ackAllowance() time.Duration {
+	switch {
+	case int(s.lazyInFlight) < s.packetsInFlight:
+		return 0
+	case s.unhurriedInFlight > 0:
+		return min(s.ackHold*3/2, UnhurriedAckDelay)
+	}
+	return lazyAckDelay
 }
 
 // congestionBytes returns the bytes in flight that count against the present route's window.
@@ -128,5 +150,5 @@ func (s *sentPackets[T]) advance(now time.Duration, ack *wire.Ack, from uint64) 
 
 func (s *sentPackets[T]) clear() {
 	s.packets.Restart(s.packets.Tail())
-	s.bytesInFlight, s.packetsInFlight, s.formerBytes, s.lazyInFlight = 0, 0, 0, 0
+	s.bytesInFlight, s.packetsInFlight, s.formerBytes, s.lazyInFlight, s.unhurriedInFlight = 0, 0, 0, 0, 0
 }

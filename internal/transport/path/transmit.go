@@ -23,6 +23,7 @@ type Packet[T any] struct {
 	AckEliciting bool
 	Probe        Probe
 	Lazy         bool // the peer may acknowledge it with AckLazily
+	Unhurried    bool // or with AckUnhurried
 	Token        T
 }
 
@@ -110,7 +111,7 @@ func (p *Path[T]) OnSent(now time.Duration, packet *Packet[T]) (ecn datagram.ECN
 	if b := p.Bonded; b != nil {
 		b.PacketsOut, b.BytesOut = b.PacketsOut+1, b.BytesOut+int64(packet.Size)
 	}
-	if packet.AckEliciting {
+	if packet.AckEliciting && packet.Probe != ProbeMTU { // which is lost by design
 		p.counts.PacketsTracked++
 	}
 	return ecn

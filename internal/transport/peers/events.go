@@ -19,6 +19,7 @@ const (
 	InitiatorRefused            // for Failure.Reason
 	FrameRefused                // for Failure.Reason
 	PacketSizeChanged           // to PacketSize
+	BatchesLost                 // so packets go one by one for a while
 	PathChanged                 // to Path, which has come up or gone down
 	PeerChanged                 // to State, for Failure. The kinds above are of sessions; this one is of the peer.
 )

@@ -34,6 +34,9 @@ func (t *Table) react(now time.Duration, e *Entry) {
 	if changes.Has(session.ChangeEstablished | session.ChangeMoved) {
 		e.FollowLinks(now, e.peer.further)
 	}
+	if changes.Has(session.ChangeBatchesLost) {
+		t.config.Report(Event{Kind: BatchesLost, Peer: e.addr()})
+	}
 	if changes.Has(session.ChangePacketSize) {
 		t.config.Report(Event{Kind: PacketSizeChanged, Peer: e.addr(), PacketSize: e.Path().PacketSize()})
 	}

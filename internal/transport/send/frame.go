@@ -60,6 +60,7 @@ type progress struct {
 	to                  netip.AddrPort
 	identity            frame.Identity // zero for whoever is there
 	once, noWait        bool
+	unwatched           bool // its caller is not expected to wait for it
 	data                []byte
 	fixedTerms          int // the part of the terms that does not depend on when the frame starts
 	limits              tolerance.Limits
@@ -69,11 +70,12 @@ type progress struct {
 	ordered             bool
 	priority            frame.Priority
 
-	stage    stage
-	admitted bool  // its Owner has been told so
-	moves    uint8 // from one session to another
-	granted  bool  // the receiver has said Go
-	endDue   bool  // the receiver is to be told that all was sent
+	stage     stage
+	admitted  bool  // its Owner has been told so
+	moves     uint8 // from one session to another
+	granted   bool  // the receiver has said Go
+	unhurried bool  // its receipt may wait
+	endDue    bool  // the receiver is to be told that all was sent
 
 	trail trail
 

@@ -56,9 +56,12 @@ type Sender struct {
 	live      rateMeter // of the frames that have a latency
 	target    encoderTarget
 
-	timed        int32 // frames that have a latency or a lifetime
-	onceInFlight int32 // fragments of frames that have settled, whose loss still calls for a Cancel
+	addedAt      time.Duration // the latest frame
+	awaited      int32         // frames that are not unhurried
+	timed        int32         // frames that have a latency or a lifetime
+	onceInFlight int32         // fragments of frames that have settled, whose loss still calls for a Cancel
 	sentOnce     bool
+	pingDue      bool
 
 	gate     Gate
 	urgent   bool // a frame has come with none ahead of it in its flow queue
@@ -96,6 +99,7 @@ func (s *Sender) Add(now time.Duration, f *Frame) {
 	s.followTarget(now, len(f.data))
 	s.target.count(f, 1)
 	s.all.PushBack(&f.allLink, f)
+	f.unhurried, s.addedAt = s.mayWait(now, f), now
 	s.count(f, 1)
 	s.setTimer(f)
 	if f.ordered {
@@ -114,6 +118,9 @@ func (s *Sender) Add(now time.Duration, f *Frame) {
 
 func (s *Sender) count(f *Frame, sign int) {
 	s.frames += sign
+	if !f.unhurried {
+		s.awaited += int32(sign)
+	}
 	if f.timed() {
 		s.timed += int32(sign)
 	}

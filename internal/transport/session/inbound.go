@@ -44,6 +44,7 @@ func (s *Session) OnPacket(now time.Duration, p *Packet) {
 
 	// A packet is acknowledged only if all of it was taken, so that the rest is sent again.
 	taken, urgency := true, path.AckNever
+	defer func() { s.control.Unhurried = false }()
 	for record := &s.shared.record; len(records) > 0; {
 		var err error
 		records, err = record.Parse(records)
@@ -60,6 +61,9 @@ func (s *Session) OnPacket(now time.Duration, p *Packet) {
 	}
 	if s.bond != nil && urgency != path.AckNever {
 		s.bond.OnAsked(on)
+	}
+	if !taken {
+		s.control.Hurry() // no Ack is owed for its receipts to go with
 	}
 	switch {
 	case taken:
@@ -102,6 +106,8 @@ func (s *Session) urgencyOf(kind wire.Kind) path.Urgency {
 		return path.AckLazily
 	case kind == wire.KindPing:
 		return path.AckAtOnce
+	case s.control.Unhurried && (kind == kindUnhurried || kind == wire.KindPiece || kind == wire.KindDelivered):
+		return path.AckUnhurried
 	case ackEliciting(kind):
 		return path.AckSoon
 	}
@@ -143,6 +149,8 @@ func (s *Session) onRecord(now time.Duration, on *sessionPath, from *path.Route,
 		s.sender.OnControl(now, &record.Notice)
 	case wire.KindAck:
 		s.onAck(now, on, from, &record.Ack)
+	case kindUnhurried:
+		s.control.Unhurried = s.mayAckLazily()
 	case wire.KindChallenge:
 		on.OnChallenge(record.Token)
 	case wire.KindResponse:
@@ -155,12 +163,15 @@ func (s *Session) onRecord(now time.Duration, on *sessionPath, from *path.Route,
 }
 
 func (s *Session) onAck(now time.Duration, on *sessionPath, from *path.Route, ack *wire.Ack) {
-	size := on.PacketSize()
+	size, batched := on.PacketSize(), on.MayBatch(now)
 	progress := on.OnAck(now, ack, (*retransmitter)(s))
 	if progress {
 		s.liveness.answeredAt = now
 	}
 	s.notePacketSize(on, size)
+	if batched && !on.MayBatch(now) {
+		s.changes |= ChangeBatchesLost
+	}
 	if s.liveness.verifying {
 		s.checkVerified(on, from.Remote)
 	}

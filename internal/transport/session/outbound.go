@@ -9,6 +9,11 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
+// kindUnhurried is the optional record by which a packet lets its Ack and its receipts wait for data to ride with.
+const kindUnhurried = wire.KindOptional + 1
+
+var unhurriedRecord = [...]byte{byte(kindUnhurried), 0}
+
 // AppendPackets adds the session's packets to out for one turn, and reports whether it could send more at once.
 func (s *Session) AppendPackets(now time.Duration, out *datagram.Buffer) (more bool) {
 	switch {
@@ -17,6 +22,9 @@ func (s *Session) AppendPackets(now time.Duration, out *datagram.Buffer) (more b
 	case s.Greeting():
 		s.sendHello(now)
 		return false
+	}
+	if s.sender.TakePing() {
+		s.path.Ping()
 	}
 	awaitsAck := s.keys.Keys != nil && s.keys.updateIfDue(now, s.paths())
 	for _, p := range s.paths() {
@@ -38,7 +46,7 @@ func (s *Session) AppendPackets(now time.Duration, out *datagram.Buffer) (more b
 	s.path.BeginTurn(now, s.sender.TakeUrgent())
 	_, more = s.sendRun(now, &s.path, out)
 	if !more {
-		s.path.EndTurn(now, s.sender.HasData(), s.control.HasUnsent())
+		s.path.EndTurn(now, s.sender.HasData(), s.control.Due())
 	}
 	return more
 }
@@ -83,13 +91,19 @@ func (s *Session) sendRun(now time.Duration, p *sessionPath, out *datagram.Buffe
 
 // hasControl reports whether control records wait for the path whose turn it is.
 func (s *Session) hasControl() bool {
-	return s.control.HasUnsent() && (s.bond == nil || s.bond.TakesControl())
+	return s.control.Due() && (s.bond == nil || s.bond.TakesControl())
 }
 
 // sendPacket builds one packet for p in buffer and adds it to out, if anything may be sent.
 func (s *Session) sendPacket(now time.Duration, p *sessionPath, buffer []byte, out *datagram.Buffer) bool {
 	permit := p.Permit(now)
-	withData, withControl := permit.Data && s.sender.HasData(), permit.Control && s.hasControl()
+	withData := permit.Data && s.sender.HasData()
+	unhurried := s.mayAckLazily() && s.sender.Unhurried() && !s.control.Due() && !p.PingDue() &&
+		(withData && s.sender.Len() > 0 || permit.Control && s.control.HasUnsent())
+	if withData || permit.Owed || s.bond != nil { // receipts wait no longer than the Ack that was owed with them
+		s.control.Hurry()
+	}
+	withControl := permit.Control && s.hasControl()
 	if permit.Size == 0 || !withData && !withControl && !permit.Owed {
 		return false
 	}
@@ -105,6 +119,9 @@ func (s *Session) sendPacket(now time.Duration, p *sessionPath, buffer []byte, o
 	var sent path.Packet[contents]
 	packet, closed := header[:len(header):size], false
 	packet, sent.AckEliciting = p.AppendRecords(now, packet)
+	if unhurried && !sent.AckEliciting && cap(packet)-len(packet) >= len(unhurriedRecord) {
+		packet, sent.Unhurried, sent.AckEliciting = append(packet, unhurriedRecord[:]...), true, true
+	}
 	pathEnd := len(packet)
 	if withControl {
 		packet, sent.Token.controls = s.control.Append(packet)
@@ -148,6 +165,9 @@ func (s *Session) sendProbe(now time.Duration, p *sessionPath, buffer []byte, ou
 	packet := wire.AppendPadding(wire.AppendBare(s.appendHeader(now, p, buffer), wire.KindPing), size-s.keys.tagSize())
 	out.EndBatch() // the kernel refuses a whole GSO batch if its first packet is too large
 	s.emit(now, p, packet, &path.Packet[contents]{AckEliciting: true, Probe: probe}, out)
+	if probe == path.ProbeMTU {
+		out.MarkProbe()
+	}
 	out.EndBatch()
 	return true
 }
@@ -175,11 +195,20 @@ func (s *Session) appendHeader(now time.Duration, p *sessionPath, packet []byte)
 func (s *Session) emit(now time.Duration, p *sessionPath, packet []byte, sent *path.Packet[contents], out *datagram.Buffer) {
 	packet = s.keys.protect(packet, p, s.shared.SealLater)
 	sent.Size = len(packet)
+	alone := p.Probing() || !p.MayBatch(now) // a probe must arrive even where batches do not
 	ecn := p.OnSent(now, sent)
 	if s.bond != nil && sent.AckEliciting {
 		s.bond.OnSent(sent.Size)
 	}
-	out.Add(packet, p.Remote(), p.Local(), ecn)
+	if alone {
+		out.EndBatch()
+	}
+	if out.Add(packet, p.Remote(), p.Local(), ecn) && sent.AckEliciting {
+		p.OnJoined()
+	}
+	if alone {
+		out.EndBatch()
+	}
 }
 
 // sendChallenge sends the challenge that is due on p to the address that it tests.

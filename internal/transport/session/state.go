@@ -70,6 +70,8 @@ const (
 	ChangeMoved
 	// ChangePacketSize says that the path's packet size is another.
 	ChangePacketSize
+	// ChangeBatchesLost says that a path has stopped sending GSO batches, since they do not arrive.
+	ChangeBatchesLost
 	// ChangeEstablished says that the state has become Established, so that further paths can be opened.
 	ChangeEstablished
 	// ChangeEnded says that the owner must call ReleaseFrames.

@@ -10,6 +10,8 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"github.com/vrp/vrp/internal/transport/datagram"
 )
 
 const (
@@ -45,7 +47,7 @@ type handle interface {
 // settings is what tune found a descriptor to have.
 type settings struct {
 	readBuffer, writeBuffer int
-	v6Only                  bool
+	v6Only, fragmentsIPv4   bool
 }
 
 func newBase(conn net.PacketConn, addr netip.AddrPort, o Options) *base {
@@ -62,7 +64,7 @@ func newBase(conn net.PacketConn, addr netip.AddrPort, o Options) *base {
 		addr:   addr,
 		v6Only: granted.v6Only,
 		closed: make(chan struct{}),
-		info:   Info{ReadBuffer: granted.readBuffer, WriteBuffer: granted.writeBuffer},
+		info:   Info{ReadBuffer: granted.readBuffer, WriteBuffer: granted.writeBuffer, FragmentsIPv4: granted.fragmentsIPv4},
 	}
 }
 
@@ -121,6 +123,13 @@ func (b *base) countReadError() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.info.ReadErrors++
+}
+
+// countFailed leaves out a probe that has found the interface's limit.
+func (b *base) countFailed(batch datagram.Batch, packets int, cause error) {
+	if !batch.Probe || !errors.Is(cause, errTooLarge) {
+		b.countDropped(packets, batch.Peer, cause)
+	}
 }
 
 // survive returns nil if reading should go on after err, pausing first if errors keep coming.

@@ -4,4 +4,4 @@ package udp
 
 import "syscall"
 
-const errBadDescriptor, errNotSocket = syscall.EBADF, syscall.ENOTSOCK
+const errBadDescriptor, errNotSocket, errTooLarge = syscall.EBADF, syscall.ENOTSOCK, syscall.EMSGSIZE

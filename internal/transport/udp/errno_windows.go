@@ -3,4 +3,4 @@ package udp
 import "golang.org/x/sys/windows"
 
 // On Windows, syscall.EBADF and syscall.ENOTSOCK are numbers that Go made up. Winsock returns these.
-const errBadDescriptor, errNotSocket = windows.WSAEBADF, windows.WSAENOTSOCK
+const errBadDescriptor, errNotSocket, errTooLarge = windows.WSAEBADF, windows.WSAENOTSOCK, windows.WSAEMSGSIZE

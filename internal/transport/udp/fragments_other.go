@@ -3,4 +3,4 @@
 package udp
 
 // forbidFragments leaves the system's default, as these systems share no option for it.
-func forbidFragments(int) {}
+func forbidFragments(int) (ipv4 bool) { return false }

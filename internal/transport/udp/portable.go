@@ -17,7 +17,9 @@ type addrPortConn interface {
 // portable moves one packet a call through any net.PacketConn.
 type portable struct {
 	*base
-	io     *Marking
+	io *Marking
+	// called is set for a socket that listens on every address, where the system tells which one a packet came to.
+	called *calledAddress
 	buffer []byte
 	batch  [1]datagram.Batch
 }
@@ -25,6 +27,9 @@ type portable struct {
 func newPortable(b *base) *portable {
 	p := &portable{base: b, io: markingOf(b.conn), buffer: make([]byte, maxDatagram)}
 	b.info.ECN = p.io != nil
+	if conn, bare := b.conn.(*net.UDPConn); bare && b.addr.Addr().IsUnspecified() {
+		p.called = askForCalledAddress(conn)
+	}
 	if p.io == nil {
 		io, ok := b.conn.(addrPortConn)
 		if !ok || embedsUDPConn(b.conn) {
@@ -52,7 +57,7 @@ func (p *portable) Interrupt() bool { return false }
 
 func (p *portable) Read() ([]datagram.Batch, error) {
 	for {
-		batch, err := p.io.read(p.buffer)
+		batch, err := p.read()
 		if err == nil {
 			p.failures = 0
 			p.batch[0] = batch
@@ -64,11 +69,21 @@ func (p *portable) Read() ([]datagram.Batch, error) {
 	}
 }
 
+func (p *portable) read() (datagram.Batch, error) {
+	if p.called != nil {
+		return p.called.read(p.buffer)
+	}
+	return p.io.read(p.buffer)
+}
+
 func (p *portable) Write(batches []datagram.Batch) {
 	for _, batch := range batches {
 		for packet := range batch.Packets() {
+			if p.called != nil && p.called.write(packet, batch.Peer, batch.Local) {
+				continue
+			}
 			if _, err := p.io.write(packet, batch.Peer, batch.ECN); err != nil {
-				p.countDropped(1, batch.Peer, err)
+				p.countFailed(batch, 1, err)
 			}
 		}
 	}

@@ -50,7 +50,7 @@ func (w *writer) salvage(batch datagram.Batch, err error) {
 	case w.mayChangeSource(batch, err):
 		w.resendFromAnywhere(batch)
 	default:
-		w.socket.countDropped(batch.Count(), batch.Peer, err)
+		w.socket.countFailed(batch, batch.Count(), err)
 	}
 }
 

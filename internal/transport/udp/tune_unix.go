@@ -6,12 +6,12 @@ import "golang.org/x/sys/unix"
 
 func tune(descriptor uintptr, bufferSize int) settings {
 	fd := int(descriptor)
-	forbidFragments(fd)
 	v6Only, err := unix.GetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_V6ONLY)
 	return settings{
-		readBuffer:  sizeBuffer(fd, unix.SO_RCVBUF, bufferSize),
-		writeBuffer: sizeBuffer(fd, unix.SO_SNDBUF, bufferSize),
-		v6Only:      err == nil && v6Only != 0,
+		readBuffer:    sizeBuffer(fd, unix.SO_RCVBUF, bufferSize),
+		writeBuffer:   sizeBuffer(fd, unix.SO_SNDBUF, bufferSize),
+		fragmentsIPv4: !forbidFragments(fd),
+		v6Only:        err == nil && v6Only != 0,
 	}
 }
 

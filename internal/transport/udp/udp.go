@@ -79,6 +79,8 @@ type Info struct {
 	GSO, GRO bool
 	// ECN tells whether batches carry that field, in both directions.
 	ECN bool
+	// FragmentsIPv4 is set where the system would not forbid that, as for a dual-stack socket before macOS 15.
+	FragmentsIPv4 bool
 	// Steerable tells whether each batch can name its local address.
 	Steerable bool
 	// ReadErrors counts failed reads that were passed over, WriteErrors dropped packets.
