@@ -37,9 +37,7 @@ func roundTripRow(name, title string, inFlight int, goal harness.Target) harness
 		}
 	}
 	add(speedKeyed(), false)
-	thrifty := speedKeyed()
-	thrifty.Variant, thrifty.Config.DisableSpin = "keyed, no spin", true
-	add(thrifty, false)
+	add(withoutSpin(), false)
 	add(transport.QUICStream, true)
 	add(transport.QUICDatagrams, true)
 	if inFlight > 1 {

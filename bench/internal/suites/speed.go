@@ -16,10 +16,10 @@ import (
 const speedTime = 5 * time.Second
 
 func (catalog) Speed() harness.Suite {
-	quic, kcp := transport.QUIC{}, transport.KCP{}
+	quic := transport.QUIC{}
 	loopback := speedRow("loopback", "Loopback", lab.Loopback{}, true)
-	loopback.Contenders[0].Targets = []harness.Target{{Metric: workload.Goodput, Bound: 5, Times: []string{quic.Name(), kcp.Name()}}}
-	loopback.Contenders[1].Targets = []harness.Target{{Metric: workload.Goodput, Bound: 3.5, Times: []string{quic.Name()}}}
+	loopback.Contenders[0].Targets = []harness.Target{{Metric: workload.Goodput, Bound: 0.7, Times: []string{transport.BareUDP{}.Name()}}}
+	loopback.Contenders[1].Targets = []harness.Target{{Metric: workload.Goodput, Bound: 6, Times: []string{quic.Name()}}}
 	workers := speedKeyed()
 	workers.Variant, workers.Config.Workers = "keyed, 2 workers", 2
 	loopback.Contenders = slices.Insert(loopback.Contenders, 2,
@@ -68,4 +68,10 @@ func speedRow(name, title string, network lab.Network, offload bool) harness.Row
 // speedKeyed has a key that both sides know without being told.
 func speedKeyed() transport.VRP {
 	return transport.VRP{Variant: "keyed", Config: &vrp.Config{Key: bytes.Repeat([]byte("benchkey"), 4)}}
+}
+
+func withoutSpin() transport.VRP {
+	v := speedKeyed()
+	v.Variant, v.Config.DisableSpin = "keyed, no spin", true
+	return v
 }

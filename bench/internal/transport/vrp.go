@@ -42,17 +42,19 @@ func (v VRP) Listen(ctx context.Context, host netip.Addr, sink Sink) (netip.Addr
 	if err != nil {
 		return netip.AddrPort{}, err
 	}
-	go func() {
-		for {
-			message, err := endpoint.Receive(ctx)
-			if err != nil {
-				return
-			}
-			sink.Deliver(message.Data, Lost(message))
-			message.Release()
-		}
-	}()
+	go drainFrames(ctx, endpoint, sink)
 	return endpoint.Addr(), nil
+}
+
+func drainFrames(ctx context.Context, endpoint *vrp.Endpoint, sink Sink) {
+	for {
+		message, err := endpoint.Receive(ctx)
+		if err != nil {
+			return
+		}
+		sink.Deliver(message.Data, Lost(message))
+		message.Release()
+	}
 }
 
 // Dial implements Transport. It sends nothing, so the first frame meets an unknown path.
