@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/vrp/vrp"
@@ -21,7 +22,8 @@ type Client struct {
 	outbox   outbox
 	spares   sync.Pool // of *waiter
 	// alive ends, with a cause, once no more answers can come.
-	alive context.Context
+	alive             context.Context
+	shortcut, callers atomic.Int32
 
 	mu      sync.Mutex
 	waiting map[uint64]*waiter
@@ -41,7 +43,10 @@ func NewClient(endpoint *vrp.Endpoint) (*Client, error) {
 		endpoint: endpoint, answers: answers, outbox: outbox{endpoint: endpoint}, alive: alive,
 		inbox: inbox.New(context.Background(), endpoint, answers), waiting: map[uint64]*waiter{},
 	}
-	go func() { end(c.inbox.Run(c.onMessage, c.onEvent)) }()
+	go func() {
+		end(c.inbox.Run(c.onMessage, c.onEvent))
+		c.releaseCrowd()
+	}()
 	return c, nil
 }
 
@@ -108,6 +113,16 @@ func (c *Client) exchange(ctx context.Context, peer netip.AddrPort, h header, r 
 	pending, err := c.endpoint.Post(ctx, peer, f)
 	if err != nil {
 		return nil, explain(err, false)
+	}
+	start := time.Now()
+	defer func() { c.shortcut.Store(shortcutAfter(time.Since(start), w.callers)) }()
+	c.takeShortcut(ctx, w, pending)
+	if len(w.answer) > 0 {
+		return (<-w.answer).outcome()
+	}
+	if err := context.Cause(c.alive); err != nil {
+		pending.Cancel()
+		return c.giveUp(ctx, h, w, unknown(err))
 	}
 	return c.await(ctx, h, w, pending)
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"container/list"
 	"context"
+	"time"
 
 	"github.com/vrp/vrp/internal/layer"
 )
@@ -40,6 +41,9 @@ type service struct {
 	running      int
 	requestBytes int
 	replyBytes   int
+
+	admittedAt time.Time // the latest request
+	runsOwed   int       // quick ones, before it may run inline
 }
 
 func newService(name string, h Handler) (*service, error) {
@@ -55,7 +59,7 @@ func newService(name string, h Handler) (*service, error) {
 		return nil, invalid("Memory", "is negative")
 	}
 	h.Concurrency, h.Memory = cmp.Or(h.Concurrency, defaultConcurrency), cmp.Or(h.Memory, defaultMemory)
-	return &service{Handler: h, name: name}, checkName("a handler's name", name)
+	return &service{Handler: h, name: name, runsOwed: quickRuns}, checkName("a handler's name", name)
 }
 
 func (v *service) fits(bytes int) bool {

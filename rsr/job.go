@@ -22,6 +22,7 @@ type job struct {
 	service  *service
 	priority vrp.Priority
 	bytes    int
+	inline   bool // it runs on the goroutine that reads requests
 	ctx      context.Context
 	cancel   context.CancelFunc
 
@@ -44,6 +45,7 @@ func (s *Server) enqueue(j *job, timeout time.Duration) {
 	v := j.service
 	v.requestBytes += j.bytes
 	if v.mayStart() {
+		j.inline = v.mayRunInline(j)
 		s.start(j)
 	} else {
 		j.queued = v.queue.PushBack(j)
@@ -52,7 +54,11 @@ func (s *Server) enqueue(j *job, timeout time.Duration) {
 
 func (s *Server) start(j *job) {
 	j.service.running++
-	go s.run(j)
+	if j.inline {
+		s.inbox.Errand(func() { s.run(j) })
+	} else {
+		go s.run(j)
+	}
 }
 
 // advance starts the waiting jobs that there is room for.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"time"
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/layer"
@@ -11,6 +12,7 @@ import (
 
 func (s *Server) run(j *job) {
 	var result answer
+	start := time.Now()
 	// This is deferred so that it follows a panic or runtime.Goexit too.
 	defer func() {
 		if result.kind == noAnswer {
@@ -21,7 +23,7 @@ func (s *Server) run(j *job) {
 			s.logger.Error("rsr: a handler panicked", "handler", j.service.name, "panic", text, "stack", string(debug.Stack()))
 			result = failure(kindPanic, 0, text)
 		}
-		s.finish(j, result)
+		s.finish(j, result, time.Since(start))
 	}()
 	result = s.invoke(j)
 }
@@ -44,7 +46,7 @@ func (s *Server) invoke(j *job) answer {
 }
 
 // finish lets the next job run while this one's reply travels.
-func (s *Server) finish(j *job, result answer) {
+func (s *Server) finish(j *job, result answer, took time.Duration) {
 	v, replyBytes := j.service, 0
 	var reply []byte
 	if j.Kind == kindCall && j.ctx.Err() == nil {
@@ -53,30 +55,54 @@ func (s *Server) finish(j *job, result answer) {
 		replyBytes = len(reply) + overhead
 	}
 	s.mu.Lock()
-	caller := j.caller
+	r := sentReply{job: j, caller: j.caller, bytes: replyBytes}
 	v.running--
 	v.requestBytes -= j.bytes
 	v.replyBytes += replyBytes
+	v.noteRun(took, j.inline)
 	s.advance(v)
 	s.mu.Unlock()
-
-	if reply != nil {
-		s.reply(j, caller, reply)
+	if reply == nil {
+		s.endReply(r)
+		return
 	}
-
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	v.replyBytes -= replyBytes
-	s.forget(j)
-	s.advance(v)
+	var err error
+	r.pending, err = s.endpoint.Post(j.ctx, r.caller.addr, r.frame(reply))
+	switch {
+	case err != nil:
+		s.failReply(r, err)
+	case j.inline:
+		s.collectLater(r)
+	default:
+		s.awaitReply(r)
+	}
 }
 
-// reply leaves any failure that it cannot report to the caller's next probe.
-func (s *Server) reply(j *job, caller party, reply []byte) {
-	f := vrp.Frame{Data: reply, Channel: j.Channel, Priority: j.priority, To: caller.identity}
-	_, err := s.endpoint.Send(j.ctx, caller.addr, f)
-	if _, tooLarge := errors.AsType[*vrp.LimitError](err); tooLarge || errors.Is(err, vrp.ErrInvalid) {
-		f.Data = failure(kindError, 0, "its reply could not be sent: "+layer.Cause(err).Error()).encode(j.header)
-		_, _ = s.endpoint.Send(j.ctx, caller.addr, f)
+func (r sentReply) frame(data []byte) vrp.Frame {
+	return vrp.Frame{Data: data, Channel: r.job.Channel, Priority: r.job.priority, To: r.caller.identity}
+}
+
+func (s *Server) awaitReply(r sentReply) {
+	if _, err := r.pending.Wait(r.job.ctx); err != nil {
+		s.failReply(r, err)
+	} else {
+		s.endReply(r)
 	}
+}
+
+// failReply leaves any failure that it cannot report to the caller's next probe.
+func (s *Server) failReply(r sentReply, err error) {
+	if _, tooLarge := errors.AsType[*vrp.LimitError](err); tooLarge || errors.Is(err, vrp.ErrInvalid) {
+		excuse := failure(kindError, 0, "its reply could not be sent: "+layer.Cause(err).Error()).encode(r.job.header)
+		_, _ = s.endpoint.Send(r.job.ctx, r.caller.addr, r.frame(excuse))
+	}
+	s.endReply(r)
+}
+
+func (s *Server) endReply(r sentReply) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r.job.service.replyBytes -= r.bytes
+	s.forget(r.job)
+	s.advance(r.job.service)
 }

@@ -23,15 +23,18 @@ type Config struct {
 type Server struct {
 	endpoint *vrp.Endpoint
 	requests *vrp.Channel
+	inbox    *inbox.Inbox
 	services map[string]*service
 	logger   *slog.Logger
 	outbox   outbox
 	stopped  chan struct{}
 
-	mu       sync.Mutex
-	jobs     map[jobKey]*job
-	canceled layer.Recent[jobKey] // cancellations that found no job, in case they overtook it
-	drained  chan struct{}        // made by Shutdown, and closed when no job is left
+	mu         sync.Mutex
+	jobs       map[jobKey]*job
+	canceled   layer.Recent[jobKey] // cancellations that found no job, in case they overtook it
+	drained    chan struct{}        // made by Shutdown, and closed when no job is left
+	sent       []sentReply          // since collect last ran
+	collecting bool
 }
 
 // NewServer starts serving handlers, by name, until it or the endpoint closes. An endpoint has at most
@@ -56,7 +59,8 @@ func NewServer(endpoint *vrp.Endpoint, handlers map[string]Handler, config *Conf
 	if err != nil {
 		return nil, layer.Prefix("rsr", err)
 	}
-	go s.receive(inbox.New(context.Background(), endpoint, s.requests))
+	s.inbox = inbox.New(context.Background(), endpoint, s.requests)
+	go s.receive()
 	go s.sweep()
 	return s, nil
 }
@@ -102,9 +106,9 @@ func (s *Server) Shutdown(ctx context.Context) error {
 	}
 }
 
-func (s *Server) receive(in *inbox.Inbox) {
+func (s *Server) receive() {
 	defer close(s.stopped)
-	_ = in.Run(s.onMessage, s.onEvent) // it ends only when the server or the endpoint closes
+	_ = s.inbox.Run(s.onMessage, s.onEvent) // it ends only when the server or the endpoint closes
 	s.abortAll()
 }
 

@@ -3,6 +3,7 @@ package rsr
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/vrp/vrp"
@@ -18,6 +19,8 @@ type waiter struct {
 	answer    chan answer   // holds one
 	suspicion chan struct{} // holds a token when the server may have left
 	probe     *time.Timer
+	callers   int                         // at its start, itself included
+	request   atomic.Pointer[vrp.Pending] // set while it waits in a crowd
 
 	// Guarded by the client's lock. Only the request's own goroutine writes server.
 	server  party
@@ -34,6 +37,7 @@ func (c *Client) enter(id uint64, server party) *waiter {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.waiting[id] = w
+	w.callers = int(c.callers.Add(1))
 	return w
 }
 
@@ -41,6 +45,8 @@ func (c *Client) leave(id uint64, w *waiter) {
 	c.mu.Lock()
 	delete(c.waiting, id)
 	c.mu.Unlock()
+	c.callers.Add(-1)
+	w.request.Store(nil)
 	w.probe.Stop()
 	if len(w.answer) > 0 {
 		<-w.answer

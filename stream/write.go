@@ -11,6 +11,9 @@ import (
 // enough for a slow path, and yet long enough that frames cost little on a fast one.
 const chunkSize = 32 << 10
 
+// leastWhole is the payload below which a whole chunk would be mostly waste, for as long as it is in flight.
+const leastWhole = chunkSize / 4
+
 var errWriteClosed = errors.New("the connection is closed for writing")
 
 // A message waits to be posted. Its data, if it has any, starts with room for the header.
@@ -89,6 +92,9 @@ func (c *Conn) buffer(b []byte) (taken int) {
 		}
 		chunk := &out.queue[len(out.queue)-1].data
 		n := min(len(rest), chunkSize-len(*chunk))
+		if size := len(*chunk) + n; size > cap(*chunk) && size >= headerSize+leastWhole {
+			*chunk = append(out.newChunk(size)[:0], *chunk...)
+		}
 		*chunk, rest = append(*chunk, rest[:n]...), rest[n:]
 	}
 	out.written += uint64(len(b))
@@ -98,7 +104,7 @@ func (c *Conn) buffer(b []byte) (taken int) {
 func (out *outgoing) newChunk(payload int) []byte {
 	last := len(out.spares) - 1
 	switch {
-	case payload < chunkSize/4: // a whole chunk would be mostly waste, for as long as it is in flight
+	case payload < leastWhole:
 		return make([]byte, headerSize, headerSize+payload)
 	case last < 0:
 		return make([]byte, headerSize, chunkSize)

@@ -14,10 +14,13 @@ import (
 
 // An Inbox puts the messages of a channel and the events of its endpoint, which wait apart, in order.
 type Inbox struct {
-	channel *vrp.Channel
-	events  iter.Seq[vrp.PeerEvent]
-	ctx     context.Context
-	stop    context.CancelFunc
+	channel   *vrp.Channel
+	events    iter.Seq[vrp.PeerEvent]
+	ctx       context.Context
+	stop      context.CancelFunc
+	errands   errands
+	lending   lending
+	onMessage func(*vrp.Message)
 
 	mu        sync.Mutex
 	reading   context.Context // ends when somebody wants to catch up
@@ -48,18 +51,29 @@ func (in *Inbox) Run(onMessage func(*vrp.Message), onEvent func(vrp.PeerEvent)) 
 			}
 		}
 	})
-	for {
+	ended := make(chan error)
+	in.onMessage = onMessage
+	in.errands.relieve = func() { go in.read(ended) }
+	in.errands.relieve()
+	return <-ended
+}
+
+// read returns at the end, or once an errand has cost this goroutine its place.
+func (in *Inbox) read(ended chan<- error) {
+	for in.errands.run() {
 		m, err := in.channel.Receive(in.reading)
 		switch {
 		case err == nil:
-			onMessage(m)
+			in.onMessage(m)
+			in.standBy()
 		case in.reading.Err() != nil && in.ctx.Err() == nil:
 			caughtUp := in.nextRound()
-			in.drain(onMessage)
+			in.drain()
 			close(caughtUp)
 		default:
 			close(in.caughtUp)
-			return err
+			ended <- err
+			return
 		}
 	}
 }
@@ -83,7 +97,7 @@ func (in *Inbox) nextRound() (caughtUp chan struct{}) {
 }
 
 // drain stops at a message that is younger than the call, so that a flood cannot keep it going.
-func (in *Inbox) drain(onMessage func(*vrp.Message)) {
+func (in *Inbox) drain() {
 	ctx, cancel := context.WithCancel(in.ctx)
 	defer cancel()
 	for start, young := time.Now(), false; !young; {
@@ -93,7 +107,7 @@ func (in *Inbox) drain(onMessage func(*vrp.Message)) {
 			return
 		}
 		young = m.Age < since
-		onMessage(m)
+		in.onMessage(m)
 	}
 }
 

@@ -57,17 +57,18 @@ type Driver struct {
 	unwatched   atomic.Int32 // posts since a Pending was last asked about
 
 	// mu guards the rest. It is taken for each batch of packets, and never held across a system call.
-	mu       sync.Mutex
-	guard    Guard
-	clock    clock
-	core     *core.Core
-	reader   reader
-	writer   writer
-	polling  polling
-	queues   map[uint16]*Queue
-	watchers watchers
-	outgoing outgoingSet
-	ended    chan struct{} // closed from the start, for the Done of frames that have ended
+	mu        sync.Mutex
+	guard     Guard
+	clock     clock
+	core      *core.Core
+	reader    reader
+	writer    writer
+	polling   polling
+	gathering gathering
+	queues    map[uint16]*Queue
+	watchers  watchers
+	outgoing  outgoingSet
+	ended     chan struct{} // closed from the start, for the Done of frames that have ended
 
 	refusal  error // why Post is refused; set once the driver is shutting down or closed
 	closed   bool

@@ -105,10 +105,12 @@ func (d *Driver) postTime() time.Duration {
 }
 
 // sendOrCork writes a lone frame at once, since waking the writer would cost as much again. With more
-// under way, batching gains more. A corked frame is left for the polling caller's next write.
+// under way, batching gains more. A corked frame is left for the polling caller's next write,
+// or for the last of the goroutines that are about to run.
 func (d *Driver) sendOrCork() (corked bool) {
 	polling := d.polling.active()
-	if polling && d.polling.cork() {
+	d.gathering.posts++
+	if d.gathering.hold() || polling && d.polling.cork() {
 		return true
 	}
 	if polling || d.config.CallerIO && !d.reader.yielding && d.core.Unsettled() == 1 {

@@ -82,7 +82,7 @@ func (d *Driver) deliver(delivery receive.Delivery) {
 	q.frames.Push(delivery)
 	d.reader.lastQueue = q
 	if q.waiters > 0 {
-		signal(q.ready)
+		d.gathering.wakeReceiver(q)
 	}
 }
 

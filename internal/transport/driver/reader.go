@@ -68,7 +68,8 @@ func (d *Driver) process(batches []datagram.Batch, err error) (bytes int, ok boo
 	if d.coreLost() {
 		return 0, false
 	}
-	d.reader.lastQueue = nil
+	d.reader.lastQueue, d.gathering.inBatch = nil, true
+	defer d.gathering.endBatch()
 	d.core.ReceiveUnsealed(d.clock.now(), batches, unsealed)
 	clear(unsealed) // or they would keep old keys alive
 	for i := range batches {

@@ -77,6 +77,7 @@ func (d *Driver) flush() (more bool) {
 	}
 	now := d.clock.now()
 	w.out.Reset()
+	d.gathering.posts = 0
 	if d.workers != nil {
 		sealing := &d.workers.sealing
 		sealing.jobs = d.core.PollUnsealed(now, w.out, sealing.jobs[:0])
@@ -95,7 +96,7 @@ func (d *Driver) flush() (more bool) {
 	deadline := d.core.Deadline()
 	switch {
 	case deadline <= now:
-		return true
+		return d.closed || d.gathering.posts == 0 || !d.gathering.hold()
 	case d.closed:
 		signal(w.wake) // likewise
 	default:
