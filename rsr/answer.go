@@ -42,6 +42,8 @@ func parseAnswer(m *vrp.Message) (id uint64, a answer, ok bool) {
 	switch {
 	case h.Version != format.Version:
 		a.kind = kindVersion
+	case h.Kind == noAnswer:
+		a.kind = kindForgotten // as is any kind that is unknown
 	case h.Kind == kindError && len(fields) >= errorFields:
 		a.code = binary.BigEndian.Uint32(fields)
 	}

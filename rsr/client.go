@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -22,8 +23,10 @@ type Client struct {
 	outbox   outbox
 	spares   sync.Pool // of *waiter
 	// alive ends, with a cause, once no more answers can come.
-	alive             context.Context
+	alive context.Context
+
 	shortcut, callers atomic.Int32
+	dozing            later[uint64]
 
 	mu      sync.Mutex
 	waiting map[uint64]*waiter
@@ -43,10 +46,8 @@ func NewClient(endpoint *vrp.Endpoint) (*Client, error) {
 		endpoint: endpoint, answers: answers, outbox: outbox{endpoint: endpoint}, alive: alive,
 		inbox: inbox.New(context.Background(), endpoint, answers), waiting: map[uint64]*waiter{},
 	}
-	go func() {
-		end(c.inbox.Run(c.onMessage, c.onEvent))
-		c.releaseCrowd()
-	}()
+	c.dozing.interval, c.dozing.handle = longestDoze/2, c.rouse
+	go func() { end(c.inbox.Run(c.onMessage, c.onEvent)) }()
 	return c, nil
 }
 
@@ -81,10 +82,14 @@ func (c *Client) onMessage(m *vrp.Message) {
 		return
 	}
 	c.mu.Lock()
-	defer c.mu.Unlock()
 	if w := c.waiting[id]; w != nil && (m.Identity.IsZero() || m.Identity == w.server.identified(c.endpoint).identity) {
 		delete(c.waiting, id)
 		w.answer <- a
+	}
+	c.mu.Unlock()
+	if c.shortcut.Load() == doze {
+		// The caller can now post its next request while further answers wait, which lets such requests share a write.
+		runtime.Gosched()
 	}
 }
 
@@ -109,6 +114,7 @@ func (c *Client) exchange(ctx context.Context, peer netip.AddrPort, h header, r 
 		return nil, err
 	}
 	w := c.enter(h.ID, party{peer, r.To})
+	w.shortcut = c.shortcutFor(timeout)
 	defer c.leave(h.ID, w)
 	pending, err := c.endpoint.Post(ctx, peer, f)
 	if err != nil {
@@ -116,13 +122,8 @@ func (c *Client) exchange(ctx context.Context, peer netip.AddrPort, h header, r 
 	}
 	start := time.Now()
 	defer func() { c.shortcut.Store(shortcutAfter(time.Since(start), w.callers)) }()
-	c.takeShortcut(ctx, w, pending)
-	if len(w.answer) > 0 {
-		return (<-w.answer).outcome()
-	}
-	if err := context.Cause(c.alive); err != nil {
-		pending.Cancel()
-		return c.giveUp(ctx, h, w, unknown(err))
+	if a := c.takeShortcut(h.ID, w); a.kind != noAnswer {
+		return a.outcome()
 	}
 	return c.await(ctx, h, w, pending)
 }

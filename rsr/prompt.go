@@ -18,7 +18,7 @@ const (
 	stallingRun  = 500 * time.Microsecond
 	runsForStall = 4096
 	// collectInterval is how long a reply has to arrive before it gets a goroutine to wait for it.
-	collectInterval = 2 * time.Millisecond
+	collectInterval = 10 * time.Millisecond
 )
 
 // noteRun is called with the server's lock held, as is mayRunInline.
@@ -47,18 +47,7 @@ type sentReply struct {
 	pending *vrp.Pending
 }
 
-// collectLater takes the lock.
-func (s *Server) collectLater(r sentReply) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.sent = append(s.sent, r)
-	if !s.collecting {
-		s.collecting = true
-		time.AfterFunc(collectInterval, func() { s.collect(nil) })
-	}
-}
-
-// collect ends the jobs of replies that have had their time, and gives the newer ones theirs.
+// collect ends the jobs of replies that have had their time.
 func (s *Server) collect(due []sentReply) {
 	for _, r := range due {
 		select {
@@ -70,13 +59,5 @@ func (s *Server) collect(due []sentReply) {
 		default:
 		}
 		go s.awaitReply(r)
-	}
-	clear(due)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	next := s.sent
-	s.sent, s.collecting = due[:0], len(next) > 0
-	if s.collecting {
-		time.AfterFunc(collectInterval, func() { s.collect(next) })
 	}
 }

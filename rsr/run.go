@@ -72,7 +72,7 @@ func (s *Server) finish(j *job, result answer, took time.Duration) {
 	case err != nil:
 		s.failReply(r, err)
 	case j.inline:
-		s.collectLater(r)
+		s.sent.add(r)
 	default:
 		s.awaitReply(r)
 	}

@@ -28,13 +28,12 @@ type Server struct {
 	logger   *slog.Logger
 	outbox   outbox
 	stopped  chan struct{}
+	sent     later[sentReply]
 
-	mu         sync.Mutex
-	jobs       map[jobKey]*job
-	canceled   layer.Recent[jobKey] // cancellations that found no job, in case they overtook it
-	drained    chan struct{}        // made by Shutdown, and closed when no job is left
-	sent       []sentReply          // since collect last ran
-	collecting bool
+	mu       sync.Mutex
+	jobs     map[jobKey]*job
+	canceled layer.Recent[jobKey] // cancellations that found no job, in case they overtook it
+	drained  chan struct{}        // made by Shutdown, and closed when no job is left
 }
 
 // NewServer starts serving handlers, by name, until it or the endpoint closes. An endpoint has at most
@@ -48,6 +47,7 @@ func NewServer(endpoint *vrp.Endpoint, handlers map[string]Handler, config *Conf
 		logger:  cmp.Or(cmp.Or(config, &Config{}).Logger, slog.Default()),
 		stopped: make(chan struct{}), jobs: map[jobKey]*job{},
 	}
+	s.sent.interval, s.sent.handle = collectInterval, s.collect
 	var err error
 	for name, h := range handlers {
 		s.services[name], err = newService(name, h)

@@ -3,7 +3,6 @@ package rsr
 import (
 	"context"
 	"errors"
-	"sync/atomic"
 	"time"
 
 	"github.com/vrp/vrp"
@@ -16,11 +15,11 @@ const probeInterval = 2 * time.Second
 
 // A waiter is what one request needs to wait for its answer.
 type waiter struct {
-	answer    chan answer   // holds one
+	answer    chan answer   // holds one, and before it the empty one that ends a doze
 	suspicion chan struct{} // holds a token when the server may have left
 	probe     *time.Timer
-	callers   int                         // at its start, itself included
-	request   atomic.Pointer[vrp.Pending] // set while it waits in a crowd
+	callers   int // at its start, itself included
+	shortcut  shortcut
 
 	// Guarded by the client's lock. Only the request's own goroutine writes server.
 	server  party
@@ -30,7 +29,7 @@ type waiter struct {
 func (c *Client) enter(id uint64, server party) *waiter {
 	w, ok := c.spares.Get().(*waiter)
 	if !ok {
-		w = &waiter{answer: make(chan answer, 1), suspicion: make(chan struct{}, 1), probe: time.NewTimer(probeInterval)}
+		w = &waiter{answer: make(chan answer, 2), suspicion: make(chan struct{}, 1), probe: time.NewTimer(probeInterval)}
 		w.probe.Stop()
 	}
 	w.server, w.goodbye = server, inbox.Goodbye{}
@@ -46,7 +45,6 @@ func (c *Client) leave(id uint64, w *waiter) {
 	delete(c.waiting, id)
 	c.mu.Unlock()
 	c.callers.Add(-1)
-	w.request.Store(nil)
 	w.probe.Stop()
 	if len(w.answer) > 0 {
 		<-w.answer

@@ -56,11 +56,10 @@ func (p *Pending) watch(sleepers int32) <-chan struct{} {
 // Wait returns the frame's outcome, and abandons the frame if ctx ends first.
 func (p *Pending) Wait(ctx context.Context) (frame.Receipt, error) {
 	done := p.watch(1)
-	defer func() {
-		if done != p.driver.ended {
-			p.driver.resumed()
-		}
-	}()
+	if done == p.driver.ended {
+		return p.outcome()
+	}
+	defer p.driver.resumed()
 	defer func() {
 		if !p.ended.Load() { // ctx panicked, and the data must be free all the same
 			p.Cancel(context.Canceled)
