@@ -88,7 +88,7 @@ func (s *store) watch(dir string) {
 // judgeFile gets a nil dir if that is missing.
 func (s *store) judgeFile(f *incoming, dir *folder.Folder) error {
 	alike := f.old != nil && f.typ == typeFile && f.old.Mode().IsRegular() && f.old.Size() == f.entry.size
-	alike = alike && !(s.Overwrite && isShared(f))
+	alike = alike && (!s.Overwrite || !isShared(f))
 	switch {
 	case f.old == nil:
 	case alike && (s.terms.quick && f.old.ModTime().Equal(f.modTime()) || s.journal.vouchesFor(f)):

@@ -69,6 +69,7 @@ func NewServer(endpoint *vrp.Endpoint, handlers map[string]Handler, config *Conf
 // Callers of the former get [ErrNoServer], and of the latter [ErrOutcomeUnknown]. The endpoint stays open.
 // Close may be called more than once.
 func (s *Server) Close() error {
+	s.inbox.CatchUp() // or the callers of requests that lie unread would learn of it only from a probe
 	err := s.requests.Close()
 	<-s.stopped
 	return err

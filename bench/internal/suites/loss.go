@@ -7,7 +7,8 @@ import (
 
 func (catalog) Loss() harness.Suite {
 	row := func(lossPercent, goodput float64) harness.Row {
-		return lossRow(100, 100*ms, lossPercent, contend(everyone(), oneFlow, target(workload.Goodput, goodput), target(harness.QueueP95, 40)))
+		return lossRow(100, 100*ms, lossPercent, contend(everyone(path(100, 100*ms, lossPercent), 1), oneFlow,
+			target(workload.Goodput, goodput), target(harness.QueueP95, 40)))
 	}
 	return harness.Suite{
 		Name: "loss", Order: 10, Title: "Reliable bulk, 100 Mbit/s, 100 ms",
@@ -19,7 +20,7 @@ func (catalog) Loss() harness.Suite {
 
 func (catalog) Gigabit() harness.Suite {
 	row := func(lossPercent float64) harness.Row {
-		return lossRow(1000, 110*ms, lossPercent, contend(everyone(), oneFlow, target(workload.Goodput, 920)))
+		return lossRow(1000, 110*ms, lossPercent, contend(everyone(path(1000, 110*ms, lossPercent), 1), oneFlow, target(workload.Goodput, 920)))
 	}
 	return harness.Suite{
 		Name: "gigabit", Order: 20, Title: "Reliable bulk, 1 Gbit/s, 110 ms",

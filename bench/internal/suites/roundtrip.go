@@ -11,9 +11,9 @@ func (catalog) RoundTrip() harness.Suite {
 	return harness.Suite{
 		Name: "roundtrip", Order: 91, Title: "Round trips of 200 bytes on loopback",
 		About: "One goroutine on each side hands over one message at a time; the first second is left out. " +
-			"quic-go keeps one stream open and reads it through a buffer, or else uses its unreliable datagrams; targets are against the better. " +
-			"Shown for scale, and not counted as peers: TCP and bare UDP, with a system call for each message sent and no encryption, " +
-			"and batched quic-go, where the application joins all that it has to say into one write.",
+			"quic-go keeps one stream open and reads it through a buffer, or else uses its unreliable datagrams; targets are against the best. " +
+			"Batched quic-go has the application join all that it has to say into one write, as vrp does by itself. " +
+			"Shown for scale, and not counted as peers: TCP and bare UDP, with a system call for each message sent and no encryption.",
 		Columns: []harness.Column{
 			{Metric: workload.TripRate, Title: "Round trips", Unit: "1/s", Chart: true},
 			{Metric: workload.TripP50, Title: "p50", Unit: "µs", Decimals: 1, LowerIsBetter: true, Chart: true},
@@ -41,7 +41,7 @@ func roundTripRow(name, title string, inFlight int, goal harness.Target) harness
 	add(transport.QUICStream, true)
 	add(transport.QUICDatagrams, true)
 	if inFlight > 1 {
-		add(transport.QUICBatched, false)
+		add(transport.QUICBatched, true)
 	}
 	add(transport.CUBIC, false)
 	add(transport.BareUDP{}, false)

@@ -25,10 +25,10 @@ func (catalog) Shallow() harness.Suite {
 		},
 		Rows: []harness.Row{{
 			Name: "one-flow", Title: "One flow, 3 ms queue", Network: one, Time: bulkTime,
-			Contenders: contend(everyone(), oneFlow, target(workload.Goodput, 85), target(harness.Overflow, 5)),
+			Contenders: contend(everyone(one, 1), oneFlow, target(workload.Goodput, 85), target(harness.Overflow, 5)),
 		}, {
 			Name: "eight-flows", Title: "Eight flows, 5 ms queue", Network: eight, Time: sharingTime,
-			Contenders: contend(everyone(), eightFlows, target(harness.Overflow, 10)),
+			Contenders: contend(everyone(eight, 8), eightFlows, target(harness.Overflow, 10)),
 		}},
 	}
 }
@@ -42,7 +42,7 @@ func (catalog) Neighbour() harness.Suite {
 		shared.Queue = queue
 		return harness.Row{
 			Name: queue.String(), Title: fmt.Sprintf("%d ms queue", queue/ms), Network: shared, Time: sharingTime,
-			Contenders: contend(everyone(), besideCUBIC, target(workload.SlowestFlow, 20)),
+			Contenders: contend(everyone(shared, 1), besideCUBIC, target(workload.SlowestFlow, 20)),
 		}
 	}
 	return harness.Suite{

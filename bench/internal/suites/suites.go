@@ -48,9 +48,19 @@ func lossRow(mbit float64, rtt time.Duration, lossPercent float64, contenders []
 	}
 }
 
-// everyone is vrp in its default configuration, and the peers that move bulk data.
-func everyone() []transport.Transport {
-	return []transport.Transport{transport.VRP{}, transport.BBR, transport.CUBIC, transport.QUIC{}, transport.KCP{}}
+// everyone is vrp in its default configuration, and the peers that move bulk data, for so many flows on a path.
+func everyone(p lab.Path, flows int) []transport.Transport {
+	return []transport.Transport{transport.VRP{}, transport.BBR, transport.CUBIC, transport.QUIC{}, transport.KCP{Window: kcpWindow(p) / flows}}
+}
+
+// kcpWindow is the best that was found by trying. With no loss, more than the path holds only overflows the queue.
+// With loss, repairs hold the window up for several round trips. Beyond 8,192 packets the processor is the limit.
+func kcpWindow(p lab.Path) int {
+	trips := 1.1
+	if p.Loss > 0 {
+		trips = 5
+	}
+	return min(int(trips*p.Rate*2*p.Delay.Seconds()/8/1500), 8192)
 }
 
 // contend gives each transport the same work. The targets are for the first.

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net"
@@ -9,12 +10,14 @@ import (
 	"github.com/xtaci/kcp-go/v5"
 )
 
-const kcpWindow = 2048 // packets
+const defaultKCPWindow = 2048 // packets
 
 // KCP is kcp-go in its fastest mode, without encryption.
 type KCP struct {
 	// Parity packets follow every Data packets. Zero sends none.
 	Data, Parity int
+	// Window is in packets. kcp-go has no other limit on its rate, so it must suit the path. Zero is 2,048.
+	Window int
 }
 
 // Name implements Transport.
@@ -43,7 +46,7 @@ func (k KCP) Listen(ctx context.Context, host netip.Addr, sink Sink) (netip.Addr
 				return
 			}
 			closeWith(ctx, session)
-			hurry(session)
+			k.hurry(session)
 			go sink.drain(session)
 		}
 	}()
@@ -61,13 +64,14 @@ func (k KCP) Dial(ctx context.Context, host netip.Addr, peer netip.AddrPort) (Se
 		return nil, err
 	}
 	closeWith(ctx, session)
-	hurry(session)
+	k.hurry(session)
 	return sendTo(session), nil
 }
 
-func hurry(session *kcp.UDPSession) {
+func (k KCP) hurry(session *kcp.UDPSession) {
 	const noDelay, clockMilliseconds, resendAfterSkips, noCongestionControl = 1, 10, 2, 1
 	session.SetNoDelay(noDelay, clockMilliseconds, resendAfterSkips, noCongestionControl)
-	session.SetWindowSize(kcpWindow, kcpWindow)
+	window := cmp.Or(k.Window, defaultKCPWindow)
+	session.SetWindowSize(window, window)
 	session.SetMtu(1472) // as large as the others' packets
 }

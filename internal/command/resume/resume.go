@@ -147,6 +147,7 @@ func (v *view) endTry(p bulk.Progress, err error) {
 		if err == nil || p.Bytes+p.Files+p.Failed+p.Deleted > 0 || v.silentSince.IsZero() && p.Peer.IsValid() {
 			v.take(p)
 			v.sent, v.deleted = v.sent+p.Bytes-p.Reused, v.shown.Deleted
+			v.silentSince = time.Time{}
 		}
 		v.shown.Elapsed = time.Since(v.started)
 		if err != nil && v.silentSince.IsZero() {

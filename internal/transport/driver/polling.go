@@ -85,6 +85,9 @@ func (p *polling) endPoll() {
 	}
 }
 
+// inBurst reports whether others than the polling caller have posted already during its present read.
+func (p *polling) inBurst() bool { return p.reading && p.posted }
+
 // cork reports whether a frame just posted may wait for the answers to frames not yet received.
 func (p *polling) cork() bool {
 	p.posted = true

@@ -108,12 +108,12 @@ func (d *Driver) postTime() time.Duration {
 // under way, batching gains more. A corked frame is left for the polling caller's next write,
 // or for the last of the goroutines that are about to run.
 func (d *Driver) sendOrCork() (corked bool) {
-	polling := d.polling.active()
+	polling, burst := d.polling.active(), d.polling.inBurst()
 	d.gathering.posts++
 	if d.gathering.hold() || polling && d.polling.cork() {
 		return true
 	}
-	if polling || d.config.CallerIO && !d.reader.yielding && d.core.Unsettled() == 1 {
+	if polling && !burst || d.config.CallerIO && !d.reader.yielding && d.core.Unsettled() == 1 {
 		d.flushOnce()
 	}
 	return false

@@ -47,7 +47,7 @@ func (c *calledAddress) read(buffer []byte) (datagram.Batch, error) {
 
 // write reports whether the packet has gone from local. If not, as when the address is gone, the system must choose.
 func (c *calledAddress) write(packet []byte, to netip.AddrPort, local netip.Addr) bool {
-	if !local.IsValid() || local.Is4() != to.Addr().Is4() {
+	if !local.IsValid() || local.Zone() != "" || local.Is4() != to.Addr().Is4() {
 		return false
 	}
 	if c.mapped.Load() {

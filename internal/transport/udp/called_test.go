@@ -5,6 +5,7 @@ package udp
 import (
 	"net"
 	"net/netip"
+	"os"
 	"testing"
 	"time"
 
@@ -33,6 +34,9 @@ func TestPortableSocketAnswersFromTheAddressThatWasCalled(t *testing.T) {
 		batches, err := server.Read()
 		require.NoError(t, err)
 		assert.Equal(t, called.Addr(), batches[0].Local, network)
+		if os.Getenv("WINEPREFIX") != "" {
+			continue // wine ignores the control messages of a write
+		}
 		gone := batches[0]
 		gone.Local = netip.MustParseAddr("192.0.2.1")
 		server.Write([]datagram.Batch{batches[0], gone})

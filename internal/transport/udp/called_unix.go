@@ -45,6 +45,6 @@ func appendPacketInfo(control []byte, local netip.Addr) []byte {
 	control = control[:unix.CmsgSpace(size)]
 	clear(control)
 	copy(control, unsafe.Slice((*byte)(unsafe.Pointer(&h)), unix.SizeofCmsghdr))
-	copy(control[unix.CmsgLen(0)+at:], local.AsSlice())
+	_, _ = local.AppendBinary(control[:unix.CmsgLen(0)+at]) // never fails
 	return control
 }

@@ -58,6 +58,6 @@ func appendPacketInfo(control []byte, local netip.Addr) []byte {
 	}
 	control = control[:padded(size)]
 	clear(control)
-	copy(control[copy(control, h.bytes()):], local.AsSlice())
+	_, _ = local.AppendBinary(control[:copy(control, h.bytes())]) // never fails
 	return control
 }
