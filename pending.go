@@ -12,6 +12,9 @@ type Pending struct {
 }
 
 // Done returns a channel that closes when the frame has ended and its data is free again.
+//
+// While a program calls neither Done nor Wait, the receipts of its small frames may be held back for up to 80 ms, to share
+// packets with the peer's data. Either call fetches this frame's at once.
 func (p *Pending) Done() <-chan struct{} { return p.frame.Done() }
 
 // Wait waits for the frame's outcome, and may be called more than once. The frame's data is always free

@@ -31,6 +31,7 @@ type Traffic struct {
 	FramesFailed, FramesRefused int64
 	// PacketsTracked counts the packets that called for an acknowledgement. Each is counted once more,
 	// as acknowledged or as lost on the path, when its fate is known, or as lost if the peer goes first.
+	// Probes for a larger packet size are left out.
 	PacketsTracked, PacketsAcked, PacketsLost int64
 	// PacketsOut and PacketsIn count packets of every kind. A duplicate counts only as PacketsDuplicate.
 	PacketsOut, PacketsIn, PacketsDuplicate int64
