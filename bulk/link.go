@@ -1,6 +1,7 @@
 package bulk
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,6 +18,8 @@ const (
 	fullWindow = 320
 	// leastWindow is the least share of that for one of a server's transfers.
 	leastWindow = 16
+	// nearFrameTime is the round trip that earns one more frame: four round trips at 10 Gbit/s.
+	nearFrameTime = 50 * time.Microsecond
 	// farewell is how long a failing side tries to tell the other why.
 	farewell = 2 * time.Second
 )
@@ -188,9 +191,22 @@ func (l *link) take() (*vrp.Message, error) {
 	}
 	delete(l.arrived, l.taken)
 	l.taken++
-	l.granted = max(l.granted, l.taken+uint64(l.window()))
+	l.granted = max(l.granted, l.taken+uint64(min(l.window(), l.usefulWindow())))
 	l.sendCredit()
 	return m, nil
+}
+
+// usefulWindow keeps a near sender from running far ahead. Frames that wait only fall out of the processor's cache.
+func (l *link) usefulWindow() int {
+	var rtt time.Duration
+	for _, r := range l.routes {
+		if r.minRTT == 0 {
+			stats, _ := r.endpoint.PeerStats(r.peer)
+			r.minRTT = stats.MinRTT
+		}
+		rtt = max(rtt, cmp.Or(r.minRTT, time.Second))
+	}
+	return 2*leastWindow + int(rtt/nearFrameTime)
 }
 
 // close ends the link. An error is passed on to the peer, unless the two have finished the exchange.

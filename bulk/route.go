@@ -39,9 +39,10 @@ type route struct {
 	ctx    context.Context // of its frames of records
 	recall context.CancelFunc
 
-	rate          float64 // bytes a second
-	flight, limit int     // bytes
-	credits       int     // in flight
+	rate          float64       // bytes a second
+	minRTT        time.Duration // zero until it is known
+	flight, limit int           // bytes
+	credits       int           // in flight
 	advertised    uint64
 	creditedAt    time.Time
 

@@ -76,7 +76,7 @@ func (l *link) inspect(now time.Time) {
 
 func (r *route) measure(now time.Time) {
 	stats, _ := r.endpoint.PeerStats(r.peer)
-	r.rate = stats.PacingRate / 8
+	r.rate, r.minRTT = stats.PacingRate/8, stats.MinRTT
 	// Five round trips cover a frame's repairs, and the rest covers a late turn on the processor.
 	flight := r.rate * (5*stats.RTT + 2*tick).Seconds()
 	// It falls slowly: to follow each dip of the rate would be to read and hash in bursts afterwards.
