@@ -117,7 +117,7 @@ func TestDeleteSparesWhatShouldStay(t *testing.T) {
 		}
 		s.serve(s.mirror())
 		s.client.Exclude = []string{"*.log"}
-		sources := []Source{s.source("top"), {Path: filepath.Join(s.from, "extra"), Name: "top/joined"}}
+		sources := []Source{{Path: filepath.Join(s.from, "extra"), Name: "top/joined"}, s.source("top")}
 		before := s.tree(s.to)
 
 		s.client.DryRun = true
