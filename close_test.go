@@ -170,3 +170,16 @@ func TestShutdownEndsAsSoonAsItsLastFrameIsCanceled(t *testing.T) {
 		assert.Equal(t, wait, time.Since(start))
 	})
 }
+
+func TestClosingUnderTrafficIsNoSocketError(t *testing.T) {
+	sender := listenWith(t, vrp.Config{})
+	for range 100 {
+		receiver := listenWith(t, vrp.Config{})
+		deliver(t, sender, receiver, reliable(1))
+		pending, err := sender.Post(bounded(t), receiver.Addr(), reliable(1<<20))
+		require.NoError(t, err)
+		require.NoError(t, receiver.Close())
+		pending.Cancel()
+		require.Zero(t, receiver.Stats().SocketErrors)
+	}
+}

@@ -16,6 +16,7 @@ type writer struct {
 	wake    chan struct{} // tells the goroutine to look at the core
 	done    chan struct{}
 	busy    bool             // a write is under way
+	ended   bool             // the goodbyes have gone, so the socket may close at any time
 	out     *datagram.Buffer // belongs to whoever set busy
 	timer   *time.Timer
 	timerAt time.Duration
@@ -58,7 +59,8 @@ func (d *Driver) flushAll() (finished bool) {
 		more = d.flush() || d.guard.caught != nil // closing leaves goodbyes to send
 		d.closeIfPanicked()
 	}
-	return d.closed && !d.writer.busy
+	d.writer.ended = d.closed && !d.writer.busy
+	return d.writer.ended
 }
 
 // flushOnce writes one batch, and leaves any more to the writer's goroutine.
@@ -72,7 +74,7 @@ func (d *Driver) flushOnce() {
 // once. It releases the lock while it writes.
 func (d *Driver) flush() (more bool) {
 	w := &d.writer
-	if w.busy || d.coreLost() {
+	if w.busy || w.ended || d.coreLost() {
 		return false // whoever is writing looks at the core again when it is done
 	}
 	now := d.clock.now()
