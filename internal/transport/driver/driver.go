@@ -64,6 +64,7 @@ type Driver struct {
 	reader    reader
 	writer    writer
 	polling   polling
+	backlog   backlog
 	gathering gathering
 	queues    map[uint16]*Queue
 	watchers  watchers

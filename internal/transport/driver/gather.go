@@ -2,7 +2,7 @@ package driver
 
 import "sync/atomic"
 
-// maxGathered is how many posts may wait for each other. As with maxCorked, the peer should have work meanwhile.
+// maxGathered is how many posts may wait for each other. The peer should have work meanwhile.
 const maxGathered = 32
 
 // gathering lets goroutines that one batch of receipts has woken share a write for their next frames.

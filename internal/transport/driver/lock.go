@@ -20,7 +20,7 @@ func (d *Driver) unlock() {
 
 // unlockAndWake is unlock after a call that may have given the core something to send.
 func (d *Driver) unlockAndWake() {
-	due := !d.writer.busy && !d.reader.yielding && !d.coreLost() && d.core.Deadline() == 0
+	due := !d.writer.busy && !d.reader.yielding && !d.coreLost() && d.core.Deadline() == 0 && !d.corkedByBacklog()
 	d.unlock()
 	if due {
 		signal(d.writer.wake)

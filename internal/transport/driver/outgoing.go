@@ -7,7 +7,7 @@ import (
 )
 
 // maxSpare bounds the outgoings that are kept for reuse.
-const maxSpare = 512
+const maxSpare = 2048
 
 // An outgoing is what a frame needs only while it is on its way. It is reused, so that the Pending,
 // which the caller may keep, can be small.

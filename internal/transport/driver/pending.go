@@ -46,6 +46,7 @@ func (p *Pending) watch(sleepers int32) <-chan struct{} {
 	if p.done == nil {
 		p.done = make(chan struct{})
 		d.polling.addWaiter()
+		d.uncork()
 		if p.outgoing.Hurry() {
 			signal(d.writer.wake)
 		}

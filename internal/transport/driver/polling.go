@@ -16,9 +16,6 @@ const (
 	// watchInterval is how often the reader checks that the caller still polls. It bounds, twice over,
 	// how long packets can lie unread or unsent because the application has turned to something else.
 	watchInterval = time.Millisecond
-	// maxCorked is how many answers may wait to share a write. It is a part of a typical batch, so that
-	// both sides have work at once.
-	maxCorked = 20
 )
 
 // polling lets the goroutine in Receive read the socket itself. Waking one goroutine from another
@@ -32,7 +29,6 @@ type polling struct {
 	reading bool   // that Receive has the socket now
 	polls   uint64 // shows the reader that the caller is still at it
 	posted  bool   // a frame, since the last poll
-	corked  int    // frames posted since the last flush
 
 	waiters      int // goroutines that wait for someone else to read
 	lastDelivery time.Duration
@@ -73,7 +69,7 @@ func (p *polling) removeWaiter() { p.waiters-- }
 // beginPoll reports whether the read should spin: in an exchange, what was just sent is soon answered.
 func (p *polling) beginPoll() (spin bool) {
 	spin = p.posted && p.spins
-	p.reading, p.corked, p.posted = true, 0, false
+	p.reading, p.posted = true, false
 	return spin
 }
 
@@ -87,17 +83,6 @@ func (p *polling) endPoll() {
 
 // inBurst reports whether others than the polling caller have posted already during its present read.
 func (p *polling) inBurst() bool { return p.reading && p.posted }
-
-// cork reports whether a frame just posted may wait for the answers to frames not yet received.
-func (p *polling) cork() bool {
-	p.posted = true
-	p.corked++
-	if !p.reading && p.queue.frames.Len() > 0 && p.corked < maxCorked {
-		return true
-	}
-	p.corked = 0
-	return false
-}
 
 // standBy is where the reader waits, with the lock released, while q's Receive polls.
 func (d *Driver) standBy(q *Queue) {

@@ -105,12 +105,13 @@ func (d *Driver) postTime() time.Duration {
 }
 
 // sendOrCork writes a lone frame at once, since waking the writer would cost as much again. With more
-// under way, batching gains more. A corked frame is left for the polling caller's next write,
+// under way, batching gains more. A corked frame is left for the end of the backlog,
 // or for the last of the goroutines that are about to run.
 func (d *Driver) sendOrCork() (corked bool) {
 	polling, burst := d.polling.active(), d.polling.inBurst()
 	d.gathering.posts++
-	if d.gathering.hold() || polling && d.polling.cork() {
+	d.polling.posted = polling
+	if d.gathering.hold() || d.corkedByBacklog() {
 		return true
 	}
 	if polling && !burst || d.config.CallerIO && !d.reader.yielding && d.core.Unsettled() == 1 {

@@ -120,6 +120,7 @@ func (q *Queue) Receive(ctx context.Context) (m *frame.Message, err error) {
 func (q *Queue) pop() *frame.Message {
 	d, delivery := q.driver, q.frames.Pop()
 	m, now := delivery.Message, d.postTime()
+	d.backlog.frameTaken(now, q)
 	m.Age, m.Expired = now-delivery.PostedAt, now >= delivery.ExpiresAt
 	if len(q.skipped) > 0 {
 		m.Skipped += q.skipped[delivery.Order]

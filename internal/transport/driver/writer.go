@@ -79,7 +79,7 @@ func (d *Driver) flush() (more bool) {
 	}
 	now := d.clock.now()
 	w.out.Reset()
-	d.gathering.posts = 0
+	d.gathering.posts, d.backlog.queue = 0, nil
 	if d.workers != nil {
 		sealing := &d.workers.sealing
 		sealing.jobs = d.core.PollUnsealed(now, w.out, sealing.jobs[:0])
@@ -98,7 +98,7 @@ func (d *Driver) flush() (more bool) {
 	deadline := d.core.Deadline()
 	switch {
 	case deadline <= now:
-		return d.closed || d.gathering.posts == 0 || !d.gathering.hold()
+		return d.closed || d.gathering.posts == 0 || !d.gathering.hold() && !d.corkedByBacklog()
 	case d.closed:
 		signal(w.wake) // likewise
 	default:
