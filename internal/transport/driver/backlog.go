@@ -39,12 +39,12 @@ func (d *Driver) corkedByBacklog() bool {
 		return false
 	}
 	if !d.polling.active() { // which has a watchdog
-		d.writer.wakeBy(d.backlog.takenAt, d.backlog.takenAt+watchInterval)
+		d.writer.wakeBy(d.clock.now(), d.backlog.takenAt+watchInterval)
 	}
 	return true
 }
 
-// uncork is for a goroutine that is about to wait for a frame's outcome.
+// uncork is for a goroutine that is about to sleep, perhaps until its post is answered.
 func (d *Driver) uncork() {
 	if d.backlog.corks(d.gathering.posts) {
 		d.backlog.queue = nil

@@ -18,7 +18,7 @@ type backlogged struct {
 func newBacklogged(t *testing.T, frames int) backlogged {
 	client, server := newHosts(t, Config{})
 	for range frames {
-		require.NoError(t, server.send(4))
+		require.NoError(t, server.send())
 	}
 	time.Sleep(time.Second)
 	b := backlogged{host: client, before: client.socket.writes.Load()}
@@ -40,9 +40,14 @@ func (b backlogged) hasWritten() bool {
 
 func TestAnswersWaitForTheRestOfABacklog(t *testing.T) {
 	for name, release := range map[string]func(b backlogged, answer *Pending){
-		"it is all taken":      func(b backlogged, _ *Pending) { b.take() },
-		"the receiver stalls":  func(backlogged, *Pending) { time.Sleep(watchInterval) },
-		"somebody waits":       func(_ backlogged, answer *Pending) { answer.Done() },
+		"it is all taken":     func(b backlogged, _ *Pending) { b.take() },
+		"the receiver stalls": func(backlogged, *Pending) { time.Sleep(watchInterval) },
+		"somebody waits":      func(_ backlogged, answer *Pending) { answer.Done() },
+		"somebody waits on another channel": func(b backlogged, _ *Pending) {
+			other, err := b.OpenQueue(7)
+			require.NoError(b.t, err)
+			go other.Receive(b.context()) //nolint:errcheck // it ends with the test
+		},
 		"enough have gathered": func(b backlogged, _ *Pending) { postMany(b, leastCorked-2) },
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -88,5 +93,20 @@ func TestOnlyABriskReceiverHoldsPostsBack(t *testing.T) {
 		b.before = b.socket.writes.Load()
 		b.post(4)
 		assert.True(t, b.hasWritten(), "one that has stopped")
+	})
+}
+
+func TestAnAnswerPostedDuringASlowWriteIsNotForgotten(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBacklogged(t, 4)
+		b.socket.writeTime.Store(int64(3 * watchInterval))
+		go b.post(4)
+		require.True(t, b.hasWritten())
+		b.before++
+		b.take()
+		b.answer()
+		b.socket.mute.Store(true) // or the peer's Ack would have the reader write
+		time.Sleep(3 * watchInterval)
+		assert.True(t, b.hasWritten())
 	})
 }

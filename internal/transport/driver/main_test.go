@@ -29,6 +29,8 @@ type pipeSocket struct {
 	in, out           chan []datagram.Batch
 	interrupt, closed chan struct{}
 	spins, writes     atomic.Int64
+	writeTime         atomic.Int64
+	mute              atomic.Bool
 }
 
 func (s *pipeSocket) Read() ([]datagram.Batch, error) {
@@ -49,6 +51,10 @@ func (s *pipeSocket) ReadSoon() ([]datagram.Batch, error) {
 
 func (s *pipeSocket) Write(batches []datagram.Batch) {
 	s.writes.Add(1)
+	time.Sleep(time.Duration(s.writeTime.Swap(0)))
+	if s.mute.Load() {
+		return
+	}
 	var copies []datagram.Batch
 	for _, batch := range batches {
 		copies = append(copies, datagram.Batch{Data: slices.Clone(batch.Data), Segment: batch.Segment, Peer: s.addr})
@@ -107,8 +113,8 @@ func (h *host) post(size int) *Pending {
 	return p
 }
 
-func (h *host) send(size int) error {
-	_, err := h.post(size).Wait(h.context())
+func (h *host) send() error {
+	_, err := h.post(4).Wait(h.context())
 	return err
 }
 

@@ -215,7 +215,7 @@ func TestContextFailsInAPoll(t *testing.T) {
 			client, server := pollingHosts(t, Config{})
 			assert.Equal(t, want, <-client.receive(&failingContext{client.context(), 1, fail}))
 			assert.Equal(t, theReader, client.socketUser())
-			assert.NoError(t, server.send(4))
+			assert.NoError(t, server.send())
 		})
 	}
 }
@@ -236,11 +236,11 @@ func TestPanicInAPollLosesNoFrame(t *testing.T) {
 		client, server := pollingHosts(t, failInAllocate(&armed, func() { panic("boom") }))
 		armed.Store(true)
 		received := startPoll(client.context(), client)
-		assert.NoError(t, server.send(4))
+		assert.NoError(t, server.send())
 		assert.Equal(t, "boom", <-received)
 		assert.Equal(t, theReader, client.socketUser())
 		assert.Nil(t, <-client.receive(client.context()))
-		assert.NoError(t, client.send(4))
+		assert.NoError(t, client.send())
 	})
 }
 

@@ -165,6 +165,7 @@ func (q *Queue) SetDropExpired(drop bool) {
 func (q *Queue) wait(ctx context.Context) error {
 	d := q.driver
 	d.polling.addWaiter()
+	d.uncork()
 	q.waiters++
 	caught := d.release()
 	defer func() {
