@@ -7,11 +7,13 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"slices"
 	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/bulk"
 	"github.com/vrp/vrp/internal/command/resume"
 	"github.com/vrp/vrp/internal/files/exclude"
@@ -38,7 +40,7 @@ type fileFlags struct {
 func (f *fileFlags) registerSelection(cmd *cobra.Command, retryFor string) {
 	cmd.Flags().StringArrayVar(&f.exclude, "exclude", nil, "leave out what matches a `pattern`, such as '*.tmp' or build/; may be repeated")
 	cmd.Flags().BoolVarP(&f.dryRun, "dry-run", "n", false, "change nothing, and list what would be done")
-	cmd.Flags().Var(durationValue(&f.retryFor, retryFor), "retry-for", "how long to try again after the transfer is cut off")
+	cmd.Flags().Var(durationValue(&f.retryFor, retryFor), "retry-for", "how long to keep trying after a try is cut off or gets no answer")
 }
 
 func (f *fileFlags) registerDelete(cmd *cobra.Command) {
@@ -117,10 +119,29 @@ func (f *fileFlags) transfer(cmd *cobra.Command, client *bulk.Client, do func(co
 		return err
 	}
 	policy := resume.Policy{For: f.retryFor, Observer: client.Observer, Notice: func(text string) { interjectNotice(cmd, text) }}
-	return resume.Run(cmd.Context(), policy, func(ctx, _ context.Context, observer bulk.Observer) (bulk.Progress, error) {
+	return resume.Run(cmd.Context(), policy, func(ctx, patience context.Context, observer bulk.Observer) (bulk.Progress, error) {
+		ctx, giveUp := context.WithCancelCause(ctx)
+		defer giveUp(nil)
+		defer context.AfterFunc(patience, func() {
+			if !hasReachedPeer(client) {
+				giveUp(patience.Err())
+			}
+		})()
 		client.Observer = observer
-		return do(ctx)
+		progress, err := do(ctx)
+		if errors.Is(err, context.Canceled) && ctx.Err() != nil {
+			err = context.Cause(ctx)
+		}
+		return progress, err
 	})
+}
+
+func hasReachedPeer(client *bulk.Client) bool {
+	answers := func(r bulk.Route) bool {
+		stats, _ := r.Endpoint.PeerStats(r.Peer)
+		return stats.State == vrp.PeerConnected
+	}
+	return answers(bulk.Route{Endpoint: client.Endpoint, Peer: client.Peer}) || slices.ContainsFunc(client.ExtraRoutes, answers)
 }
 
 // serve runs a server until Ctrl-C or, with Once, until its transfer is over.

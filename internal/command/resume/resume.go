@@ -81,13 +81,14 @@ func (v *view) repeat(ctx context.Context, try Try) error {
 				v.Notice(fmt.Sprintf("Trying again for up to %v: %s", v.For, strings.TrimPrefix(err.Error(), "bulk: ")))
 			})
 		}
+		pause := min(breather, v.For/2)
+		if time.Until(deadline) < pause {
+			return fmt.Errorf("%w; gave up after trying again for %v", cause, v.For)
+		}
 		select {
-		case <-time.After(min(breather, v.For/2)):
+		case <-time.After(pause):
 		case <-ctx.Done():
 			return ctx.Err()
-		}
-		if time.Now().After(deadline) {
-			return fmt.Errorf("%w; gave up after trying again for %v", cause, v.For)
 		}
 	}
 }
