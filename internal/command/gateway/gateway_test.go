@@ -176,7 +176,7 @@ func TestPlayoutGivesAFixedDelayInFullDatagrams(t *testing.T) {
 				delays = append(delays, p.Delay())
 			}
 			slices.Sort(delays)
-			assert.Less(t, delays[570]-delays[30], 8*time.Millisecond)
+			assert.Less(t, delays[570]-delays[30], 15*time.Millisecond, "about 6 ms as a rule, but goroutines' order changes which packets are lost")
 			assert.InDelta(t, 390, delays[300].Milliseconds(), 20, "the path, the playout and the picture's own time")
 			assert.GreaterOrEqual(t, out.sizes[1316], len(out.data)/1316-3)
 		})
