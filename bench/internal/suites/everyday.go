@@ -97,12 +97,12 @@ func (catalog) Updates() harness.Suite {
 	return harness.Suite{
 		Name: "updates", Order: 95, Title: "A server and 1,000 clients on loopback",
 		About: "Each side posts 100 bytes to the other 20 times a second. The clients share one process, and have a socket each. " +
-			"CPU is in percent of one core.",
+			"CPU is in percent of one core, over the second half of a run.",
 		Columns: []harness.Column{
 			{Metric: workload.ReceiverCPU, Title: "Server's CPU", Unit: "%", LowerIsBetter: true, Chart: true},
 			{Metric: workload.SenderCPU, Title: "Clients' CPU", Unit: "%", LowerIsBetter: true},
 		},
-		Rows: []harness.Row{{Name: "20Hz", Title: "20 a second", Network: lab.Loopback{}, Time: 2 * speedTime, Contenders: []harness.Contender{
+		Rows: []harness.Row{{Name: "20Hz", Title: "20 a second", Network: lab.Loopback{}, Time: 4 * speedTime, Contenders: []harness.Contender{
 			{Name: keyed.Name(), Workload: game(keyed), Targets: []harness.Target{{Metric: workload.ReceiverCPU, Bound: 1.5, Times: []string{bare.Name()}}}},
 			{Name: bare.Name(), Peer: true, Workload: game(bare)},
 		}}},

@@ -18,6 +18,7 @@ func (catalog) RoundTrip() harness.Suite {
 			{Metric: workload.TripRate, Title: "Round trips", Unit: "1/s", Chart: true},
 			{Metric: workload.TripP50, Title: "p50", Unit: "µs", Decimals: 1, LowerIsBetter: true, Chart: true},
 			{Metric: workload.TripP99, Title: "p99", Unit: "µs", LowerIsBetter: true},
+			costColumn(),
 		},
 		Rows: []harness.Row{
 			roundTripRow("single", "One at a time", 1, target(workload.TripP50, 0.8)),

@@ -16,9 +16,11 @@ const (
 	Cost = "cpu_us_each"
 )
 
-func deriveCost(m harness.Metrics) {
-	if m[Rate] > 0 {
-		m[Cost] = (m[SenderCPU] + m[ReceiverCPU]) / 100 * 1e6 / m[Rate]
+func noWork() work { return work{} }
+
+func deriveCost(m harness.Metrics, rate string) {
+	if m[rate] > 0 {
+		m[Cost] = (m[SenderCPU] + m[ReceiverCPU]) / 100 * 1e6 / m[rate]
 	}
 }
 
@@ -36,7 +38,7 @@ func (e Echoes) Receive(ctx context.Context, run *harness.Run) (harness.Metrics,
 	if err != nil {
 		return nil, err
 	}
-	spent := steadyUsage(ctx, run.Begin(address), run.Time, func() work { return work{} })
+	spent := steadyUsage(ctx, run.Begin(address), run.Time, noWork)
 	return harness.Metrics{ReceiverCPU: spent.percentOfCore()}, nil
 }
 
@@ -64,7 +66,7 @@ func (e Echoes) Send(ctx context.Context, run *harness.Run) (harness.Metrics, er
 }
 
 // Derive implements harness.Deriver.
-func (Echoes) Derive(m harness.Metrics) { deriveCost(m) }
+func (Echoes) Derive(m harness.Metrics) { deriveCost(m, Rate) }
 
 // Messages is a Flood that is counted in frames.
 type Messages struct{ Flood }
@@ -72,5 +74,5 @@ type Messages struct{ Flood }
 // Derive implements harness.Deriver.
 func (s Messages) Derive(m harness.Metrics) {
 	m[Rate] = m[Goodput] * 1e6 / 8 / float64(s.FrameSize)
-	deriveCost(m)
+	deriveCost(m, Rate)
 }

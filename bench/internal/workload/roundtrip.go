@@ -34,9 +34,9 @@ func (r RoundTrips) Receive(ctx context.Context, run *harness.Run) (harness.Metr
 	if err != nil {
 		return nil, err
 	}
-	run.Begin(address)
+	spent := steadyUsage(ctx, run.Begin(address), run.Time, noWork)
 	<-ctx.Done()
-	return nil, nil
+	return harness.Metrics{ReceiverCPU: spent.percentOfCore()}, nil
 }
 
 // Send implements harness.Workload.
@@ -49,6 +49,8 @@ func (r RoundTrips) Send(ctx context.Context, run *harness.Run) (harness.Metrics
 	}
 	start := run.Begin()
 	defer time.AfterFunc(run.Time+replyPatience, func() { giveUp(errors.New("a reply never came")) }).Stop()
+	spent := make(chan usage, 1)
+	go func() { spent <- steadyUsage(ctx, start, run.Time, noWork) }()
 	trips, err := r.converse(line, start, run.Time)
 	if err != nil {
 		return nil, errors.Join(context.Cause(ctx), err)
@@ -60,8 +62,12 @@ func (r RoundTrips) Send(ctx context.Context, run *harness.Run) (harness.Metrics
 	microseconds := func(percentile int) float64 { return trips[len(trips)*percentile/100].Seconds() * 1e6 }
 	return harness.Metrics{
 		TripRate: float64(len(trips)) / (run.Time - shortWarmup).Seconds(), TripP50: microseconds(50), TripP99: microseconds(99),
+		SenderCPU: (<-spent).percentOfCore(),
 	}, nil
 }
+
+// Derive implements harness.Deriver.
+func (RoundTrips) Derive(m harness.Metrics) { deriveCost(m, TripRate) }
 
 // converse returns the round trips that ended between the shortWarmup and length. It waits for
 // the last replies too, so that a loss cannot thin the requests in flight unnoticed.

@@ -3,6 +3,7 @@ package workload
 import (
 	"context"
 	"fmt"
+	"math"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -49,7 +50,7 @@ func (u Updates) Receive(ctx context.Context, run *harness.Run) (harness.Metrics
 			_ = server.Send(all, update) // the clients' count shows a failure
 		}
 	}()
-	spent := steadyUsage(ctx, start.Add(shortWarmup), run.Time-shortWarmup, func() work { return work{frames: heard.Load()} })
+	spent := secondHalf(ctx, start, run.Time, &heard)
 	return harness.Metrics{ReceiverCPU: spent.percentOfCore(), Rate: spent.framesPerSecond()}, u.checkRate(spent)
 }
 
@@ -70,13 +71,18 @@ func (u Updates) Send(ctx context.Context, run *harness.Run) (_ harness.Metrics,
 			_ = clients[i%u.Clients].Send(run.Peers, update) // as above
 		}
 	}()
-	spent := steadyUsage(ctx, start.Add(shortWarmup), run.Time-shortWarmup, func() work { return work{frames: heard.Load()} })
+	spent := secondHalf(ctx, start, run.Time, &heard)
 	return harness.Metrics{SenderCPU: spent.percentOfCore()}, u.checkRate(spent)
 }
 
-// checkRate keeps a side from saving processor time by falling behind.
+// secondHalf leaves the clients time to catch up with their ticks after a thousand handshakes.
+func secondHalf(ctx context.Context, start time.Time, length time.Duration, heard *atomic.Int64) usage {
+	return steadyUsage(ctx, start.Add(length/2-shortWarmup), length/2+shortWarmup, func() work { return work{frames: heard.Load()} })
+}
+
+// checkRate fails a run in which a side did less work than is stated, or more.
 func (u Updates) checkRate(spent usage) error {
-	if want := float64(u.Clients * u.Hertz); spent.framesPerSecond() < 0.97*want {
+	if want := float64(u.Clients * u.Hertz); math.Abs(spent.framesPerSecond()/want-1) > 0.03 {
 		return fmt.Errorf("%.0f updates a second came, of %.0f", spent.framesPerSecond(), want)
 	}
 	return nil
