@@ -1,9 +1,9 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"io"
-	"math/rand/v2"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -12,42 +12,32 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/bulk"
+	"github.com/vrp/vrp/internal/testbed/rig"
 	"github.com/vrp/vrp/vrptest"
 )
 
 // pushWithRetries fails its first try, and returns how long the rest took. The push is slow.
 func pushWithRetries(t *testing.T, retryFor time.Duration, served bool) (time.Duration, error) {
-	network, err := vrptest.NewNetwork(vrptest.Path{Rate: 2e5, RTT: 20 * time.Millisecond})
-	require.NoError(t, err)
-	open := func(address string) *vrp.Endpoint {
-		conn, err := network.Listen(address)
-		require.NoError(t, err)
-		endpoint, err := vrp.NewEndpoint(conn, nil)
-		require.NoError(t, err)
-		t.Cleanup(func() { _ = endpoint.Close() })
-		return endpoint
-	}
-	far := open("10.0.0.1:9000")
-	client := &bulk.Client{Endpoint: open("10.0.0.2:0"), Peer: far.Addr()}
+	w := rig.NewWorld(t, vrptest.Path{Rate: 2e5, RTT: 20 * time.Millisecond}, nil)
+	client := &bulk.Client{Endpoint: w.Near, Peer: w.Far.Addr()}
 	if served {
-		server, err := bulk.NewServer(far, &bulk.Config{Inbox: bulk.Destination{Writer: io.Discard}, Once: true})
+		server, err := bulk.NewServer(w.Far, &bulk.Config{Inbox: bulk.Destination{Writer: io.Discard}, Once: true})
 		require.NoError(t, err)
 		defer server.Close()
 	} else {
-		require.NoError(t, far.Close())
+		require.NoError(t, w.Far.Close())
 	}
 	cmd := new(cobra.Command)
 	cmd.SetContext(t.Context())
 	cmd.SetErr(io.Discard)
 	start, tries := time.Now(), 0
-	err = (&fileFlags{retryFor: retryFor}).transfer(cmd, client, func(ctx context.Context) (bulk.Progress, error) {
+	err := (&fileFlags{retryFor: retryFor}).transfer(cmd, client, func(ctx context.Context) (bulk.Progress, error) {
 		tries++
 		if tries == 1 {
 			return bulk.Progress{}, bulk.ErrInterrupted
 		}
-		return client.Push(ctx, bulk.Source{Name: "noise", Reader: io.LimitReader(rand.NewChaCha8([32]byte{}), 100_000)})
+		return client.Push(ctx, bulk.Source{Name: "noise", Reader: bytes.NewReader(rig.Noise(100_000))})
 	})
 	return time.Since(start), err
 }

@@ -111,7 +111,7 @@ func (d *Driver) sendOrCork() (corked bool) {
 	polling, burst := d.polling.active(), d.polling.inBurst()
 	d.gathering.posts++
 	d.polling.posted = polling
-	if d.gathering.hold() || d.corkedByBacklog() {
+	if d.corked() {
 		return true
 	}
 	if polling && !burst || d.config.CallerIO && !d.reader.yielding && d.core.Unsettled() == 1 {
@@ -119,6 +119,9 @@ func (d *Driver) sendOrCork() (corked bool) {
 	}
 	return false
 }
+
+// corked reports whether what has been posted may wait for more, which it then does not do for long.
+func (d *Driver) corked() bool { return d.gathering.hold() || d.corkedByBacklog() }
 
 // An Admission is a frame's wait for room among those pending to its peer. The zero value has room.
 type Admission struct {

@@ -98,7 +98,7 @@ func (d *Driver) flush() (more bool) {
 	deadline := d.core.Deadline()
 	switch {
 	case deadline <= now:
-		return d.closed || d.gathering.posts == 0 || !d.gathering.hold() && !d.corkedByBacklog()
+		return d.closed || d.gathering.posts == 0 || !d.corked()
 	case d.closed:
 		signal(w.wake) // likewise
 	default:
