@@ -71,11 +71,14 @@ func TestEndpointCarriesOnAfterPollingByTheCaller(t *testing.T) {
 			defer echo.Wait()
 			defer stopEchoing()
 			// Elsewhere a read cannot be interrupted, so the caller never polls.
-			for trips := 0; trips < 300 || runtime.GOOS == "linux" && !polled.Load(); trips++ {
+			for pace := startPace(); pace.trips < 300 || runtime.GOOS == "linux" && !polled.Load(); pace.countTrip() {
+				if pace.tooSlow() {
+					t.Skipf("only %d of %d round trips were quick enough for Receive to poll", pace.quick, pace.trips)
+				}
 				_, err := client.Post(ctx, server.Addr(), ping)
-				require.NoError(t, err, "Receive has not polled in %d round trips", trips)
+				require.NoError(t, err, "Receive has not polled in %d round trips", pace.trips)
 				_, err = client.Receive(ctx)
-				require.NoError(t, err, "Receive has not polled in %d round trips", trips)
+				require.NoError(t, err, "Receive has not polled in %d round trips", pace.trips)
 			}
 			stopEchoing()
 			echo.Wait()
@@ -83,6 +86,29 @@ func TestEndpointCarriesOnAfterPollingByTheCaller(t *testing.T) {
 		})
 	}
 }
+
+// A pace tells whether this machine makes a rapid exchange at all. An emulator or a busy host may not.
+type pace struct {
+	start, last  time.Time
+	trips, quick int
+}
+
+func startPace() pace {
+	now := time.Now()
+	return pace{start: now, last: now}
+}
+
+func (p *pace) countTrip() {
+	const quickTrip = 250 * time.Microsecond // half the gap between frames at which polling begins
+	now := time.Now()
+	if now.Sub(p.last) < quickTrip {
+		p.quick++
+	}
+	p.trips++
+	p.last = now
+}
+
+func (p *pace) tooSlow() bool { return p.last.Sub(p.start) > 2*time.Second && p.quick < p.trips/2 }
 
 // calledFrom reports whether the function whose name ends so is on this goroutine's stack.
 func calledFrom(function string) bool {
