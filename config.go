@@ -55,7 +55,7 @@ type Config struct {
 	Via []string
 
 	// PeerTimeout is how long a peer may be silent before the frames to and from it are given up.
-	// Zero is 10 seconds.
+	// A peer that sends, but acknowledges nothing that it is sent, counts as silent. Zero is 10 seconds.
 	PeerTimeout time.Duration
 
 	// MaxFrameSize limits the frames sent and received, up to 1 GiB. Zero is 64 MiB.
