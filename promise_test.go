@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/command/impair"
+	"github.com/vrp/vrp/internal/testbed/impair"
 	"github.com/vrp/vrp/internal/testbed/netsim"
 	"github.com/vrp/vrp/internal/testbed/oracle"
 	"github.com/vrp/vrp/vrptest"

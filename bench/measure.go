@@ -14,7 +14,7 @@ import (
 
 	"github.com/vrp/vrp/bench/internal/harness"
 	"github.com/vrp/vrp/bench/internal/report"
-	"github.com/vrp/vrp/internal/command/units"
+	"github.com/vrp/vrp/internal/units"
 )
 
 // plan returns the trials to run, or at once the reason why they cannot be.

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/command/copier"
+	"github.com/vrp/vrp/cmd/vrp/internal/copier"
 )
 
 type copyFlags struct {

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/vrp/vrp/internal/command/demo"
+	"github.com/vrp/vrp/cmd/vrp/internal/demo"
 )
 
 func newDemoCommand() *cobra.Command {

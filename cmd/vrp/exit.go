@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrp/vrp/internal/command/units"
+	"github.com/vrp/vrp/internal/units"
 )
 
 const (

@@ -15,7 +15,7 @@ import (
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/bulk"
-	"github.com/vrp/vrp/internal/command/resume"
+	"github.com/vrp/vrp/cmd/vrp/internal/resume"
 	"github.com/vrp/vrp/internal/files/exclude"
 )
 

@@ -6,7 +6,7 @@ import (
 	"net/netip"
 
 	"github.com/vrp/vrp/bulk"
-	"github.com/vrp/vrp/internal/command/roster"
+	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 )
 
 type fileEvent struct {

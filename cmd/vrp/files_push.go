@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrp/vrp/bulk"
-	"github.com/vrp/vrp/internal/command/operand"
+	"github.com/vrp/vrp/cmd/vrp/internal/operand"
 )
 
 func newSendCommand() *cobra.Command {

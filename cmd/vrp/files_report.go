@@ -14,8 +14,8 @@ import (
 	"golang.org/x/term"
 
 	"github.com/vrp/vrp/bulk"
-	"github.com/vrp/vrp/internal/command/roster"
-	"github.com/vrp/vrp/internal/command/units"
+	"github.com/vrp/vrp/cmd/vrp/internal/roster"
+	"github.com/vrp/vrp/internal/units"
 )
 
 // observer reports to the user. A listener's lines name the peer, and it prints each transfer's error.

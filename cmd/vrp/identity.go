@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/command/roster"
-	"github.com/vrp/vrp/internal/command/units"
+	"github.com/vrp/vrp/cmd/vrp/internal/roster"
+	"github.com/vrp/vrp/internal/units"
 	"github.com/vrp/vrp/keyfile"
 )
 

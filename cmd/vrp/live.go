@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrp/vrp/internal/command/gateway"
+	"github.com/vrp/vrp/cmd/vrp/internal/gateway"
 )
 
 // liveFlags are the settings that vrp stream and vrp relay share.

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/command/roster"
+	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 )
 
 const logOff = "off"

@@ -15,8 +15,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/command/metrics"
-	"github.com/vrp/vrp/internal/command/roster"
+	"github.com/vrp/vrp/cmd/vrp/internal/metrics"
+	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 	"github.com/vrp/vrp/internal/transport/via"
 )
 

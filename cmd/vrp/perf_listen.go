@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrp/vrp/internal/command/perf"
-	"github.com/vrp/vrp/internal/command/roster"
+	"github.com/vrp/vrp/cmd/vrp/internal/perf"
+	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 )
 
 type perfListenFlags struct {

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/command/roster"
+	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 )
 
 // refusalRest is how long a caller that keeps trying is not reported again. An endpoint tells of one

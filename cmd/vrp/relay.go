@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrp/vrp/internal/command/gateway"
+	"github.com/vrp/vrp/cmd/vrp/internal/gateway"
 )
 
 type relayFlags struct {

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/command/roster"
+	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 )
 
 // reportFlags say how a command reports.

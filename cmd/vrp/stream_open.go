@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/command/gateway"
+	"github.com/vrp/vrp/cmd/vrp/internal/gateway"
 )
 
 // streamFarewell is how long the other gateway gets to collect its last receipts.

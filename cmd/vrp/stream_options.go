@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/vrp/vrp/internal/command/units"
+	"github.com/vrp/vrp/internal/units"
 )
 
 // parseOptions reads what follows the ? of a side. The names are those of ffmpeg and libsrt.

@@ -6,8 +6,8 @@ import (
 	"net/netip"
 	"strings"
 
-	"github.com/vrp/vrp/internal/command/gateway"
-	"github.com/vrp/vrp/internal/command/plant"
+	"github.com/vrp/vrp/cmd/vrp/internal/gateway"
+	"github.com/vrp/vrp/cmd/vrp/internal/plant"
 	"github.com/vrp/vrp/internal/hostport"
 )
 

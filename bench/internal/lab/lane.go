@@ -5,8 +5,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/vrp/vrp/internal/command/units"
 	"github.com/vrp/vrp/internal/testbed/netsim"
+	"github.com/vrp/vrp/internal/units"
 )
 
 const (

@@ -19,7 +19,7 @@ import (
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/bench/internal/harness"
 	"github.com/vrp/vrp/bench/internal/transport"
-	"github.com/vrp/vrp/internal/command/units"
+	"github.com/vrp/vrp/internal/units"
 )
 
 // The metrics of Soak.

@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"github.com/vrp/vrp/bench/internal/harness"
-	"github.com/vrp/vrp/internal/command/units"
+	"github.com/vrp/vrp/internal/units"
 )
 
 // The metrics of Stream.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/vrp/vrp/bench/internal/cache"
 	"github.com/vrp/vrp/bench/internal/harness"
-	"github.com/vrp/vrp/internal/command/units"
+	"github.com/vrp/vrp/internal/units"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 
 	"github.com/vrp/vrp/bench/internal/harness"
 	"github.com/vrp/vrp/bench/internal/transport"
-	"github.com/vrp/vrp/internal/command/units"
+	"github.com/vrp/vrp/internal/units"
 )
 
 // The metrics of Frames. Shares are of the frames that were due, sent or not.
