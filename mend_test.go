@@ -25,7 +25,7 @@ func manyRanges() vrp.Frame {
 // inARow matches the pieces of a stretch that videoTolerance cannot forgive, and that has no critical
 // byte: only the receiver knows that it needs them.
 func inARow(r *wire.Record) bool {
-	return r.Kind == wire.KindPiece && r.Piece.Offset >= 10_000
+	return r.Kind == wire.KindFragment && r.Fragment.Offset >= 10_000
 }
 
 func TestALostPacketIsMendedWithinAFewRoundTrips(t *testing.T) {
@@ -40,7 +40,7 @@ func TestALostPacketIsMendedWithinAFewRoundTrips(t *testing.T) {
 		"header":                {frame: tolerant(mendSize), forward: loss{1, carrying(-1)}},
 		"part of a long header": {frame: manyRanges(), forward: loss{1, carrying(-1500)}},
 		"only packet":           {frame: reliable(100), forward: loss{1, carrying(0)}},
-		"empty frame":           {frame: reliable(0), forward: loss{1, ofKind(wire.KindPiece)}},
+		"empty frame":           {frame: reliable(0), forward: loss{1, ofKind(wire.KindFragment)}},
 		"middle":                {frame: reliable(mendSize), forward: loss{1, carrying(mendSize / 2)}},
 		"tail":                  {frame: reliable(mendSize), forward: loss{1, carrying(mendSize - 1)}},
 		"tail and end mark":     {frame: tolerant(mendSize), forward: loss{2, ending}},

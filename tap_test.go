@@ -29,13 +29,13 @@ func ofKind(kind wire.Kind) match {
 // carrying matches the piece with a frame's byte at offset. The terms end at offset 0.
 func carrying(offset int) match {
 	return func(r *wire.Record) bool {
-		return r.Kind == wire.KindPiece && r.Piece.Offset <= offset && offset < r.Piece.Offset+len(r.Piece.Payload)
+		return r.Kind == wire.KindFragment && r.Fragment.Offset <= offset && offset < r.Fragment.Offset+len(r.Fragment.Payload)
 	}
 }
 
 // ending matches the pieces that can tell the receiver that a frame is over.
 func ending(r *wire.Record) bool {
-	return r.Kind == wire.KindPiece && (r.Piece.End || carrying(r.Piece.Size-1)(r))
+	return r.Kind == wire.KindFragment && (r.Fragment.End || carrying(r.Fragment.Size-1)(r))
 }
 
 // drop loses the next count packets that match.

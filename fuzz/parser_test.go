@@ -14,8 +14,8 @@ func appendRecord(b []byte, r *wire.Record) []byte {
 	switch kind := r.Kind; {
 	case kind == wire.KindPadding:
 		return append(b, 0)
-	case kind == wire.KindPiece:
-		return r.Piece.Append(b)
+	case kind == wire.KindFragment:
+		return r.Fragment.Append(b)
 	case kind == wire.KindAck:
 		return r.Ack.Append(b)
 	case kind == wire.KindParity:
@@ -25,7 +25,7 @@ func appendRecord(b []byte, r *wire.Record) []byte {
 	case kind == wire.KindPing || kind == wire.KindClose || kind >= wire.KindOptional:
 		return wire.AppendBare(b, kind)
 	}
-	return r.Notice.Append(b)
+	return r.Control.Append(b)
 }
 
 var sampleTerms = wire.Terms{
@@ -37,19 +37,19 @@ var sampleTerms = wire.Terms{
 func sampleRecords() (samples [][]byte) {
 	terms := sampleTerms.Append(nil)
 	for _, r := range []*wire.Record{
-		{Kind: wire.KindPiece, Piece: wire.Piece{Size: 2, Payload: []byte("hi")}},
-		{Kind: wire.KindPiece, Piece: wire.Piece{
+		{Kind: wire.KindFragment, Fragment: wire.Fragment{Size: 2, Payload: []byte("hi")}},
+		{Kind: wire.KindFragment, Fragment: wire.Fragment{
 			Frame: 1, Size: 8, TermsSize: len(terms), Offset: -len(terms), Channel: 1, Ordered: true, End: true, Payload: append(terms, "six of"...),
 		}},
-		{Kind: wire.KindAck, Ack: wire.Ack{Spans: []wire.Span{{Start: 2, End: 3}, {Start: 0, End: 1}}, Delay: ms, PairGap: ms}},
-		{Kind: wire.KindParity, Parity: wire.Parity{Data: 2, Count: 2, Piece: wire.Piece{Frame: 2, Size: 4, Payload: []byte("xy")}}},
+		{Kind: wire.KindAck, Ack: wire.Ack{Ranges: []wire.AckRange{{Start: 2, End: 3}, {Start: 0, End: 1}}, Delay: ms, PairGap: ms}},
+		{Kind: wire.KindParity, Parity: wire.Parity{Data: 2, Count: 2, Fragment: wire.Fragment{Frame: 2, Size: 4, Payload: []byte("xy")}}},
 		{Kind: wire.KindPing}, {Kind: wire.KindChallenge, Token: 1}, {Kind: wire.KindResponse, Token: 1},
 		{Kind: wire.KindOptional}, {Kind: wire.KindPadding},
 	} {
 		samples = append(samples, appendRecord(nil, r))
 	}
 	for _, kind := range controlKinds {
-		n := wire.Notice{Kind: kind, Range: tolerance.Range{Start: 1, End: 200}, Lost: 199, More: 2, Limit: 9, Channel: 1}
+		n := wire.Control{Kind: kind, Range: tolerance.Range{Start: 1, End: 200}, Lost: 199, More: 2, Limit: 9, Channel: 1}
 		samples = append(samples, n.Append(nil))
 	}
 	return append(samples, wire.AppendBare(nil, wire.KindClose))

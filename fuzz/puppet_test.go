@@ -124,13 +124,13 @@ func (p *puppet) appendRecord(b []byte, s *script) []byte {
 	case 0:
 		end := max(p.heardEnd-min(uint64(s.below(3)), p.heardEnd), 1)
 		ack := wire.Ack{
-			Spans:     []wire.Span{{Start: end - min(choose[uint64](s, 1000, 1, 3), end), End: end}},
+			Ranges:    []wire.AckRange{{Start: end - min(choose[uint64](s, 1000, 1, 3), end), End: end}},
 			ArrivedAt: uint32(s.below(256)) << choose(s, 0, 12, 24), Delay: someTime(s), Reordering: someTime(s), PairGap: someTime(s),
 		}
 		return ack.Append(b)
 	case 1, 2:
 		start := someSize(s)
-		n := wire.Notice{
+		n := wire.Control{
 			Kind: choose(s, controlKinds...), Frame: someNumber(s), Range: tolerance.Range{Start: start, End: start + someSize(s)},
 			Lost: someSize(s), Recovered: someSize(s), Waited: s.flag(), Reason: wire.Reason(s.below(16)), Channel: uint16(s.below(3)),
 		}
@@ -153,7 +153,7 @@ func someNumber(s *script) uint64 {
 
 // someFragment returns a fragment whose frame number decides the frame's sizes and terms, so that the
 // fragments of a frame agree.
-func someFragment(s *script) wire.Piece {
+func someFragment(s *script) wire.Fragment {
 	id := someNumber(s)
 	size := []int{0, 1000, 900, 2000, 400, 30_000, 1500, 60_000}[id%8]
 	terms := wire.Terms{Ordered: id%3 == 1, Once: id%5 == 4, Age: time.Duration(id%7/6) * time.Hour}
@@ -176,7 +176,7 @@ func someFragment(s *script) wire.Piece {
 	}
 	payload := make([]byte, end-start)
 	copy(payload, encoded[min(start, len(encoded)):])
-	return wire.Piece{
+	return wire.Fragment{
 		Frame: id, Size: size, TermsSize: len(encoded), Channel: uint16(id % 8 / 6), Ordered: terms.Ordered,
 		Offset: start - len(encoded), Payload: payload,
 		End: flags&1 != 0, Repair: flags&2 != 0, Granted: flags&4 != 0, Ask: ask,
@@ -186,11 +186,11 @@ func someFragment(s *script) wire.Piece {
 // someParity returns parity for a frame of someFragment's. One time in sixteen it keeps whatever
 // position and flags were drawn, which is seldom well formed.
 func someParity(s *script) wire.Parity {
-	parity := wire.Parity{Data: choose(s, 1, 2, 3, 128), Count: 2, Block: choose(s, 0, 0, 1), Index: s.below(2), Piece: someFragment(s)}
+	parity := wire.Parity{Data: choose(s, 1, 2, 3, 128), Count: 2, Block: choose(s, 0, 0, 1), Index: s.below(2), Fragment: someFragment(s)}
 	if s.below(16) == 15 {
 		return parity
 	}
-	p := &parity.Piece
+	p := &parity.Fragment
 	p.Offset, p.Repair, p.End, p.Ask = -p.TermsSize, false, false, false
 	if len(p.Payload) == 0 {
 		p.Payload = make([]byte, min(500, p.TermsSize+p.Size))

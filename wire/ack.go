@@ -7,23 +7,23 @@ import (
 )
 
 const (
-	// MaxSpans is the most ACK ranges in one Ack.
-	MaxSpans = 48
+	// MaxAckRanges is the most ACK ranges in one Ack.
+	MaxAckRanges = 48
 	// PairEvery spaces the packet pairs: a packet whose number is 1 more than a multiple of it
 	// closes a pair with the one before.
 	PairEvery = 16
 )
 
-// A Span is an ACK range: the packet numbers from Start up to, and not including, End.
-type Span struct {
+// An AckRange is the packet numbers from Start up to, and not including, End.
+type AckRange struct {
 	Start, End uint64
 }
 
 // An Ack lists packets that really arrived. A forgiven loss is never in it, so the rate
 // controller sees the path as it is.
 type Ack struct {
-	// Spans has from 1 to MaxSpans ACK ranges, newest first, which do not touch.
-	Spans []Span
+	// Ranges has from 1 to MaxAckRanges ACK ranges, newest first, which do not touch.
+	Ranges []AckRange
 	// Delay is how long the newest packet waited for this Ack.
 	Delay time.Duration
 	// ArrivedAt is when it arrived, in microseconds on the receiver's own clock, which wraps.
@@ -54,10 +54,10 @@ func (a *Ack) Append(b []byte) []byte {
 	b, start := beginBody(b, byte(KindAck))
 	b = binary.BigEndian.AppendUint32(appendMicros(b, a.Delay), a.ArrivedAt)
 	b = appendMicros(appendMicros(b, a.Reordering), a.PairGap)
-	b = binary.AppendUvarint(appendInt(b, len(a.Spans)), a.Spans[0].End)
-	for i, acked := range a.Spans {
+	b = binary.AppendUvarint(appendInt(b, len(a.Ranges)), a.Ranges[0].End)
+	for i, acked := range a.Ranges {
 		if i > 0 {
-			b = binary.AppendUvarint(b, a.Spans[i-1].Start-acked.End)
+			b = binary.AppendUvarint(b, a.Ranges[i-1].Start-acked.End)
 		}
 		b = binary.AppendUvarint(b, acked.End-acked.Start)
 	}
@@ -72,9 +72,9 @@ func (a *Ack) Append(b []byte) []byte {
 	return endBody(b, start)
 }
 
-func (a *Ack) parse(r *reader, ranges []Span) {
+func (a *Ack) parse(r *reader, ranges []AckRange) {
 	*a = Ack{Delay: r.micros(), ArrivedAt: r.uint32(), Reordering: r.micros(), PairGap: r.micros()}
-	count, edge := r.int(MaxSpans), r.varint(maxCounter)
+	count, edge := r.int(MaxAckRanges), r.varint(maxCounter)
 	r.require(count > 0)
 	below := func() uint64 {
 		step := r.varint(edge)
@@ -87,9 +87,9 @@ func (a *Ack) parse(r *reader, ranges []Span) {
 		}
 		end := edge
 		edge = below()
-		ranges = append(ranges, Span{edge, end})
+		ranges = append(ranges, AckRange{edge, end})
 	}
-	a.Spans = ranges
+	a.Ranges = ranges
 	a.parseFields(*r)
 }
 

@@ -9,7 +9,7 @@ import (
 )
 
 func TestFieldsAfterTheRangesOfAnAck(t *testing.T) {
-	bare := (&Ack{Spans: []Span{{1, 2}}}).Append(nil)
+	bare := (&Ack{Ranges: []AckRange{{1, 2}}}).Append(nil)
 	for name, c := range map[string]struct {
 		fields []byte
 		ecn    ECNCounts
@@ -25,7 +25,7 @@ func TestFieldsAfterTheRangesOfAnAck(t *testing.T) {
 		var parsed Record
 		_, err := parsed.Parse(record)
 		require.NoError(t, err, name)
-		assert.Equal(t, Ack{Spans: []Span{{1, 2}}, ECN: c.ecn, FloodLoss: c.flood}, parsed.Ack, name)
+		assert.Equal(t, Ack{Ranges: []AckRange{{1, 2}}, ECN: c.ecn, FloodLoss: c.flood}, parsed.Ack, name)
 		if c.flood > 0 {
 			assert.Equal(t, record, parsed.Ack.Append(nil))
 		}

@@ -9,7 +9,7 @@ import (
 
 func Example() {
 	header := wire.Header{Type: wire.TypeOpen, Source: 0xaa}
-	fragment := wire.Piece{Size: 2, Payload: []byte("hi")}
+	fragment := wire.Fragment{Size: 2, Payload: []byte("hi")}
 	packet := fragment.Append(header.Append(nil))
 	fmt.Printf("%x\n", packet)
 
@@ -21,7 +21,7 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Printf("frame %d holds %q\n", record.Piece.Frame, record.Piece.Payload)
+	fmt.Printf("frame %d holds %q\n", record.Fragment.Frame, record.Fragment.Payload)
 	// Output:
 	// 1176727000000000000000aa000000000080000200026869
 	// frame 0 holds "hi"

@@ -11,7 +11,7 @@ import (
 )
 
 func TestOrderedIsTheLowBitBesideTheChannel(t *testing.T) {
-	for text, want := range map[string]wire.Piece{
+	for text, want := range map[string]wire.Fragment{
 		"84 00 00 01 00 00":     {Ordered: true},
 		"84 00 00 02 00 00":     {Channel: 1},
 		"84 00 00 ffff07 00 00": {Channel: 65535, Ordered: true},
@@ -23,7 +23,7 @@ func TestOrderedIsTheLowBitBesideTheChannel(t *testing.T) {
 }
 
 func TestFloorLayout(t *testing.T) {
-	floor := control(wire.Notice{Kind: wire.KindFloor, Frame: 7, Channel: 65535})
+	floor := control(wire.Control{Kind: wire.KindFloor, Frame: 7, Channel: 65535})
 	assert.Equal(t, unhex(t, "0d 04 07 ffff03"), encode(nil, floor))
 	assert.Empty(t, parsesAs(t, floor, encode(nil, floor)))
 	for _, text := range []string{"0d 01 07", "0d 04 07 808004"} {

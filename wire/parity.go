@@ -11,30 +11,30 @@ const maxShards = 128
 type Parity struct {
 	Data, Count  int
 	Block, Index int
-	// Piece names the frame, and its Payload is the shard. Its Offset is that of the terms,
+	// Fragment names the frame, and its Payload is the shard. Its Offset is that of the terms,
 	// -TermsSize, and Repair, End and Ask are clear.
-	Piece Piece
+	Fragment Fragment
 }
 
 // Append adds the record to b.
 func (p *Parity) Append(b []byte) []byte {
 	b, start := beginBody(b, byte(KindParity))
 	b = appendInt(append(b, byte(p.Data), byte(p.Count), byte(p.Index)), p.Block)
-	return endBody(p.Piece.Append(b), start)
+	return endBody(p.Fragment.Append(b), start)
 }
 
 // Shards returns how many data shards the frame has.
 func (p *Parity) Shards() int {
-	size := len(p.Piece.Payload)
-	return (p.Piece.TermsSize + p.Piece.Size + size - 1) / size
+	size := len(p.Fragment.Payload)
+	return (p.Fragment.TermsSize + p.Fragment.Size + size - 1) / size
 }
 
 func (p *Parity) parse(r *reader) {
 	*p = Parity{Data: int(r.byte()), Count: int(r.byte()), Index: int(r.byte()), Block: r.int(MaxFrameSize)}
 	flags := r.byte()
-	p.Piece.parse(r, flags)
-	r.require(Kind(flags) >= KindPiece && len(p.Piece.Payload) > 0 &&
+	p.Fragment.parse(r, flags)
+	r.require(Kind(flags) >= KindFragment && len(p.Fragment.Payload) > 0 &&
 		p.Data > 0 && p.Data <= maxShards && p.Index < p.Count && p.Count <= maxShards)
-	r.require(p.Piece.Offset == -p.Piece.TermsSize && flags&(fragmentRepair|fragmentEnd|fragmentAsk) == 0)
+	r.require(p.Fragment.Offset == -p.Fragment.TermsSize && flags&(fragmentRepair|fragmentEnd|fragmentAsk) == 0)
 	r.require(!r.failed && p.Block <= (p.Shards()-1)/p.Data)
 }

@@ -12,8 +12,8 @@ import (
 
 func TestParityLayout(t *testing.T) {
 	for text, want := range map[string]wire.Parity{
-		"0e 0a 02 01 00 00 81 00 03 00 2bba": {Data: 2, Count: 1, Piece: wire.Piece{Size: 3, Payload: []byte{0x2b, 0xba}, Last: true}},
-		"0e 0e 80 80 7f 8001 8f 07 808002 04 13 00 ab": {Data: 128, Count: 128, Index: 127, Block: 128, Piece: wire.Piece{
+		"0e 0a 02 01 00 00 81 00 03 00 2bba": {Data: 2, Count: 1, Fragment: wire.Fragment{Size: 3, Payload: []byte{0x2b, 0xba}, Last: true}},
+		"0e 0e 80 80 7f 8001 8f 07 808002 04 13 00 ab": {Data: 128, Count: 128, Index: 127, Block: 128, Fragment: wire.Fragment{
 			Frame: 7, Size: 1 << 15, TermsSize: 4, Offset: -4, Channel: 9, Ordered: true, Granted: true, Last: true, Payload: []byte{0xab},
 		}},
 	} {
@@ -59,17 +59,17 @@ func TestMalformedParity(t *testing.T) {
 
 func TestShardsCoverTermsAndData(t *testing.T) {
 	for _, c := range []struct{ terms, size, want int }{{0, 10, 1}, {0, 11, 2}, {1, 10, 2}, {10, 0, 1}, {25, 75, 10}} {
-		p := wire.Parity{Piece: wire.Piece{TermsSize: c.terms, Size: c.size, Payload: make([]byte, 10)}}
+		p := wire.Parity{Fragment: wire.Fragment{TermsSize: c.terms, Size: c.size, Payload: make([]byte, 10)}}
 		assert.Equal(t, c.want, p.Shards(), "%+v", c)
 	}
 }
 
 func TestLargestParityKeepsToItsOverhead(t *testing.T) {
 	for _, size := range []int{1, 127, 65000} {
-		p := wire.Parity{Data: 1, Count: 128, Piece: wire.Piece{Size: wire.MaxFrameSize, Payload: make([]byte, size), Last: true}}
+		p := wire.Parity{Data: 1, Count: 128, Fragment: wire.Fragment{Size: wire.MaxFrameSize, Payload: make([]byte, size), Last: true}}
 		p.Block = p.Shards() - 1
 		encoded := p.Append(nil)
-		assert.LessOrEqual(t, len(encoded), len(p.Piece.Append(nil))+wiresize.MaxParityOverhead)
+		assert.LessOrEqual(t, len(encoded), len(p.Fragment.Append(nil))+wiresize.MaxParityOverhead)
 		assert.Empty(t, parsesAs(t, &wire.Record{Kind: wire.KindParity, Parity: p}, encoded))
 	}
 }

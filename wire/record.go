@@ -23,23 +23,23 @@ const (
 	KindFloor                 // sender: wait for no ordered frame of Channel whose sequence number is below Frame
 	KindParity                // see Parity
 
-	// KindOptional is the first of the kinds, up to KindPiece, that a parser may skip unread.
+	// KindOptional is the first of the kinds, up to KindFragment, that a parser may skip unread.
 	KindOptional Kind = 0x40
-	// KindPiece is a fragment, which carries bytes of a frame; see Piece.
-	KindPiece Kind = 0x80
+	// KindFragment carries bytes of a frame; see Fragment.
+	KindFragment Kind = 0x80
 )
 
 // A Record is one item of a packet. Kind says which of the other fields is set.
 // It holds the memory for an Ack's ranges, so keep one and parse every record with it in turn.
 type Record struct {
-	Kind   Kind
-	Piece  Piece
-	Ack    Ack
-	Notice Notice // for the control records: the kinds from KindRequest to KindCancel, and KindFloor
-	Parity Parity
-	Token  uint64 // for KindChallenge and KindResponse
+	Kind     Kind
+	Fragment Fragment
+	Ack      Ack
+	Control  Control // for the control records: the kinds from KindRequest to KindCancel, and KindFloor
+	Parity   Parity
+	Token    uint64 // for KindChallenge and KindResponse
 
-	ranges [MaxSpans]Span // backs Ack.Spans
+	ranges [MaxAckRanges]AckRange // backs Ack.Ranges
 }
 
 // Parse reads one record from the front of b and returns what follows it.
@@ -50,9 +50,9 @@ func (rec *Record) Parse(b []byte) (rest []byte, err error) {
 	switch {
 	case r.failed || rec.Kind == KindPadding:
 		return nil, r.err()
-	case rec.Kind >= KindPiece:
-		rec.Kind = KindPiece
-		rec.Piece.parse(&r, first)
+	case rec.Kind >= KindFragment:
+		rec.Kind = KindFragment
+		rec.Fragment.parse(&r, first)
 		return r.rest, r.err()
 	}
 	// A body may be longer than the fields that we know: later versions add theirs at its end.
@@ -67,7 +67,7 @@ func (rec *Record) Parse(b []byte) (rest []byte, err error) {
 		rec.Token = body.uint64()
 	case rec.Kind == KindPing || rec.Kind == KindClose:
 	default:
-		rec.Notice.parse(&body, rec.Kind)
+		rec.Control.parse(&body, rec.Kind)
 	}
 	return r.rest, body.err()
 }

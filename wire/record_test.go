@@ -12,40 +12,42 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
-func control(n wire.Notice) *wire.Record { return &wire.Record{Kind: n.Kind, Notice: n} }
-func fragment(p wire.Piece) *wire.Record { return &wire.Record{Kind: wire.KindPiece, Piece: p} }
+func control(n wire.Control) *wire.Record { return &wire.Record{Kind: n.Kind, Control: n} }
+func fragment(p wire.Fragment) *wire.Record {
+	return &wire.Record{Kind: wire.KindFragment, Fragment: p}
+}
 
 var records = map[string]*wire.Record{
 	"01 00": {Kind: wire.KindPing},
 	"03 00": {Kind: wire.KindClose},
 	"02 0d 05 01020304 e807 00 02 0a 03 02 05": {Kind: wire.KindAck, Ack: wire.Ack{
-		Spans: []wire.Span{{Start: 7, End: 10}, {Start: 0, End: 5}},
-		Delay: 5 * time.Microsecond, ArrivedAt: 0x01020304, Reordering: time.Millisecond,
+		Ranges: []wire.AckRange{{Start: 7, End: 10}, {Start: 0, End: 5}},
+		Delay:  5 * time.Microsecond, ArrivedAt: 0x01020304, Reordering: time.Millisecond,
 	}},
-	"04 04 07 8001 10":  control(wire.Notice{Kind: wire.KindRequest, Frame: 7, Range: span(128, 144)}),
-	"05 03 07 00 01":    control(wire.Notice{Kind: wire.KindHole, Frame: 7, Range: span(0, 1)}),
-	"06 04 07 01 02 03": control(wire.Notice{Kind: wire.KindDelivered, Frame: 7, Lost: 1, Recovered: 2, More: 3}),
-	"07 01 07":          control(wire.Notice{Kind: wire.KindWait, Frame: 7}),
-	"08 02 07 01":       control(wire.Notice{Kind: wire.KindGo, Frame: 7, Waited: true}),
-	"09 03 07 05 40":    control(wire.Notice{Kind: wire.KindRefuse, Frame: 7, Reason: wire.ReasonFrameSize, Limit: 64}),
-	"0a 01 07":          control(wire.Notice{Kind: wire.KindCancel, Frame: 7}),
+	"04 04 07 8001 10":  control(wire.Control{Kind: wire.KindRequest, Frame: 7, Range: span(128, 144)}),
+	"05 03 07 00 01":    control(wire.Control{Kind: wire.KindHole, Frame: 7, Range: span(0, 1)}),
+	"06 04 07 01 02 03": control(wire.Control{Kind: wire.KindDelivered, Frame: 7, Lost: 1, Recovered: 2, More: 3}),
+	"07 01 07":          control(wire.Control{Kind: wire.KindWait, Frame: 7}),
+	"08 02 07 01":       control(wire.Control{Kind: wire.KindGo, Frame: 7, Waited: true}),
+	"09 03 07 05 40":    control(wire.Control{Kind: wire.KindRefuse, Frame: 7, Reason: wire.ReasonFrameSize, Limit: 64}),
+	"0a 01 07":          control(wire.Control{Kind: wire.KindCancel, Frame: 7}),
 
-	"80 07 05 03 02 6869":       fragment(wire.Piece{Frame: 7, Size: 5, Offset: 3, Payload: []byte("hi")}),
-	"86 07 05 04 12 03 02 6869": fragment(wire.Piece{Frame: 7, Size: 5, TermsSize: 4, Channel: 9, Offset: -1, Payload: []byte("hi")}),
-	"88 00 00 00 00":            fragment(wire.Piece{Granted: true, Payload: []byte{}}),
-	"90 00 00 00 00":            fragment(wire.Piece{Repair: true, Payload: []byte{}}),
-	"a0 00 00 00 00":            fragment(wire.Piece{End: true, Payload: []byte{}}),
-	"c0 00 00 00 00":            fragment(wire.Piece{Ask: true, Payload: []byte{}}),
+	"80 07 05 03 02 6869":       fragment(wire.Fragment{Frame: 7, Size: 5, Offset: 3, Payload: []byte("hi")}),
+	"86 07 05 04 12 03 02 6869": fragment(wire.Fragment{Frame: 7, Size: 5, TermsSize: 4, Channel: 9, Offset: -1, Payload: []byte("hi")}),
+	"88 00 00 00 00":            fragment(wire.Fragment{Granted: true, Payload: []byte{}}),
+	"90 00 00 00 00":            fragment(wire.Fragment{Repair: true, Payload: []byte{}}),
+	"a0 00 00 00 00":            fragment(wire.Fragment{End: true, Payload: []byte{}}),
+	"c0 00 00 00 00":            fragment(wire.Fragment{Ask: true, Payload: []byte{}}),
 }
 
 func encode(b []byte, r *wire.Record) []byte {
 	switch {
-	case r.Kind == wire.KindPiece:
-		return r.Piece.Append(b)
+	case r.Kind == wire.KindFragment:
+		return r.Fragment.Append(b)
 	case r.Kind == wire.KindAck:
 		return r.Ack.Append(b)
 	case r.Kind >= wire.KindRequest && r.Kind <= wire.KindCancel || r.Kind == wire.KindFloor:
-		return r.Notice.Append(b)
+		return r.Control.Append(b)
 	case r.Kind == wire.KindParity:
 		return r.Parity.Append(b)
 	case r.Kind == wire.KindChallenge || r.Kind == wire.KindResponse:
@@ -61,11 +63,11 @@ func parsesAs(t *testing.T, want *wire.Record, b []byte) []byte {
 	rest, err := got.Parse(b)
 	require.NoError(t, err, "%x", b)
 	require.Equal(t, want.Kind, got.Kind)
-	require.Equal(t, want.Piece, got.Piece)
+	require.Equal(t, want.Fragment, got.Fragment)
 	require.Equal(t, want.Ack, got.Ack)
 	require.Equal(t, want.Token, got.Token)
 	require.Equal(t, want.Parity, got.Parity)
-	require.Equal(t, want.Notice, got.Notice)
+	require.Equal(t, want.Control, got.Control)
 	return rest
 }
 
@@ -83,7 +85,7 @@ func TestRecordLayouts(t *testing.T) {
 
 func TestBodyMayGrowButNotShrink(t *testing.T) {
 	for text, want := range records {
-		if want.Kind == wire.KindPiece {
+		if want.Kind == wire.KindFragment {
 			continue
 		}
 		longer := append(unhex(t, text), 0xff, 0xff)
@@ -98,7 +100,7 @@ func TestBodyMayGrowButNotShrink(t *testing.T) {
 }
 
 func TestOnlyOptionalKindsAreSkipped(t *testing.T) {
-	for kind := wire.KindParity + 1; kind < wire.KindPiece; kind++ {
+	for kind := wire.KindParity + 1; kind < wire.KindFragment; kind++ {
 		rest, err := new(wire.Record).Parse([]byte{byte(kind), 2, 0, 0, 0xee})
 		if kind < wire.KindOptional {
 			assert.ErrorIs(t, err, wire.ErrMalformed)
@@ -110,7 +112,7 @@ func TestOnlyOptionalKindsAreSkipped(t *testing.T) {
 }
 
 func TestLastFragmentAndPaddingRunToTheEnd(t *testing.T) {
-	last := fragment(wire.Piece{Frame: 7, Size: 5, Payload: []byte("hi"), Last: true})
+	last := fragment(wire.Fragment{Frame: 7, Size: 5, Payload: []byte("hi"), Last: true})
 	assert.Equal(t, unhex(t, "81 07 05 00 6869"), encode(nil, last))
 	assert.Empty(t, parsesAs(t, last, encode(nil, last)))
 
@@ -144,13 +146,13 @@ func TestRandomFragmentsAndAcksRoundTrip(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	upTo := func(bits int) int { return random.IntN(1 << random.IntN(bits+1)) } // of every encoded length
 	for range 3000 {
-		p := wire.Piece{Frame: random.Uint64() >> (2 + random.IntN(62)), Size: upTo(30), TermsSize: upTo(24), Channel: uint16(upTo(16))}
+		p := wire.Fragment{Frame: random.Uint64() >> (2 + random.IntN(62)), Size: upTo(30), TermsSize: upTo(24), Channel: uint16(upTo(16))}
 		p.Offset = random.IntN(p.TermsSize+p.Size+1) - p.TermsSize
 		p.Payload = make([]byte, min(upTo(16), p.Size-p.Offset))
 		ack := &wire.Record{Kind: wire.KindAck, Ack: wire.Ack{ArrivedAt: random.Uint32(), PairGap: time.Duration(upTo(30)) * time.Microsecond}}
-		for edge, n := uint64(1)<<40, random.IntN(wire.MaxSpans); n >= 0; n-- {
+		for edge, n := uint64(1)<<40, random.IntN(wire.MaxAckRanges); n >= 0; n-- {
 			start := edge - uint64(1+upTo(30))
-			ack.Ack.Spans = append(ack.Ack.Spans, wire.Span{Start: start, End: edge})
+			ack.Ack.Ranges = append(ack.Ack.Ranges, wire.AckRange{Start: start, End: edge})
 			edge = start - uint64(1+upTo(30))
 		}
 		require.Empty(t, parsesAs(t, ack, parsesAs(t, fragment(p), encode(p.Append(nil), ack))))

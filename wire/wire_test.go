@@ -77,13 +77,13 @@ func TestExtremeValuesStillParse(t *testing.T) {
 		assert.NoError(t, err)
 		assert.Equal(t, age > 0, h.Age > 0)
 	}
-	for _, n := range []wire.Notice{
+	for _, n := range []wire.Control{
 		{Kind: wire.KindRefuse, Frame: 1 << 62, Limit: math.MaxUint64},
 		{Kind: wire.KindHole, Frame: 1 << 62, Range: span(wire.MaxFrameSize/2, wire.MaxFrameSize)},
 		{Kind: wire.KindDelivered, Frame: 1 << 62, Lost: wire.MaxFrameSize, Recovered: wire.MaxFrameSize},
 	} {
 		encoded := n.Append(nil)
-		assert.LessOrEqual(t, len(encoded), wiresize.MaxNotice)
+		assert.LessOrEqual(t, len(encoded), wiresize.MaxControl)
 		_, err := new(wire.Record).Parse(encoded)
 		assert.NoError(t, err)
 	}

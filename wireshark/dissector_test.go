@@ -49,7 +49,7 @@ func TestOurTrafficReadsAsItDoesInGo(t *testing.T) {
 		}
 	}
 	wanted := fields{
-		number("record", wire.KindPiece), "phase=0", "phase=1", "terms.part",
+		number("record", wire.KindFragment), "phase=0", "phase=1", "terms.part",
 		"piece.granted=1", "piece.repair=1", "piece.end=1", "piece.ask=1", "piece.ordered=1",
 		"term=1", "term=2", "term=3", "term=4", "term=5", "term=6",
 	}

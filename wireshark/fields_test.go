@@ -134,15 +134,15 @@ func (f fields) withEncrypted(b []byte, keySize, leastPayload int) (fields, erro
 
 func (f *fields) addRecord(r *wire.Record, encoded []byte) {
 	f.add(number("record", r.Kind))
-	n := &r.Notice
+	n := &r.Control
 	frame := number("frame", n.Frame)
 	switch r.Kind {
 	case wire.KindPadding:
 		f.addBytes("padding", encoded[1:])
 	case wire.KindAck:
 		f.add(micros("ack.delay", r.Ack.Delay), number("ack.arrived_at", r.Ack.ArrivedAt), micros("ack.reordering", r.Ack.Reordering),
-			micros("ack.pair_gap", r.Ack.PairGap), number("ack.count", len(r.Ack.Spans)))
-		for _, acked := range r.Ack.Spans {
+			micros("ack.pair_gap", r.Ack.PairGap), number("ack.count", len(r.Ack.Ranges)))
+		for _, acked := range r.Ack.Ranges {
 			f.add(number("ack.end", acked.End), number("ack.start", acked.Start))
 		}
 		f.add(number("ack.ect", r.Ack.ECN.ECT), number("ack.ce", r.Ack.ECN.CE), number("ack.flood_loss", r.Ack.FloodLoss))
@@ -163,11 +163,11 @@ func (f *fields) addRecord(r *wire.Record, encoded []byte) {
 	case wire.KindParity:
 		p := &r.Parity
 		f.add(number("parity.data", p.Data), number("parity.count", p.Count), number("parity.index", p.Index), number("parity.block", p.Block))
-		f.addFragmentHeader(&p.Piece, afterVar(afterVar(encoded[1:])[3:])[0])
-		f.addBytes("parity.shard", p.Piece.Payload)
-	case wire.KindPiece:
-		f.addFragmentHeader(&r.Piece, encoded[0])
-		f.addPayload(&r.Piece)
+		f.addFragmentHeader(&p.Fragment, afterVar(afterVar(encoded[1:])[3:])[0])
+		f.addBytes("parity.shard", p.Fragment.Payload)
+	case wire.KindFragment:
+		f.addFragmentHeader(&r.Fragment, encoded[0])
+		f.addPayload(&r.Fragment)
 	}
 }
 
@@ -177,7 +177,7 @@ func afterVar(b []byte) []byte {
 }
 
 // addFragmentHeader needs the flags because a field may be present and yet 0.
-func (f *fields) addFragmentHeader(p *wire.Piece, flags byte) {
+func (f *fields) addFragmentHeader(p *wire.Fragment, flags byte) {
 	hasTerms, hasChannel := flags&2 != 0, flags&4 != 0
 	f.add(flag("piece.last", p.Last), flag("piece.has_terms", hasTerms), flag("piece.has_channel", hasChannel),
 		flag("piece.granted", p.Granted), flag("piece.repair", p.Repair), flag("piece.end", p.End), flag("piece.ask", p.Ask),
@@ -191,7 +191,7 @@ func (f *fields) addFragmentHeader(p *wire.Piece, flags byte) {
 	f.add(number("piece.position", p.Offset+p.TermsSize), number("piece.length", len(p.Payload)))
 }
 
-func (f *fields) addPayload(p *wire.Piece) {
+func (f *fields) addPayload(p *wire.Fragment) {
 	ofTerms := min(max(-p.Offset, 0), len(p.Payload))
 	var t wire.Terms
 	switch l := &t.Limits; {

@@ -117,18 +117,18 @@ func extremes() (packets [][]byte) {
 		Once: true, Age: time.Minute,
 	}).Append(nil)
 	records := [][]byte{
-		(&wire.Ack{Spans: []wire.Span{{Start: counter - 2, End: counter}, {Start: 0, End: 1<<53 + 1}}, Delay: longest, ArrivedAt: math.MaxUint32}).Append(nil),
-		(&wire.Piece{Frame: counter, Size: size, TermsSize: len(terms), Channel: math.MaxUint16, Ordered: true, Offset: -len(terms), Payload: append(terms, "hi"...)}).Append(nil),
-		(&wire.Piece{Size: size, TermsSize: wire.MaxTermsSize, Offset: size - 2, Payload: []byte("hi"), Last: true}).Append(nil),
-		(&wire.Parity{Data: 128, Count: 128, Index: 127, Block: 1, Piece: wire.Piece{Frame: counter, Size: 257, Payload: []byte("hi")}}).Append(nil),
-		(&wire.Piece{Size: size, Ask: true, Last: true}).Append(nil),
+		(&wire.Ack{Ranges: []wire.AckRange{{Start: counter - 2, End: counter}, {Start: 0, End: 1<<53 + 1}}, Delay: longest, ArrivedAt: math.MaxUint32}).Append(nil),
+		(&wire.Fragment{Frame: counter, Size: size, TermsSize: len(terms), Channel: math.MaxUint16, Ordered: true, Offset: -len(terms), Payload: append(terms, "hi"...)}).Append(nil),
+		(&wire.Fragment{Size: size, TermsSize: wire.MaxTermsSize, Offset: size - 2, Payload: []byte("hi"), Last: true}).Append(nil),
+		(&wire.Parity{Data: 128, Count: 128, Index: 127, Block: 1, Fragment: wire.Fragment{Frame: counter, Size: 257, Payload: []byte("hi")}}).Append(nil),
+		(&wire.Fragment{Size: size, Ask: true, Last: true}).Append(nil),
 		wire.AppendToken(nil, wire.KindChallenge, math.MaxUint64-2),
 		fromHex("7f 02 abcd  01 01 ff  00 0102"),             // an optional record, a longer body, padding
 		fromHex("82 00 01 07 00 08 40 01 ff 04 02 05 ff 21"), // an optional term, and a longer one
 		fromHex("07 0a 81808080808080808000"),                // the longest var
 	}
 	for _, kind := range []wire.Kind{wire.KindRequest, wire.KindDelivered, wire.KindGo, wire.KindRefuse, wire.KindFloor} {
-		records = append(records, (&wire.Notice{
+		records = append(records, (&wire.Control{
 			Kind: kind, Frame: counter, Range: tolerance.Range{Start: 1, End: size}, Lost: size, Recovered: 1,
 			More: 255, Waited: true, Reason: wire.ReasonChannel, Limit: counter, Channel: math.MaxUint16,
 		}).Append(nil))

@@ -108,7 +108,7 @@ func (f *forger) randomBytes(size int) []byte { return f.noise[f.IntN(largestPac
 // appendOpen starts a session with the first fragment of a frame of the declared size.
 func (f *forger) appendOpen(b []byte, size int) []byte {
 	header := wire.Header{Type: wire.TypeOpen, Source: f.Uint64()}
-	fragment := wire.Piece{Size: size, Payload: f.randomBytes(min(size, 1100)), Last: true}
+	fragment := wire.Fragment{Size: size, Payload: f.randomBytes(min(size, 1100)), Last: true}
 	fragment.End = len(fragment.Payload) == size
 	return fragment.Append(header.Append(b))
 }

@@ -19,6 +19,6 @@ func TestForgedOpensAreWellFormed(t *testing.T) {
 		_, err = record.Parse(records)
 		require.NoError(t, err)
 		assert.Equal(t, wire.TypeOpen, header.Type)
-		assert.Equal(t, size, record.Piece.Size)
+		assert.Equal(t, size, record.Fragment.Size)
 	}
 }

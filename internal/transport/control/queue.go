@@ -1,4 +1,4 @@
-// Package control sends control records (wire.Notice) until they are acknowledged.
+// Package control sends control records until they are acknowledged.
 package control
 
 import (
@@ -17,8 +17,8 @@ type Waker interface {
 
 // A Queue holds one session's control records, unsent and in flight.
 type Queue struct {
-	unsent   ring.Ring[wire.Notice]
-	inFlight ring.Log[wire.Notice]
+	unsent   ring.Ring[wire.Control]
+	inFlight ring.Log[wire.Control]
 	waker    Waker
 	receipts *int
 	// due is set unless every unsent record is a receipt that may wait for a packet to ride in.
@@ -50,12 +50,12 @@ func (q *Queue) Due() bool { return q.due && q.HasUnsent() }
 func (q *Queue) Hurry() { q.due = q.HasUnsent() }
 
 // Push adds a record.
-func (q *Queue) Push(n wire.Notice) {
+func (q *Queue) Push(n wire.Control) {
 	q.due = true
 	q.push(n)
 }
 
-func (q *Queue) push(n wire.Notice) {
+func (q *Queue) push(n wire.Control) {
 	q.unsent.Push(n)
 	q.countReceipt(n.Kind, 1)
 	q.waker.Wake()
@@ -73,14 +73,14 @@ func (q *Queue) PushDelivered(frame uint64, lost, recovered int) {
 			return
 		}
 	}
-	q.push(wire.Notice{Kind: wire.KindDelivered, Frame: frame, Lost: lost, Recovered: recovered})
+	q.push(wire.Control{Kind: wire.KindDelivered, Frame: frame, Lost: lost, Recovered: recovered})
 }
 
 // Append adds as many records to packet as its capacity allows. The span is for OnAcked or OnLost.
 func (q *Queue) Append(packet []byte) ([]byte, ring.Span) {
 	start := q.inFlight.Next()
 	for q.HasUnsent() {
-		var scratch [wiresize.MaxNotice]byte
+		var scratch [wiresize.MaxControl]byte
 		encoded := q.unsent.At(q.unsent.Head()).Append(scratch[:0])
 		if len(encoded) > cap(packet)-len(packet) {
 			break

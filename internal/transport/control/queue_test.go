@@ -16,7 +16,7 @@ type waker struct{ wakes int }
 func (w *waker) Wake() { w.wakes++ }
 
 // next returns what goes in a packet with so much room.
-func next(t *testing.T, q *control.Queue, room int) (records []wire.Notice, span ring.Span) {
+func next(t *testing.T, q *control.Queue, room int) (records []wire.Control, span ring.Span) {
 	packet, span := q.Append(make([]byte, 0, room))
 	require.LessOrEqual(t, len(packet), room)
 	for len(packet) > 0 {
@@ -24,7 +24,7 @@ func next(t *testing.T, q *control.Queue, room int) (records []wire.Notice, span
 		var err error
 		packet, err = r.Parse(packet)
 		require.NoError(t, err)
-		records = append(records, r.Notice)
+		records = append(records, r.Control)
 	}
 	return records, span
 }
@@ -32,13 +32,13 @@ func next(t *testing.T, q *control.Queue, room int) (records []wire.Notice, span
 func TestRecordIsSentUntilItIsAcknowledged(t *testing.T) {
 	w, receipts := new(waker), 0
 	q := control.NewQueue(w, &receipts)
-	cancel := wire.Notice{Kind: wire.KindCancel, Frame: 9}
+	cancel := wire.Control{Kind: wire.KindCancel, Frame: 9}
 	q.Push(cancel)
 	q.PushDelivered(1, 0, 0)
 	assert.Equal(t, 2, w.wakes)
 
 	records, first := next(t, &q, 8) // a Cancel takes 3 bytes, and a Delivered 6
-	assert.Equal(t, []wire.Notice{cancel}, records)
+	assert.Equal(t, []wire.Control{cancel}, records)
 	_, second := next(t, &q, 6)
 	assert.False(t, q.HasUnsent())
 	assert.Equal(t, 1, receipts)
@@ -47,7 +47,7 @@ func TestRecordIsSentUntilItIsAcknowledged(t *testing.T) {
 
 	assert.True(t, q.OnLost(first))
 	records, third := next(t, &q, 100)
-	assert.Equal(t, []wire.Notice{cancel}, records)
+	assert.Equal(t, []wire.Control{cancel}, records)
 	q.OnAcked(third)
 	assert.Zero(t, q.Len())
 }
@@ -62,7 +62,7 @@ func TestOneReceiptCoversLikeFramesInARow(t *testing.T) {
 	q.PushDelivered(302, 0, 7)
 	q.PushDelivered(303, 5, 7)
 	records, _ := next(t, &q, 100)
-	assert.Equal(t, []wire.Notice{
+	assert.Equal(t, []wire.Control{
 		{Kind: wire.KindDelivered, More: 255}, {Kind: wire.KindDelivered, Frame: 256, More: 43},
 		{Kind: wire.KindDelivered, Frame: 300, Recovered: 7}, {Kind: wire.KindDelivered, Frame: 302, Recovered: 7},
 		{Kind: wire.KindDelivered, Frame: 303, Lost: 5, Recovered: 7},

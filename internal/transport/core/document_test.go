@@ -67,7 +67,7 @@ func TestTheDocumentsOpenIsDeliveredAndAnswered(t *testing.T) {
 func TestTheDocumentsParityRebuildsItsFrame(t *testing.T) {
 	s, got := newScene(t, core.Config{}, core.Config{}, usualPath), ""
 	s.b.OnMessage = func(m *frame.Message) { got = string(m.Data) }
-	s.forge(stranger(0), s.b, append(opening(1, 0, wire.Piece{Size: 3, Payload: []byte("hi")}), examplesIn(t)["Parity"]...))
+	s.forge(stranger(0), s.b, append(opening(1, 0, wire.Fragment{Size: 3, Payload: []byte("hi")}), examplesIn(t)["Parity"]...))
 	assert.Equal(t, "hi!", got)
 }
 

@@ -57,7 +57,7 @@ func TestForgedAnswersDoNotSpoilAHandshake(t *testing.T) {
 	_, _ = rand.NewChaCha8([32]byte{}).Read(junk)
 	welcome := wire.Header{Type: wire.TypeWelcome, Destination: caller}
 	accept := wire.Header{Type: wire.TypeAccept, Destination: caller, Source: 7}
-	receipt := wire.Notice{Kind: wire.KindDelivered}
+	receipt := wire.Control{Kind: wire.KindDelivered}
 	for _, packet := range [][]byte{
 		welcome.Append(nil),
 		append(welcome.Append(nil), junk...),
@@ -78,8 +78,8 @@ func TestPlainPacketsCannotEnterAKeyedSession(t *testing.T) {
 	s.acquaint()
 	for _, kind := range []wire.Type{wire.TypeData, wire.TypeOpen, wire.TypeAccept, wire.TypeSealed} {
 		header := wire.Header{Type: kind, Destination: s.connectionIDOf(s.b), Source: s.connectionIDOf(s.a), Number: 100}
-		piece := wire.Piece{Frame: 1, Size: 2, Payload: []byte("hi")}
-		s.forge(s.a.Addr, s.b, wire.AppendBare(piece.Append(header.Append(nil)), wire.KindClose))
+		fragment := wire.Fragment{Frame: 1, Size: 2, Payload: []byte("hi")}
+		s.forge(s.a.Addr, s.b, wire.AppendBare(fragment.Append(header.Append(nil)), wire.KindClose))
 	}
 	s.arrives(s.send(s.a, s.b, 100), 2*roundTrip)
 	assert.EqualValues(t, 2, s.b.Core.Totals().Received.Frames)
@@ -101,7 +101,7 @@ func TestFloodOfForgedCallsFromAPeersAddressDoesNotHoldItsFramesBack(t *testing.
 	s.b.OnMessage = (*frame.Message).Release
 	s.Run(2 * time.Second)
 	for n := range 500 {
-		s.Inject(s.Now+time.Duration(n)*5*ms, sim.Packet{From: s.a.Addr, To: s.b.Addr, Bytes: opening(uint64(1+n), 0, wire.Piece{})})
+		s.Inject(s.Now+time.Duration(n)*5*ms, sim.Packet{From: s.a.Addr, To: s.b.Addr, Bytes: opening(uint64(1+n), 0, wire.Fragment{})})
 	}
 	for range 10 {
 		s.Run(200 * ms)

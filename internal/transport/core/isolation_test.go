@@ -19,7 +19,7 @@ func TestParityFromAStrangerCountsAgainstItsQuota(t *testing.T) {
 	for number := range 10 {
 		packet := opening(7, uint32(number))
 		for i := range 70 {
-			shard := wire.Parity{Data: 2, Count: 128, Block: number*70 + i, Piece: wire.Piece{Size: 100_000, Payload: []byte{1}, Last: true}}
+			shard := wire.Parity{Data: 2, Count: 128, Block: number*70 + i, Fragment: wire.Fragment{Size: 100_000, Payload: []byte{1}, Last: true}}
 			packet = shard.Append(packet)
 		}
 		s.forge(stranger(0), s.b, packet)

@@ -131,7 +131,7 @@ func TestStrangersLeaveNoState(t *testing.T) {
 		junk := make([]byte, n)
 		_, _ = random.Read(junk)
 		sent := 0
-		for _, packet := range [][]byte{hello, junk, append(header.Append(nil), junk...), opening(1, 0, wire.Piece{})} {
+		for _, packet := range [][]byte{hello, junk, append(header.Append(nil), junk...), opening(1, 0, wire.Fragment{})} {
 			s.forge(stranger(n), s.b, packet)
 			sent += len(packet)
 		}

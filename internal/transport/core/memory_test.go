@@ -16,15 +16,15 @@ import (
 
 const declaredSize = 60 << 20
 
-// checkAllocatesLittle gives a host the piece from a stranger, and then from a peer that it knows.
-func checkAllocatesLittle(t *testing.T, piece wire.Piece) {
+// checkAllocatesLittle gives a host the fragment from a stranger, and then from a peer that it knows.
+func checkAllocatesLittle(t *testing.T, fragment wire.Fragment) {
 	const little = 100 << 10
 	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	s.acquaint()
 	s.a.Carrier, s.b.OnMessage = nil, func(*frame.Message) {}
-	piece.Frame = 1
+	fragment.Frame = 1
 	header := wire.Header{Type: wire.TypeData, Destination: s.connectionIDOf(s.b), Number: 100}
-	for from, packet := range map[netip.AddrPort][]byte{stranger(0): opening(1, 0, piece), s.a.Addr: piece.Append(header.Append(nil))} {
+	for from, packet := range map[netip.AddrPort][]byte{stranger(0): opening(1, 0, fragment), s.a.Addr: fragment.Append(header.Append(nil))} {
 		assert.Less(t, allocatedBy(func() {
 			s.forge(from, s.b, packet)
 			s.Run(time.Second)
@@ -34,7 +34,7 @@ func checkAllocatesLittle(t *testing.T, piece wire.Piece) {
 }
 
 func TestDeclaredSizeAllocatesNothingLarge(t *testing.T) {
-	for name, piece := range map[string]wire.Piece{
+	for name, fragment := range map[string]wire.Fragment{
 		"first byte": {Size: declaredSize, Payload: []byte{1}},
 		"last byte":  {Size: declaredSize, Offset: declaredSize - 1, Payload: []byte{1}},
 		"end":        {Size: declaredSize, Offset: declaredSize, End: true},
@@ -42,15 +42,15 @@ func TestDeclaredSizeAllocatesNothingLarge(t *testing.T) {
 		"terms":      {Size: declaredSize, TermsSize: 600_000, Offset: -1, Payload: []byte{1}},
 		"tolerance":  termsAlone(declaredSize / 2),
 	} {
-		t.Run(name, func(t *testing.T) { checkAllocatesLittle(t, piece) })
+		t.Run(name, func(t *testing.T) { checkAllocatesLittle(t, fragment) })
 	}
 }
 
-// termsAlone returns the last piece of a frame that may lose that many bytes. It has no data.
-func termsAlone(loss int) wire.Piece {
+// termsAlone returns the last fragment of a frame that may lose that many bytes. It has no data.
+func termsAlone(loss int) wire.Fragment {
 	terms := wire.Terms{Limits: tolerance.Limits{PerFrame: loss, PerWindow: loss, Window: declaredSize, InARow: loss}}
 	encoded := terms.Append(nil)
-	return wire.Piece{Size: declaredSize, TermsSize: len(encoded), Offset: -len(encoded), Payload: encoded, End: true}
+	return wire.Fragment{Size: declaredSize, TermsSize: len(encoded), Offset: -len(encoded), Payload: encoded, End: true}
 }
 
 func TestFrameOfHolesAloneAllocatesNothingLarge(t *testing.T) {
@@ -62,9 +62,9 @@ func TestParityAloneAllocatesNothingLarge(t *testing.T) {
 	s.acquaint()
 	s.a.Carrier = nil
 	header := wire.Header{Type: wire.TypeData, Destination: s.connectionIDOf(s.b), Number: 100}
-	piece := wire.Piece{Frame: 1, Size: declaredSize, Payload: []byte{1}}
-	parity := wire.Parity{Data: 2, Count: 1, Piece: piece}
-	assert.Less(t, allocatedBy(func() { s.forge(s.a.Addr, s.b, parity.Append(piece.Append(header.Append(nil)))) }), 1<<20)
+	fragment := wire.Fragment{Frame: 1, Size: declaredSize, Payload: []byte{1}}
+	parity := wire.Parity{Data: 2, Count: 1, Fragment: fragment}
+	assert.Less(t, allocatedBy(func() { s.forge(s.a.Addr, s.b, parity.Append(fragment.Append(header.Append(nil)))) }), 1<<20)
 }
 
 func TestFramesThatWaitForRoomStayWithinTheBudget(t *testing.T) {
@@ -83,8 +83,8 @@ func TestFramesThatWaitForRoomStayWithinTheBudget(t *testing.T) {
 			header := wire.Header{Type: wire.TypeData, Destination: identities[h], Number: uint32(100 + n)}
 			packet := header.Append(nil)
 			for i := range 100 {
-				piece := wire.Piece{Frame: uint64(1 + 100*n + i), Size: memory / 2, Ask: true}
-				packet = piece.Append(packet)
+				fragment := wire.Fragment{Frame: uint64(1 + 100*n + i), Size: memory / 2, Ask: true}
+				packet = fragment.Append(packet)
 			}
 			s.forge(h.Addr, s.b, packet)
 		}

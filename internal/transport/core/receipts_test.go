@@ -14,14 +14,14 @@ import (
 )
 
 // receiptsIn returns the Delivered notices of plain packets.
-func receiptsIn(t *testing.T, packets []taped) (receipts []wire.Notice) {
+func receiptsIn(t *testing.T, packets []taped) (receipts []wire.Control) {
 	for _, p := range packets {
 		records, err := new(wire.Header).Parse(p.Bytes)
 		for err == nil && len(records) > 0 {
 			var r wire.Record
 			records, err = r.Parse(records)
 			if r.Kind == wire.KindDelivered {
-				receipts = append(receipts, r.Notice)
+				receipts = append(receipts, r.Control)
 			}
 		}
 		require.NoError(t, err)

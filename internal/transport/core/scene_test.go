@@ -211,10 +211,10 @@ func stranger(n int) netip.AddrPort {
 	return netip.AddrPortFrom(netip.MustParseAddr("198.51.100.1"), uint16(1+n))
 }
 
-func opening(source uint64, number uint32, pieces ...wire.Piece) []byte {
+func opening(source uint64, number uint32, fragments ...wire.Fragment) []byte {
 	header := wire.Header{Type: wire.TypeOpen, Source: source, Number: number}
 	packet := header.Append(nil)
-	for _, p := range pieces {
+	for _, p := range fragments {
 		packet = p.Append(packet)
 	}
 	return packet

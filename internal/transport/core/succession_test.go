@@ -72,7 +72,7 @@ func TestGoodbyeFailsFramesAtOnceThoughBothHadCalled(t *testing.T) {
 func (s *scene) impersonate() {
 	read := s.b.OnMessage
 	s.b.OnMessage = (*frame.Message).Release // the referee does not know this frame
-	s.forge(s.a.Addr, s.b, opening(7, 0, wire.Piece{}))
+	s.forge(s.a.Addr, s.b, opening(7, 0, wire.Fragment{}))
 	s.b.OnMessage = read
 }
 

@@ -17,7 +17,7 @@ func TestUnvalidatedAddressGetsAtMostThreeTimesItsBytes(t *testing.T) {
 	for _, size := range []int{0, 42, 43, 100, 1200} {
 		s := newScene(t, core.Config{}, core.Config{}, usualPath)
 		s.b.OnMessage = func(m *frame.Message) { s.Post(s.b, m.From, 100_000, frame.Frame{}) }
-		request := wire.AppendPadding(opening(1, 0, wire.Piece{}), size)
+		request := wire.AppendPadding(opening(1, 0, wire.Fragment{}), size)
 		s.forge(stranger(0), s.b, request)
 		s.Run(5 * time.Second)
 		s.b.Core.Close(s.b.Clock())
@@ -62,8 +62,8 @@ func TestUnvalidatedAddressesHoldLittle(t *testing.T) {
 	s.acquaint()
 	flood := func(n, packets int) {
 		for i := range packets {
-			piece := wire.Piece{Size: 1 << 20, Offset: 1000 * i, Payload: make([]byte, 1000)}
-			s.forge(stranger(n), s.b, opening(uint64(n+1), uint32(i), piece))
+			fragment := wire.Fragment{Size: 1 << 20, Offset: 1000 * i, Payload: make([]byte, 1000)}
+			s.forge(stranger(n), s.b, opening(uint64(n+1), uint32(i), fragment))
 		}
 	}
 	flood(0, 500)
@@ -88,7 +88,7 @@ func TestAnswerToAnUnvalidatedAddressDoesNotOutliveItsSession(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := newScene(t, core.Config{}, core.Config{}, usualPath)
 			s.b.OnMessage = func(m *frame.Message) { s.Post(s.b, m.From, 100_000, frame.Frame{}) }
-			request := opening(1, 0, wire.Piece{})
+			request := opening(1, 0, wire.Fragment{})
 			s.forge(stranger(0), s.b, request)
 			s.forge(stranger(0), s.b, sequel)
 			s.Run(time.Minute)

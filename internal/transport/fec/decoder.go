@@ -30,9 +30,9 @@ type Decoder struct {
 
 // Agrees reports whether p cuts the frame as the first parity record did.
 func (d *Decoder) Agrees(p *wire.Parity) bool {
-	size := len(p.Piece.Payload)
+	size := len(p.Fragment.Payload)
 	if d.size == 0 {
-		*d = Decoder{total: p.Piece.TermsSize + p.Piece.Size, size: size, shards: p.Shards(), data: p.Data, parity: p.Count}
+		*d = Decoder{total: p.Fragment.TermsSize + p.Fragment.Size, size: size, shards: p.Shards(), data: p.Data, parity: p.Count}
 	}
 	return size == d.size && p.Data == d.data && p.Count == d.parity
 }
@@ -58,7 +58,7 @@ func (d *Decoder) Keep(p *wire.Parity) {
 	if d.blocks[p.Block] == nil {
 		d.blocks[p.Block] = make([][]byte, d.parity)
 	}
-	d.blocks[p.Block][p.Index] = slices.Clone(p.Piece.Payload)
+	d.blocks[p.Block][p.Index] = slices.Clone(p.Fragment.Payload)
 }
 
 // Waiting reports whether any parity is held.

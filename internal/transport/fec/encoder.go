@@ -71,7 +71,7 @@ func (e *Encoder) Next(coder *Coder, terms, data []byte, record *wire.Parity) (p
 			return 0, err
 		}
 	}
-	record.Piece.Payload = e.coded[record.Index]
+	record.Fragment.Payload = e.coded[record.Index]
 	e.sent++
 	if !e.Due() {
 		e.coded = nil

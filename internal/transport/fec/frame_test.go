@@ -58,7 +58,7 @@ func TestDecoderRebuildsExactlyTheBlocksThatTheEncoderSaysItCan(t *testing.T) {
 		}
 		var decoder fec.Decoder
 		for encoder.Due() {
-			record := wire.Parity{Piece: wire.Piece{Size: len(whole) - termsSize, TermsSize: termsSize}}
+			record := wire.Parity{Fragment: wire.Fragment{Size: len(whole) - termsSize, TermsSize: termsSize}}
 			position, err := encoder.Next(&coder, whole[:termsSize], whole[termsSize:], &record)
 			require.NoError(t, err)
 			require.True(t, decoder.Agrees(&record))

@@ -26,7 +26,7 @@ const (
 	ackRepeats    = 10
 	ackRepeatTime = 60 * time.Millisecond
 	// maxRanges bounds the ranges that are remembered.
-	maxRanges = 4 * wire.MaxSpans
+	maxRanges = 4 * wire.MaxAckRanges
 
 	// An overtaken packet is waited for a little longer than any has lately been late.
 	minReorderWait  = time.Millisecond
@@ -68,7 +68,7 @@ type AckState struct {
 }
 
 type ackRange struct {
-	wire.Span
+	wire.AckRange
 	since   time.Duration // when the gap below it was seen
 	grownAt time.Duration
 	repeats int
@@ -130,7 +130,7 @@ func (a *AckState) Add(now time.Duration, number uint64, ecn datagram.ECN) {
 	case i < len(a.ranges) && a.ranges[i].Start == number+1:
 		a.ranges[i].Start--
 	default:
-		a.ranges = slices.Insert(a.ranges, i, ackRange{Span: wire.Span{Start: number, End: number + 1}, since: since})
+		a.ranges = slices.Insert(a.ranges, i, ackRange{AckRange: wire.AckRange{Start: number, End: number + 1}, since: since})
 		a.newRanges++
 	}
 	a.ranges[i].repeats, a.ranges[i].grownAt = ackRepeats, now
@@ -166,7 +166,7 @@ func (a *AckState) Deadline() time.Duration {
 	switch {
 	case a.owed == 0:
 		return timer.Never
-	case a.urgency == AckAtOnce || a.owedBytes >= ackBytes || a.newRanges >= wire.MaxSpans/ackRepeats:
+	case a.urgency == AckAtOnce || a.owedBytes >= ackBytes || a.newRanges >= wire.MaxAckRanges/ackRepeats:
 		return 0
 	case a.urgency == AckLazily:
 		return a.owedSince + lazyAckDelay
@@ -184,17 +184,17 @@ func (a *AckState) AppendAck(now time.Duration, packet []byte, floodLoss uint8) 
 	if len(a.ranges) == 0 {
 		return packet
 	}
-	limit := max(min((cap(packet)-len(packet)-fixedSize-wiresize.MaxNotice)/rangeSize, wire.MaxSpans), 1)
-	var memory [wire.MaxSpans]wire.Span
+	limit := max(min((cap(packet)-len(packet)-fixedSize-wiresize.MaxControl)/rangeSize, wire.MaxAckRanges), 1)
+	var memory [wire.MaxAckRanges]wire.AckRange
 	spans := memory[:0]
 	for i := len(a.ranges) - 1; i >= 0 && len(spans) < limit; i-- {
 		if r := &a.ranges[i]; r.repeats > 0 || now-r.grownAt < ackRepeatTime || len(spans) == 0 {
 			r.repeats = max(r.repeats-1, 0)
-			spans = append(spans, r.Span)
+			spans = append(spans, r.AckRange)
 		}
 	}
 	ack := wire.Ack{
-		Spans: spans, Delay: now - a.newestAt, ArrivedAt: uint32(a.newestAt / time.Microsecond),
+		Ranges: spans, Delay: now - a.newestAt, ArrivedAt: uint32(a.newestAt / time.Microsecond),
 		Reordering: a.reorderWait(now), PairGap: a.pairGap, ECN: a.ecn, FloodLoss: floodLoss,
 	}
 	a.owed, a.owedBytes, a.newRanges, a.pairGap, a.urgency, a.ackedAt = 0, 0, 0, 0, AckNever, now

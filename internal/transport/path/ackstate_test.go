@@ -28,7 +28,7 @@ func TestAckListsWhatArrivedAndLearnsHowLatePacketsCome(t *testing.T) {
 	assert.True(t, a.IsNew(2))
 	a.Add(8*ms, 2, datagram.NotECT)
 	ack := ackOf(t, &a, 10*ms)
-	assert.Equal(t, []wire.Span{{Start: 6, End: 7}, {Start: 0, End: 4}}, ack.Spans)
+	assert.Equal(t, []wire.AckRange{{Start: 6, End: 7}, {Start: 0, End: 4}}, ack.Ranges)
 	assert.Equal(t, 10*ms, ack.Delay)
 	assert.Equal(t, minReorderWait+8*ms*5/4, ack.Reordering)
 	assert.Equal(t, minReorderWait+4*ms*5/4, a.reorderWait(8*ms+reorderHalfLife))

@@ -64,7 +64,7 @@ func (r *rig) send(times ...time.Duration) {
 func (r *rig) ack(now time.Duration, edges ...uint64) bool {
 	ack := wire.Ack{Reordering: 2 * ms}
 	for pair := range slices.Chunk(edges, 2) {
-		ack.Spans = append(ack.Spans, wire.Span{Start: pair[0], End: pair[1]})
+		ack.Ranges = append(ack.Ranges, wire.AckRange{Start: pair[0], End: pair[1]})
 	}
 	return r.OnAck(now, &ack, recorder{r})
 }

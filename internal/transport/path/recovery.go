@@ -25,7 +25,7 @@ type Handler[T any] interface {
 // It reports whether any was newly acknowledged.
 func (p *Path[T]) OnAck(now time.Duration, ack *wire.Ack, h Handler[T]) (progress bool) {
 	sent, known := &p.sent, &p.known
-	end := ack.Spans[0].End
+	end := ack.Ranges[0].End
 	if end > p.NextNumber() || end <= sent.packets.Head() {
 		return false
 	}
@@ -43,7 +43,7 @@ func (p *Path[T]) OnAck(now time.Duration, ack *wire.Ack, h Handler[T]) (progres
 		}
 	}
 	before := sent.packetsInFlight
-	for _, span := range ack.Spans {
+	for _, span := range ack.Ranges {
 		p.settleAcked(now, span, &news, h)
 	}
 	sent.dropSettled()
@@ -59,7 +59,7 @@ func (p *Path[T]) observeRTT(ackedEnd uint64, rtt time.Duration) {
 	p.known.rtt.Observe(rtt, false) // numbers are never reused, so no sample is ambiguous
 }
 
-func (p *Path[T]) settleAcked(now time.Duration, span wire.Span, news *sabulcore.Feedback, h Handler[T]) {
+func (p *Path[T]) settleAcked(now time.Duration, span wire.AckRange, news *sabulcore.Feedback, h Handler[T]) {
 	sent := &p.sent
 	for n := span.End; n > max(span.Start, sent.packets.Head()); n-- {
 		packet := sent.packets.At(n - 1)

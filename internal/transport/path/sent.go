@@ -129,7 +129,7 @@ func (s *sentPackets[T]) dropSettled() {
 // advance makes the newest packet of ack the largest acknowledged, and describes its journey.
 // The stretch since the one before counts only if that is numbered from or above.
 func (s *sentPackets[T]) advance(now time.Duration, ack *wire.Ack, from uint64) sabulcore.Sample {
-	p := s.packets.At(ack.Spans[0].End - 1).departure
+	p := s.packets.At(ack.Ranges[0].End - 1).departure
 	elapsed, hasStretch := now-p.sentAt, s.ackedEnd > from
 	least := elapsed / 16 // whatever delay the peer claims
 	if s.lazyInFlight > 0 {
@@ -144,7 +144,7 @@ func (s *sentPackets[T]) advance(now time.Duration, ack *wire.Ack, from uint64) 
 		sample.SendSpan = p.sentAt - s.largest.sentAt
 		sample.ArrivalSpan = time.Duration(max(int32(ack.ArrivedAt-s.arrivedAt), 0)) * time.Microsecond
 	}
-	s.ackedEnd, s.largest, s.arrivedAt = ack.Spans[0].End, p, ack.ArrivedAt
+	s.ackedEnd, s.largest, s.arrivedAt = ack.Ranges[0].End, p, ack.ArrivedAt
 	return sample
 }
 

@@ -122,7 +122,7 @@ func (f *incoming) grant(waited bool) {
 	f.letIn(granted)
 	f.charge(f.cost())
 	f.receiver.stall.progressed = true
-	f.receiver.control.Push(wire.Notice{Kind: wire.KindGo, Frame: f.id, Waited: waited})
+	f.receiver.control.Push(wire.Control{Kind: wire.KindGo, Frame: f.id, Waited: waited})
 }
 
 // putOff drops what has come of f, and has it wait among its session's frames in the order sent.
@@ -144,7 +144,7 @@ func (f *incoming) putOff(asked bool) {
 	r.waiting++
 	r.shared.budget.waitingFrames++
 	if !asked {
-		r.control.Push(wire.Notice{Kind: wire.KindWait, Frame: f.id})
+		r.control.Push(wire.Control{Kind: wire.KindWait, Frame: f.id})
 	}
 	r.shared.budget.grantWaiting(f.account)
 }

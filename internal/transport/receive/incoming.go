@@ -36,7 +36,7 @@ type incoming struct {
 	timer             timer.Timer[incoming]
 }
 
-func (f *incoming) begin(now time.Duration, r *Receiver, p *wire.Piece) {
+func (f *incoming) begin(now time.Duration, r *Receiver, p *wire.Fragment) {
 	f.receiver, f.id = r, p.Frame
 	f.size, f.termsSize, f.hasTerms = p.Size, p.TermsSize, p.TermsSize == 0
 	f.data = frame.NewAssembler(p.Size, &r.shared.pool)
@@ -56,7 +56,7 @@ func (f *incoming) begin(now time.Duration, r *Receiver, p *wire.Piece) {
 func (f *incoming) channel() uint16 { return f.account.key.channel }
 
 // onFragment puts p in its place, and delivers the frame if that completes it.
-func (f *incoming) onFragment(now time.Duration, p *wire.Piece) {
+func (f *incoming) onFragment(now time.Duration, p *wire.Fragment) {
 	f.earn(len(p.Payload))
 	f.receiver.stall.progressed = true
 	if !f.place(p.Offset, p.Payload, p.Repair) {
@@ -82,11 +82,11 @@ func (f *incoming) onParity(now time.Duration, p *wire.Parity) {
 		return
 	}
 	f.data.Window.Sent(f.size)
-	f.payload = max(f.payload, len(p.Piece.Payload))
+	f.payload = max(f.payload, len(p.Fragment.Payload))
 	if f.decoder.IsLast(p) {
 		f.parityDone, f.judgeAt = true, timer.Never
 	}
-	f.earn(len(p.Piece.Payload))
+	f.earn(len(p.Fragment.Payload))
 	wanted, bytes := f.mayAllocate(f.size) && f.decoder.Missing(mender{f}, p.Block) > 0, f.decoder.Cost(p)
 	if wanted && f.receiver.shared.budget.fits(f.account, bytes) && f.charge(bytes) {
 		f.decoder.Keep(p)

@@ -1,5 +1,5 @@
 // Package receive holds a session's incoming frames: it finds room for them in the memory budget,
-// puts their fragments (wire.Piece) together, has the tolerance judge their gaps, and hands them over,
+// puts their fragments together, has the tolerance judge their gaps, and hands them over,
 // in order where they ask for it.
 package receive
 
@@ -74,7 +74,7 @@ func (r *Receiver) Len() int { return len(r.open) + r.held }
 
 // OnFragment takes a fragment, unless there is no room even to remember it. Its packet must then go
 // unacknowledged, so that it comes again.
-func (r *Receiver) OnFragment(now time.Duration, p *wire.Piece) (taken bool) {
+func (r *Receiver) OnFragment(now time.Duration, p *wire.Fragment) (taken bool) {
 	r.completedOnce = false
 	f, taken := r.frameFor(now, p)
 	if f == nil {
@@ -92,7 +92,7 @@ func (r *Receiver) CompletedOnce() bool { return r.completedOnce }
 
 // OnParity takes a parity shard, like OnFragment. It is free to ignore one: the sender then repairs.
 func (r *Receiver) OnParity(now time.Duration, p *wire.Parity) (taken bool) {
-	f, taken := r.frameFor(now, &p.Piece)
+	f, taken := r.frameFor(now, &p.Fragment)
 	if f != nil && f.admission != provisional {
 		f.onParity(now, p)
 	}
@@ -118,7 +118,7 @@ func (r *Receiver) OnFloor(channel uint16, floor uint64) {
 }
 
 // frameFor returns the frame that wants p. If there is none, it reports whether p counts as taken.
-func (r *Receiver) frameFor(now time.Duration, p *wire.Piece) (f *incoming, taken bool) {
+func (r *Receiver) frameFor(now time.Duration, p *wire.Fragment) (f *incoming, taken bool) {
 	f = r.latest
 	if f == nil || f.id != p.Frame {
 		f = r.open[p.Frame]
@@ -142,7 +142,7 @@ func (r *Receiver) frameFor(now time.Duration, p *wire.Piece) (f *incoming, take
 }
 
 // openFrame starts the frame that p belongs to. It returns nil if that is closed, refused or delivered at once.
-func (r *Receiver) openFrame(now time.Duration, p *wire.Piece) (f *incoming, taken bool) {
+func (r *Receiver) openFrame(now time.Duration, p *wire.Fragment) (f *incoming, taken bool) {
 	maxFrames := r.shared.config.MaxFrames
 	if r.control.Crowded(maxFrames) || !r.quota.allows(&r.shared.budget, frameOverhead) || r.tooManyWaiting() {
 		return nil, false
@@ -167,7 +167,7 @@ func (r *Receiver) openFrame(now time.Duration, p *wire.Piece) (f *incoming, tak
 
 // deliverWhole is the short way for a frame with no terms that came in one fragment, as most messages do:
 // there is nothing to assemble, judge or wait for. It reports whether p was such a frame, and fitted.
-func (r *Receiver) deliverWhole(now time.Duration, p *wire.Piece) bool {
+func (r *Receiver) deliverWhole(now time.Duration, p *wire.Fragment) bool {
 	shared := r.shared
 	if p.TermsSize > 0 || len(p.Payload) < p.Size || p.Ask || p.Repair || r.quota.applies || shared.config.Allocate != nil {
 		return false
@@ -196,7 +196,7 @@ func (r *Receiver) sendReceipt(id uint64, m *frame.Message, recovered int) {
 	lost := 0
 	for _, hole := range m.Holes {
 		lost += hole.Len()
-		r.control.Push(wire.Notice{Kind: wire.KindHole, Frame: id, Range: hole})
+		r.control.Push(wire.Control{Kind: wire.KindHole, Frame: id, Range: hole})
 	}
 	r.control.PushDelivered(id, lost, recovered)
 	r.counts.Received.Count(len(m.Data), recovered, lost)
@@ -204,7 +204,7 @@ func (r *Receiver) sendReceipt(id uint64, m *frame.Message, recovered int) {
 
 func (r *Receiver) sendRefusal(id uint64, reason wire.Reason, limit int) {
 	r.counts.FramesRefused++
-	r.control.Push(wire.Notice{Kind: wire.KindRefuse, Frame: id, Reason: reason, Limit: uint64(limit)})
+	r.control.Push(wire.Control{Kind: wire.KindRefuse, Frame: id, Reason: reason, Limit: uint64(limit)})
 	r.shared.config.OnRefusal(r.path.Remote(), reason, uint64(limit))
 }
 

@@ -71,31 +71,31 @@ func (e *endpoint) peer() *peer {
 }
 
 // told returns the control records that the receiver has made since the last call.
-func (p *peer) told() (records []wire.Notice) {
+func (p *peer) told() (records []wire.Control) {
 	for bytes, _ := p.records.Append(make([]byte, 0, 1<<16)); len(bytes) > 0; {
 		var record wire.Record
 		bytes, _ = record.Parse(bytes)
-		records = append(records, record.Notice)
+		records = append(records, record.Control)
 	}
 	return records
 }
 
 // cut returns a frame of ones in fragments of 1,100 bytes of data. The first has the terms too.
-func cut(id uint64, size int, terms wire.Terms) (pieces []wire.Piece) {
+func cut(id uint64, size int, terms wire.Terms) (fragments []wire.Fragment) {
 	encoded := terms.Append(nil)
 	for offset := 0; offset < size; offset += 1100 {
-		pieces = append(pieces, wire.Piece{
+		fragments = append(fragments, wire.Fragment{
 			Frame: id, Size: size, TermsSize: len(encoded), Ordered: terms.Ordered,
 			Offset: offset, Payload: bytes.Repeat([]byte{1}, min(1100, size-offset)),
 		})
 	}
-	pieces[0].Offset, pieces[0].Payload = -len(encoded), append(encoded, pieces[0].Payload...)
-	return pieces
+	fragments[0].Offset, fragments[0].Payload = -len(encoded), append(encoded, fragments[0].Payload...)
+	return fragments
 }
 
-func (p *peer) give(pieces ...wire.Piece) (taken int) {
-	for _, piece := range pieces {
-		if p.OnFragment(0, &piece) {
+func (p *peer) give(fragments ...wire.Fragment) (taken int) {
+	for _, fragment := range fragments {
+		if p.OnFragment(0, &fragment) {
 			taken++
 		}
 	}
@@ -105,10 +105,10 @@ func (p *peer) give(pieces ...wire.Piece) (taken int) {
 func TestFrameIsDeliveredOnceWhateverTheOrderAndTheCopies(t *testing.T) {
 	for seed := range uint64(20) {
 		e := newEndpoint(t, 1<<20)
-		p, pieces := e.peer(), slices.Concat(cut(0, 5000, wire.Terms{}), cut(7, 10, wire.Terms{}))
-		pieces = slices.Concat(pieces, pieces)
-		rand.New(rand.NewPCG(seed, 0)).Shuffle(len(pieces), func(i, j int) { pieces[i], pieces[j] = pieces[j], pieces[i] })
-		p.give(pieces...)
+		p, fragments := e.peer(), slices.Concat(cut(0, 5000, wire.Terms{}), cut(7, 10, wire.Terms{}))
+		fragments = slices.Concat(fragments, fragments)
+		rand.New(rand.NewPCG(seed, 0)).Shuffle(len(fragments), func(i, j int) { fragments[i], fragments[j] = fragments[j], fragments[i] })
+		p.give(fragments...)
 		require.Len(t, e.inbox, 2)
 		assert.Equal(t, bytes.Repeat([]byte{1}, 5010), append(e.read().Data, e.read().Data...))
 		assert.Zero(t, e.Leftovers())
@@ -117,63 +117,63 @@ func TestFrameIsDeliveredOnceWhateverTheOrderAndTheCopies(t *testing.T) {
 
 func TestGapsAreJudgedAfterTheReorderingWait(t *testing.T) {
 	e := newEndpoint(t, 1<<20)
-	p, pieces := e.peer(), cut(0, 5500, wire.Terms{Limits: tolerance.Limits{PerFrame: 1100, PerWindow: 1100, Window: 5500, InARow: 1100}})
-	p.give(pieces[0], pieces[2], pieces[4])
+	p, fragments := e.peer(), cut(0, 5500, wire.Terms{Limits: tolerance.Limits{PerFrame: 1100, PerWindow: 1100, Window: 5500, InARow: 1100}})
+	p.give(fragments[0], fragments[2], fragments[4])
 	require.Equal(t, 3*ms, p.Deadline())
 	p.RunTimers(3 * ms)
 	assert.Empty(t, p.told(), "the first gap is forgiven, and the second has a wait of its own")
 	p.RunTimers(6 * ms)
-	assert.Equal(t, []wire.Notice{{Kind: wire.KindRequest, Range: tolerance.Range{Start: 3300, End: 4400}}}, p.told())
+	assert.Equal(t, []wire.Control{{Kind: wire.KindRequest, Range: tolerance.Range{Start: 3300, End: 4400}}}, p.told())
 
-	pieces[3].Repair = true
-	p.give(pieces[3])
+	fragments[3].Repair = true
+	p.give(fragments[3])
 	hole := tolerance.Range{Start: 1100, End: 2200}
 	assert.Equal(t, []tolerance.Range{hole}, e.read().Holes)
-	assert.Equal(t, []wire.Notice{{Kind: wire.KindHole, Range: hole}, {Kind: wire.KindDelivered, Lost: 1100, Recovered: 1100}}, p.told())
+	assert.Equal(t, []wire.Control{{Kind: wire.KindHole, Range: hole}, {Kind: wire.KindDelivered, Lost: 1100, Recovered: 1100}}, p.told())
 }
 
 func TestFragmentsThatDisagreeRefuseTheirFrame(t *testing.T) {
-	for name, change := range map[string]func(*wire.Piece){
-		"size":    func(p *wire.Piece) { p.Size++ },
-		"terms":   func(p *wire.Piece) { p.TermsSize++ },
-		"channel": func(p *wire.Piece) { p.Channel++ },
-		"order":   func(p *wire.Piece) { p.Ordered = true },
+	for name, change := range map[string]func(*wire.Fragment){
+		"size":    func(p *wire.Fragment) { p.Size++ },
+		"terms":   func(p *wire.Fragment) { p.TermsSize++ },
+		"channel": func(p *wire.Fragment) { p.Channel++ },
+		"order":   func(p *wire.Fragment) { p.Ordered = true },
 	} {
 		e := newEndpoint(t, 1<<20)
-		p, pieces := e.peer(), cut(0, 2200, wire.Terms{})
-		change(&pieces[1])
-		p.give(pieces...)
-		assert.Equal(t, []wire.Notice{{Kind: wire.KindRefuse, Reason: wire.ReasonMalformed}}, p.told(), name)
+		p, fragments := e.peer(), cut(0, 2200, wire.Terms{})
+		change(&fragments[1])
+		p.give(fragments...)
+		assert.Equal(t, []wire.Control{{Kind: wire.KindRefuse, Reason: wire.ReasonMalformed}}, p.told(), name)
 		assert.Zero(t, e.Leftovers())
 	}
 }
 
 func TestFrameWaitsForRoomAndIsThenSentFromTheStart(t *testing.T) {
 	e := newEndpoint(t, 10_000)
-	first, second, pieces := e.peer(), e.peer(), cut(0, 6000, wire.Terms{})
-	first.give(pieces...)
-	second.give(pieces...)
-	assert.Equal(t, []wire.Notice{{Kind: wire.KindWait}}, second.told())
+	first, second, fragments := e.peer(), e.peer(), cut(0, 6000, wire.Terms{})
+	first.give(fragments...)
+	second.give(fragments...)
+	assert.Equal(t, []wire.Control{{Kind: wire.KindWait}}, second.told())
 	assert.Equal(t, 6000+frameOverhead, e.Memory())
 
 	e.read()
-	assert.Equal(t, []wire.Notice{{Kind: wire.KindGo, Waited: true}}, second.told())
-	second.give(pieces...)
+	assert.Equal(t, []wire.Control{{Kind: wire.KindGo, Waited: true}}, second.told())
+	second.give(fragments...)
 	assert.Empty(t, e.inbox, "those were stragglers of the first attempt")
-	for i := range pieces {
-		pieces[i].Granted = true
+	for i := range fragments {
+		fragments[i].Granted = true
 	}
-	second.give(pieces...)
+	second.give(fragments...)
 	assert.Len(t, e.inbox, 1)
 }
 
 func TestUnvalidatedAddressHoldsOnlyItsQuota(t *testing.T) {
 	e := newEndpoint(t, 8<<20)
-	p, pieces := e.stranger(), cut(0, 220_000, wire.Terms{})
-	taken := p.give(pieces...)
+	p, fragments := e.stranger(), cut(0, 220_000, wire.Terms{})
+	taken := p.give(fragments...)
 	assert.Equal(t, (unvalidatedQuota-frameOverhead)/(1100+fragmentOverhead), taken)
 	p.OnValidated(0)
-	p.give(pieces[taken:]...)
+	p.give(fragments[taken:]...)
 	assert.Len(t, e.read().Data, 220_000)
 }
 
@@ -196,12 +196,12 @@ func TestOrderedFramesWaitForEarlierOnesTheFloorOrTheEnd(t *testing.T) {
 
 func TestStalledFrameGivesItsRoomToOneThatWaits(t *testing.T) {
 	e := newEndpoint(t, 10_000)
-	stalled, waiting, pieces := e.peer(), e.peer(), cut(0, 6000, wire.Terms{})
-	stalled.give(pieces[0])
-	waiting.give(pieces[0])
+	stalled, waiting, fragments := e.peer(), e.peer(), cut(0, 6000, wire.Terms{})
+	stalled.give(fragments[0])
+	waiting.give(fragments[0])
 	stalled.RunTimers(minStall)
 	assert.Empty(t, stalled.told())
 	stalled.RunTimers(2 * minStall)
-	assert.Equal(t, []wire.Notice{{Kind: wire.KindRefuse, Reason: wire.ReasonMemory, Limit: 10_000}}, stalled.told())
+	assert.Equal(t, []wire.Control{{Kind: wire.KindRefuse, Reason: wire.ReasonMemory, Limit: 10_000}}, stalled.told())
 	assert.Equal(t, wire.KindGo, waiting.told()[1].Kind)
 }

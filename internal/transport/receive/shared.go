@@ -136,7 +136,7 @@ func (s *Shared) free(buffer []byte) {
 }
 
 // checkLimits returns why a frame that starts with p can never be taken, if it cannot.
-func (s *Shared) checkLimits(p *wire.Piece) (reason wire.Reason, limit int, refused bool) {
+func (s *Shared) checkLimits(p *wire.Fragment) (reason wire.Reason, limit int, refused bool) {
 	const termsBase, termsPerRange = 1024, 10 // leaves room for the fields of later versions
 	switch config := &s.config; {
 	case s.closing:

@@ -65,6 +65,6 @@ func (f *incoming) judge() {
 	f.judgeAt = timer.Never
 	r.shared.requests = f.data.Window.Judge(r.shared.requests[:0], limits, f.judgeUpTo, max(f.payload, wiresize.MinFullPayload))
 	for _, bytes := range r.shared.requests {
-		r.control.Push(wire.Notice{Kind: wire.KindRequest, Frame: f.id, Range: bytes})
+		r.control.Push(wire.Control{Kind: wire.KindRequest, Frame: f.id, Range: bytes})
 	}
 }

@@ -56,7 +56,7 @@ func (s *Sender) onLost(now time.Duration, fragments ring.Span, stuck bool) (res
 func (s *Sender) onFragmentLost(now time.Duration, lost sentFragment, stuck bool) (resent bool) {
 	if lost.once { // the receiver would otherwise keep the rest, or the gap in its frame numbers, for good
 		s.onceInFlight--
-		s.control.Push(wire.Notice{Kind: wire.KindCancel, Frame: lost.frame})
+		s.control.Push(wire.Control{Kind: wire.KindCancel, Frame: lost.frame})
 		return true
 	}
 	f := s.started.find(lost.frame)
@@ -92,18 +92,18 @@ func (s *Sender) onFragmentLost(now time.Duration, lost sentFragment, stuck bool
 }
 
 // OnControl takes the receiver's word on frames of ours: a Request, Hole, Delivered, Wait, Go or Refuse.
-func (s *Sender) OnControl(now time.Duration, n *wire.Notice) {
+func (s *Sender) OnControl(now time.Duration, n *wire.Control) {
 	for id := n.Frame; id <= n.Frame+uint64(n.More); id++ {
 		switch f := s.started.find(id); {
 		case f != nil:
 			s.applyControl(now, f, n)
 		case s.sentOnce && id < s.nextID && (n.Kind == wire.KindWait || n.Kind == wire.KindGo) && !s.control.Crowded(s.shared.MaxFrames):
-			s.control.Push(wire.Notice{Kind: wire.KindCancel, Frame: id}) // it found no room, and will not come again
+			s.control.Push(wire.Control{Kind: wire.KindCancel, Frame: id}) // it found no room, and will not come again
 		}
 	}
 }
 
-func (s *Sender) applyControl(now time.Duration, f *Frame, n *wire.Notice) {
+func (s *Sender) applyControl(now time.Duration, f *Frame, n *wire.Control) {
 	switch n.Kind {
 	case wire.KindRequest:
 		if f.stage == sending && !f.delivered {

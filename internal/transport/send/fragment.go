@@ -107,19 +107,19 @@ func (s *Sender) appendFragment(now time.Duration, p *packet, f *Frame) {
 		return
 	}
 	run, kind := f.peek()
-	piece := wire.Piece{
+	fragment := wire.Fragment{
 		Frame: f.id, Size: len(f.data), TermsSize: len(f.terms), Channel: f.channel, Ordered: f.ordered, Offset: run.Start,
 		Granted: f.granted, Repair: kind == repair, End: kind == endMarker, Ask: kind == askMarker,
 	}
 	if kind == parityShard {
-		s.appendParity(now, p, f, &piece)
+		s.appendParity(now, p, f, &fragment)
 		return
 	}
 	isShard := kind == original && f.parity != nil
 	if isShard {
 		run.End = min(f.parity.ShardEnd(run.Start+len(f.terms))-len(f.terms), len(f.data))
 	}
-	overhead := piece.HeaderSize()
+	overhead := fragment.HeaderSize()
 	room := p.room() - overhead
 	if run.Len() > room && (!kind.cuttable() || !p.worthCutting(run.Len(), overhead, isShard)) {
 		p.full = true
@@ -135,11 +135,11 @@ func (s *Sender) appendFragment(now time.Duration, p *packet, f *Frame) {
 	// A fragment ends its packet if it fills it, or if what follows it should not share its fate: the
 	// end marker after the last byte, the next shard, or the second copy of a repair.
 	p.closed = run.Len()+wiresize.MaxLength > room || kind == original && (f.endDue || isShard) || kind == repair && f.grace > 0
-	piece.Last = p.closed
+	fragment.Last = p.closed
 	if s.bond != nil && kind == original && f.endDue && !f.trail.spread && f.parity == nil {
-		piece.End = true // in case the marker is lost
+		fragment.End = true // in case the marker is lost
 	}
-	p.bytes = f.appendBytes(piece.AppendHeader(p.bytes, run.Len()), run)
+	p.bytes = f.appendBytes(fragment.AppendHeader(p.bytes, run.Len()), run)
 	s.remember(f, run, kind)
 	s.queueRepairs(f)
 }

@@ -38,10 +38,10 @@ func (s *Sender) planParity(now time.Duration, f *Frame, spare time.Duration, c 
 }
 
 // appendParity adds f's next parity shard, as the last record of the packet.
-func (s *Sender) appendParity(now time.Duration, p *packet, f *Frame, piece *wire.Piece) {
-	record := wire.Parity{Piece: *piece}
-	record.Piece.Offset, record.Piece.Last = -len(f.terms), true
-	if record.Piece.HeaderSize()+wiresize.MaxParityOverhead+f.parity.ShardSize() > p.room() {
+func (s *Sender) appendParity(now time.Duration, p *packet, f *Frame, fragment *wire.Fragment) {
+	record := wire.Parity{Fragment: *fragment}
+	record.Fragment.Offset, record.Fragment.Last = -len(f.terms), true
+	if record.Fragment.HeaderSize()+wiresize.MaxParityOverhead+f.parity.ShardSize() > p.room() {
 		p.full = !p.isEmpty()
 		if p.isEmpty() {
 			s.dropParity(now, f) // packets have shrunk

@@ -63,11 +63,11 @@ func (r *rig) post(size int, f frame.Frame) *posted {
 	return p
 }
 
-// A filled is one packet. Its parity shards are among its pieces, with no payload.
+// A filled is one packet. Its parity shards are among its fragments, with no payload.
 type filled struct {
-	pieces []wire.Piece
-	shards int
-	span   ring.Span
+	fragments []wire.Fragment
+	shards    int
+	span      ring.Span
 }
 
 func (r *rig) fill() (p filled) {
@@ -81,7 +81,7 @@ func (r *rig) fill() (p filled) {
 		if record.Kind == wire.KindParity {
 			p.shards++
 		} else {
-			p.pieces = append(p.pieces, record.Piece)
+			p.fragments = append(p.fragments, record.Fragment)
 		}
 	}
 	return p
@@ -94,18 +94,18 @@ func (r *rig) drain() (packets []filled) {
 	return packets
 }
 
-func (r *rig) tell(n wire.Notice) { r.OnControl(r.now, &n) }
+func (r *rig) tell(n wire.Control) { r.OnControl(r.now, &n) }
 
 // told returns the control records that the sender has made since the last call.
-func (r *rig) told() (records []wire.Notice) {
+func (r *rig) told() (records []wire.Control) {
 	for bytes, _ := r.records.Append(make([]byte, 0, packetSize)); len(bytes) > 0; {
 		var record wire.Record
 		bytes, _ = record.Parse(bytes)
-		records = append(records, record.Notice)
+		records = append(records, record.Control)
 	}
 	return records
 }
 
-func bytesOf(p wire.Piece) tolerance.Range {
+func bytesOf(p wire.Fragment) tolerance.Range {
 	return tolerance.Range{Start: p.Offset, End: p.Offset + len(p.Payload)}
 }

@@ -36,12 +36,12 @@ func runFlows(t *testing.T, flows []*flow, packets int) {
 		}
 		packet := r.fill()
 		r.OnAcked(packet.span)
-		for _, p := range packet.pieces {
+		for _, p := range packet.fragments {
 			f := flows[p.Channel]
 			f.sent[len(f.sent)-1] += len(p.Append(nil))
 			if bytesOf(p).End == p.Size {
 				f.waiting--
-				r.tell(wire.Notice{Kind: wire.KindDelivered, Frame: p.Frame})
+				r.tell(wire.Control{Kind: wire.KindDelivered, Frame: p.Frame})
 			}
 		}
 	}
@@ -97,7 +97,7 @@ func TestSmallFrameOvertakesLargeOnesThatHaveHadATurn(t *testing.T) {
 		r.fill()
 	}
 	r.post(100, frame.Frame{})
-	assert.Equal(t, 100, r.fill().pieces[0].Size)
+	assert.Equal(t, 100, r.fill().fragments[0].Size)
 }
 
 func TestEmptyQueuesAreDropped(t *testing.T) {

@@ -1,5 +1,5 @@
 // Package send holds a session's outgoing frames: it queues them fairly, cuts them into fragments
-// (wire.Piece), repairs what is lost, and gives each frame its outcome.
+// , repairs what is lost, and gives each frame its outcome.
 //
 // A frame passes these stages:
 //
@@ -157,7 +157,7 @@ func (s *Sender) remove(f *Frame) {
 	if f.ordered {
 		floor, announce := f.order.leave(f)
 		if announce && !s.draining {
-			s.control.Push(wire.Notice{Kind: wire.KindFloor, Frame: floor, Channel: f.channel})
+			s.control.Push(wire.Control{Kind: wire.KindFloor, Frame: floor, Channel: f.channel})
 		}
 	}
 	if f.stage > queued {
@@ -184,7 +184,7 @@ func (s *Sender) remove(f *Frame) {
 // abandon fails f, and has the receiver drop what it has of it.
 func (s *Sender) abandon(now time.Duration, f *Frame, why Failure) {
 	if f.stage > queued {
-		s.control.Push(wire.Notice{Kind: wire.KindCancel, Frame: f.id})
+		s.control.Push(wire.Control{Kind: wire.KindCancel, Frame: f.id})
 	}
 	s.fail(now, f, why)
 	s.control.Wake()

@@ -21,13 +21,13 @@ func TestReliableFrameIsRepairedUnaskedAndEndsWithItsReceipt(t *testing.T) {
 	packets := r.drain()
 	require.Len(t, packets, 3)
 	assert.True(t, r.OnLost(0, packets[1].span))
-	repair := r.fill().pieces[0]
+	repair := r.fill().fragments[0]
 	assert.True(t, repair.Repair)
-	assert.Equal(t, bytesOf(packets[1].pieces[0]), bytesOf(repair))
+	assert.Equal(t, bytesOf(packets[1].fragments[0]), bytesOf(repair))
 
 	r.OnAcked(packets[0].span)
 	assert.False(t, f.ended, "an Ack is no receipt")
-	r.tell(wire.Notice{Kind: wire.KindDelivered, Recovered: 7})
+	r.tell(wire.Control{Kind: wire.KindDelivered, Recovered: 7})
 	assert.True(t, f.ended)
 	assert.Equal(t, Outcome{Receipt: frame.Receipt{Recovered: 7}}, f.Outcome)
 }
@@ -37,20 +37,20 @@ func TestTolerantFrameIsRepairedOnlyWhereItMustBe(t *testing.T) {
 	f := r.post(10_000, frame.Frame{Tolerance: lossy})
 	packets := r.drain()
 	for i, p := range packets {
-		piece := p.pieces[0]
-		bytes := bytesOf(piece)
-		must := bytes.Start < 0 || piece.End || bytes.Start <= 5000 && 5000 < bytes.End
+		fragment := p.fragments[0]
+		bytes := bytesOf(fragment)
+		must := bytes.Start < 0 || fragment.End || bytes.Start <= 5000 && 5000 < bytes.End
 		assert.Equal(t, must, r.OnLost(0, p.span), "packet %d", i)
 	}
-	assert.True(t, packets[len(packets)-1].pieces[0].End)
+	assert.True(t, packets[len(packets)-1].fragments[0].End)
 	r.drain()
 
-	wanted, hole := bytesOf(packets[1].pieces[0]), bytesOf(packets[2].pieces[0])
-	r.tell(wire.Notice{Kind: wire.KindRequest, Range: wanted})
-	assert.Equal(t, wanted, bytesOf(r.fill().pieces[0]))
-	r.tell(wire.Notice{Kind: wire.KindDelivered, Lost: hole.Len()})
+	wanted, hole := bytesOf(packets[1].fragments[0]), bytesOf(packets[2].fragments[0])
+	r.tell(wire.Control{Kind: wire.KindRequest, Range: wanted})
+	assert.Equal(t, wanted, bytesOf(r.fill().fragments[0]))
+	r.tell(wire.Control{Kind: wire.KindDelivered, Lost: hole.Len()})
 	assert.False(t, f.ended, "the receipt lacks its holes")
-	r.tell(wire.Notice{Kind: wire.KindHole, Range: hole})
+	r.tell(wire.Control{Kind: wire.KindHole, Range: hole})
 	assert.Equal(t, []tolerance.Range{hole}, f.Outcome.Receipt.Holes)
 }
 
@@ -72,24 +72,24 @@ func TestRepairsThatParityHeldBackGoInTheEnd(t *testing.T) {
 	r.OnLost(0, lost.span)
 	require.Equal(t, 2*r.conditions.ProbeTimeout, r.Deadline())
 	r.RunTimers(r.Deadline())
-	assert.Equal(t, bytesOf(lost.pieces[0]), bytesOf(r.fill().pieces[0]))
+	assert.Equal(t, bytesOf(lost.fragments[0]), bytesOf(r.fill().fragments[0]))
 }
 
 func TestAfterAWaitFramesAskUntilAGoComesPromptly(t *testing.T) {
 	r := newRig(t, Config{})
 	r.post(100, frame.Frame{})
 	r.drain()
-	r.tell(wire.Notice{Kind: wire.KindWait})
+	r.tell(wire.Control{Kind: wire.KindWait})
 	r.post(100, frame.Frame{})
-	assert.True(t, r.fill().pieces[0].Ask)
+	assert.True(t, r.fill().fragments[0].Ask)
 	assert.False(t, r.HasData())
 
-	r.tell(wire.Notice{Kind: wire.KindGo, Waited: true})
-	r.tell(wire.Notice{Kind: wire.KindGo, Frame: 1})
+	r.tell(wire.Control{Kind: wire.KindGo, Waited: true})
+	r.tell(wire.Control{Kind: wire.KindGo, Frame: 1})
 	r.post(100, frame.Frame{})
-	pieces := r.fill().pieces
-	require.Len(t, pieces, 3)
-	assert.Equal(t, [3]bool{true, true, false}, [3]bool{pieces[0].Granted, pieces[1].Granted, pieces[2].Ask})
+	fragments := r.fill().fragments
+	require.Len(t, fragments, 3)
+	assert.Equal(t, [3]bool{true, true, false}, [3]bool{fragments[0].Granted, fragments[1].Granted, fragments[2].Ask})
 }
 
 func TestFrameBeyondTheSendBufferWaitsForRoom(t *testing.T) {
@@ -109,7 +109,7 @@ func TestExpiredOrderedFrameIsCanceledAndPassedOver(t *testing.T) {
 	r.RunTimers(time.Second)
 	assert.Equal(t, CauseExpired, f.Outcome.Cause)
 	assert.True(t, f.Outcome.Maybe)
-	assert.Equal(t, []wire.Notice{{Kind: wire.KindCancel}, {Kind: wire.KindFloor, Frame: 1, Channel: 3}}, r.told())
+	assert.Equal(t, []wire.Control{{Kind: wire.KindCancel}, {Kind: wire.KindFloor, Frame: 1, Channel: 3}}, r.told())
 }
 
 func TestOnlyFramesThatCannotHaveArrivedAreSalvaged(t *testing.T) {

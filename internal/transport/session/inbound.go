@@ -102,11 +102,11 @@ func (s *Session) admit(now time.Duration, p *Packet) (on *sessionPath, number u
 // urgencyOf judges the record that has just been handed on.
 func (s *Session) urgencyOf(kind wire.Kind) path.Urgency {
 	switch {
-	case kind == wire.KindPiece && s.receiver.CompletedOnce() && s.mayAckLazily():
+	case kind == wire.KindFragment && s.receiver.CompletedOnce() && s.mayAckLazily():
 		return path.AckLazily
 	case kind == wire.KindPing:
 		return path.AckAtOnce
-	case s.control.Unhurried && (kind == kindUnhurried || kind == wire.KindPiece || kind == wire.KindDelivered):
+	case s.control.Unhurried && (kind == kindUnhurried || kind == wire.KindFragment || kind == wire.KindDelivered):
 		return path.AckUnhurried
 	case ackEliciting(kind):
 		return path.AckSoon
@@ -137,16 +137,16 @@ func (s *Shared) AckEliciting(records []byte) (eliciting bool) {
 // onRecord hands a record to the part that it is for.
 func (s *Session) onRecord(now time.Duration, on *sessionPath, from *path.Route, record *wire.Record) (taken bool) {
 	switch record.Kind {
-	case wire.KindPiece:
-		return s.receiver.OnFragment(now, &record.Piece)
+	case wire.KindFragment:
+		return s.receiver.OnFragment(now, &record.Fragment)
 	case wire.KindParity:
 		return s.receiver.OnParity(now, &record.Parity)
 	case wire.KindCancel:
-		return s.receiver.OnCancel(record.Notice.Frame)
+		return s.receiver.OnCancel(record.Control.Frame)
 	case wire.KindFloor:
-		s.receiver.OnFloor(record.Notice.Channel, record.Notice.Frame)
+		s.receiver.OnFloor(record.Control.Channel, record.Control.Frame)
 	case wire.KindRequest, wire.KindHole, wire.KindDelivered, wire.KindWait, wire.KindGo, wire.KindRefuse:
-		s.sender.OnControl(now, &record.Notice)
+		s.sender.OnControl(now, &record.Control)
 	case wire.KindAck:
 		s.onAck(now, on, from, &record.Ack)
 	case kindUnhurried:

@@ -3,9 +3,9 @@
 package wiresize
 
 const (
-	// MaxNotice is the most bytes that a Notice takes.
-	MaxNotice = 24
-	// MaxParityOverhead is the most by which a Parity record is longer than a Last piece with the same payload.
+	// MaxControl is the most bytes that a Control takes.
+	MaxControl = 24
+	// MaxParityOverhead is the most by which a Parity record is longer than a Last fragment with the same payload.
 	MaxParityOverhead = 16
 	// MaxLength is the most that the length of a payload takes in a UDP packet.
 	MaxLength = 3

@@ -6,9 +6,9 @@ import (
 	"github.com/vrp/vrp/tolerance"
 )
 
-// A Notice is a control record: a statement about one frame. It is sent until it is acknowledged,
+// A Control record is a statement about one frame. It is sent until it is acknowledged,
 // and taking it twice or out of order does no harm. Its Kind says which fields are on the wire.
-type Notice struct {
+type Control struct {
 	Kind  Kind
 	Frame uint64
 	Range tolerance.Range
@@ -24,7 +24,7 @@ type Notice struct {
 }
 
 // Append adds the record to b.
-func (n *Notice) Append(b []byte) []byte {
+func (n *Control) Append(b []byte) []byte {
 	b, start := beginBody(b, byte(n.Kind))
 	b = binary.AppendUvarint(b, n.Frame)
 	switch n.Kind {
@@ -42,8 +42,8 @@ func (n *Notice) Append(b []byte) []byte {
 	return endBody(b, start)
 }
 
-func (n *Notice) parse(r *reader, kind Kind) {
-	*n = Notice{Kind: kind, Frame: r.varint(maxCounter)}
+func (n *Control) parse(r *reader, kind Kind) {
+	*n = Control{Kind: kind, Frame: r.varint(maxCounter)}
 	switch kind {
 	case KindRequest, KindHole:
 		n.Range.Start = r.int(MaxFrameSize)

@@ -20,9 +20,9 @@ const (
 	fragmentAsk
 )
 
-// A Piece is a fragment: consecutive bytes of one frame. Each repeats the frame's sizes, so that it
+// A Fragment is consecutive bytes of one frame. Each repeats the frame's sizes, so that it
 // can be put in its place whichever fragment arrives first.
-type Piece struct {
+type Fragment struct {
 	Frame     uint64 // counts from 0 in each direction of a session
 	Size      int    // of the frame's data
 	TermsSize int    // of the frame's encoded Terms; 0 for a plain reliable frame
@@ -41,11 +41,11 @@ type Piece struct {
 }
 
 // channelOrder is Channel and Ordered as one field.
-func (p *Piece) channelOrder() int { return int(p.Channel)<<1 | int(flag(p.Ordered, 1)) }
+func (p *Fragment) channelOrder() int { return int(p.Channel)<<1 | int(flag(p.Ordered, 1)) }
 
 // HeaderSize returns how many bytes precede the payload of a Last fragment.
 // Any other fragment takes up to three more.
-func (p *Piece) HeaderSize() int {
+func (p *Fragment) HeaderSize() int {
 	size := 1 + varintSize(p.Frame) + varintSize(uint64(p.Size)) + varintSize(uint64(p.Offset+p.TermsSize))
 	if p.TermsSize > 0 {
 		size += varintSize(uint64(p.TermsSize))
@@ -57,13 +57,13 @@ func (p *Piece) HeaderSize() int {
 }
 
 // Append adds the fragment to b.
-func (p *Piece) Append(b []byte) []byte {
+func (p *Fragment) Append(b []byte) []byte {
 	return append(p.AppendHeader(b, len(p.Payload)), p.Payload...)
 }
 
 // AppendHeader adds the fragment without its Payload. The caller adds length bytes of payload after it.
-func (p *Piece) AppendHeader(b []byte, length int) []byte {
-	b = append(b, byte(KindPiece)|flag(p.Last, fragmentLast)|flag(p.TermsSize > 0, fragmentHasTerms)|
+func (p *Fragment) AppendHeader(b []byte, length int) []byte {
+	b = append(b, byte(KindFragment)|flag(p.Last, fragmentLast)|flag(p.TermsSize > 0, fragmentHasTerms)|
 		flag(p.channelOrder() > 0, fragmentHasChannel)|flag(p.Granted, fragmentGranted)|flag(p.Repair, fragmentRepair)|
 		flag(p.End, fragmentEnd)|flag(p.Ask, fragmentAsk))
 	b = appendInt(binary.AppendUvarint(b, p.Frame), p.Size)
@@ -80,8 +80,8 @@ func (p *Piece) AppendHeader(b []byte, length int) []byte {
 	return b
 }
 
-func (p *Piece) parse(r *reader, flags byte) {
-	*p = Piece{
+func (p *Fragment) parse(r *reader, flags byte) {
+	*p = Fragment{
 		Frame: r.varint(maxCounter), Size: r.int(MaxFrameSize),
 		Last: flags&fragmentLast != 0, Granted: flags&fragmentGranted != 0, Repair: flags&fragmentRepair != 0,
 		End: flags&fragmentEnd != 0, Ask: flags&fragmentAsk != 0,
