@@ -2,6 +2,7 @@ package vrp_test
 
 import (
 	"context"
+	"net"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -63,7 +64,56 @@ func TestShutdownSaysWhyAFrameWasNotDelivered(t *testing.T) {
 	}
 }
 
-func TestCloseDoesNotWait(t *testing.T) {
+func TestCloseDeliversWhatWasPosted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t, longPath, nil)
+		for range 100 {
+			p.post(t, reliable(1000))
+		}
+		start := time.Now()
+		require.NoError(t, p.sender.Close())
+		assert.Less(t, time.Since(start), 5*rtt)
+		assert.EqualValues(t, 100, p.receiver.Stats().Received.Frames)
+	})
+}
+
+func TestCloseIsImmediateWithNothingPending(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t, longPath, nil)
+		deliver(t, p.sender, p.receiver, reliable(1000))
+		start := time.Now()
+		assert.NoError(t, p.receiver.Close())
+		assert.NoError(t, p.sender.Close())
+		assert.Zero(t, time.Since(start))
+	})
+}
+
+func TestCloseCountsWhatItAbandons(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t, deadPath, nil)
+		for range 7 {
+			p.post(t, reliable(1000))
+		}
+		p.post(t, vrp.Frame{Lifetime: time.Second}) // it ends as its sender asked
+		start := time.Now()
+		err := p.sender.Close()
+		assert.EqualError(t, err, "vrp: closing abandoned 7 of the frames that were posted: no receipt came within 2s")
+		assert.NotErrorIs(t, err, net.ErrClosed)
+		assert.Equal(t, 2*time.Second, time.Since(start))
+		assert.NoError(t, p.sender.Close())
+	})
+}
+
+func TestCloseCountsFramesThatFailWhileItWaits(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t, longPath, nil)
+		p.post(t, vrp.Frame{Channel: 5})
+		p.post(t, vrp.Frame{})
+		assert.ErrorContains(t, p.sender.Close(), "abandoned 1 of the frames that were posted: frame to 10.0.0.2:9000 was not delivered: "+vrp.ErrNoChannel.Error())
+	})
+}
+
+func TestShutdownWithAnEndedContextDoesNotWait(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := newPair(t, longPath, nil)
 		pending := p.post(t, reliable(4<<20))
@@ -71,7 +121,7 @@ func TestCloseDoesNotWait(t *testing.T) {
 		require.Positive(t, p.receiver.Stats().Memory)
 
 		start := time.Now()
-		require.NoError(t, p.sender.Close())
+		require.Error(t, p.sender.Shutdown(expired()))
 		_, err := pending.Wait(bounded(t))
 		assert.False(t, failure(t, err, vrp.ErrClosed).MaybeDelivered)
 		_, err = p.sender.Send(bounded(t), p.receiver.Addr(), reliable(100))

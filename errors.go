@@ -57,8 +57,11 @@ func (e *SendError) Error() string {
 	if e.MaybeDelivered {
 		fate = "may have been delivered"
 	}
-	return fmt.Sprintf("vrp: frame to %v %s: %s", e.Peer, fate, strings.TrimPrefix(fmt.Sprint(e.Err), "vrp: "))
+	return fmt.Sprintf("vrp: frame to %v %s: %s", e.Peer, fate, detailOf(e.Err))
 }
+
+// detailOf words an error for use within another of ours.
+func detailOf(err error) string { return strings.TrimPrefix(fmt.Sprint(err), "vrp: ") }
 
 // Unwrap returns the cause.
 func (e *SendError) Unwrap() error { return e.Err }

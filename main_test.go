@@ -8,7 +8,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
@@ -85,9 +84,12 @@ func newEndpoint(t *testing.T, conn net.PacketConn, config *vrp.Config) *vrp.End
 	t.Helper()
 	e, err := vrp.NewEndpoint(conn, config)
 	require.NoError(t, err)
-	t.Cleanup(func() { assert.NoError(t, e.Close()) })
+	t.Cleanup(func() { abort(e) })
 	return e
 }
+
+// abort closes e without waiting for its frames.
+func abort(e *vrp.Endpoint) { _ = e.Shutdown(expired()) }
 
 // runVirtual runs a subtest in virtual time.
 func runVirtual(t *testing.T, name string, test func(*testing.T)) {
@@ -98,6 +100,12 @@ func runVirtual(t *testing.T, name string, test func(*testing.T)) {
 func within(t *testing.T, limit time.Duration) context.Context {
 	ctx, cancel := context.WithTimeout(t.Context(), limit)
 	t.Cleanup(cancel)
+	return ctx
+}
+
+func expired() context.Context {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
 	return ctx
 }
 

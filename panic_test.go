@@ -206,11 +206,6 @@ func TestACallbackFailsOnACallersGoroutine(t *testing.T) {
 	}
 	post := func(s scene) { _, _ = s.e.Post(s.ctx, s.silent, reliable(100)) }
 	send := func(s scene) { _, _ = s.e.Send(s.ctx, s.silent, reliable(100)) }
-	expired := func() context.Context {
-		ctx, cancel := context.WithCancel(t.Context())
-		cancel()
-		return ctx
-	}
 	for _, c := range []struct {
 		method, callback string
 		call             func(scene)
@@ -227,7 +222,7 @@ func TestACallbackFailsOnACallersGoroutine(t *testing.T) {
 		{method: "Wait", callback: "Enabled", posted: true, call: func(s scene) { _, _ = s.unanswered.Wait(expired()) }},
 		{method: "Close", callback: "Enabled", closes: true, call: func(s scene) { _ = s.e.Close() }},
 		{method: "Close", callback: "Enabled", posted: true, closes: true, call: func(s scene) { _ = s.e.Close() }},
-		{method: "close", callback: "Enabled", posted: true, closes: true, call: func(s scene) { _ = s.e.Shutdown(expired()) }},
+		{method: "Shutdown", callback: "Enabled", posted: true, closes: true, call: func(s scene) { _ = s.e.Shutdown(expired()) }},
 	} {
 		for _, mode := range failureModes {
 			t.Run(c.method+"/"+mode.name+" in "+c.callback, func(t *testing.T) {
@@ -256,7 +251,7 @@ func TestACallbackFailsOnACallersGoroutine(t *testing.T) {
 					deliver(t, e, peer, reliable(30_000))
 					deliver(t, peer, e, reliable(30_000))
 				}
-				assert.NoError(t, e.Close())
+				abort(e)
 				assert.True(t, s.unanswered == nil || ended(s.unanswered))
 			})
 		}

@@ -1,8 +1,11 @@
 package vrp_test
 
 import (
+	"bytes"
 	"context"
+	"fmt"
 	"net/netip"
+	"runtime"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -12,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/vrptest"
 )
 
 // fullPair returns a pair whose send buffer is too full for another f, and the frames that fill it.
@@ -53,7 +57,7 @@ func TestAPostThatRunsOutOfTimeSendsNothing(t *testing.T) {
 func TestCloseEndsAWaitForRoom(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p, f, _ := fullPair(t)
-		time.AfterFunc(trip, func() { p.sender.Close() })
+		time.AfterFunc(trip, func() { abort(p.sender) })
 		pending, err := p.sender.Post(bounded(t), p.receiver.Addr(), f)
 		assert.Nil(t, pending)
 		assert.False(t, failure(t, err, vrp.ErrClosed).MaybeDelivered)
@@ -99,5 +103,55 @@ func TestPostBeyondMaxPeersAlwaysFails(t *testing.T) {
 			})
 		}
 		posters.Wait()
+	})
+}
+
+func TestDataIsFreeAsSoonAsPostReturns(t *testing.T) {
+	for _, size := range []int{1, 1000, 3000, 500_000} {
+		runVirtual(t, fmt.Sprint(size), func(t *testing.T) {
+			// Some of the posts wait for room, and repairs read the data long after them.
+			p, buffer := newPair(t, vrptest.Path{Rate: 50e6, RTT: rtt, Loss: 0.05}, &vrp.Config{SendBuffer: 4 * size}), make([]byte, size)
+			for i := range 20 {
+				copy(buffer, bytes.Repeat([]byte{byte(i)}, size))
+				p.post(t, vrp.Frame{Data: buffer, Ordered: true})
+			}
+			clear(buffer)
+			for i := range 20 {
+				expect(t, p.receiver, vrp.Frame{Data: bytes.Repeat([]byte{byte(i)}, size)})
+			}
+		})
+	}
+}
+
+func TestOnlyAFrameThatIsTakenAndNotBorrowedIsCopied(t *testing.T) {
+	const size = 16 << 20
+	synctest.Test(t, func(t *testing.T) {
+		p, data := newPair(t, deadPath, &vrp.Config{MaxFrameSize: size, SendBuffer: size}), make([]byte, size+1)
+		to := p.receiver.Addr()
+		copies := func(work func()) uint64 {
+			var before, after runtime.MemStats
+			runtime.ReadMemStats(&before)
+			work()
+			runtime.ReadMemStats(&after)
+			return (after.TotalAlloc - before.TotalAlloc) / size
+		}
+		refused := func(ctx context.Context, f vrp.Frame, cause error) func() {
+			return func() {
+				_, err := p.sender.Post(ctx, to, f)
+				assert.ErrorIs(t, err, cause)
+			}
+		}
+		broadcast := func(f vrp.Frame) func() {
+			return func() { _, _ = p.sender.Broadcast([]netip.AddrPort{to, to}, f) }
+		}
+		assert.Zero(t, copies(refused(t.Context(), vrp.Frame{Data: data}, vrp.ErrInvalid)))
+		assert.Zero(t, copies(broadcast(vrp.Frame{Data: data})))
+		data = data[:size]
+		assert.Zero(t, copies(func() { p.post(t, vrp.Frame{Data: data, Borrow: true}) }))
+		assert.Zero(t, copies(refused(t.Context(), vrp.Frame{Data: data, NoWait: true}, vrp.ErrNoRoom)))
+		assert.Zero(t, copies(refused(within(t, rtt), vrp.Frame{Data: data}, context.DeadlineExceeded)))
+		assert.Zero(t, copies(broadcast(vrp.Frame{Data: data, Borrow: true})))
+		assert.EqualValues(t, 1, copies(broadcast(vrp.Frame{Data: data})))
+		assert.EqualValues(t, 1, copies(func() { p.post(t, vrp.Frame{Data: data, Channel: 1}) }))
 	})
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"log/slog"
 	"net/netip"
-	"slices"
 
 	"github.com/vrp/vrp/internal/transport/driver"
 	"github.com/vrp/vrp/internal/transport/send"
@@ -31,8 +30,8 @@ func (e *Endpoint) Send(ctx context.Context, peer netip.AddrPort, f Frame) (Rece
 // Post starts sending a frame, and waits only for room among the frames pending to that peer
 // (see Config.SendBuffer). With f.NoWait it never waits. Every error is a [*SendError].
 //
-// f.Data is borrowed until the frame ends, unless f.Copy is set. So set that to pass on the data of a
-// message that is then released, or its memory may hold another frame by the time that it is sent.
+// Post copies f.Data, so the caller may change or release it as soon as Post returns. With f.Borrow it does
+// not, and the data must be left alone until the frame ends.
 //
 // If ctx ends during that wait, the frame is abandoned. Once Post has returned, ctx no longer
 // matters: abandon the frame through [Pending.Wait] or [Pending.Cancel].
@@ -48,7 +47,8 @@ func (e *Endpoint) Post(ctx context.Context, peer netip.AddrPort, f Frame) (*Pen
 }
 
 // Broadcast posts one frame to many peers, and returns a Pending for each, which needs no attention unless
-// its outcome does. It copies f.Data, once, and never waits: a peer whose send buffer is full gets
+// its outcome does. It copies f.Data once, unless f.Borrow is set. It never waits:
+// a peer whose send buffer is full gets
 // [ErrNoRoom] in its Pending, and holds up no other. Give the frame a Lifetime, or set Once, and a peer that
 // stalls does not pile frames up either. An error means that nothing was sent.
 func (e *Endpoint) Broadcast(peers []netip.AddrPort, f Frame) ([]*Pending, error) {
@@ -63,7 +63,7 @@ func (e *Endpoint) Broadcast(peers []netip.AddrPort, f Frame) ([]*Pending, error
 		}
 		destinations[i] = driver.Destination{Given: peer, Addr: to}
 	}
-	f.Data, f.NoWait = slices.Clone(f.Data), true
+	f.NoWait = true
 	memory, pendings := make([]Pending, len(peers)), make([]*Pending, len(peers))
 	err := e.driver.Broadcast(&f, func(yield func(*driver.Pending, driver.Destination) bool) {
 		for i := 0; i < len(peers) && yield(&memory[i].frame, destinations[i]); i++ {
@@ -80,9 +80,6 @@ func (e *Endpoint) post(ctx context.Context, peer netip.AddrPort, f *Frame, want
 	to, err := e.destination(peer)
 	if err != nil {
 		return nil, driver.Admission{}, &SendError{Peer: peer, Err: err}
-	}
-	if f.Copy && wantRoom { // Send has no need
-		f.Data = slices.Clone(f.Data)
 	}
 	p := new(Pending)
 	admission, err := e.driver.Post(ctx, &p.frame, f, driver.Destination{Given: peer, Addr: to}, wantRoom)

@@ -31,16 +31,6 @@ func TestNoWaitFailsAtOnceWhenTheBufferIsFull(t *testing.T) {
 	})
 }
 
-func TestCopiedDataIsFreeAsSoonAsPostReturns(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		p, f := newPair(t, longPath, nil), reliable(500_000)
-		f.Copy = true
-		p.post(t, f)
-		clear(f.Data)
-		expect(t, p.receiver, reliable(500_000))
-	})
-}
-
 func TestStalledPeerHoldsUpNoOtherInABroadcast(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newTown(t)

@@ -13,7 +13,7 @@ import (
 // A Frame is the unit of delivery: it arrives once, at its full size and within its tolerance,
 // or not at all. Frames may arrive in any order, unless they are Ordered.
 type Frame struct {
-	// Data may be empty. Without Copy it is borrowed: leave it unchanged until the frame's outcome is known.
+	// Data may be empty. It is yours again when Send, Post or Broadcast returns, unless Borrow is set.
 	Data []byte
 	// Tolerance says what may be lost. The zero value is fully reliable.
 	Tolerance tolerance.Tolerance
@@ -43,8 +43,8 @@ type Frame struct {
 	// one replaces. It is paced like any other, and arrives whole or not at all. Its Pending ends as soon as it has
 	// left, which says nothing of delivery, so Send refuses it. It cannot be Ordered, or have a Tolerance or a Latency.
 	Once bool
-	// Copy has Data copied, so that the caller may change or release it as soon as Post returns.
-	Copy bool
+	// Borrow saves Post and Broadcast their copy of Data. Leave it unchanged until the frame has ended: see Pending.Done.
+	Borrow bool
 	// NoWait fails the frame at once, with ErrNoRoom, where it would have to wait for room in the send buffer.
 	NoWait bool
 }

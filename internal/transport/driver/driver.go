@@ -50,6 +50,7 @@ type Driver struct {
 	config  Config
 	workers *workers // nil with one
 	main    *Queue   // of channel 0
+	copies  frame.Pool
 
 	closing     chan struct{} // closed with the core
 	stopOnce    sync.Once

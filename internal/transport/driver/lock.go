@@ -20,11 +20,16 @@ func (d *Driver) unlock() {
 
 // unlockAndWake is unlock after a call that may have given the core something to send.
 func (d *Driver) unlockAndWake() {
-	due := !d.writer.busy && !d.reader.yielding && !d.coreLost() && d.core.Deadline() == 0 && !d.corkedByBacklog()
+	due := d.writeDue()
 	d.unlock()
 	if due {
 		signal(d.writer.wake)
 	}
+}
+
+// writeDue reports whether the core has packets that nobody is about to write.
+func (d *Driver) writeDue() bool {
+	return !d.writer.busy && !d.reader.yielding && !d.coreLost() && d.core.Deadline() == 0 && !d.corkedByBacklog()
 }
 
 func (d *Driver) unlockAndRaise() {

@@ -15,6 +15,7 @@ type outgoing struct {
 	send.Frame
 	pending    *Pending
 	peer       netip.AddrPort // as the caller named it
+	copy       dataCopy
 	admitted   bool
 	room       chan struct{} // made only if Post has to wait
 	canceled   error         // why
@@ -45,6 +46,7 @@ func (o *outgoing) Settled() {
 	o.pending.end(&outcome.Receipt, err)
 	d.shutdown.frameEnded(outcome, err)
 	o.pending, o.room, o.canceled, outcome.Receipt.Holes = nil, nil, nil, nil
+	o.copy.release()
 	d.outgoing.settle(o)
 }
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"iter"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/vrp/vrp/frame"
@@ -24,6 +25,7 @@ type Destination struct {
 
 // Post hands a frame to the core, for the zero Pending p to follow. An error means that nothing
 // was done, and has not been through Config.FrameFailed. The Admission is zero unless wantRoom is set.
+// Then the data is copied too, by the time that the Admission's Wait returns, unless the frame borrows it.
 func (d *Driver) Post(ctx context.Context, p *Pending, f *frame.Frame, to Destination, wantRoom bool) (Admission, error) {
 	p.driver = d
 	ended, corked := ctx.Err(), false
@@ -48,13 +50,16 @@ func (d *Driver) Post(ctx context.Context, p *Pending, f *frame.Frame, to Destin
 	d.core.Post(d.postTime(), to.Addr, &o.Frame)
 	var admission Admission
 	if wantRoom {
-		admission = admissionOf(p)
+		admission = admissionOf(p, !f.Borrow)
 	}
 	if d.guard.caught == nil {
 		corked = d.sendOrCork()
 	}
 	if d.guard.caught != nil { // the caller will get a panic in place of p, and could not free the data
 		p.cancel(context.Canceled)
+	}
+	if wantRoom && !f.Borrow && admission.pending == nil {
+		d.copyData(p)
 	}
 	return admission, nil
 }
@@ -64,6 +69,9 @@ func (d *Driver) Post(ctx context.Context, p *Pending, f *frame.Frame, to Destin
 func (d *Driver) Broadcast(f *frame.Frame, destinations iter.Seq2[*Pending, Destination]) error {
 	if err := d.core.Prepare(new(send.Frame), f); err != nil {
 		return err
+	}
+	if !f.Borrow {
+		f.Data = slices.Clone(f.Data) // not pooled, since the frames share it and end apart
 	}
 	d.mu.Lock()
 	defer d.unlockAndWake()
@@ -127,15 +135,16 @@ func (d *Driver) corked() bool { return d.gathering.hold() || d.corkedByBacklog(
 type Admission struct {
 	pending *Pending
 	room    chan struct{}
+	copies  bool
 }
 
-func admissionOf(p *Pending) Admission {
+func admissionOf(p *Pending, copies bool) Admission {
 	switch o := p.outgoing; {
 	case o == nil: // it failed at once
 		return Admission{pending: p}
 	case !o.admitted:
 		o.room = make(chan struct{})
-		return Admission{pending: p, room: o.room}
+		return Admission{pending: p, room: o.room, copies: copies}
 	}
 	return Admission{}
 }
@@ -159,6 +168,9 @@ func (a Admission) wait(ctx context.Context) error {
 	select {
 	case <-a.room:
 		admitted = true
+		if a.copies {
+			p.driver.copyAdmitted(p)
+		}
 		return nil
 	case <-p.Done():
 	case <-ctx.Done():

@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"cmp"
 	"context"
 	"net"
 	"time"
@@ -16,15 +17,16 @@ const receiptLinger = 3 * time.Second
 // shutdown is the state of a graceful close. The zero value has not begun.
 type shutdown struct {
 	progress chan struct{} // tells Drain to look again
-	failure  error         // of the first frame to fail since it began
+	failed   int           // frames, since it began
+	failure  error         // of the first of them
 }
 
 func (s *shutdown) frameEnded(outcome *send.Outcome, err error) {
 	if s.progress == nil {
 		return
 	}
-	if s.failure == nil && !givenUp(outcome) {
-		s.failure = err
+	if err != nil && !givenUp(outcome) {
+		s.failed, s.failure = s.failed+1, cmp.Or(s.failure, err)
 	}
 	signal(s.progress)
 }
@@ -50,15 +52,33 @@ func (d *Driver) Drain(ctx context.Context) error {
 	return d.shutdown.failure
 }
 
-// beginShutdown takes the lock.
-func (d *Driver) beginShutdown() {
+// Linger is Drain and Close for a caller who can wait only for so long, and only for its own frames. It returns
+// how many of those failed meanwhile or were abandoned, and the error of the first. A later call counts none.
+func (d *Driver) Linger(limit time.Duration) (failed int, first, closeErr error) {
+	began := d.beginShutdown()
+	ctx, cancel := context.WithTimeout(context.Background(), limit)
+	defer cancel()
+	_ = d.await(ctx, func() bool { return d.core.Unsettled() == 0 })
+	closeErr = d.Close()
 	d.mu.Lock()
 	defer d.unlock()
-	if d.refusal == nil {
+	if !began {
+		return 0, nil, closeErr
+	}
+	return d.shutdown.failed, d.shutdown.failure, closeErr
+}
+
+// beginShutdown takes the lock, and reports whether this call began it.
+func (d *Driver) beginShutdown() (began bool) {
+	d.mu.Lock()
+	defer d.unlock()
+	began = d.refusal == nil
+	if began {
 		d.refusal, d.shutdown.progress = net.ErrClosed, make(chan struct{}, 1)
 		d.core.BeginShutdown()
 		d.polling.stop()
 	}
+	return began
 }
 
 // await waits until done, or until the driver closes. It takes the lock to call done.

@@ -155,6 +155,12 @@ func checkDelivery(fr *frame.Frame, config *Config) error {
 	return nil
 }
 
+// Data returns that of an unsettled frame.
+func (f *Frame) Data() []byte { return f.data }
+
+// MoveData has the frame sent from a copy of its Data from now on.
+func (f *Frame) MoveData(same []byte) { f.data = same }
+
 // Identity returns the one that an unsettled frame is for, or zero.
 func (f *Frame) Identity() frame.Identity { return f.identity }
 
