@@ -32,9 +32,7 @@ func (s *Server) sort(endpoint *vrp.Endpoint, m *vrp.Message) {
 		l.accept(h, m)
 		return
 	case h.kind == frameAbort || s.ended.Has(key):
-	case h.version != version:
-		s.refuse(from, key, versionError(h.version))
-	case h.kind != frameRecords || h.number != 0:
+	case !h.hasRecords() || h.number != 0:
 		s.refuse(from, key, errUnknown)
 	case s.closing:
 		s.refuse(from, key, errClosing)
@@ -42,7 +40,7 @@ func (s *Server) sort(endpoint *vrp.Endpoint, m *vrp.Message) {
 		s.refuse(from, key, fmt.Errorf("%w: the server runs at most %d", ErrBusy, s.config.MaxTransfers))
 	default:
 		l = newLink(context.Background(), h.id, s.window)
-		l.identity, l.features = m.Identity, s.config.Inbox.features()
+		l.identity, l.allowed = m.Identity, leastWindow // every link starts by granting that much
 		s.links[key] = l
 		s.running.Add(1)
 		l.addRoute(from)

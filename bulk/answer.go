@@ -8,7 +8,6 @@ import (
 // answer runs one of a server's transfers to its end.
 func (s *Server) answer(t *transfer) {
 	request, err := t.in.next()
-	t.link.learn(request.features)
 	switch {
 	case err != nil:
 	case request.kind != kindRequest || request.op < opPush || request.op > opList:
@@ -59,7 +58,7 @@ func (s *Server) move(t *transfer, request record) error {
 		if err != nil {
 			return fmt.Errorf("cannot open the inbox: %w", withoutPath(err))
 		}
-		return receive(t, sink, terms)
+		return receive(t, sink, terms, s.config.Inbox.Links)
 	case len(s.config.Sources) > 0:
 		tops, err := origins(s.config.Sources)
 		if err != nil {

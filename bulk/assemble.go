@@ -29,7 +29,7 @@ func (r *receiver) onContent(f *incoming, rec record) error {
 		return nil //nolint:nilerr // the file has failed, and the transfer goes on
 	}
 	chunk, length := rec.data, rec.length+int64(len(rec.data))
-	hole, copied := rec.kind == kindCopy && rec.from == fromNowhere, rec.kind == kindCopy && rec.from != fromNowhere
+	hole, copied := rec.kind == kindHole, rec.kind == kindCopy
 	if rec.offset != f.sum.size || f.typ == typeFile && length > f.entry.size-rec.offset || copied && f.basis == nil {
 		return about(f.name, violation("data is out of place"))
 	}
@@ -71,7 +71,7 @@ func (r *receiver) onRevise(f *incoming, rec record) error {
 	if rec.name != f.name || rec.typ != typeFile || rec.offset > rec.size || keep && (f.sum == nil || rec.offset != f.sum.size) {
 		return about(f.name, violation("a revision is out of place"))
 	}
-	rec.target = f.target
+	rec.firstName = f.firstName
 	f.entry = rec.entry
 	if err := r.sink.revise(f, keep); err != nil {
 		r.current = f
@@ -85,7 +85,7 @@ func (r *receiver) onRevise(f *incoming, rec record) error {
 
 // verify checks a file that was wanted against its end.
 func (r *receiver) verify(f *incoming, end record) {
-	if end.flags&endSame != 0 && f.sum == nil && f.basis != nil && f.basis.hasDigest && f.basis.digest == end.digest {
+	if end.same && f.sum == nil && f.basis != nil && f.basis.hasDigest && f.basis.digest == end.digest {
 		f.verdict, f.action = wantDigest, keepFile
 		return
 	}

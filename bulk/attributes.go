@@ -15,30 +15,30 @@ const keptMode = fs.ModePerm | fs.ModeSticky
 
 // hasMode compares what the system keeps of a mode. On Windows that is whether the owner may write.
 func hasMode(info fs.FileInfo, e *entry) bool {
-	differs := (info.Mode() ^ e.fullMode()) & keptMode
+	differs := (info.Mode() ^ e.mode) & keptMode
 	return differs == 0 || runtime.GOOS == "windows" && differs&0o200 == 0
 }
 
-func modeWarning(info fs.FileInfo, e *entry) string {
-	return fmt.Sprintf("the copy keeps its mode %v, and the source has %v, since overwriting is not allowed", info.Mode()&keptMode, e.fullMode())
+func modeWarning(info fs.FileInfo, e *entry) error {
+	return fmt.Errorf("the copy keeps its mode %v, and the source has %v, since %w", info.Mode()&keptMode, e.mode, ErrNoOverwrite)
 }
 
 // setAttributes gives what has an entry's name its time, and a mode.
-func setAttributes(dir *folder.Folder, e *entry, mode fs.FileMode) (warning string, err error) {
+func setAttributes(dir *folder.Folder, e *entry, mode fs.FileMode) (warning, err error) {
 	base := path.Base(e.name)
 	return unlessRefused(dir.SetTime(base, e.modTime()), dir.Chmod(base, mode))
 }
 
 // unlessRefused takes the outcomes of setting a time and a mode. A file system that has no such thing, as FAT
 // has no modes, is no reason to fail a file whose bytes are right.
-func unlessRefused(timeErr, modeErr error) (warning string, err error) {
+func unlessRefused(timeErr, modeErr error) (warning, err error) {
 	for i, err := range []error{timeErr, modeErr} {
 		switch {
 		case err == nil:
 		case errors.Is(err, fs.ErrPermission), errors.Is(err, errors.ErrUnsupported), errors.Is(err, syscall.EINVAL):
-			warning = fmt.Sprintf("its %s could not be set: %v", [...]string{"time", "mode"}[i], withoutPath(err))
+			warning = fmt.Errorf("its %s could not be set: %w", [...]string{"time", "mode"}[i], withoutPath(err))
 		default:
-			return "", err
+			return nil, err
 		}
 	}
 	return warning, nil
@@ -56,10 +56,6 @@ func (s *store) finishDirectory(f *incoming, parent *folder.Folder, r *round) er
 		return nil
 	}
 	r.touch(f.name)
-	kept := fs.ModeSetgid
-	if !s.link.peerHas(revision2) { // the offer says nothing of it
-		kept |= fs.ModeSticky
-	}
-	_, err = setAttributes(parent, &f.entry, f.fullMode()|info.Mode()&kept)
+	_, err = setAttributes(parent, &f.entry, f.mode|info.Mode()&fs.ModeSetgid)
 	return err
 }

@@ -8,8 +8,8 @@
 // Data goes at [vrp.PriorityLow] on channels of its own, so an endpoint can carry other traffic too.
 // Who may connect is decided by the endpoint's Key or Trust alone.
 //
-// Errors from either side match [ErrInterrupted], [ErrChanged], [ErrBusy], [fs.ErrExist], [fs.ErrNotExist],
-// [fs.ErrPermission] and [syscall.ENOSPC] where those are the cause, and their text is safe to print.
+// Errors from either side match [ErrInterrupted], [ErrChanged], [ErrBusy], [ErrNoOverwrite], [fs.ErrExist],
+// [fs.ErrNotExist], [fs.ErrPermission] and [syscall.ENOSPC] where those are the cause, and their text is safe to print.
 // A value that makes no sense is a [vrp.FieldError].
 // docs/files.md has the guarantees in full, and the formats.
 package bulk
@@ -120,7 +120,7 @@ type Result struct {
 	// Identity is as in [Progress].
 	Identity vrp.Identity
 	// Warning, if set, says how a copy that is stored or present differs from its source, as in its mode.
-	Warning string
+	Warning error
 }
 
 // A Status is the kind of a [Result].

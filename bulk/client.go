@@ -73,14 +73,7 @@ func (c *Client) Push(ctx context.Context, sources ...Source) (Progress, error) 
 	}
 	slices.Sort(names)
 	request := terms.request(record{op: opPush, job: tagOf(names...)})
-	return c.call(ctx, request, c.Observer, func(t *transfer) error {
-		if c.DryRun { // an earlier version would store the files
-			if err := t.needRevision2(); err != nil {
-				return err
-			}
-		}
-		return send(t, tops, terms)
-	})
+	return c.call(ctx, request, c.Observer, func(t *transfer) error { return send(t, tops, terms) })
 }
 
 // Pull fetches a file or a directory from the server's share. The name has slashes between its parts,
@@ -94,21 +87,13 @@ func (c *Client) Pull(ctx context.Context, name string, into Destination) (Progr
 	if err != nil {
 		return Progress{}, public(err)
 	}
-	request.features = into.features()
 	terms.job, terms.top, terms.only = request.job, path.Base(request.name), newNameSet(c.Only)
 	return c.call(ctx, terms.request(request), c.Observer, func(t *transfer) error {
 		sink, err := into.open(t.link, terms)
 		if err != nil {
 			return about(into.Dir, err)
 		}
-		t.out.flush()
-		if c.DryRun || len(c.Exclude) > 0 {
-			if err := t.needRevision2(); err != nil {
-				_ = sink.close(false, nil)
-				return err
-			}
-		}
-		return receive(t, sink, terms)
+		return receive(t, sink, terms, into.Links)
 	})
 }
 
@@ -164,8 +149,7 @@ func (c *Client) call(ctx context.Context, request record, observer Observer, ex
 	var id transferID
 	_, _ = rand.Read(id[:]) // never fails
 	l := newLink(ctx, id, func() int { return fullWindow })
-	request.features |= revision2
-	l.identity, l.features = c.To, request.features
+	l.identity = c.To
 	for _, r := range routes {
 		l.addRoute(address{r.Endpoint, r.Peer, layer.FileChannel, channels[r.Endpoint].Number()})
 	}

@@ -1,8 +1,9 @@
 package bulk
 
 import (
-	"encoding/binary"
+	"io/fs"
 	"math"
+	"slices"
 )
 
 // maxText limits names and messages, in bytes.
@@ -77,29 +78,36 @@ func (c *coder) payload(data *[]byte) {
 	}
 }
 
-// sized puts a length before the fields that code handles. A reader skips what follows those that it knows.
-func (c *coder) sized(code func()) {
-	var length uint32
-	number(c, &length, 4)
-	if !c.reading {
-		start := len(c.bytes)
-		code()
-		binary.BigEndian.PutUint32(c.bytes[start-4:], uint32(len(c.bytes)-start))
-		return
+func (c *coder) flag(set *bool) {
+	var n uint8
+	if *set {
+		n = 1
 	}
-	fields := c.take(int(min(length, math.MaxInt32)))
-	rest := c.bytes
-	c.bytes = fields
-	code()
-	c.bytes = rest
+	number(c, &n, 1)
+	*set, c.bad = n == 1, c.bad || n > 1
 }
 
-// more reports whether the fields that were added to a record follow. A writer leaves them out unless they are needed.
-func (c *coder) more(needed bool) bool {
-	if c.reading {
-		return len(c.bytes) > 0
+// mode codes the bits as Unix has them.
+func (c *coder) mode(mode *fs.FileMode) {
+	const sticky = 0o1000
+	bits := uint16(*mode)
+	if *mode&fs.ModeSticky != 0 {
+		bits |= sticky
 	}
-	return needed
+	number(c, &bits, 2)
+	*mode, c.bad = fs.FileMode(bits).Perm(), c.bad || bits > sticky|0o777
+	if bits&sticky != 0 {
+		*mode |= fs.ModeSticky
+	}
+}
+
+func (c *coder) status(s *Status) {
+	n := uint8(slices.Index(statuses[:], *s))
+	if number(c, &n, 1); int(n) < len(statuses) {
+		*s = statuses[n]
+	} else {
+		c.bad = true
+	}
 }
 
 func (c *coder) fault(f *fault) {

@@ -134,7 +134,7 @@ func (s *store) keep(f *incoming, dir *folder.Folder, r *round) (err error) {
 	sameTime, sameMode := f.old.ModTime().Equal(f.modTime()), hasMode(f.old, &f.entry)
 	switch {
 	case s.Overwrite && (!sameTime || !sameMode):
-		f.warning, err = setAttributes(dir, &f.entry, f.fullMode())
+		f.warning, err = setAttributes(dir, &f.entry, f.mode)
 	case !sameMode:
 		f.warning = modeWarning(f.old, &f.entry)
 	}

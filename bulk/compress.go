@@ -30,7 +30,7 @@ type compressor struct {
 // compress returns a new frame, or nil if this one is best sent as it is. A frame without data always shrinks,
 // and costs little beside the work on the files that it names.
 func (c *compressor) compress(l *link, frame []byte, hasData bool) []byte {
-	if len(frame) < leastCompressed || !l.peerIsKnownToHave(revision2) || hasData && !c.worthTrying(l.rate()) {
+	if len(frame) < leastCompressed || hasData && !c.worthTrying(l.rate()) {
 		return nil
 	}
 	if c.encoder == nil {

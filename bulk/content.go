@@ -18,7 +18,7 @@ func (s *sender) sendContent(f *outgoing) outcome {
 	a := &f.answer
 	o, sum := outcome{verdict: a.verdict}, newRunningHash()
 	switch {
-	case o.verdict == wantNothing && f.typ == typeFile && s.hardLinks.parted[f.target]:
+	case o.verdict == wantNothing && s.hardLinks.parted[f.firstName]:
 		o.err = ErrChanged
 		return o
 	case f.typ == typeDirectory || f.typ == typeLink || o.verdict == wantNothing:
@@ -42,10 +42,9 @@ func (f *outgoing) signature() delta.Signature {
 
 // sendFile returns Present if the receiver's file turns out to be the same.
 func (s *sender) sendFile(f *outgoing, sum *runningHash) (Status, error) {
-	mayRevise := s.peerHas(revision2)
-	for try, doubt := 1, f.answer.flags&answerDoubt != 0; ; try, doubt = try+1, true {
-		status, err := s.tryFile(f, sum, reading{mayRevise && f.whole, doubt, try == maxTries})
-		if !errors.Is(err, ErrChanged) || !mayRevise || !f.whole || try == maxTries {
+	for try, doubt := 1, f.answer.doubt; ; try, doubt = try+1, true {
+		status, err := s.tryFile(f, sum, reading{f.whole, doubt, try == maxTries})
+		if !errors.Is(err, ErrChanged) || !f.whole || try == maxTries {
 			return status, err
 		}
 	}
@@ -79,7 +78,7 @@ func (s *sender) tryFile(f *outgoing, sum *runningHash, how reading) (_ Status, 
 			return "", err
 		}
 	}
-	if f.answer.verdict == wantDigest || f.answer.flags&answerDigest != 0 && sum.size == 0 {
+	if f.answer.verdict == wantDigest || f.answer.hasDigest && sum.size == 0 {
 		whole, err := s.digestOf(file, f.size)
 		if err == nil {
 			err = file.checkEnd()
@@ -140,7 +139,7 @@ func (s *sender) sendRest(f *outgoing, file *steadyFile, sum *runningHash) error
 	}
 	for sum.size < f.size {
 		start, end := sum.size, f.size
-		if f.node.Sparse && s.peerHas(revision2) {
+		if f.node.Sparse {
 			start, end = file.nextData(sum.size)
 		}
 		for sum.size < start {
@@ -211,7 +210,7 @@ func (s *sender) interruption(f *outgoing) error {
 func (s *sender) addHole(f *outgoing, sum *runningHash, length int64) {
 	offset := sum.size
 	_ = writeZeros(sum, length)
-	s.out.add(record{kind: kindCopy, index: f.index, offset: offset, digest: sum.digest(), length: length, from: fromNowhere})
+	s.out.add(record{kind: kindHole, index: f.index, offset: offset, digest: sum.digest(), length: length})
 	s.passOnTotal()
 }
 

@@ -20,13 +20,6 @@ func (d Destination) check(field string) error {
 	return nil
 }
 
-func (d Destination) features() features {
-	if d.Links {
-		return revision2 | takesLinks
-	}
-	return revision2
-}
-
 func (d Destination) open(l *link, terms terms) (sink, error) {
 	if d.Writer != nil {
 		return &pipe{Destination: d, dryRun: terms.dryRun}, nil

@@ -22,12 +22,15 @@ var (
 	ErrChanged = errors.New("the source changed while it was being sent")
 	// ErrBusy means that another transfer is writing the same name, or that the server takes no more.
 	ErrBusy = errors.New("another transfer is in the way")
+	// ErrNoOverwrite means that it would take Destination.Overwrite to make a copy like its source.
+	// It matches fs.ErrExist.
+	ErrNoOverwrite = layer.Restate(fs.ErrExist, "overwriting is not allowed")
 )
 
 var (
 	errCorrupt = errors.New("the SHA-256 of what arrived is not the sender's")
 	errSkipped = errors.New("not a file to send")
-	errExists  = &fault{codeExists, "something else has that name, and overwriting is not allowed"}
+	errExists  = fmt.Errorf("something else has that name, and %w", ErrNoOverwrite)
 	errStopped = errors.New("the receiver asked to stop")
 )
 

@@ -11,7 +11,7 @@ import (
 	"unicode/utf8"
 )
 
-// A faultCode carries the kind of an error to the peer.
+// A faultCode carries the kind of an error to the peer. An error that matches several gets the last.
 type faultCode uint8
 
 const (
@@ -27,6 +27,7 @@ const (
 	codeSkipped
 	codeInterrupted
 	codeNoServer
+	codeNoOverwrite
 	codeEnd
 )
 
@@ -37,7 +38,7 @@ func (c faultCode) sentinel() error {
 	return [codeEnd]error{
 		codeChanged: ErrChanged, codeBusy: ErrBusy, codeExists: fs.ErrExist, codeMissing: fs.ErrNotExist,
 		codeDenied: fs.ErrPermission, codeFull: syscall.ENOSPC, codeCorrupt: errCorrupt, codeSkipped: errSkipped,
-		codeInterrupted: ErrInterrupted, codeNoServer: ErrNoServer,
+		codeInterrupted: ErrInterrupted, codeNoServer: ErrNoServer, codeNoOverwrite: ErrNoOverwrite,
 	}[c]
 }
 
@@ -65,6 +66,14 @@ func faultOf(err error) fault {
 		}
 	}
 	return f
+}
+
+// err returns nil for none.
+func (f fault) err() error {
+	if f.code == codeNone {
+		return nil
+	}
+	return &f
 }
 
 // remote returns the error that the peer reported, or nil.

@@ -3,13 +3,11 @@ package bulk
 import "crypto/sha256"
 
 const (
-	version = 1
-
-	headerSize = 28
+	headerSize = 27
 	// frameSize is the most that a frame may hold. A power of two wastes none of vrp's buffers.
 	frameSize = 256 << 10
 	// dataOverhead is a data record without its payload.
-	dataOverhead = 1 + 4 + 8 + 8 + sha256.Size + 4
+	dataOverhead = 1 + 8 + 8 + sha256.Size + 4
 	// maxPending is how many entries may be between their offer and their result. It exceeds the depth
 	// of any name, since a directory is pending while its contents are sent.
 	maxPending = 4096
@@ -26,17 +24,17 @@ const (
 
 type transferID [16]byte
 
-// A header starts every frame. It and the abort frame are the same in every version.
+// A header starts every frame.
 type header struct {
-	version uint8
 	kind    frameKind
 	replyTo uint16 // the channel of the frame's sender
 	id      transferID
 	number  uint64 // of this frame of records, or of the first that a credit does not allow
 }
 
+func (h header) hasRecords() bool { return h.kind == frameRecords || h.kind == frameCompressed }
+
 func (h *header) code(c *coder) {
-	number(c, &h.version, 1)
 	number(c, &h.kind, 1)
 	number(c, &h.replyTo, 2)
 	c.fixed(h.id[:])
@@ -56,7 +54,7 @@ func parseHeader(frame []byte) (h header, ok bool) {
 }
 
 func abortFrame(id transferID, replyTo uint16, err error) []byte {
-	c, f := coder{bytes: header{version, frameAbort, replyTo, id, 0}.appendTo(nil)}, faultOf(err)
+	c, f := coder{bytes: header{frameAbort, replyTo, id, 0}.appendTo(nil)}, faultOf(err)
 	c.fault(&f)
 	return c.bytes
 }

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"io"
+	"io/fs"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -150,16 +151,17 @@ func TestBadFramesAreAnswered(t *testing.T) {
 				}
 			}
 		}
-		post(header{version: 2, kind: frameRecords, id: transferID{1}}, 0)
-		assert.Contains(t, refusal(), "versions 1 and 2")
-		post(header{version: 1, kind: frameRecords, id: transferID{2}}, frameSize)
+		post(header{kind: frameRecords, id: transferID{1}}, 0)
+		post(header{kind: 99, id: transferID{1}}, 0)
+		assert.Contains(t, refusal(), "no known kind")
+		post(header{kind: frameRecords, id: transferID{2}}, frameSize)
 		assert.Contains(t, refusal(), "too large")
-		post(header{version: 1, kind: frameRecords, id: transferID{3}}, 0)
-		post(header{version: 1, kind: frameRecords, id: transferID{4}}, 0)
+		post(header{kind: frameRecords, id: transferID{3}}, 0)
+		post(header{kind: frameRecords, id: transferID{4}}, 0)
 		assert.Contains(t, refusal(), "at most 1")
-		post(header{version: 1, kind: frameRecords, id: transferID{3}, number: fullWindow + 1}, 0)
+		post(header{kind: frameRecords, id: transferID{3}, number: fullWindow + 1}, 0)
 		assert.Contains(t, refusal(), "beyond its credit")
-		post(header{version: 1, kind: frameRecords, id: transferID{5}}, 0)
+		post(header{kind: frameRecords, id: transferID{5}}, 0)
 		assert.Contains(t, refusal(), "stopped answering")
 	})
 }
@@ -176,7 +178,16 @@ func TestServerCannotSendWhatWasNotAskedFor(t *testing.T) {
 func TestEarlyFinishIsNoSuccess(t *testing.T) {
 	inScene(t, usualPath, func(s *scene) {
 		s.write(s.from, "file", nil)
-		s.impersonate(func(t *transfer) { _ = recite(t, record{kind: kindFinish}) })
+		s.impersonate(func(t *transfer) { _ = recite(t, record{kind: kindWelcome}, record{kind: kindFinish}) })
+		_, err := s.send("file")
+		assert.ErrorContains(t, err, "out of place")
+	})
+}
+
+func TestReceiverMustStartWithItsWelcome(t *testing.T) {
+	inScene(t, usualPath, func(s *scene) {
+		s.write(s.from, "file", nil)
+		s.impersonate(func(t *transfer) { _ = recite(t, record{kind: kindStop}) })
 		_, err := s.send("file")
 		assert.ErrorContains(t, err, "out of place")
 	})
@@ -204,47 +215,24 @@ func TestLockKeepsOtherProcessesOut(t *testing.T) {
 	defer first.discard()
 	_, err = createPartial(root, e)
 	assert.ErrorIs(t, err, ErrBusy)
-	_, _, err = resumePartial(t.Context(), root, e, true)
+	_, _, err = resumePartial(t.Context(), root, e)
 	assert.ErrorIs(t, err, ErrBusy)
 }
 
 func TestFramesAreAsDocumented(t *testing.T) {
-	c := coder{bytes: header{1, frameRecords, 0x8001, transferID{0xAA}, 2}.appendTo(nil)}
+	c := coder{bytes: header{frameRecords, 0x8001, transferID{0xAA}, 2}.appendTo(nil)}
 	r := offer(3, "ab", 4)
-	r.modified, r.stamp = -1, tag{0xBB}
+	r.mode, r.modified, r.stamp = fs.ModeSticky|0o644, -1, tag{0xBB}
 	r.code(&c)
 	rest := strings.Repeat("00", 15)
-	assert.Equal(t, "01"+"01"+"8001"+"aa"+rest+"0000000000000002"+
-		"03"+"0000002f"+"0000000000000003"+"01"+"01a4"+"ffffffffffffffff"+"0000000000000004"+"bb"+rest+"00026162", hex.EncodeToString(c.bytes))
-}
-
-func TestWhatALaterVersionAddsIsSkipped(t *testing.T) {
-	inScene(t, usualPath, func(s *scene) {
-		s.impersonate(func(t *transfer) {
-			l := t.link
-			_ = l.routes[0].send(s.ctx, vrp.Identity{}, header{version, 99, layer.FileChannel, l.id, 0}.appendTo(nil), vrp.PriorityNormal)
-			c := coder{bytes: l.buffer()}
-			for _, r := range []record{{kind: firstOptional}, offer(0, "f", 0), end(""), {kind: kindFinish}} {
-				r.flags = 1 << 7 // of no meaning yet; it brings out every field that is known
-				number(&c, &r.kind, 1)
-				c.sized(func() {
-					r.codeFields(&c)
-					c.fixed([]byte("further fields"))
-				})
-			}
-			_ = l.post(frameRecords, c.bytes, 0)
-			_ = recite(t)
-		})
-		_, err := s.client.Pull(s.ctx, "f", Destination{Dir: s.to})
-		require.NoError(t, err)
-		assert.FileExists(t, filepath.Join(s.to, "f"))
-	})
+	assert.Equal(t, "01"+"8001"+"aa"+rest+"0000000000000002"+
+		"07"+"0000000000000003"+"01"+"03a4"+"ffffffffffffffff"+"0000000000000004"+"bb"+rest+"00026162"+"0000", hex.EncodeToString(c.bytes))
 }
 
 func FuzzRecordEncodesBackTheSame(f *testing.F) {
-	for kind := kindRequest; kind <= kindDeleted; kind++ {
+	for kind := kindRequest; kind <= kindResult; kind++ {
 		r, c := offer(1, "name", 2), coder{}
-		r.kind, r.verdict = kind, wantData
+		r.kind, r.verdict, r.status = kind, wantData, Stored
 		r.code(&c)
 		f.Add(c.bytes)
 	}
@@ -258,8 +246,6 @@ func FuzzRecordEncodesBackTheSame(f *testing.F) {
 		out := coder{bytes: make([]byte, 0, dataOverhead+len(r.data))}
 		copy(out.bytes[dataOverhead:cap(out.bytes)], r.data)
 		r.code(&out)
-		const fieldsAt = 5 // the length is less if fields were skipped
-		assert.Equal(t, input[0], out.bytes[0])
-		assert.Equal(t, input[fieldsAt:len(out.bytes)], out.bytes[fieldsAt:])
+		assert.Equal(t, input[:len(input)-len(in.bytes)], out.bytes)
 	})
 }

@@ -95,7 +95,7 @@ func TestOtherIdentityCannotJoinOrAbort(t *testing.T) {
 		other := s.newHost(s.network, "10.0.0.3:9000")
 		answers, err := other.OpenChannel(0)
 		require.NoError(t, err)
-		credit, abort := header{version, frameCredit, answers.Number(), l.id, 100}.appendTo(nil), abortFrame(l.id, answers.Number(), ErrBusy)
+		credit, abort := header{frameCredit, answers.Number(), l.id, 100}.appendTo(nil), abortFrame(l.id, answers.Number(), ErrBusy)
 		for to, channel := range map[*host]uint16{s.far: layer.FileChannel, s.near: clientChannel} {
 			for _, frame := range [][]byte{credit, abort} {
 				_, err := other.Send(s.ctx, to.Addr(), vrp.Frame{Data: frame, Channel: channel})

@@ -69,9 +69,9 @@ func (s *store) judge(f *incoming) (err error) {
 		return errDirInTheWay
 	case f.typ == typeLink:
 		return s.judgeSymlink(f, dir)
-	case f.typ == typeFile && f.target != "" && s.Links && (f.old == nil || s.Overwrite):
+	case f.firstName != "" && s.Links && (f.old == nil || s.Overwrite):
 		f.action = makeHardLink
-		return checkName(f.target)
+		return checkName(f.firstName)
 	}
 	return s.judgeFile(f, dir)
 }
@@ -109,10 +109,7 @@ func (s *store) judgeFile(f *incoming, dir *folder.Folder) error {
 			return err
 		}
 	}
-	f.verdict, f.action = wantData, writeFile
-	if b := newBasis(f); b != nil && s.link.peerHas(revision2) {
-		f.basis = b
-	}
+	f.verdict, f.action, f.basis = wantData, writeFile, newBasis(f)
 	return nil
 }
 
@@ -127,7 +124,7 @@ func (s *store) resume(f *incoming) error {
 	if err != nil {
 		return err
 	}
-	f.part, f.sum, err = resumePartial(s.link.ctx, dir, &f.entry, s.link.peerHas(revision2))
+	f.part, f.sum, err = resumePartial(s.link.ctx, dir, &f.entry)
 	if f.part == nil {
 		dir.Leave()
 		return err

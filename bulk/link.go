@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -45,9 +44,6 @@ type link struct {
 	routes  []*route
 	// identity is the peer's. It may be set before the first route is added, and otherwise by admits.
 	identity vrp.Identity
-	features features // ours, set before the first route is added
-	// theirs is the peer's features. It is nil until they are known.
-	theirs atomic.Pointer[features]
 
 	queue     []*outFrame // waiting for a route, by number
 	spare     [][]byte
@@ -156,14 +152,12 @@ func (l *link) accept(h header, m *vrp.Message) {
 		c.fault(&f)
 		f.code = max(f.code, codeOther)
 		l.failLocked(f.remote(), true)
-	case h.version != version:
-		l.failLocked(versionError(h.version), false)
 	case len(m.Holes) > 0 || len(m.Data) > frameSize:
 		l.failLocked(violation("a frame is too large or has holes"), false)
 	case h.kind == frameCredit:
 		l.allowed = max(l.allowed, h.number)
-		l.learn(creditFeatures(m.Data[headerSize:]))
-	case h.kind != frameRecords && h.kind != frameCompressed: // left for later versions
+	case !h.hasRecords():
+		l.failLocked(violation("a frame is of no known kind"), false)
 	case h.number >= l.granted:
 		l.failLocked(violation("a frame is beyond its credit"), false)
 	case h.number >= l.taken && l.arrived[h.number] == nil:
@@ -171,10 +165,6 @@ func (l *link) accept(h header, m *vrp.Message) {
 	}
 	m.Release()
 	l.changed.Broadcast()
-}
-
-func versionError(theirs uint8) error {
-	return fmt.Errorf("versions %d and %d of the file protocol cannot talk to each other", version, theirs)
 }
 
 // take returns the next frame of records. What came before the peer left is still handed out, since

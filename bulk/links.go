@@ -22,13 +22,13 @@ func (s *store) symlink(f *incoming, dir *folder.Folder, r *round) error {
 
 // hardLink relies on the order of commits: the first name has its file by now.
 func (s *store) hardLink(f *incoming, dir *folder.Folder, r *round) error {
-	if s.failed[f.target] {
+	if s.failed[f.firstName] {
 		return errFirstNameFailed
 	}
-	from, err := r.enter(path.Dir(f.target))
+	from, err := r.enter(path.Dir(f.firstName))
 	var first fs.FileInfo
 	if err == nil {
-		first, err = from.Lstat(path.Base(f.target))
+		first, err = from.Lstat(path.Base(f.firstName))
 	}
 	switch {
 	case err == nil && f.old != nil && os.SameFile(first, f.old):
@@ -41,7 +41,7 @@ func (s *store) hardLink(f *incoming, dir *folder.Folder, r *round) error {
 	case !first.Mode().IsRegular():
 		return errFirstNameFailed
 	}
-	return s.place(f, dir, r, func(name string) error { return s.tree.Link(from, path.Base(f.target), dir, name) })
+	return s.place(f, dir, r, func(name string) error { return s.tree.Link(from, path.Base(f.firstName), dir, name) })
 }
 
 // place makes a link. It replaces what has the name in one step.

@@ -32,10 +32,12 @@ func readList(t *transfer, yield func(Entry, error) bool) error {
 			return err
 		case r.kind != kindOffer:
 			return violation("a record is out of place")
-		case r.typ == typeDirectory:
-			r.mode |= fs.ModeDir
 		}
-		if !yield(Entry{Name: r.name, Size: r.size, Mode: r.mode, ModTime: r.modTime()}, nil) {
+		e := Entry{Name: r.name, Size: r.size, Mode: r.mode.Perm(), ModTime: r.modTime()}
+		if r.typ == typeDirectory {
+			e.Mode |= fs.ModeDir
+		}
+		if !yield(e, nil) {
 			return errStopped
 		}
 	}

@@ -63,7 +63,7 @@ func TestSenderCannotWriteThroughItsOwnLinkOrBeyondOnly(t *testing.T) {
 		config.Only = []string{"public"}
 		s.serve(config)
 		link, twin := offer(0, "public", 0), offer(0, "public", 0)
-		link.typ, link.target, twin.target = typeLink, "private", "private/file"
+		link.typ, link.target, twin.firstName = typeLink, "private", "private/file"
 		require.NoError(t, s.pushRaw(link, end("")))
 		assert.ErrorContains(t, s.pushRaw(offer(0, "public/file", 0), end("")), "not a directory")
 		assert.ErrorContains(t, s.pushRaw(offer(0, "private/file", 0), end("")), "not asked for")
@@ -100,7 +100,7 @@ func TestHardLinkToAFileThatFailedFails(t *testing.T) {
 		s.fill(s.to, "first")
 		s.serve(s.mirror())
 		second, secondEnd := offer(1, "second", 0), end("")
-		second.target, secondEnd.index = "first", 1
+		second.firstName, secondEnd.index = "first", 1
 		require.Error(t, s.pushRaw(offer(0, "first", 0), second, end("wrong"), secondEnd))
 		assert.Equal(t, "first", s.names(s.to))
 	})
@@ -146,6 +146,7 @@ func TestNothingIsDeletedAfterAFailure(t *testing.T) {
 		s.serve(s.mirror())
 		_, err := s.client.Push(s.ctx, Source{Path: s.from, Name: "."})
 		require.ErrorIs(t, err, fs.ErrExist)
+		assert.NotErrorIs(t, err, ErrNoOverwrite, "no flag replaces a directory")
 		assert.Equal(t, "a a/extra a/file z z/in-the-way", strings.TrimPrefix(s.names(s.to), workPrefix+tagOf(".").String()+journalSuffix+" "))
 	})
 }

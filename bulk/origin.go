@@ -69,7 +69,7 @@ func (o *origin) describe(info fs.FileInfo) {
 	if o.typ == typeFile {
 		o.size, o.fileStamp, o.node = info.Size(), stampOf(info), folder.InodeOf(info)
 	}
-	o.mode, o.sticky = folder.Permissions(info.Mode(), runtime.GOOS), info.Mode()&fs.ModeSticky != 0
+	o.mode = folder.Permissions(info.Mode(), runtime.GOOS) | info.Mode()&fs.ModeSticky
 	o.modified, o.stamp = nearestUnixNano(info.ModTime()), o.fileStamp
 }
 

@@ -40,7 +40,7 @@ func (w *recordWriter) add(r record) {
 	c := coder{bytes: w.frame}
 	r.code(&c)
 	w.frame, w.payload = c.bytes, w.payload+len(r.data)
-	if r.kind == kindCopy && r.from == fromNowhere {
+	if r.kind == kindHole {
 		w.payload += int(r.length)
 	}
 	if frameSize-len(w.frame) < maxRecord || w.payload >= maxHole {
@@ -106,16 +106,8 @@ type recordReader struct {
 	packer  decompressor
 }
 
-// next returns a record whose data is good until the next call. It skips optional ones.
-func (r *recordReader) next() (record, error) {
-	for {
-		if rec, err := r.read(); err != nil || rec.kind < firstOptional {
-			return rec, err
-		}
-	}
-}
-
-func (r *recordReader) read() (rec record, err error) {
+// next returns a record whose data is good until the next call.
+func (r *recordReader) next() (rec record, err error) {
 	for len(r.rest.bytes) == 0 {
 		r.message.Release()
 		r.message, err = r.link.take()

@@ -39,7 +39,7 @@ func createPartial(dir *folder.Folder, e *entry) (*partial, error) {
 	if e.typ == typeStream { // it has no mode of its own, so the umask decides
 		mode = 0o666
 	} else if !e.resumable() { // which mostly saves setting it
-		mode |= e.mode &^ 0o022
+		mode |= e.mode.Perm() &^ 0o022
 	}
 	create := func() error { return p.lock(os.O_RDWR|os.O_CREATE|os.O_EXCL, mode) }
 	err := create()
@@ -136,17 +136,17 @@ func (p *partial) grow(to *runningHash, change func() error) error {
 }
 
 // seal gives a whole file its mode and time.
-func (p *partial) seal() (warning string, err error) {
+func (p *partial) seal() (warning, err error) {
 	if p.keeper != nil {
 		if err := p.keeper.wait(); err != nil {
-			return "", err
+			return nil, err
 		}
 	}
 	if p.entry.typ != typeFile {
-		return "", nil
+		return nil, nil
 	}
 	if !hasMode(p.info, p.entry) || p.keeper != nil {
-		err = p.file.Chmod(p.entry.fullMode())
+		err = p.file.Chmod(p.entry.mode)
 	}
 	return unlessRefused(p.dir.SetTime(p.name, p.entry.modTime()), err)
 }

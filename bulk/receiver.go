@@ -23,11 +23,13 @@ type receiver struct {
 }
 
 // receive returns nil if the exchange ran to its end, though files may have failed.
-func receive(t *transfer, into sink, terms terms) (err error) {
+func receive(t *transfer, into sink, terms terms, takesLinks bool) (err error) {
 	r := &receiver{
 		transfer: t, sink: into, terms: terms, pending: map[uint64]*incoming{},
 		replies: make(chan record, offerBatch), ended: make(chan *incoming, batchSize()),
 	}
+	t.out.add(record{kind: kindWelcome, takesLinks: takesLinks})
+	t.out.flush()
 	r.surveyor = startSurveyor(t.link.ctx, into, r.replies)
 	r.replying.Go(func() { t.out.copyFrom(r.replies) })
 	r.committing.Go(r.commitEnded)
@@ -63,9 +65,7 @@ func (r *receiver) signOff(err error) {
 
 func (r *receiver) onDeleted(name string, o outcome) {
 	e := entry{name: name}
-	if r.link.peerHas(revision2) {
-		r.replies <- record{kind: kindDeleted, entry: e, status: o.status, fault: faultOf(o.err)}
-	}
+	r.replies <- record{kind: kindDeleted, entry: e, status: o.status, fault: faultOf(o.err)}
 	r.report(&e, o)
 }
 
@@ -87,7 +87,7 @@ func (r *receiver) follow() error {
 			r.report(&rec.entry, outcome{err: rec.fault.remote()})
 		case rec.kind == kindOffer && rec.index == r.nextIndex && len(r.pending) < maxPending:
 			err = r.onOffer(rec)
-		case (rec.kind == kindData || rec.kind == kindCopy) && inTurn && f.verdict == wantData && !f.doubtful():
+		case (rec.kind == kindData || rec.kind == kindCopy || rec.kind == kindHole) && inTurn && f.verdict == wantData && !f.doubtful():
 			err = r.onContent(f, rec)
 		case rec.kind == kindRevise && inTurn && f.typ == typeFile && f.verdict != wantNothing:
 			err = r.onRevise(f, rec)
@@ -103,7 +103,7 @@ func (r *receiver) follow() error {
 }
 
 func (r *receiver) onOffer(offer record) error {
-	if !r.terms.admits(offer.name) || offer.typ == typeFile && offer.target != "" && !r.terms.admits(offer.target) {
+	if !r.terms.admits(offer.name) || offer.firstName != "" && !r.terms.admits(offer.firstName) {
 		return about(offer.name, violation("this was not asked for"))
 	}
 	f := &incoming{entry: offer.entry, index: offer.index, outcome: outcome{verdict: wantNothing}}
@@ -146,9 +146,9 @@ func (r *receiver) commitEnded() {
 		}
 		r.sink.commit(batch)
 		for _, f := range batch {
-			f.err = withoutPath(f.err)
+			f.status, f.err = cmp.Or(f.status, f.impliedStatus()), withoutPath(f.err)
 			r.sink.drop(f)
-			r.replies <- record{kind: kindResult, index: f.index, fault: faultOf(f.err), status: f.status, text: f.warning}
+			r.replies <- record{kind: kindResult, index: f.index, fault: faultOf(f.err), status: f.status, warning: faultOf(f.warning)}
 			r.report(&f.entry, f.outcome)
 		}
 	}

@@ -3,7 +3,6 @@ package bulk
 import (
 	"crypto/sha256"
 	"io/fs"
-	"slices"
 	"time"
 )
 
@@ -11,22 +10,22 @@ type recordKind uint8
 
 const (
 	kindRequest recordKind = iota + 1
+	kindWelcome
 	kindTotal
+	kindNote
+	kindDeleted
+	kindFinish
+	// The rest concern one entry, and start with its index.
 	kindOffer
+	kindSums
 	kindAnswer
+	kindRevise
 	kindData
+	kindCopy
+	kindHole
 	kindStop
 	kindEnd
 	kindResult
-	kindNote
-	kindFinish
-	// The rest need revision2.
-	kindSums
-	kindCopy
-	kindRevise
-	kindDeleted
-	// firstOptional starts the kinds that a reader skips if it does not know them.
-	firstOptional recordKind = 0x80
 )
 
 type operation uint8
@@ -43,34 +42,14 @@ const (
 	typeFile entryType = iota + 1
 	typeDirectory
 	typeStream
-	typeLink // needs takesLinks
+	typeLink
 )
 
-// Flags have a meaning for each kind of record.
-type flags uint8
+// statuses gives each its number.
+var statuses = [...]Status{Stored, Present, WouldStore, Deleted, WouldDelete}
 
+// The most bytes that one record stands for.
 const (
-	requestQuick  flags = 1 << 0
-	requestDryRun flags = 1 << 1
-
-	offerSticky flags = 1 << 0
-
-	// answerDoubt marks an offset and a state that were reached with another stamp of the source.
-	answerDoubt flags = 1 << 0
-	// answerDigest marks the digest as that of the file that the receiver has.
-	answerDigest flags = 1 << 1
-
-	// endSame says that no data came because that digest is the source's.
-	endSame flags = 1 << 0
-)
-
-// statuses gives each its number. Zero leaves the status to the verdict.
-var statuses = [...]Status{"", Stored, Present, WouldStore, Deleted, WouldDelete}
-
-const (
-	// fromNowhere is the source of a copy that makes a hole.
-	fromNowhere = -1
-	// The most bytes that one copy record stands for.
 	maxCopy = 1 << 20
 	maxHole = 64 << 20
 )
@@ -86,22 +65,14 @@ const (
 
 // An entry is a thing that is offered or listed.
 type entry struct {
-	typ      entryType
-	mode     fs.FileMode
-	modified int64 // Unix nanoseconds
-	size     int64
-	stamp    tag // changes with the source
-	name     string
-	sticky   bool
-	// target is where a link points. For a file it is an earlier name of the same file, or empty.
-	target string
-}
-
-func (e *entry) fullMode() fs.FileMode {
-	if e.sticky {
-		return e.mode | fs.ModeSticky
-	}
-	return e.mode
+	typ       entryType
+	mode      fs.FileMode // within keptMode
+	modified  int64       // Unix nanoseconds
+	size      int64
+	stamp     tag // changes with the source
+	name      string
+	target    string // of a symbolic link
+	firstName string // under which the same file was offered before, or empty
 }
 
 func (e *entry) modTime() time.Time { return time.Unix(0, e.modified) }
@@ -112,33 +83,35 @@ type record struct {
 	index uint64 // of the entry that it concerns
 	entry
 
-	op      operation
-	job     tag   // the same for every try of one transfer
-	maxRate int64 // bits a second
-	files   int64
-	verdict verdict
-	offset  int64
-	state   string            // of SHA-256, after offset bytes
-	digest  [sha256.Size]byte // of the file, up to the end of this record's data
-	data    []byte
-	fault   fault
+	op            operation
+	job           tag   // the same for every try of one transfer
+	maxRate       int64 // bits a second
+	quick, dryRun bool
+	patterns      string // joined by NUL
+	takesLinks    bool
+	files         int64
 
-	flags     flags
-	features  features
-	text      string // a request's patterns, a result's warning, or sums of blocks
-	status    Status
+	sums      string // of the receiver's blocks
+	verdict   verdict
+	state     string // of SHA-256, after offset bytes
+	doubt     bool   // offset and state were reached with another stamp of the source
+	hasDigest bool
 	blockSize uint32
-	from      int64 // the offset of a copy in the file that the receiver has
-	length    int64
+
+	offset int64
+	digest [sha256.Size]byte // of the file up to the end of this record's bytes; in an answer, of the receiver's file
+	data   []byte
+	length int64
+	from   int64 // the offset of a copy in the file that the receiver has
+
+	same           bool // no data came, since the answer's digest is the source's
+	status         Status
+	fault, warning fault
 }
 
 func (r *record) code(c *coder) {
 	number(c, &r.kind, 1)
-	c.sized(func() { r.codeFields(c) })
-}
-
-func (r *record) codeFields(c *coder) {
-	if r.kind >= kindOffer && r.kind <= kindResult || r.kind >= kindSums && r.kind <= kindRevise {
+	if r.kind >= kindOffer {
 		number(c, &r.index, 8)
 	}
 	switch r.kind {
@@ -146,92 +119,83 @@ func (r *record) codeFields(c *coder) {
 		number(c, &r.op, 1)
 		c.fixed(r.job[:])
 		c.size(&r.maxRate)
+		c.flag(&r.quick)
+		c.flag(&r.dryRun)
 		c.text(&r.name)
-		if c.more(r.features != 0) {
-			number(c, &r.features, 1)
-			number(c, &r.flags, 1)
-			c.text(&r.text)
-		}
+		c.text(&r.patterns)
+	case kindWelcome:
+		c.flag(&r.takesLinks)
 	case kindTotal:
 		c.size(&r.files)
 		number(c, &r.size, 8)
 		c.bad = c.bad || r.size < -1
+	case kindNote:
+		c.text(&r.name)
+		c.fault(&r.fault)
+	case kindDeleted:
+		c.text(&r.name)
+		c.status(&r.status)
+		c.fault(&r.fault)
 	case kindOffer:
-		r.codeEntry(c)
-	case kindRevise:
-		c.size(&r.offset)
-		r.codeEntry(c)
+		r.entry.code(c)
+	case kindSums:
+		c.text(&r.sums)
 	case kindAnswer:
 		number(c, &r.verdict, 1)
 		c.size(&r.offset)
 		c.text(&r.state)
-		c.bad = c.bad || r.verdict < wantData || r.verdict > wantNothing
-		if c.more(r.flags != 0 || r.blockSize != 0) {
-			number(c, &r.flags, 1)
+		c.flag(&r.doubt)
+		number(c, &r.blockSize, 4)
+		if c.flag(&r.hasDigest); r.hasDigest {
 			c.fixed(r.digest[:])
-			number(c, &r.blockSize, 4)
 		}
+		c.bad = c.bad || r.verdict < wantData || r.verdict > wantNothing
+	case kindRevise:
+		c.size(&r.offset)
+		r.entry.code(c)
 	case kindData:
 		c.size(&r.offset)
 		c.fixed(r.digest[:])
 		c.payload(&r.data)
+	case kindCopy:
+		r.codeRun(c, maxCopy)
+		c.size(&r.from)
+	case kindHole:
+		r.codeRun(c, maxHole)
 	case kindEnd:
 		c.fixed(r.digest[:])
+		c.flag(&r.same)
 		c.fault(&r.fault)
-		if c.more(r.flags != 0) {
-			number(c, &r.flags, 1)
-		}
 	case kindResult:
+		c.status(&r.status)
 		c.fault(&r.fault)
-		if c.more(r.status != "" || r.text != "") {
-			r.codeStatus(c)
-			c.text(&r.text)
-		}
-	case kindSums:
-		c.text(&r.text)
-	case kindCopy:
-		c.size(&r.offset)
-		c.fixed(r.digest[:])
-		c.size(&r.length)
-		number(c, &r.from, 8)
-		c.bad = c.bad || r.from < fromNowhere || r.length > maxHole || r.from != fromNowhere && r.length > maxCopy
-	case kindDeleted:
-		c.text(&r.name)
-		c.fault(&r.fault)
-		r.codeStatus(c)
-	case kindNote:
-		c.text(&r.name)
-		c.fault(&r.fault)
+		c.fault(&r.warning)
 	case kindStop, kindFinish:
 	default:
-		c.bad = c.bad || r.kind < firstOptional
-	}
-}
-
-func (r *record) codeEntry(c *coder) {
-	number(c, &r.typ, 1)
-	number(c, &r.mode, 2)
-	number(c, &r.modified, 8)
-	c.size(&r.size)
-	c.fixed(r.stamp[:])
-	c.text(&r.name)
-	if r.sticky {
-		r.flags |= offerSticky
-	}
-	if c.more(r.flags != 0 || r.target != "") {
-		number(c, &r.flags, 1)
-		c.text(&r.target)
-		r.sticky = r.flags&offerSticky != 0
-	}
-	c.bad = c.bad || r.typ < typeFile || r.typ > typeLink || r.mode > fs.ModePerm || r.typ != typeFile && r.size != 0
-}
-
-func (r *record) codeStatus(c *coder) {
-	n := uint8(slices.Index(statuses[:], r.status))
-	number(c, &n, 1)
-	if int(n) < len(statuses) {
-		r.status = statuses[n]
-	} else {
 		c.bad = true
 	}
+}
+
+// codeRun is for bytes of a file that are not sent.
+func (r *record) codeRun(c *coder, most int64) {
+	c.size(&r.offset)
+	c.fixed(r.digest[:])
+	c.size(&r.length)
+	c.bad = c.bad || r.length > most
+}
+
+func (e *entry) code(c *coder) {
+	number(c, &e.typ, 1)
+	c.mode(&e.mode)
+	number(c, &e.modified, 8)
+	c.size(&e.size)
+	c.fixed(e.stamp[:])
+	c.text(&e.name)
+	switch e.typ {
+	case typeFile:
+		c.text(&e.firstName)
+	case typeLink:
+		c.text(&e.target)
+	}
+	c.bad = c.bad || e.typ < typeFile || e.typ > typeLink || e.typ != typeFile && e.size != 0
 }

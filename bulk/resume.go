@@ -80,8 +80,8 @@ func (p *partial) readRecord() (r resumeRecord, touched time.Time, ok bool) {
 }
 
 // resumePartial takes up what an earlier try left of this source. It returns nil if there is nothing to
-// build on. With anyStamp it also takes what is left of another version, which the sender must then vouch for.
-func resumePartial(ctx context.Context, dir *folder.Folder, e *entry, anyStamp bool) (*partial, *runningHash, error) {
+// build on. It also takes what is left of another version, which the sender must then vouch for.
+func resumePartial(ctx context.Context, dir *folder.Folder, e *entry) (*partial, *runningHash, error) {
 	p := newPartial(dir, e)
 	err := p.lock(os.O_RDWR, 0)
 	if errors.Is(err, fs.ErrPermission) && p.lock(os.O_RDONLY, 0) == nil { // sealed with a read-only mode
@@ -99,7 +99,7 @@ func resumePartial(ctx context.Context, dir *folder.Folder, e *entry, anyStamp b
 	r, touched, ok := p.readRecord()
 	p.doubtful = r.stamp != e.stamp || r.size != e.size
 	var sum *runningHash
-	if ok && (!p.doubtful || anyStamp && r.offset <= e.size) {
+	if ok && r.offset <= e.size {
 		sum, err = p.verifiedStart(ctx, r.checkpoint, touched)
 	}
 	if err == nil && sum == nil {

@@ -89,7 +89,7 @@ func (l *link) dispatch() {
 		}
 		f, ctx, to, priority := l.queue[0], r.ctx, l.identity, l.priority
 		l.queue = slices.Delete(l.queue, 0, 1)
-		header{version, f.kind, r.replyTo, l.id, f.number}.appendTo(f.bytes[:0])
+		header{f.kind, r.replyTo, l.id, f.number}.appendTo(f.bytes[:0])
 		r.flight += len(f.bytes)
 		l.workers.Go(func() {
 			err := r.send(ctx, to, f.bytes, priority)
@@ -169,7 +169,7 @@ func (l *link) sendCredit() {
 		}
 		r.advertised, r.creditedAt = l.granted, now
 		r.credits++
-		to, frame := l.identity, append(header{version, frameCredit, r.replyTo, l.id, l.granted}.appendTo(nil), byte(l.features))
+		to, frame := l.identity, header{frameCredit, r.replyTo, l.id, l.granted}.appendTo(nil)
 		l.workers.Go(func() {
 			err := r.send(l.ctx, to, frame, vrp.PriorityNormal)
 			l.mu.Lock()

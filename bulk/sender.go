@@ -31,25 +31,27 @@ type outgoing struct {
 
 // An answer is what the sender keeps of that record.
 type answer struct {
-	verdict   verdict
-	flags     flags
-	offset    int64
-	state     string
-	digest    [sha256.Size]byte
-	blockSize int
+	verdict          verdict
+	doubt, hasDigest bool
+	offset           int64
+	state            string
+	digest           [sha256.Size]byte
+	blockSize        int
 }
 
 // A sender offers entries well ahead of their data, so that no file waits for a round trip.
 type sender struct {
 	*transfer
-	throttle  throttle
-	nextIndex uint64
-	entered   []*outgoing // the directories that the walk is in
-	turns     []*outgoing // in the order that they are to end
-	totals    chan record
-	wake      chan struct{} // holds a token after an answer or a result
-	hardLinks hardLinks
-	sumsHeld  atomic.Int64 // bytes
+	throttle   throttle
+	nextIndex  uint64
+	entered    []*outgoing // the directories that the walk is in
+	turns      []*outgoing // in the order that they are to end
+	totals     chan record
+	wake       chan struct{} // holds a token after an answer or a result
+	welcomed   chan struct{} // closes once takesLinks is known
+	takesLinks bool
+	hardLinks  hardLinks
+	sumsHeld   atomic.Int64 // bytes
 
 	mu       sync.Mutex
 	pending  map[uint64]*outgoing
@@ -59,7 +61,7 @@ type sender struct {
 // send returns nil if the exchange ran to its end, though files may have failed.
 func send(t *transfer, tops []origin, terms terms) (err error) {
 	s := &sender{
-		transfer: t, throttle: throttle{rate: terms.maxRate},
+		transfer: t, throttle: throttle{rate: terms.maxRate}, welcomed: make(chan struct{}),
 		totals: make(chan record, 1), wake: make(chan struct{}, 1), pending: map[uint64]*outgoing{},
 	}
 	visits := walk(tops, terms.exclude)
@@ -67,7 +69,7 @@ func send(t *transfer, tops []origin, terms terms) (err error) {
 	var helpers sync.WaitGroup
 	defer helpers.Wait()
 	helpers.Go(func() {
-		if sum := total(t.link, visits); t.link.ctx.Err() == nil {
+		if sum := s.total(visits); t.link.ctx.Err() == nil {
 			t.setTotal(sum)
 			s.totals <- sum
 		}
@@ -128,16 +130,37 @@ func (s *sender) passOnTotal() {
 	}
 }
 
-func (s *sender) offer(v visit) {
+// mayOfferLinks waits for the receiver's welcome.
+func (s *sender) mayOfferLinks() bool {
+	select {
+	case <-s.welcomed:
+		return s.takesLinks
+	case <-s.link.ctx.Done():
+		return false
+	}
+}
+
+// offerAsLink makes a link of an entry, if the receiver takes them.
+func (s *sender) offerAsLink(o *origin) {
+	select {
+	case <-s.welcomed:
+	default:
+		s.out.flush() // the request may not have left yet
+	}
 	switch {
-	case errors.Is(v.err, errLink) && s.peerHas(takesLinks):
-		v.readLink()
-	case v.err == nil && v.whole && v.node.Names > 1 && s.peerHas(takesLinks):
-		v.target = s.hardLinks.firstName(&v.origin)
+	case !s.mayOfferLinks():
+	case o.typ == typeLink:
+		o.readLink()
+	default:
+		o.firstName = s.hardLinks.firstName(o)
+	}
+}
+
+func (s *sender) offer(v visit) {
+	if errors.Is(v.err, errLink) || v.err == nil && v.whole && v.node.Names > 1 {
+		s.offerAsLink(&v.origin)
 	}
 	switch last := len(s.entered) - 1; {
-	case v.err == nil && v.name == "." && !s.peerHas(revision2):
-		return
 	case v.err != nil:
 		s.out.add(record{kind: kindNote, entry: v.entry, fault: faultOf(v.err)})
 		s.report(&v.entry, outcome{err: v.err})
@@ -167,16 +190,21 @@ func (s *sender) sendEntry(f *outgoing) {
 	s.mu.Lock()
 	f.ended, f.outcome = true, o
 	s.mu.Unlock()
-	end := record{kind: kindEnd, index: f.index, fault: faultOf(o.err)}
+	end := record{kind: kindEnd, index: f.index, same: o.status == Present, fault: faultOf(o.err)}
 	copy(end.digest[:], o.digest)
-	if o.status == Present {
-		end.flags = endSame
-	}
 	s.out.add(end)
 }
 
 // hear follows the receiver until it finishes.
 func (s *sender) hear() error {
+	welcome, err := s.in.next()
+	if err != nil {
+		return err
+	} else if welcome.kind != kindWelcome {
+		return violation("a record is out of place")
+	}
+	s.takesLinks = welcome.takesLinks
+	close(s.welcomed)
 	for {
 		r, err := s.in.next()
 		if err != nil {
@@ -196,10 +224,10 @@ func (s *sender) hear() error {
 			s.settle(f, r)
 		case r.kind == kindDeleted && complete && (r.status == Deleted || r.status == WouldDelete):
 			s.report(&r.entry, outcome{status: r.status, err: r.fault.remote()})
-		case r.kind == kindSums && f != nil && !f.answered.Load() && s.sumsHeld.Add(int64(len(r.text))) <= maxSumsHeld+delta.MostSums:
-			f.sums = append(f.sums, r.text...)
+		case r.kind == kindSums && f != nil && !f.answered.Load() && s.sumsHeld.Add(int64(len(r.sums))) <= maxSumsHeld+delta.MostSums:
+			f.sums = append(f.sums, r.sums...)
 		case r.kind == kindAnswer && f != nil && !f.answered.Load() && r.offset <= f.size:
-			f.answer = answer{r.verdict, r.flags, r.offset, r.state, r.digest, int(r.blockSize)}
+			f.answer = answer{r.verdict, r.doubt, r.hasDigest, r.offset, r.state, r.digest, int(r.blockSize)}
 			f.answered.Store(true)
 		case r.kind == kindStop && f != nil:
 			f.stopped.Store(true)
@@ -216,7 +244,7 @@ func (s *sender) hear() error {
 // settle prefers our own error, unless the receiver caused it.
 func (s *sender) settle(f *outgoing, result record) {
 	o, theirs := f.outcome, result.fault.remote()
-	o.status, o.warning = cmp.Or(result.status, o.status), result.text
+	o.status, o.warning = result.status, result.warning.err()
 	if theirs != nil && (o.err == nil || f.stopped.Load()) {
 		o.err = theirs
 	}

@@ -59,21 +59,18 @@ func (s *surveyor) survey(f *incoming) {
 	f.sumsHeld = int64(len(signature.Sums))
 	s.held.Add(f.sumsHeld)
 	for sums := range slices.Chunk(signature.Sums, maxText) {
-		s.replies <- record{kind: kindSums, index: f.index, text: string(sums)}
+		s.replies <- record{kind: kindSums, index: f.index, sums: string(sums)}
 	}
 	s.send(f, signature.BlockSize)
 }
 
 func (s *surveyor) send(f *incoming, blockSize int) {
-	answer := record{kind: kindAnswer, index: f.index, verdict: f.verdict, blockSize: uint32(blockSize)}
+	answer := record{kind: kindAnswer, index: f.index, verdict: f.verdict, doubt: f.doubtful(), blockSize: uint32(blockSize)}
 	if f.sum != nil {
 		answer.offset, answer.state = f.sum.size, f.sum.state()
 	}
-	if f.doubtful() {
-		answer.flags |= answerDoubt
-	}
 	if f.basis != nil && f.basis.hasDigest {
-		answer.flags, answer.digest = answer.flags|answerDigest, f.basis.digest
+		answer.hasDigest, answer.digest = true, f.basis.digest
 	}
 	f.answered.Store(true)
 	s.replies <- answer

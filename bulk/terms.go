@@ -34,23 +34,14 @@ func (c *Client) terms() (terms, error) {
 }
 
 func (t terms) request(r record) record {
-	r.text = t.patterns
-	if t.quick {
-		r.flags |= requestQuick
-	}
-	if t.dryRun {
-		r.flags |= requestDryRun
-	}
+	r.patterns, r.quick, r.dryRun = t.patterns, t.quick, t.dryRun
 	return r
 }
 
 func termsOf(request record) (t terms, err error) {
-	t = terms{
-		job: request.job, maxRate: request.maxRate, top: ".",
-		quick: request.flags&requestQuick != 0, dryRun: request.flags&requestDryRun != 0,
-	}
-	if request.text != "" {
-		t.exclude, err = exclude.Parse(strings.Split(request.text, "\x00"))
+	t = terms{job: request.job, maxRate: request.maxRate, top: ".", quick: request.quick, dryRun: request.dryRun}
+	if request.patterns != "" {
+		t.exclude, err = exclude.Parse(strings.Split(request.patterns, "\x00"))
 	}
 	return t, err
 }

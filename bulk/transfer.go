@@ -1,7 +1,6 @@
 package bulk
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -104,10 +103,10 @@ func (t *transfer) uncount(file *tally, bytes int64) {
 // An outcome is how an entry ended.
 type outcome struct {
 	verdict verdict
-	status  Status // empty if it follows from the verdict
+	status  Status
 	size    int64
 	digest  []byte
-	warning string
+	warning error
 	err     error
 }
 
@@ -119,7 +118,7 @@ func (o *outcome) impliedStatus() Status {
 }
 
 func (t *transfer) report(e *entry, o outcome) {
-	result := Result{Name: e.name, Status: cmp.Or(o.status, o.impliedStatus()), Size: o.size, SHA256: o.digest, Warning: printable(o.warning)}
+	result := Result{Name: e.name, Status: o.status, Size: o.size, SHA256: o.digest, Warning: o.warning}
 	switch {
 	case errors.Is(o.err, errSkipped):
 		result = Result{Name: e.name, Status: Skipped, Err: o.err}

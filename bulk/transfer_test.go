@@ -55,8 +55,8 @@ func TestPushKeepsNamesModesAndTimes(t *testing.T) {
 		require.NoError(t, <-served)
 		assert.Equal(t, []int64{7, 7, p.TotalBytes, 0}, []int64{p.Files, p.TotalFiles, p.Bytes, p.Reused})
 		digest := sha256.Sum256(s.read(s.from, "top/sub/large"))
-		assert.Equal(t, Result{s.far.Addr(), "top/sub/large", Stored, 1<<20 + 1, digest[:], nil, vrp.Identity{}, ""}, s.sent.files["top/sub/large"])
-		assert.Equal(t, Result{s.near.Addr(), "top/sub/large", Stored, 1<<20 + 1, digest[:], nil, vrp.Identity{}, ""}, s.got.files["top/sub/large"])
+		assert.Equal(t, Result{s.far.Addr(), "top/sub/large", Stored, 1<<20 + 1, digest[:], nil, vrp.Identity{}, nil}, s.sent.files["top/sub/large"])
+		assert.Equal(t, Result{s.near.Addr(), "top/sub/large", Stored, 1<<20 + 1, digest[:], nil, vrp.Identity{}, nil}, s.got.files["top/sub/large"])
 	})
 }
 
@@ -176,7 +176,8 @@ func TestExistingFilesAndDirectories(t *testing.T) {
 		served := s.serve(Config{Inbox: Destination{Dir: s.to}, Once: true})
 		p, err := s.send("top")
 		assert.ErrorIs(t, err, fs.ErrExist)
-		assert.ErrorIs(t, <-served, fs.ErrExist)
+		assert.ErrorIs(t, err, ErrNoOverwrite)
+		assert.ErrorIs(t, <-served, ErrNoOverwrite)
 		assert.Equal(t, []int64{2, 2}, []int64{p.Files, p.Failed})
 		assert.Equal(t, Present, s.sent.files["top/same"].Status)
 		assert.Equal(t, "abd", string(s.read(s.to, "top/twin")))

@@ -92,13 +92,13 @@ func (o origin) children() (iter.Seq[origin], error) {
 }
 
 // total counts what a walk will send. The offers cannot, since they run only so far ahead.
-func total(l *link, visits iter.Seq[visit]) record {
+func (s *sender) total(visits iter.Seq[visit]) record {
 	sum, endless := record{kind: kindTotal}, false
 	for v := range visits {
-		if l.ctx.Err() != nil {
+		if s.link.ctx.Err() != nil {
 			break
 		}
-		if v.err == nil && v.typ != typeDirectory || errors.Is(v.err, errLink) && l.peerHas(takesLinks) {
+		if v.err == nil && v.typ != typeDirectory || errors.Is(v.err, errLink) && s.mayOfferLinks() {
 			sum.files++
 			sum.size += v.size
 			endless = endless || v.typ == typeStream || sum.size < 0

@@ -56,7 +56,7 @@ func jsonObserver(out io.Writer, names *roster.Roster) bulk.Observer {
 		},
 		File: func(r bulk.Result) {
 			_ = printEvent(out, fileEvent{
-				"file", r.Peer, r.Name, r.Status, r.Size, hex.EncodeToString(r.SHA256), errorText(r.Err), r.Warning, names.Label(r.Identity),
+				"file", r.Peer, r.Name, r.Status, r.Size, hex.EncodeToString(r.SHA256), errorText(r.Err), errorText(r.Warning), names.Label(r.Identity),
 			})
 		},
 		End: func(p bulk.Progress, err error) {

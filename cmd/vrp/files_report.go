@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"net/netip"
@@ -69,8 +70,8 @@ func (r *fileReport) progress(p bulk.Progress) {
 func (r *fileReport) file(result bulk.Result) {
 	peer := r.names.Label(result.Identity).At(result.Peer)
 	name, status := shownName(result.Name), strings.ReplaceAll(string(result.Status), "-", " ")
-	if result.Warning != "" {
-		r.print(r.cmd.ErrOrStderr(), peer, fmt.Sprintf("warning for %s: %s", name, withOverwriteAdvice(r.cmd, result.Warning)))
+	if result.Warning != nil {
+		r.print(r.cmd.ErrOrStderr(), peer, fmt.Sprintf("warning for %s: %v%s", name, result.Warning, overwriteAdvice(r.cmd, result.Warning)))
 	}
 	switch result.Status {
 	case bulk.WouldStore:
@@ -80,7 +81,7 @@ func (r *fileReport) file(result bulk.Result) {
 	}
 	switch {
 	case result.Err != nil:
-		r.print(r.cmd.ErrOrStderr(), peer, fmt.Sprintf("%s %s: %s", status, name, withOverwriteAdvice(r.cmd, result.Err.Error())))
+		r.print(r.cmd.ErrOrStderr(), peer, fmt.Sprintf("%s %s: %v%s", status, name, result.Err, overwriteAdvice(r.cmd, result.Err)))
 	case r.quiet, r.flags.terse && (result.Status == bulk.Present || result.Status == bulk.Stored && !r.flags.verbose):
 	case result.Status == bulk.Deleted || result.Status == bulk.WouldDelete:
 		r.print(r.out, peer, status+" "+name)
@@ -89,18 +90,17 @@ func (r *fileReport) file(result bulk.Result) {
 	}
 }
 
-// withOverwriteAdvice names the flag, and the side that takes it. It goes by the words, which a peer of
-// any version sends, since fs.ErrExist also stands for what no flag can mend.
-func withOverwriteAdvice(cmd *cobra.Command, text string) string {
+// overwriteAdvice names the flag, and the side that takes it.
+func overwriteAdvice(cmd *cobra.Command, err error) string {
 	switch {
-	case !strings.HasSuffix(text, "overwriting is not allowed"):
-		return text
+	case !errors.Is(err, bulk.ErrNoOverwrite):
+		return ""
 	case cmd.Name() == "send":
-		return text + "; the receiver allows it with 'vrp recv --overwrite'"
+		return "; the receiver allows it with 'vrp recv --overwrite'"
 	case cmd.Name() == "serve":
-		return text + "; the client allows it with 'vrp get --overwrite'"
+		return "; the client allows it with 'vrp get --overwrite'"
 	}
-	return text + "; allow it here with --overwrite"
+	return "; allow it here with --overwrite"
 }
 
 func (r *fileReport) end(p bulk.Progress, err error) {
@@ -112,7 +112,7 @@ func (r *fileReport) end(p bulk.Progress, err error) {
 	peer := r.names.Label(p.Identity).At(p.Peer)
 	switch {
 	case err != nil && r.listener:
-		printError(r.cmd, fmt.Errorf("transfer with %v: %s", peer, errorText(err)))
+		printError(r.cmd, fmt.Errorf("transfer with %v: %s%s", peer, errorText(err), overwriteAdvice(r.cmd, err)))
 	case r.quiet, err != nil && p.Files+p.Failed+p.Bytes == 0: // it never began
 	case r.flags.dryRun:
 		r.print(r.out, peer, fmt.Sprintf("Dry run: would store %s (%s) and delete %d; %d there already",

@@ -91,7 +91,7 @@ func printNotice(cmd *cobra.Command, text string) {
 }
 
 func printError(cmd *cobra.Command, err error) {
-	text := withOverwriteAdvice(cmd, errorText(err))
+	text := errorText(err) + overwriteAdvice(cmd, err)
 	printNews(cmd, cmd.CommandPath()+": "+text, newsEvent{Event: "error", Error: text})
 }
 
