@@ -19,6 +19,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/vrp/vrp/wire"
 )
 
 // asProgram has the test's binary stand in for vrp.
@@ -182,6 +184,27 @@ func TestCopySaysWhatIsWrong(t *testing.T) {
 	assertRefused(t, exitUsage, map[string]string{
 		"cp a": "DESTINATION", "cp a:x b:y": "both sides", "cp a:x y .": "one host", "cp a far: --exclude [": "not a pattern", "cp a far: --ports 9-1": "range",
 	})
+}
+
+func TestCopySaysThatTheFarSideHasAnotherVersion(t *testing.T) {
+	home, _ := fakeSSH(t, direct)
+	makeFiles(t, ".", "file")
+	script := fmt.Sprintf("#!/bin/sh\necho vrp-cp %d; cat >/dev/null\n", wire.Version+1)
+	require.NoError(t, os.WriteFile(home+"/other", []byte(script), 0o755))
+	want := fmt.Sprintf("far: its vrp speaks version %d of the protocol, and this one version %d", wire.Version+1, wire.Version)
+	assertRefused(t, exitFailed, map[string]string{"cp file far: --remote-vrp ./other": want, "cp far:file . --remote-vrp ./other": want})
+}
+
+func TestFarSideRefusesTheJobOfAnotherVersion(t *testing.T) {
+	for near, job := range map[int]string{
+		1:                `{"key":null,"idle":60000000000}`,
+		wire.Version + 1: fmt.Sprintf(`{"version":%d,"job":"of another shape"}`, wire.Version+1),
+	} {
+		var stdout, stderr output
+		in := strings.NewReader("J\x00\x00\x00" + string(byte(len(job))) + job)
+		assert.Zero(t, run(t.Context(), []string{"cp", "--server"}, in, &stdout, &stderr), stderr.String())
+		assert.Regexp(t, fmt.Sprintf(`(?s)^vrp-cp %d\nvrp-cp %d\nR.*"error":"its vrp speaks version %[1]d .* version %[2]d;`, wire.Version, near), stdout.String())
+	}
 }
 
 func TestCopyResumesByItselfWhenTheFarSideIsKilled(t *testing.T) {

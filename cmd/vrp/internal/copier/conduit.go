@@ -9,12 +9,20 @@ import (
 	"fmt"
 	"io"
 	"net/netip"
-	"strings"
+	"regexp"
+	"strconv"
 	"time"
 )
 
-// banner is the far side's first word. A shell's start-up files may print something before it.
-const banner = "vrp-cp 1\n"
+// banner is the far side's first word, and the same in every version. A shell's start-up files may print something before it.
+const banner = "vrp-cp %d\n"
+
+var bannerLine = regexp.MustCompile(`vrp-cp (\d{1,3})\n$`)
+
+// versionError is worded for the user, who is at the near side.
+func versionError(near, far int) error {
+	return fmt.Errorf("its vrp speaks version %d of the protocol, and this one version %d; install the same release on both machines", far, near)
+}
 
 const (
 	maxNoise   = 1 << 20
@@ -42,6 +50,12 @@ func (t *rawText) UnmarshalText(text []byte) error {
 	raw, err := base64.StdEncoding.AppendDecode(nil, text)
 	*t = rawText(raw)
 	return err
+}
+
+// An opening wraps the job, so that a far side of another version acts on none of it.
+type opening struct {
+	Version int             `json:"version"`
+	Job     json.RawMessage `json:"job"`
 }
 
 // A job is all that the far side may do. It has either Sources and a Target, or Items and a Destination.
@@ -82,7 +96,9 @@ type finish struct {
 	Error string `json:"error,omitempty"`
 }
 
-type message interface{ job | ready | call | finish }
+type message interface {
+	opening | ready | call | finish
+}
 
 // A conduit is the ssh connection. A message is its kind, its length in 4 bytes, and its body.
 type conduit struct {
@@ -127,17 +143,18 @@ func (c *conduit) send(stop <-chan struct{}, bytes []byte) {
 	}
 }
 
-func (c *conduit) skipToBanner() error {
+// skipToBanner returns the far side's version.
+func (c *conduit) skipToBanner() (int, error) {
 	for skipped := 0; skipped < maxNoise; {
 		line, err := c.in.ReadSlice('\n')
-		if strings.HasSuffix(string(line), banner) {
-			return nil
+		if match := bannerLine.FindSubmatch(line); match != nil {
+			return strconv.Atoi(string(match[1]))
 		} else if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
-			return err
+			return 0, err
 		}
 		skipped += len(line)
 	}
-	return errors.New("what answers there is not vrp")
+	return 0, errors.New("what answers there is not vrp")
 }
 
 func (c *conduit) read() (messageKind, []byte, error) {

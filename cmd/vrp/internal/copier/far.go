@@ -1,9 +1,11 @@
 package copier
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"net/netip"
 	"os"
@@ -14,6 +16,7 @@ import (
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/bulk"
 	"github.com/vrp/vrp/cmd/vrp/internal/operand"
+	"github.com/vrp/vrp/wire"
 )
 
 // callTime is how long the far side calls for each request to.
@@ -29,13 +32,21 @@ type farSide struct {
 
 // Serve is the far side. It returns when its input ends.
 func Serve(ctx context.Context, in io.Reader, out io.Writer) error {
-	if _, err := io.WriteString(out, banner); err != nil {
+	if _, err := fmt.Fprintf(out, banner, wire.Version); err != nil {
 		return err
 	}
 	c := newConduit(in, out)
 	defer c.close()
-	j, err := expect[job](c, kindJob)
+	o, err := expect[opening](c, kindJob)
 	if err != nil {
+		return err
+	} else if near := cmp.Or(o.Version, 1); o.Version != wire.Version {
+		// Version 1 does not give its number, and reads nothing until it has seen its own banner.
+		_, _ = fmt.Fprintf(out, banner+"%s", near, encode(kindReady, ready{Error: versionError(near, wire.Version).Error()}))
+		return nil // the near side tells the user
+	}
+	var j job
+	if err := json.Unmarshal(o.Job, &j); err != nil {
 		return err
 	}
 	type request struct {
@@ -134,7 +145,6 @@ func (f *farSide) prepareShare(config *bulk.Config, answer *ready) (err error) {
 	return nil
 }
 
-// handle skips the kinds that later versions add.
 func (f *farSide) handle(kind messageKind, body []byte) {
 	var c call
 	switch {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/vrp/vrp/bulk"
 	"github.com/vrp/vrp/internal/hostport"
+	"github.com/vrp/vrp/wire"
 )
 
 const (
@@ -78,10 +79,13 @@ func (s *session) greet(ctx context.Context, c *conduit, j job) (greeted bool, e
 		s.shell.kill()
 		_ = s.shell.out.Close()
 	})()
-	c.send(ctx.Done(), encode(kindJob, j))
-	err = c.skipToBanner()
+	body, _ := json.Marshal(j) // a job always can be
+	c.send(ctx.Done(), encode(kindJob, opening{wire.Version, body}))
+	version, err := c.skipToBanner()
 	greeted = err == nil
-	if greeted {
+	if greeted && version != wire.Version {
+		return true, s.farError(versionError(wire.Version, version).Error())
+	} else if greeted {
 		s.ready, err = expect[ready](c, kindReady)
 	}
 	switch {
