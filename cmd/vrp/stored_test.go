@@ -1,6 +1,7 @@
 package main
 
 import (
+	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"os"
@@ -78,7 +79,7 @@ func TestStoredTransfersResume(t *testing.T) {
 			lines := strings.Split(strings.TrimSpace(sent), "\n")
 			require.NoError(t, json.Unmarshal([]byte(lines[len(lines)-1]), &summary))
 			assert.Equal(t, had, summary.Reused)
-			assert.True(t, numbers.String() == readText(t, "inbox/tree/b"), "the copy differs")
+			assert.Equal(t, sha256.Sum256([]byte(numbers.String())), sha256.Sum256([]byte(readText(t, "inbox/tree/b"))))
 			info, err := os.Stat("inbox/tree")
 			require.NoError(t, err)
 			assert.EqualValues(t, 1e9, info.ModTime().Unix(), "only the journal says that the directory is the transfer's to finish")
