@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/layer"
 	"github.com/vrp/vrp/internal/testbed/rig"
 	"github.com/vrp/vrp/rsr"
 	"github.com/vrp/vrp/vrptest"
@@ -86,7 +87,7 @@ func (w *town) start(name, address string) *host {
 // crash ends the host with no goodbye.
 func (h *host) crash() {
 	h.socket.mute.Store(true)
-	_ = h.Close()
+	layer.CloseNow(h.Endpoint)
 }
 
 // serve has one handler, "h".

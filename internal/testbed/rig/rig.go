@@ -71,7 +71,9 @@ func NewEndpoint(t *testing.T, conn net.PacketConn, config *vrp.Config) *vrp.End
 func (w *World) Crash(t *testing.T, e *vrp.Endpoint, after vrptest.Path) {
 	t.Helper()
 	require.NoError(t, w.SetPath(DeadPath))
-	require.NoError(t, e.Close())
+	ended, end := context.WithCancel(t.Context())
+	end()
+	_ = e.Shutdown(ended) // Close would wait for what is pending
 	require.NoError(t, w.SetPath(after))
 }
 
