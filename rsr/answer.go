@@ -31,23 +31,21 @@ func failureOf(err error) answer {
 func (a answer) encode(request header) []byte {
 	h := request.As(a.kind)
 	if a.kind == kindError {
-		return append(binary.BigEndian.AppendUint32(newMessage(h, errorFields, len(a.body)), a.code), a.body...)
+		return append(binary.BigEndian.AppendUint32(newMessage(h, errorFields+len(a.body)), a.code), a.body...)
 	}
-	return append(newMessage(h, 0, len(a.body)), a.body...)
+	return append(newMessage(h, len(a.body)), a.body...)
 }
 
 func parseAnswer(m *vrp.Message) (id uint64, a answer, ok bool) {
-	h, fields, body, ok := format.Parse(m)
-	a = answer{kind: h.Kind, body: body}
-	switch {
-	case h.Version != format.Version:
-		a.kind = kindVersion
-	case h.Kind == noAnswer:
-		a.kind = kindForgotten // as is any kind that is unknown
-	case h.Kind == kindError && len(fields) >= errorFields:
-		a.code = binary.BigEndian.Uint32(fields)
+	h, rest, ok := magic.Parse(m)
+	a = answer{kind: h.Kind, body: rest}
+	if h.Kind == kindError {
+		if len(rest) < errorFields {
+			return 0, a, false
+		}
+		a.code, a.body = binary.BigEndian.Uint32(rest), rest[errorFields:]
 	}
-	return h.ID, a, ok && len(m.Holes) == 0
+	return h.ID, a, ok && h.Kind.isAnswer() && len(m.Holes) == 0
 }
 
 func (a answer) outcome() ([]byte, error) {
@@ -57,8 +55,6 @@ func (a answer) outcome() ([]byte, error) {
 	case kindError, kindPanic:
 		text := a.body[:min(len(a.body), maxErrorText)]
 		return nil, &HandlerError{Code: a.code, Message: string(text), Panicked: a.kind == kindPanic}
-	case kindVersion:
-		return nil, errVersion
 	case kindUnknownHandler:
 		return nil, ErrUnknownHandler
 	case kindBusy:

@@ -27,7 +27,6 @@ var (
 )
 
 var (
-	errVersion      = layer.Restate(vrp.ErrRefused, "the server speaks another version")
 	errForgotten    = unknown(errors.New("the server has no record of the request"))
 	errServerClosed = unknown(layer.Restate(vrp.ErrPeerClosed, "the server has closed"))
 )

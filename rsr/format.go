@@ -8,7 +8,7 @@ import (
 	"github.com/vrp/vrp/internal/layer"
 )
 
-var format = layer.Format[kind]{Magic: 'R', Version: 1}
+const magic layer.Magic[kind] = 'R'
 
 const (
 	// requestFields come before a request's name: priority, timeout and the length of the name.
@@ -34,8 +34,7 @@ const (
 
 // From a server. Each ends its request.
 const (
-	kindVersion kind = iota + 0x80
-	kindReply
+	kindReply kind = iota + 0x81
 	kindAccepted
 	kindError
 	kindPanic
@@ -47,9 +46,11 @@ const (
 	kindClosed
 )
 
+func (k kind) isAnswer() bool { return k >= kindReply }
+
 // newMessage returns a header with room for what follows it.
-func newMessage(h header, fieldsSize, bodySize int) []byte {
-	return format.Append(make([]byte, 0, layer.HeaderSize+fieldsSize+bodySize), h, fieldsSize)
+func newMessage(h header, room int) []byte {
+	return magic.Append(make([]byte, 0, layer.HeaderSize+room), h)
 }
 
 func checkName(field, name string) error {
@@ -64,7 +65,7 @@ func encodeRequest(h header, r *Request, timeout time.Duration) (vrp.Frame, erro
 	if err := checkName("Request.Handler", r.Handler); err != nil {
 		return vrp.Frame{}, err
 	}
-	b := append(newMessage(h, requestFields+len(r.Handler), len(r.Body)), byte(r.Priority))
+	b := append(newMessage(h, requestFields+len(r.Handler)+len(r.Body)), byte(r.Priority))
 	b = binary.BigEndian.AppendUint64(b, uint64(timeout))
 	b = append(append(b, byte(len(r.Handler))), r.Handler...)
 	tolerance, err := behindHeader(r.Tolerance, len(b), len(r.Body))
@@ -98,24 +99,24 @@ type request struct {
 	holes    []vrp.Range
 }
 
-// parseRequest takes over the message's data and holes.
-func parseRequest(m *vrp.Message, fields, body []byte) (r request, ok bool) {
-	if len(fields) < requestFields {
+// parseRequest takes over the message's data and holes. Its fields and name must lie in the intact part.
+func parseRequest(m *vrp.Message, intact []byte) (r request, ok bool) {
+	if len(intact) < requestFields {
 		return r, false
 	}
-	nameEnd := requestFields + int(fields[requestFields-1])
-	if len(fields) < nameEnd {
+	nameEnd := requestFields + int(intact[requestFields-1])
+	if len(intact) < nameEnd {
 		return r, false
 	}
-	bodyAt := len(m.Data) - len(body)
+	bodyAt := layer.HeaderSize + nameEnd
 	for i := range m.Holes {
 		m.Holes[i].Start -= bodyAt
 		m.Holes[i].End -= bodyAt
 	}
 	r = request{
-		priority: min(max(vrp.Priority(fields[0]), vrp.PriorityLow), vrp.PriorityHigh),
-		timeout:  time.Duration(binary.BigEndian.Uint64(fields[1:])),
-		name:     fields[requestFields:nameEnd], body: body, holes: m.Holes,
+		priority: min(max(vrp.Priority(intact[0]), vrp.PriorityLow), vrp.PriorityHigh),
+		timeout:  time.Duration(binary.BigEndian.Uint64(intact[1:])),
+		name:     intact[requestFields:nameEnd], body: m.Data[bodyAt:], holes: m.Holes,
 	}
 	return r, r.timeout >= 0
 }

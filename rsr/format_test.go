@@ -19,7 +19,7 @@ import (
 
 // The messages of docs/messages.md, spelled out, from a client whose channel is 8001.
 func TestServerSpeaksTheDocumentedFormat(t *testing.T) {
-	const echoHi = " 000e 00 0000000000000000 04 6563686f 6869"
+	const echoHi = " 00 0000000000000000 04 6563686f 6869"
 	synctest.Test(t, func(t *testing.T) {
 		w := rig.NewWorld(t, rig.LongPath, nil)
 		serve(t, w, handlers{"echo": {Func: echo}, "no": {Func: func(context.Context, *rsr.Delivery) ([]byte, error) {
@@ -28,20 +28,18 @@ func TestServerSpeaksTheDocumentedFormat(t *testing.T) {
 		answers, err := w.Near.OpenChannel(0x8001)
 		require.NoError(t, err)
 		for _, step := range []struct{ name, send, want string }{
-			{"call", "52 01 01 8001 0000000000000001" + echoHi, "52 01 81 8001 0000000000000001 0000 6869"},
-			{"one-way", "52 01 02 8001 0000000000000002" + echoHi, "52 01 82 8001 0000000000000002 0000"},
-			{"probe of nothing", "52 01 04 8001 0000000000000003 0000", "52 01 89 8001 0000000000000003 0000"},
-			{"early cancel", "52 01 03 8001 0000000000000004 0000", ""},
-			{"the call that it overtook", "52 01 01 8001 0000000000000004" + echoHi, ""},
-			{"other version", "52 02 01 8001 0000000000000005", "52 01 80 8001 0000000000000005 0000"},
+			{"call", "52 01 8001 0000000000000001" + echoHi, "52 81 8001 0000000000000001 6869"},
+			{"one-way", "52 02 8001 0000000000000002" + echoHi, "52 82 8001 0000000000000002"},
+			{"probe of nothing", "52 04 8001 0000000000000003", "52 89 8001 0000000000000003"},
+			{"early cancel", "52 03 8001 0000000000000004", ""},
+			{"the call that it overtook", "52 01 8001 0000000000000004" + echoHi, ""},
 			{"empty", "", ""},
-			{"no request", "52 01 01 8001 0000000000000006 0001 00", ""},
-			{"short name", "52 01 01 8001 0000000000000007 000b 00 0000000000000000 02 65 65", ""},
-			{"an answer", "52 02 80 8001 0000000000000008", ""},
-			{"another's channel", "52 01 01 0000 0000000000000009" + echoHi, ""},
-			{"unknown kind", "52 01 7f 8001 000000000000000a" + echoHi, ""},
-			{"further fields", "52 01 01 8001 000000000000000b 0010 00 0000000000000000 04 6563686f ffff 6869", "52 01 81 8001 000000000000000b 0000 6869"},
-			{"error", "52 01 01 8001 000000000000000c 000c 00 0000000000000000 02 6e6f", "52 01 83 8001 000000000000000c 0004 00000194 6e6f"},
+			{"no request", "52 01 8001 0000000000000006 00", ""},
+			{"short name", "52 01 8001 0000000000000007 00 0000000000000000 02 65", ""},
+			{"an answer", "52 81 8001 0000000000000008", ""},
+			{"another's channel", "52 01 0000 0000000000000009" + echoHi, ""},
+			{"unknown kind", "52 7f 8001 000000000000000a" + echoHi, ""},
+			{"error", "52 01 8001 000000000000000c 00 0000000000000000 02 6e6f", "52 83 8001 000000000000000c 00000194 6e6f"},
 		} {
 			_, err := w.Near.Send(t.Context(), rig.FarAddr, vrp.Frame{Data: unhex(t, step.send), Channel: 0x7F01})
 			require.NoError(t, err)
@@ -57,22 +55,26 @@ func TestServerSpeaksTheDocumentedFormat(t *testing.T) {
 	})
 }
 
-func TestClientReadsTheAnswersOfLaterServers(t *testing.T) {
+func TestClientChecksWhatAServerAnswers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := rig.NewWorld(t, rig.LongPath, nil)
 		requests, err := w.Far.OpenChannel(0x7F01)
 		require.NoError(t, err)
 		client := client(t, w)
 		for _, step := range []struct{ start, rest, want string }{
-			{"52 02 80", "", "another version"},
-			{"52 01 83", "0006 00000007 ffff 6e6f", `code 7: "no"`},
-			{"52 01 ff", "0000", "the outcome is unknown"},
+			{"52 83", "00000007 6e6f", `code 7: "no"`},
+			{"52 ff", "", "the outcome is unknown"},
+			{"52 83", "000000", "deadline exceeded"},
+			{"52 00", "", "deadline exceeded"},
 		} {
-			result := rig.Later(func() error { return call(t.Context(), client, "h") })
+			result := rig.Later(func() error { return call(rig.Within(t, time.Second), client, "h") })
 			m, err := requests.Receive(t.Context())
+			for err == nil && m.Data[1] != 1 { // the last call's cancellation
+				m, err = requests.Receive(t.Context())
+			}
 			require.NoError(t, err)
-			answer := unhex(t, step.start+hex.EncodeToString(m.Data[3:13])+step.rest)
-			_, err = w.Far.Send(t.Context(), m.From, vrp.Frame{Data: answer, Channel: binary.BigEndian.Uint16(m.Data[3:])})
+			answer := unhex(t, step.start+hex.EncodeToString(m.Data[2:12])+step.rest)
+			_, err = w.Far.Send(t.Context(), m.From, vrp.Frame{Data: answer, Channel: binary.BigEndian.Uint16(m.Data[2:])})
 			require.NoError(t, err)
 			assert.ErrorContains(t, <-result, step.want)
 		}

@@ -16,11 +16,11 @@ import (
 )
 
 // callH is a call of "h" with id 1, from channel 8001.
-const callH = "52 01 01 8001 0000000000000001 000b 00 0000000000000000 01 68"
+const callH = "52 01 8001 0000000000000001 00 0000000000000000 01 68"
 
 // replyTo returns an empty reply to a request, and its channel.
 func replyTo(request []byte) (channel uint16, message string) {
-	return binary.BigEndian.Uint16(request[3:]), fmt.Sprintf("52 01 81 %x 0000", request[3:13])
+	return binary.BigEndian.Uint16(request[2:]), fmt.Sprintf("52 81 %x", request[2:12])
 }
 
 func TestIdentitiesArePassedOnBothWays(t *testing.T) {
@@ -64,14 +64,14 @@ func TestOtherIdentityCannotProbeCancelOrRedirect(t *testing.T) {
 		g := newGate()
 		server, caller, other := w.start("server", serverAt).serve(g.wait), w.start("caller", clientAt), w.start("other", otherAt)
 		ours, theirs := caller.open(0x8001), other.open(0x8001)
-		const cancel, probe = "52 01 03 8001 0000000000000001 0000", "52 01 04 8001 0000000000000001 0000"
+		const cancel, probe = "52 03 8001 0000000000000001", "52 04 8001 0000000000000001"
 		other.say(server, 0x7F01, cancel) // ahead of the call
 		caller.say(server, 0x7F01, callH)
 		other.say(server, 0x7F01, cancel)
 		other.say(server, 0x7F01, probe)
-		assert.Equal(w, unhex(w.T, "52 01 89 8001 0000000000000001 0000"), w.next(theirs))
+		assert.Equal(w, unhex(w.T, "52 89 8001 0000000000000001"), w.next(theirs))
 		close(g.open)
-		assert.Equal(w, unhex(w.T, "52 01 81 8001 0000000000000001 0000"), w.next(ours))
+		assert.Equal(w, unhex(w.T, "52 81 8001 0000000000000001"), w.next(ours))
 	}, identified)
 }
 

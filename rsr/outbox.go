@@ -28,8 +28,8 @@ type outbox struct {
 }
 
 func note(h header, to vrp.Identity, lifetime time.Duration) vrp.Frame {
-	f := vrp.Frame{Data: newMessage(h, 0, 0), Channel: layer.RequestChannel, Priority: vrp.PriorityHigh, Lifetime: lifetime, To: to}
-	if h.Kind >= kindVersion {
+	f := vrp.Frame{Data: newMessage(h, 0), Channel: layer.RequestChannel, Priority: vrp.PriorityHigh, Lifetime: lifetime, To: to}
+	if h.Kind.isAnswer() {
 		f.Channel = h.Channel
 	}
 	return f

@@ -115,12 +115,12 @@ func (s *Server) receive() {
 
 // onMessage never waits, so a cancellation is never stuck behind a request.
 func (s *Server) onMessage(m *vrp.Message) {
-	h, fields, body, ok := format.Parse(m)
-	if !ok || h.Kind >= kindVersion || h.Channel < layer.FirstFreeChannel {
+	h, intact, ok := magic.Parse(m)
+	if !ok || h.Kind.isAnswer() || h.Channel < layer.FirstFreeChannel {
 		return
 	}
 	s.mu.Lock()
-	k := s.dispatch(h, m, fields, body)
+	k := s.dispatch(h, m, intact)
 	s.mu.Unlock()
 	if k != noAnswer {
 		s.outbox.put(senderOf(m), h.As(k))
@@ -130,13 +130,11 @@ func (s *Server) onMessage(m *vrp.Message) {
 const noAnswer kind = 0
 
 // dispatch returns the answer that is due at once.
-func (s *Server) dispatch(h header, m *vrp.Message, fields, body []byte) kind {
+func (s *Server) dispatch(h header, m *vrp.Message, intact []byte) kind {
 	key := jobKey{m.Identity, h.ID}
 	switch j := s.jobs[key]; {
-	case h.Version != format.Version:
-		return kindVersion
 	case (h.Kind == kindCall || h.Kind == kindOneWay) && j == nil:
-		return s.admit(h, m, fields, body)
+		return s.admit(h, m, intact)
 	case h.Kind == kindCancel && j == nil:
 		s.canceled.Add(key)
 	case h.Kind == kindCancel:
@@ -151,8 +149,8 @@ func (s *Server) dispatch(h header, m *vrp.Message, fields, body []byte) kind {
 	return noAnswer
 }
 
-func (s *Server) admit(h header, m *vrp.Message, fields, body []byte) kind {
-	r, ok := parseRequest(m, fields, body)
+func (s *Server) admit(h header, m *vrp.Message, intact []byte) kind {
+	r, ok := parseRequest(m, intact)
 	v, bytes := s.services[string(r.name)], len(m.Data)+overhead
 	switch {
 	case !ok || s.canceled.Has(jobKey{m.Identity, h.ID}):

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/layer"
 )
 
 // dialTries allows for a peer that starts just after the first try, and so cannot take that one.
@@ -27,7 +28,7 @@ func Dial(ctx context.Context, endpoint *vrp.Endpoint, peer netip.AddrPort, conf
 		if err != nil {
 			break
 		}
-		c, err = newConn(endpoint, resolved, peer, resolved.channel(), rand.Uint64())
+		c, err = newConn(endpoint, resolved, peer, layer.StreamChannel, rand.Uint64())
 		if err != nil {
 			break
 		}

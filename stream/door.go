@@ -11,40 +11,37 @@ import (
 	"github.com/vrp/vrp/internal/layer"
 )
 
-// A door is a fixed channel of an endpoint, and the listeners that share it.
+// A door is the fixed channel of an endpoint, and the listeners that share it.
 type door struct {
-	doorKey
+	endpoint  *vrp.Endpoint
 	opens     *vrp.Channel
 	listeners map[string]*Listener // by service; guarded by doors.mu
-}
-
-type doorKey struct {
-	endpoint *vrp.Endpoint
-	channel  uint16
 }
 
 // doors lets Listen find the other services of an endpoint. A door goes with its last listener, or its endpoint.
 var doors = struct {
 	mu   sync.Mutex
-	open map[doorKey]*door
-}{open: map[doorKey]*door{}}
+	open map[*vrp.Endpoint]*door
+}{open: map[*vrp.Endpoint]*door{}}
 
 // join puts a listener behind the door for its service, and opens that if need be.
 func join(l *Listener) (*door, error) {
 	doors.mu.Lock()
 	defer doors.mu.Unlock()
-	key, service := doorKey{l.endpoint, l.config.channel()}, l.config.Service
-	opens, err := layer.OpenServerChannel(key.endpoint, key.channel)
-	d := doors.open[key]
+	service := l.config.Service
+	opens, err := layer.OpenServerChannel(l.endpoint, layer.StreamChannel)
+	d := doors.open[l.endpoint]
 	switch {
 	case err == nil:
-		d = &door{key, opens, map[string]*Listener{}}
-		doors.open[key] = d
+		d = &door{l.endpoint, opens, map[string]*Listener{}}
+		doors.open[l.endpoint] = d
 		go d.receive()
-	case d == nil || service == "" || !errors.Is(err, vrp.ErrChannelInUse):
+	case d == nil || !errors.Is(err, vrp.ErrChannelInUse):
+		return nil, err
+	case d.listeners[service] != nil && service == "":
 		return nil, err
 	case d.listeners[service] != nil:
-		return nil, layer.Restate(err, fmt.Sprintf("the endpoint on %v has a service %q already", key.endpoint.Addr(), service))
+		return nil, layer.Restate(err, fmt.Sprintf("the endpoint on %v has a service %q already", l.endpoint.Addr(), service))
 	}
 	d.listeners[service] = l
 	return d, nil
@@ -58,7 +55,7 @@ func (d *door) leave(l *Listener) {
 	}
 	delete(d.listeners, l.config.Service)
 	if len(d.listeners) == 0 {
-		delete(doors.open, d.doorKey)
+		delete(doors.open, d.endpoint)
 		_ = d.opens.Close() // never fails
 	}
 }
@@ -72,8 +69,8 @@ func (d *door) receive() {
 		h, service, ok := parse(m)
 		if ok && h.Kind == kindOpen && h.Channel >= layer.FirstFreeChannel {
 			o := open{peer: m.From, identity: m.Identity, channel: h.Channel, id: h.ID, limit: h.limit}
-			if reason, ok := d.pass(o, h.Version, service); !ok {
-				o.reset(d.endpoint, reason)
+			if refusal, ok := d.pass(o, service); !ok {
+				o.reset(d.endpoint, refusal)
 			}
 		}
 		m.Release()
@@ -81,20 +78,13 @@ func (d *door) receive() {
 }
 
 // pass hands an open to its listener, or says why not.
-func (d *door) pass(o open, version uint8, service []byte) (reason uint64, ok bool) {
-	if d.channel == layer.StreamChannel {
-		service = nil
-	}
+func (d *door) pass(o open, service []byte) (refusal kind, ok bool) {
 	doors.mu.Lock()
 	defer doors.mu.Unlock()
-	switch l := d.listeners[string(service)]; {
-	case version != format.Version:
-		return resetRefused, false
-	case l == nil:
-		return resetNoService, false
-	default:
-		return resetRefused, l.backlog.hold(o)
+	if l := d.listeners[string(service)]; l != nil {
+		return kindReset, l.backlog.hold(o)
 	}
+	return kindNoService, false
 }
 
 func (d *door) stopListeners(cause error) {
@@ -114,9 +104,8 @@ type open struct {
 }
 
 // reset never waits. If it finds no room, the peer's keep-alives find out.
-func (o open) reset(endpoint *vrp.Endpoint, reason uint64) {
-	h := newHeader(kindReset, 0, o.id)
-	h.offset = reason
+func (o open) reset(endpoint *vrp.Endpoint, k kind) {
+	h := newHeader(k, 0, o.id)
 	_, _ = endpoint.Post(context.Background(), o.peer, vrp.Frame{
 		Data: h.put(make([]byte, headerSize)), Channel: o.channel, Priority: vrp.PriorityHigh, To: o.identity, NoWait: true,
 	})

@@ -7,12 +7,14 @@ import (
 	"github.com/vrp/vrp/internal/layer"
 )
 
-var format = layer.Format[kind]{Magic: 'S', Version: 1}
+const magic layer.Magic[kind] = 'S'
 
 const (
 	// fieldsSize covers offset and limit, which every kind has.
 	fieldsSize = 16
 	headerSize = layer.HeaderSize + fieldsSize
+	// receivedSize is that of the further field of a close: the bytes that its sender has received.
+	receivedSize = 8
 )
 
 type kind uint8
@@ -21,17 +23,12 @@ const (
 	kindReset kind = iota
 	kindOpen
 	kindStatus
+	kindNoService
 	// The rest go as ordered frames.
 	kindAccept
 	kindData
 	kindFinish
 	kindClose
-)
-
-// The reasons for a reset, which it has in place of an offset.
-const (
-	resetRefused = iota
-	resetNoService
 )
 
 func (k kind) ordered() bool { return k >= kindAccept }
@@ -41,7 +38,7 @@ type header struct {
 	layer.Header[kind]
 	// offset is the number of bytes sent before this message.
 	offset uint64
-	// limit is the offset up to which the other side may send. In a close it is the bytes received.
+	// limit is the offset up to which the other side may send.
 	limit uint64
 }
 
@@ -51,24 +48,17 @@ func newHeader(k kind, channel uint16, id uint64) header {
 
 // put writes the header over the start of b.
 func (h header) put(b []byte) []byte {
-	format.Append(b[:0], h.Header, fieldsSize)
+	magic.Append(b[:0], h.Header)
 	binary.BigEndian.PutUint64(b[layer.HeaderSize:], h.offset)
 	binary.BigEndian.PutUint64(b[layer.HeaderSize+8:], h.limit)
 	return b
 }
 
-// parse reads no fields of a message of another version, and passes over kinds that it does not know.
 func parse(m *vrp.Message) (h header, payload []byte, ok bool) {
-	var fields []byte
-	h.Header, fields, payload, ok = format.Parse(m)
-	switch {
-	case !ok || len(m.Holes) > 0:
-		return h, nil, false
-	case h.Version != format.Version:
-		return h, nil, true
-	case len(fields) < fieldsSize || h.Kind > kindClose:
+	common, rest, ok := magic.Parse(m)
+	if !ok || len(m.Holes) > 0 || len(rest) < fieldsSize || common.Kind > kindClose {
 		return h, nil, false
 	}
-	h.offset, h.limit = binary.BigEndian.Uint64(fields), binary.BigEndian.Uint64(fields[8:])
-	return h, payload, true
+	h, payload = header{common, binary.BigEndian.Uint64(rest), binary.BigEndian.Uint64(rest[8:])}, rest[fieldsSize:]
+	return h, payload, h.Kind != kindClose || len(payload) == receivedSize
 }

@@ -68,28 +68,28 @@ func TestConnectionFoundByIdentityHearsItsGoodbye(t *testing.T) {
 }
 
 func TestMessagesOfAnotherIdentityAreIgnored(t *testing.T) {
-	for name, versionAndKind := range map[string]string{
-		"reset": "0100", "status": "0102", "data": "0104", "close": "0106", "another version": "0200",
+	for name, kind := range map[string]string{
+		"reset": "00", "status": "02", "data": "05", "close": "07",
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				w := identifiedWorld(t)
 				l, alice := listener(t, w), newPuppet(t, w)
-				alice.say(t, "0101", 0, "")
-				alice.expect(t, "53 01 03 0000000000000007 0010 0000000000000000 0000000000040000")
+				alice.say(t, "01", 0, "")
+				alice.expect(t, "53 04 0000000000000007 0000000000000000 0000000000040000")
 				c, err := l.Accept()
 				require.NoError(t, err)
 
 				carol := newPuppet(t, &rig.World{Near: w.Start(t, "10.0.0.3:9000", rig.Identified("carol"))})
 				carol.channel = alice.channel
-				carol.say(t, versionAndKind, 0, "not hers")
+				carol.say(t, kind, 0, "not hers")
 				require.NoError(t, carol.Near.Close())
 				time.Sleep(rig.RTT)
 
 				require.NoError(t, write(c, []byte("yo")))
-				alice.expect(t, "53 01 04 0000000000000007 0010 0000000000000000 0000000000040000 796f")
-				alice.say(t, "0104", 0, "hi")
-				alice.say(t, "0105", 2, "")
+				alice.expect(t, "53 05 0000000000000007 0000000000000000 0000000000040000 796f")
+				alice.say(t, "05", 0, "hi")
+				alice.say(t, "06", 2, "")
 				got, err := io.ReadAll(c)
 				assert.NoError(t, err)
 				assert.Equal(t, "hi", string(got))
@@ -106,8 +106,8 @@ func TestNextHolderOfTheAddressGetsNoBytes(t *testing.T) {
 		go func() { // Bob accepts by hand, so that his channel is known
 			m, err := opens.Receive(t.Context())
 			assert.NoError(t, err)
-			accept, _ := hex.DecodeString(fmt.Sprintf("5301038001%x0010%032x", m.Data[5:13], 1<<16))
-			_, err = w.Far.Post(t.Context(), m.From, vrp.Frame{Data: accept, Channel: binary.BigEndian.Uint16(m.Data[3:])})
+			accept, _ := hex.DecodeString(fmt.Sprintf("53048001%x%032x", m.Data[4:12], 1<<16))
+			_, err = w.Far.Post(t.Context(), m.From, vrp.Frame{Data: accept, Channel: binary.BigEndian.Uint16(m.Data[2:])})
 			assert.NoError(t, err)
 		}()
 		c, err := stream.Dial(t.Context(), w.Near, rig.FarAddr, nil)

@@ -86,12 +86,12 @@ func (l *Listener) run(ctx context.Context) {
 		} else if c := l.admit(ctx, o); c != nil {
 			offers.Go(func() { l.offer(ctx, c, o) })
 		} else {
-			o.reset(l.endpoint, resetRefused)
+			o.reset(l.endpoint, kindReset)
 		}
 	}
 	l.door.leave(l)
 	for o, ok := l.backlog.pop(); ok; o, ok = l.backlog.pop() {
-		o.reset(l.endpoint, resetRefused)
+		o.reset(l.endpoint, kindReset)
 	}
 	offers.Wait()
 	l.cause = context.Cause(ctx)
@@ -124,6 +124,6 @@ func (l *Listener) offer(ctx context.Context, c *Conn, o open) {
 	l.backlog.freePlace()
 	o.peer = c.abandon()
 	if ctx.Err() != nil {
-		o.reset(l.endpoint, resetRefused)
+		o.reset(l.endpoint, kindReset)
 	}
 }

@@ -1,6 +1,7 @@
 package stream
 
 import (
+	"encoding/binary"
 	"fmt"
 
 	"github.com/vrp/vrp"
@@ -32,13 +33,11 @@ func (c *Conn) take(m *vrp.Message) error {
 	}
 	dialing := c.dialing()
 	switch {
-	case h.Version != format.Version:
-		return layer.Restate(vrp.ErrRefused, fmt.Sprintf("the peer speaks version %d, and we speak %d", h.Version, format.Version))
-	case h.Kind == kindReset && dialing && h.offset == resetNoService:
+	case h.Kind == kindNoService && dialing:
 		return c.config.noServer()
 	case h.Kind == kindReset && dialing:
 		return layer.Restate(vrp.ErrRefused, "the peer's listener is full or closing")
-	case h.Kind == kindReset:
+	case h.Kind == kindReset, h.Kind == kindNoService:
 		return broken("the peer reset it")
 	case dialing && h.Kind == kindAccept && h.Channel >= layer.FirstFreeChannel:
 		c.peerChannel, c.identity = h.Channel, m.Identity
@@ -65,7 +64,7 @@ func (c *Conn) take(m *vrp.Message) error {
 		c.in.finished = true
 		c.readable.Broadcast()
 	case kindClose:
-		c.in.finished, c.out.delivered = true, max(c.out.delivered, min(h.limit, c.out.written))
+		c.in.finished, c.out.delivered = true, max(c.out.delivered, min(binary.BigEndian.Uint64(payload), c.out.written))
 		return errPeerClosed
 	}
 	return nil

@@ -2,6 +2,7 @@ package stream
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
@@ -85,7 +86,7 @@ func (c *Conn) postNext() (f flight, ok bool) {
 	h := newHeader(f.kind, c.inbox.Number(), c.id)
 	h.offset, h.limit = c.out.posted, c.in.granted
 	if f.kind == kindClose {
-		h.limit = c.in.received
+		f.data = binary.BigEndian.AppendUint64(f.data, c.in.received)
 	}
 	if f.kind == kindData {
 		c.out.posted += uint64(len(f.data) - headerSize)

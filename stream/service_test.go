@@ -82,12 +82,11 @@ func TestNamedServiceOnTheWire(t *testing.T) {
 		announce(t, w.Far, "a")
 		require.ErrorIs(t, ask(t, w.Near, ""), stream.ErrNoServer)
 		for _, exchange := range [][2]string{
-			{"b", "53 01 00 0000000000000007 0010 0000000000000001 0000000000000000"},
-			{"a", "53 01 03 0000000000000007 0010 0000000000000000 0000000000040000"},
+			{"b", "53 03 0000000000000007 0000000000000000 0000000000000000"},
+			{"a", "53 04 0000000000000007 0000000000000000 0000000000040000"},
 		} {
 			p := newPuppet(t, w)
-			p.channel = 0x7F05
-			p.say(t, "0101", 0, exchange[0])
+			p.say(t, "01", 0, exchange[0])
 			p.expect(t, exchange[1])
 			require.NoError(t, p.inbox.Close())
 		}

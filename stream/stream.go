@@ -73,14 +73,6 @@ func resolve(endpoint *vrp.Endpoint, config *Config) (Config, error) {
 	return c, layer.Prefix("stream", err)
 }
 
-// channel returns the one that takes the service's opens.
-func (c *Config) channel() uint16 {
-	if c.Service == "" {
-		return layer.StreamChannel
-	}
-	return layer.NamedStreamChannel
-}
-
 func (c *Config) noServer() error {
 	if c.Service == "" {
 		return ErrNoServer

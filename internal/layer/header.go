@@ -6,16 +6,11 @@ import (
 	"github.com/vrp/vrp"
 )
 
-const (
-	// prefixSize is the part of a header that has the same layout in every version.
-	prefixSize = 13
-	// HeaderSize adds the size of the fields, by which a reader skips those that it does not know.
-	HeaderSize = prefixSize + 2
-)
+// HeaderSize is the size of a [Header] with its magic.
+const HeaderSize = 12
 
 // A Header starts every message of rsr and stream. The fields of its kind follow, and then a body.
 type Header[Kind ~uint8] struct {
-	Version uint8 // of a message that was parsed
 	Kind    Kind
 	Channel uint16
 	ID      uint64 // random; it alone names a request or connection, because addresses change
@@ -27,37 +22,23 @@ func (h Header[Kind]) As(kind Kind) Header[Kind] {
 	return h
 }
 
-// A Format is one version of one protocol.
-type Format[Kind ~uint8] struct {
-	// Magic tells its messages from strays meant for an earlier owner of a channel.
-	Magic   byte
-	Version uint8
+// A Magic is the first byte of a protocol's messages. It tells them from strays meant for an earlier owner of a channel.
+type Magic[Kind ~uint8] byte
+
+// Append adds a header.
+func (magic Magic[Kind]) Append(b []byte, h Header[Kind]) []byte {
+	b = binary.BigEndian.AppendUint16(append(b, byte(magic), byte(h.Kind)), h.Channel)
+	return binary.BigEndian.AppendUint64(b, h.ID)
 }
 
-// Append adds a header in the format's own version, for fields of the given size.
-func (f Format[Kind]) Append(b []byte, h Header[Kind], fieldsSize int) []byte {
-	b = append(b, f.Magic, f.Version, byte(h.Kind))
-	b = binary.BigEndian.AppendUint16(b, h.Channel)
-	b = binary.BigEndian.AppendUint64(b, h.ID)
-	return binary.BigEndian.AppendUint16(b, uint16(fieldsSize))
-}
-
-// Parse splits a message, in which only the body may have holes. Of another version it reads only the header.
-func (f Format[Kind]) Parse(m *vrp.Message) (h Header[Kind], fields, body []byte, ok bool) {
-	b, whole := m.Data, len(m.Data)
+// Parse returns a message's header, and what follows it up to the first hole.
+func (magic Magic[Kind]) Parse(m *vrp.Message) (h Header[Kind], intact []byte, ok bool) {
+	b := m.Data
 	if len(m.Holes) > 0 {
-		whole = m.Holes[0].Start
+		b = b[:m.Holes[0].Start]
 	}
-	if whole < prefixSize || b[0] != f.Magic {
-		return h, nil, nil, false
+	if len(b) < HeaderSize || b[0] != byte(magic) {
+		return h, nil, false
 	}
-	h = Header[Kind]{b[1], Kind(b[2]), binary.BigEndian.Uint16(b[3:]), binary.BigEndian.Uint64(b[5:])}
-	if h.Version != f.Version || whole < HeaderSize {
-		return h, nil, nil, h.Version != f.Version
-	}
-	bodyAt := HeaderSize + int(binary.BigEndian.Uint16(b[prefixSize:]))
-	if whole < bodyAt {
-		return h, nil, nil, false
-	}
-	return h, b[HeaderSize:bodyAt], b[bodyAt:], true
+	return Header[Kind]{Kind(b[1]), binary.BigEndian.Uint16(b[2:]), binary.BigEndian.Uint64(b[4:])}, b[HeaderSize:], true
 }

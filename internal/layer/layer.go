@@ -6,8 +6,6 @@ const (
 	RequestChannel = 0x7F01
 	FileChannel    = 0x7F02
 	StreamChannel  = 0x7F03
-	// NamedStreamChannel is apart because the first release would take any dial for its one listener.
-	NamedStreamChannel = 0x7F05
 )
 
 // FirstFreeChannel is the least that OpenChannel picks. Nothing is sent to a lower one that a peer

@@ -8,18 +8,19 @@ import (
 	"github.com/vrp/vrp"
 )
 
-func TestOnlyTheBodyMayBeCutShortOrHaveHoles(t *testing.T) {
-	format, sent := Format[uint8]{Magic: 'T', Version: 1}, Header[uint8]{Version: 1, Kind: 2, Channel: 3, ID: 4}
-	data := append(format.Append(nil, sent, len("fields")), "fieldsbody"...)
-	h, fields, body, _ := format.Parse(&vrp.Message{Data: data})
-	assert.Equal(t, sent, h)
-	assert.Equal(t, "fields body", string(fields)+" "+string(body))
+func TestParseStopsAtTheEndOrTheFirstHole(t *testing.T) {
+	magic, sent := Magic[uint8]('T'), Header[uint8]{Kind: 2, Channel: 3, ID: 4}
+	data := append(magic.Append(nil, sent), "rest"...)
 	for at := range data {
-		_, _, _, cut := format.Parse(&vrp.Message{Data: data[:at]})
-		_, _, _, holed := format.Parse(&vrp.Message{Data: data, Holes: []vrp.Range{{Start: at, End: at + 1}}})
-		inBody := at >= len(data)-len(body)
-		assert.Equal(t, []bool{inBody, inBody}, []bool{cut, holed}, "at %d", at)
+		for _, m := range []*vrp.Message{{Data: data[:at]}, {Data: data, Holes: []vrp.Range{{Start: at, End: at + 1}}}} {
+			if h, intact, ok := magic.Parse(m); assert.Equal(t, at >= HeaderSize, ok, "at %d", at) && ok {
+				assert.Equal(t, sent, h)
+				assert.Equal(t, data[HeaderSize:at], intact)
+			}
+		}
 	}
+	_, _, ok := Magic[uint8]('U').Parse(&vrp.Message{Data: data})
+	assert.False(t, ok)
 }
 
 func TestRecentForgetsTheOldest(t *testing.T) {
