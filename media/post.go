@@ -56,7 +56,7 @@ func (s *Sender) split(now time.Time, c Chunk) Chunk {
 func (s *Sender) copyBases(now time.Time) {
 	for i := range s.flight.chunks {
 		p := &s.flight.chunks[i]
-		if life := s.budget.lifetime - now.Sub(p.at); !p.copied && p.trailer.flags&hasBaseFlag != 0 && life > 0 && !s.InOrder {
+		if life := s.budget.lifetime - now.Sub(p.at); !p.copied && p.trailer.flags&hasBaseFlag != 0 && life > 0 {
 			p.copied = true
 			s.postCopy(p.chunk, p.trailer, life)
 		}
@@ -64,10 +64,8 @@ func (s *Sender) copyBases(now time.Time) {
 }
 
 func (s *Sender) postCopy(c Chunk, t trailer, life time.Duration) {
-	data := c.base().Data
-	setSyncBytes(data, 0)
 	t.flags |= copyFlag
-	_, _ = s.postFrame(vrp.Frame{Data: t.append(data), Priority: vrp.PriorityHigh}, life) // what fails here fails for chunks too
+	_, _ = s.postFrame(vrp.Frame{Data: t.append(c.base().Data), Priority: vrp.PriorityHigh}, life) // what fails here fails for chunks too
 }
 
 func (s *Sender) postFrame(f vrp.Frame, life time.Duration) (*vrp.Pending, error) {

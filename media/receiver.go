@@ -97,7 +97,6 @@ func (r *Receiver) holdCopy(now, earliest time.Time, t trailer) {
 	if t.flags&urgentFlag != 0 {
 		audio = 0
 	}
-	setSyncBytes(r.intact, syncByte)
 	r.copies.hold(baseCopy{t.base, r.intact, now, earliest.Add(audio), earliest.Add(clock)})
 	r.intact = nil
 }

@@ -33,8 +33,6 @@ type Sender struct {
 	// Frame has the Tolerance, Latency, Lifetime, Channel and To of every chunk. A Lifetime of zero is
 	// 1 s, or the Latency and four round trips if that is more. Pictures may queue for over half of it.
 	Frame vrp.Frame
-	// InOrder keeps audio from overtaking, for a peer with the first release's Writer. Pictures are then left out sooner.
-	InOrder bool
 
 	flight   flight
 	shedder  shedder
@@ -183,10 +181,6 @@ func (s *Sender) makeRoom(now time.Time, c Chunk, l load) {
 	tooSlow, wait := s.shedder.assess(l, s.budget), l.wait+l.timeFor(len(c.Data))
 	switch chunks := s.flight.chunks; {
 	case !c.Picture:
-	case s.InOrder: // the audio waits as long as the pictures do, and would be canceled with them
-		if tooSlow && wait > s.budget.patience && !c.KeyFrame && !c.disposable && !s.keys.missing {
-			s.interrupt()
-		}
 	case c.KeyFrame && l.late > max(s.budget.wait*4/5, 2*s.Frame.Latency):
 		s.cancel(now, 0, len(chunks))
 	case c.KeyFrame && tooSlow:

@@ -29,16 +29,16 @@ var threeMegabits = tstest.Show{Size: 10_400, KeySize: 42_000}
 // A broadcast is what became of a Show that was sent live.
 type broadcast struct {
 	tstest.Audit
-	in, out, plain []byte // plain is what a receiver gets that knows only chunks
-	feedback       []Feedback
-	dropped        int64 // as the receiver counts
+	in, out  []byte
+	feedback []Feedback
+	dropped  int64 // as the receiver counts
 }
 
 // transmit calls each, if set, before every picture.
 func transmit(t *testing.T, path vrptest.Path, pictures [][]byte, each func(w *rig.World, picture int)) *broadcast {
 	t.Helper()
 	b := &broadcast{in: slices.Concat(pictures...)}
-	b.out, b.plain = make([]byte, 0, len(b.in)), make([]byte, 0, len(b.in))
+	b.out = make([]byte, 0, len(b.in))
 	synctest.Test(t, func(t *testing.T) {
 		w := rig.NewWorld(t, path, nil)
 		_, _ = w.Near.Send(t.Context(), rig.FarAddr, vrp.Frame{}) // as a gateway calls first
@@ -66,10 +66,7 @@ func transmit(t *testing.T, path vrptest.Path, pictures [][]byte, each func(w *r
 }
 
 func (b *broadcast) receive(ctx context.Context, endpoint *vrp.Endpoint, start time.Time) error {
-	var (
-		receiver Receiver
-		plain    Cutter
-	)
+	var receiver Receiver
 	for ctx.Err() == nil {
 		deadline := receiver.Deadline()
 		if deadline.IsZero() {
@@ -78,9 +75,6 @@ func (b *broadcast) receive(ctx context.Context, endpoint *vrp.Endpoint, start t
 		limited, cancel := context.WithDeadline(ctx, deadline)
 		m, _ := endpoint.Receive(limited)
 		cancel()
-		if m != nil {
-			b.plain = append(b.plain, slices.Concat(dataOf(append(plain.Cut(AppendIntact(nil, m)), plain.Flush()...))...)...)
-		}
 		for _, c := range receiver.Take(time.Now(), m) {
 			b.Read(time.Since(start), c.Data)
 			b.out = append(b.out, c.Data...)
@@ -120,7 +114,6 @@ func TestAPathThatIsFastEnoughChangesNoByte(t *testing.T) {
 	} {
 		b := transmit(t, c.path, c.show.Pictures(210), nil)
 		assert.True(t, bytes.Equal(b.in, b.out), name)
-		assert.True(t, bytes.Equal(b.in, b.plain), name)
 		assert.False(t, slices.ContainsFunc(b.feedback, func(f Feedback) bool { return f.KeyFrame || f.Dropped > 0 }), name)
 	}
 }
@@ -144,9 +137,6 @@ func TestSoundAndClockSurviveADip(t *testing.T) {
 		assertRising(t, "PCRs", b.Clocks)
 		assert.Less(t, b.Pictures[len(b.Pictures)-1].Delay(), 100*ms)
 
-		var plain tstest.Audit
-		plain.Read(0, b.plain)
-		assertRising(t, "sound without the copies", plain.Sounds)
 	}
 }
 

@@ -22,7 +22,7 @@ const (
 )
 
 // A trailer follows the packets of each frame from a Sender. It is shorter than a packet, so
-// AppendIntact drops it, and a receiver that knows nothing of it sees a plain chunk. docs/video.md has the layout.
+// AppendIntact drops it. docs/video.md has the layout.
 type trailer struct {
 	flags byte
 	// base counts the earlier chunks that had a base layer, from a random start.
@@ -45,18 +45,11 @@ func (t trailer) append(data []byte) []byte {
 func trailerOf(m *vrp.Message) (t trailer, ok bool) {
 	start := len(m.Data) - len(m.Data)%PacketSize
 	b := m.Data[start:]
-	if len(b) < trailerSize || b[0] != trailerMark || len(m.Holes) > 0 && m.Holes[len(m.Holes)-1].End > start {
+	if len(b) != trailerSize || b[0] != trailerMark || len(m.Holes) > 0 && m.Holes[len(m.Holes)-1].End > start {
 		return t, false
 	}
 	return trailer{
 		flags: b[1], base: binary.BigEndian.Uint32(b[2:]), picture: binary.BigEndian.Uint32(b[6:]),
 		sentAt: binary.BigEndian.Uint32(b[10:]), patience: time.Duration(binary.BigEndian.Uint16(b[14:])) * time.Millisecond,
 	}, true
-}
-
-// setSyncBytes hides the packets of a copy, or shows them again. A receiver that knows nothing of copies skips them as junk.
-func setSyncBytes(data []byte, value byte) {
-	for p := range (Chunk{Data: data}).packets {
-		p[0] = value
-	}
 }

@@ -109,7 +109,7 @@ const gatewayChannel, streamName = 0x7F04, "show"
 
 func ask(ctx context.Context, endpoint *vrp.Endpoint, relay netip.AddrPort) {
 	const want = 1
-	request := slices.Concat([]byte{want}, binary.BigEndian.AppendUint64(nil, rand.Uint64()), make([]byte, 9), []byte{byte(len(streamName))}, []byte(streamName))
+	request := slices.Concat([]byte{want}, binary.BigEndian.AppendUint64(nil, rand.Uint64()), make([]byte, 9), []byte(streamName))
 	for ctx.Err() == nil {
 		_, _ = endpoint.Post(ctx, relay, vrp.Frame{Data: request, Channel: gatewayChannel, Lifetime: 3 * time.Second})
 		time.Sleep(time.Second)
@@ -118,9 +118,11 @@ func ask(ctx context.Context, endpoint *vrp.Endpoint, relay netip.AddrPort) {
 
 // count leaves out controls, copies and chunks with holes.
 func count(ctx context.Context, inbox *vrp.Channel) (bytes int64) {
+	const copyFlag = 2
 	for m, err := inbox.Receive(ctx); err == nil; m, err = inbox.Receive(ctx) {
-		if len(m.Data) >= packetSize && m.Data[0] != 0 && len(m.Holes) == 0 {
-			bytes += int64(len(m.Data) - len(m.Data)%packetSize)
+		size := len(m.Data) - len(m.Data)%packetSize
+		if trailer := m.Data[size:]; len(m.Holes) == 0 && (len(trailer) < 2 || trailer[1]&copyFlag == 0) {
+			bytes += int64(size)
 		}
 		m.Release()
 	}

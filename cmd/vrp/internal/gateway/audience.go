@@ -39,10 +39,10 @@ func (a *audience) renew(id uint64, from roster.Peer) bool {
 	return l != nil
 }
 
-func (a *audience) admit(m *monitor, want control, from roster.Peer) {
+func (a *audience) admit(m *monitor, id uint64, from roster.Peer) {
 	l := newLink(a.endpoint, a.terms, from)
-	l.label, l.sender.InOrder = a.label, !want.listens
-	l.askedAt, l.counted, a.links[caller{from.Identity, want.id}] = time.Now(), l.stats().Sent, l
+	l.label = a.label
+	l.askedAt, l.counted, a.links[caller{from.Identity, id}] = time.Now(), l.stats().Sent, l
 	if a.begun {
 		l.join(a.cache)
 	}

@@ -12,9 +12,6 @@ import (
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 )
 
-// mostUntold allows for answers that are slow.
-const mostUntold = 3
-
 // A Callee is the gateway to call.
 type Callee struct {
 	Addr netip.AddrPort
@@ -42,9 +39,6 @@ type remote struct {
 	// standing is what it last said of us. Once it has accepted us, a refusal may be put right.
 	standing            Standing
 	welcome, unanswered bool
-	// untold counts the calls in a row that reached it, and got no answer before the next. The first release never answers.
-	untold int
-	told   bool // since the last call began
 }
 
 func (r *remote) get() roster.Peer {
@@ -84,7 +78,7 @@ func (r *remote) trouble() Standing {
 func (r *remote) hear(m *monitor, s Standing) (before Standing, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	before, r.standing, r.untold, r.told = r.standing, s, 0, true
+	before, r.standing = r.standing, s
 	r.welcome = r.welcome || s == accepted || s == unpublished
 	switch name := m.name(r.peer); {
 	case !r.welcome && (s == forbidden || s == notRelay):
@@ -103,32 +97,11 @@ func (r *remote) noteOutcome(reached bool) {
 	r.unanswered = !reached
 }
 
-// beginCall takes whether the last call was confirmed, and reports whether answers are no longer to be expected.
-func (r *remote) beginCall(reached bool) (mute bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if reached && !r.told {
-		r.untold++
-	}
-	r.told = false
-	if r.untold >= mostUntold {
-		r.standing = accepted
-	}
-	return r.untold >= mostUntold
-}
-
-// released reports whether the other gateway seems to be of the first release.
-func (r *remote) released() bool {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.untold > 0
-}
-
 // call sends a control every second until ctx ends, and calls answered for each that arrives.
 // It gives up only if the keys are wrong before any has: later on, the peer may yet be put right.
 func (r *remote) call(ctx context.Context, m *monitor, endpoint *vrp.Endpoint, next func() control, answered func()) error {
 	for connected, ever := false, false; ; {
-		mute, err := r.beginCall(connected), r.locate(ctx, m)
+		err := r.locate(ctx, m)
 		if err == nil {
 			err = r.send(ctx, endpoint, next())
 		}
@@ -141,9 +114,6 @@ func (r *remote) call(ctx context.Context, m *monitor, endpoint *vrp.Endpoint, n
 			answered()
 			if !connected {
 				m.notice("Connected to %v", name)
-			}
-			if r.name != "" && mute {
-				m.notice("%v does not say whether it has the stream %s; is it running 'vrp relay'?", name, r.name)
 			}
 			ever, rest = true, controlInterval
 		case (errors.Is(err, vrp.ErrKey) || errors.Is(err, vrp.ErrIdentity)) && !ever, errors.Is(err, vrp.ErrInvalid), errors.Is(err, vrp.ErrClosed):

@@ -200,27 +200,6 @@ func TestARecordingIsNotHeldForThePlayout(t *testing.T) {
 	})
 }
 
-// Its calls are taken, and never answered.
-func TestAReleasedReceiverGetsItsSoundInOrder(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		r := newRig(t, vrptest.Path{Rate: 1.5e6, RTT: 60 * time.Millisecond, Queue: time.Second})
-		endpoint, _ := r.open(receiverHost, senderHost, true)
-		inbox, err := endpoint.OpenChannel(channel)
-		require.NoError(t, err)
-		time.AfterFunc(15*time.Second, func() { _ = endpoint.Close() })
-		r.sender(false, r.encoder(tstest.Show{Size: 11_000}.Pictures(420)))
-		out := r.viewer()
-		for msg, err := inbox.Receive(t.Context()); err == nil; msg, err = inbox.Receive(t.Context()) {
-			if time.Since(r.start) > 4*time.Second && isChunk(msg) {
-				require.EqualValues(t, 0x47, msg.Data[0], "a copy")
-				_, _ = out.Write(media.AppendIntact(nil, msg))
-			}
-		}
-		assert.GreaterOrEqual(t, tstest.Within(out.Sounds, 500*time.Millisecond), 295)
-		assert.Greater(t, len(out.Pictures), 70)
-	})
-}
-
 type brokenDisk struct{}
 
 func (brokenDisk) Write([]byte) (int, error) { return 0, io.ErrShortWrite }

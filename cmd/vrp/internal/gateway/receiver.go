@@ -87,19 +87,19 @@ func (r *Receiver) onControl(m *monitor, c control, from roster.Peer) (err error
 	switch {
 	case c.kind == want:
 		m.notice("%v wants to receive too; one gateway needs vrp:// as its DESTINATION", m.name(from))
-		c.answer(r.endpoint, from, sameRole)
+		tell(r.endpoint, from, sameRole)
 		return nil
 	case c.kind == end && r.feed.speaksFor(from):
 		r.feed.end(m, from)
 		if r.once {
 			return io.EOF
 		}
-	case r.callee != nil && c.listens && (c.kind == offer || c.kind == answer):
+	case r.callee != nil && (c.kind == offer || c.kind == answer):
 		_, err = r.callee.hear(m, c.standing)
 	case c.kind == offer && c.name != "":
-		c.answer(r.endpoint, from, notRelay)
+		tell(r.endpoint, from, notRelay)
 	case c.kind == offer:
-		c.answer(r.endpoint, from, r.feed.standingOf(m, from))
+		tell(r.endpoint, from, r.feed.standingOf(m, from))
 	}
 	if c.kind == offer && r.feed.speaksFor(from) {
 		m.setPath(c.path)

@@ -128,10 +128,10 @@ func (h *hub) onControl(c control, from roster.Peer) {
 	switch {
 	case CheckName(c.name) != nil:
 	case c.kind == offer:
-		c.answer(h.Endpoint, from, h.onOffer(c.name, from))
+		tell(h.Endpoint, from, h.onOffer(c.name, from))
 	case c.kind == want:
 		if standing := h.onWant(c, from); standing == forbidden || standing == full {
-			c.answer(h.Endpoint, from, standing)
+			tell(h.Endpoint, from, standing)
 		} else {
 			offerTo(h.Endpoint, from, standing).post(h.Endpoint, from)
 		}
@@ -178,7 +178,7 @@ func (h *hub) onWant(c control, from roster.Peer) Standing {
 			return full
 		}
 		s = h.stream(c.name)
-		s.audience.admit(h.m, c, from)
+		s.audience.admit(h.m, c.id, from)
 	}
 	if !s.feed.live() {
 		return unpublished

@@ -99,10 +99,10 @@ func (s *Sender) onCall(m *monitor, c control, from roster.Peer, ready func()) {
 	switch {
 	case c.kind == offer:
 		m.notice("%v wants to send too; one gateway needs vrp:// as its SOURCE", m.name(from))
-		c.answer(s.endpoint, from, sameRole)
+		tell(s.endpoint, from, sameRole)
 	case c.kind != want:
 	case c.name != "":
-		c.answer(s.endpoint, from, notRelay)
+		tell(s.endpoint, from, notRelay)
 	case s.admit(m, c, from):
 		ready()
 		reply := offerTo(s.endpoint, from, accepted)
@@ -110,7 +110,7 @@ func (s *Sender) onCall(m *monitor, c control, from roster.Peer, ready func()) {
 		reply.post(s.endpoint, from)
 	default:
 		m.notice("Turning %v away: %d receivers are the most; 'vrp relay' serves more", m.name(from), maxReceivers)
-		c.answer(s.endpoint, from, full)
+		tell(s.endpoint, from, full)
 	}
 }
 
@@ -125,7 +125,7 @@ func (s *Sender) admit(m *monitor, want control, from roster.Peer) bool {
 	if len(s.audience.links) == maxReceivers {
 		return false
 	}
-	s.audience.admit(m, want, from)
+	s.audience.admit(m, want.id, from)
 	return true
 }
 
@@ -135,9 +135,7 @@ func (s *Sender) update(m *monitor) {
 		s.audience.forgetGone(m)
 		return
 	}
-	l := s.audience.links[caller{}]
-	l.aim(s.callee.get())
-	l.sender.InOrder = s.callee.released()
+	s.audience.links[caller{}].aim(s.callee.get())
 }
 
 func (s *Sender) write(ctx context.Context, m *monitor, c media.Chunk) error {

@@ -22,8 +22,6 @@ const (
 // describe returns the word for JSON, and the words for a person.
 func (s Standing) describe() (word, reason string) {
 	switch s {
-	case accepted:
-		return "", ""
 	case displaced:
 		return "displaced", "a newer sender has taken the stream"
 	case taken:
@@ -47,7 +45,7 @@ func (s Standing) describe() (word, reason string) {
 	case shortLived:
 		return "short_lifetime", "--lifetime does not cover the round trip"
 	}
-	return "refused", "the other gateway refuses, for a reason that this version does not know"
+	return "", ""
 }
 
 func (s Standing) String() string {

@@ -21,7 +21,7 @@ func Run(ctx context.Context, open func() (*vrp.Endpoint, error), listener netip
 	defer fail(nil)
 	var (
 		flows     sync.WaitGroup
-		proposal  = &offer{Version: version, Test: rand.Uint64(), Plan: plan}
+		proposal  = &offer{Test: rand.Uint64(), Plan: plan}
 		rows      = collator{waiting: make([][]Report, plan.Flows), emit: progress}
 		summaries = make([]Report, plan.Flows)
 	)

@@ -58,7 +58,7 @@ func TestIdentityThatTakesAClientsAddressGetsATestOfItsOwn(t *testing.T) {
 			}.Serve(t.Context(), listener)
 		}()
 		alice := c.open("alice", "10.0.0.1:5000")
-		offered := control{Offer: &offer{Version: version, Plan: video()}}
+		offered := control{Offer: &offer{Plan: video()}}
 		require.NoError(t, newFlow(alice, roster.Peer{Addr: listener.Addr()}, video()).say(t.Context(), offered))
 		time.Sleep(time.Second)
 		require.NoError(t, alice.Close())
@@ -103,7 +103,7 @@ func TestFlowDoesNotSpillIntoAnotherOfTheSameIdentity(t *testing.T) {
 
 func TestOneTestBelongsToOneIdentity(t *testing.T) {
 	inClub(t, func(t *testing.T, c club) {
-		s, o := &server{Listener: Listener{Once: true}}, &offer{Version: version, Test: 1, Plan: video()}
+		s, o := &server{Listener: Listener{Once: true}}, &offer{Test: 1, Plan: video()}
 		assert.NoError(t, s.admit(o, c.identity("alice")))
 		assert.ErrorContains(t, s.admit(o, c.identity("bob")), "one test only")
 	})

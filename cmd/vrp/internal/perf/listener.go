@@ -82,8 +82,6 @@ func (s *server) dispatch(ctx context.Context, m *vrp.Message) {
 
 func (s *server) admit(o *offer, from vrp.Identity) error {
 	switch {
-	case o.Version != version:
-		return fmt.Errorf("it speaks version %d of vrp perf, not %d", version, o.Version)
 	case len(s.flows) >= MaxFlows:
 		return fmt.Errorf("it is serving %d flows already", MaxFlows)
 	case s.only != nil && (s.only.Test != o.Test || s.owner != from):

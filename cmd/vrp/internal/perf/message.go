@@ -6,9 +6,6 @@ import (
 	"time"
 )
 
-// version changes when the two ends would no longer understand each other.
-const version = 1
-
 // A frame's first byte says what it is. A control message is JSON, and so starts with a brace.
 const (
 	kindData    = 1 // number and due time on the sender's clock, then filler; both zero in bulk traffic
@@ -53,7 +50,6 @@ type control struct {
 }
 
 type offer struct {
-	Version int
 	// Test is the same random number for all flows of a test.
 	Test uint64
 	Plan Plan

@@ -153,14 +153,12 @@ func TestListenerRefusesBadOffers(t *testing.T) {
 	inLab(t, vrptest.Path{RTT: 20 * ms}, 24e6, func(t *testing.T, l *lab) {
 		huge := video()
 		huge.FrameSize = 1 << 30
-		for want, o := range map[string]*offer{"version": {Version: version + 1, Plan: video()}, "frame size": {Version: version, Plan: huge}} {
-			endpoint, err := l.openClient()
-			require.NoError(t, err)
-			f := newFlow(endpoint, roster.Peer{Addr: l.address}, o.Plan)
-			go f.read()
-			_, err = f.call(t.Context(), o, nil)
-			assert.ErrorContains(t, err, want)
-		}
+		endpoint, err := l.openClient()
+		require.NoError(t, err)
+		f := newFlow(endpoint, roster.Peer{Addr: l.address}, huge)
+		go f.read()
+		_, err = f.call(t.Context(), &offer{Plan: huge}, nil)
+		assert.ErrorContains(t, err, "frame size")
 		assert.EqualValues(t, 120, l.measure(video()).Frames.Delivered, "the listener still serves")
 	})
 }
