@@ -23,7 +23,7 @@ type GOPCache struct {
 	tableSize int
 }
 
-// Add takes the next chunk of the stream, and keeps it.
+// Add takes the next chunk of the stream, and keeps a copy.
 func (g *GOPCache) Add(c Chunk) {
 	key := c.Picture && c.KeyFrame
 	if key {
@@ -33,6 +33,7 @@ func (g *GOPCache) Add(c Chunk) {
 		}
 	}
 	if key || len(g.chunks) > 0 {
+		c.Data = slices.Clone(c.Data)
 		g.chunks, g.size = append(g.chunks, c), g.size+len(c.Data)
 	}
 	if g.size > maxCacheSize {

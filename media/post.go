@@ -28,6 +28,7 @@ func (s *Sender) post(now time.Time, c Chunk, afterThinned, splitting bool) {
 		f.Tolerance.Critical = append(f.Tolerance.Critical, vrp.Range{Start: len(c.Data), End: len(c.Data) + trailerSize})
 	}
 	f.Data = t.append(append(make([]byte, 0, len(c.Data)+trailerSize), c.Data...))
+	c.Data = f.Data[:len(c.Data)] // since the caller may reuse its own
 	s.postChunk(posted{chunk: c, trailer: t, at: now}, f)
 }
 
@@ -68,7 +69,9 @@ func (s *Sender) postCopy(c Chunk, t trailer, life time.Duration) {
 	_, _ = s.postFrame(vrp.Frame{Data: t.append(c.base().Data), Priority: vrp.PriorityHigh}, life) // what fails here fails for chunks too
 }
 
+// postFrame is for data that nothing will change.
 func (s *Sender) postFrame(f vrp.Frame, life time.Duration) (*vrp.Pending, error) {
 	f.To, f.Channel, f.Latency, f.Lifetime, f.NoWait = s.Frame.To, s.Frame.Channel, s.Frame.Latency, life, true
+	f.Borrow = true
 	return s.Endpoint.Post(context.Background(), s.Peer, f)
 }

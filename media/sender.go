@@ -60,7 +60,7 @@ type Feedback struct {
 	Err error
 }
 
-// Send posts what the path has room for. It keeps c, so leave its data unchanged. One chunk may go to many Senders.
+// Send posts what the path has room for. It copies c's data. One chunk may go to many Senders.
 func (s *Sender) Send(c Chunk) Feedback {
 	now := time.Now()
 	path, _ := s.Endpoint.PeerStats(s.Peer)

@@ -55,7 +55,9 @@ func transmit(t *testing.T, path vrptest.Path, pictures [][]byte, each func(w *r
 			if each != nil {
 				each(w, i)
 			}
+			c.Data = slices.Clone(c.Data)
 			b.feedback = append(b.feedback, sender.Send(c))
+			clear(c.Data) // as a caller who reuses its buffer
 		}
 		require.NoError(t, sender.Flush(ctx))
 		time.Sleep(time.Second)
@@ -278,6 +280,22 @@ func TestASourceThatIsJoinedMidwayIsAskedForAKeyFrame(t *testing.T) {
 	b := transmit(t, vrptest.Path{RTT: 60 * ms}, tstest.Show{Size: 4000}.Pictures(20)[5:], nil)
 	assert.True(t, b.feedback[0].KeyFrame)
 	assert.True(t, bytes.Equal(b.in, b.out))
+}
+
+func TestANewViewerGetsWhatWasAddedThoughItsBufferIsReused(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w, in := rig.NewWorld(t, rig.LongPath, nil), slices.Concat(tstest.Show{Size: 4000}.Pictures(5)...)
+		var cache GOPCache
+		for _, c := range cutAll(slices.Clone(in), 1<<16) {
+			cache.Add(c)
+			clear(c.Data)
+		}
+		sender := Sender{Endpoint: w.Near, Peer: rig.FarAddr}
+		sender.Join(&cache)
+		var b broadcast
+		require.ErrorIs(t, b.receive(rig.Within(t, 2*time.Second), w.Far, time.Now()), context.DeadlineExceeded)
+		assert.True(t, bytes.Equal(in, b.out))
+	})
 }
 
 func TestHolesAskForAKeyFrameButNotOften(t *testing.T) {
