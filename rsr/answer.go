@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/layer"
 )
 
 // An answer is a server's message to a client.
@@ -26,6 +27,10 @@ func failureOf(err error) answer {
 		return failure(kindError, 0, err.Error())
 	}
 	return failure(kindError, coded.Code, strings.Replace(err.Error(), coded.Error(), coded.Message, 1))
+}
+
+func unsent(err error) answer {
+	return failure(kindError, 0, "its reply could not be sent: "+layer.Cause(err).Error())
 }
 
 func (a answer) encode(request header) []byte {

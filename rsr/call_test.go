@@ -258,3 +258,21 @@ func BenchmarkCall(b *testing.B) {
 		}
 	}
 }
+
+func TestABodyThatIsTooLargeIsRefusedBeforeItIsCopied(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w, large := rig.NewWorld(t, rig.LongPath, &vrp.Config{MaxFrameSize: 1 << 20}), make([]byte, 32<<20)
+		serve(t, w, handlers{"h": {Func: func(context.Context, *rsr.Delivery) ([]byte, error) { return large, nil }}})
+		client := client(t, w)
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		_, requestErr := client.Call(t.Context(), rig.FarAddr, rsr.Request{Handler: "h", Body: large})
+		replyErr := call(t.Context(), client, "h")
+		runtime.ReadMemStats(&after)
+		assert.ErrorIs(t, requestErr, vrp.ErrInvalid)
+		assert.ErrorContains(t, requestErr, "Config.MaxFrameSize is 1048576")
+		assert.ErrorAs(t, replyErr, new(*rsr.HandlerError))
+		assert.ErrorContains(t, replyErr, "Config.MaxFrameSize is 1048576")
+		assert.Less(t, int(after.TotalAlloc-before.TotalAlloc), len(large)/2)
+	})
+}

@@ -20,7 +20,7 @@ type Client struct {
 	endpoint *vrp.Endpoint
 	answers  *vrp.Channel
 	inbox    *inbox.Inbox
-	outbox   outbox
+	outbox   *outbox
 	spares   sync.Pool // of *waiter
 	// alive ends, with a cause, once no more answers can come.
 	alive context.Context
@@ -43,11 +43,14 @@ func NewClient(endpoint *vrp.Endpoint) (*Client, error) {
 	}
 	alive, end := context.WithCancelCause(context.Background())
 	c := &Client{
-		endpoint: endpoint, answers: answers, outbox: outbox{endpoint: endpoint}, alive: alive,
+		endpoint: endpoint, answers: answers, outbox: newOutbox(endpoint), alive: alive,
 		inbox: inbox.New(context.Background(), endpoint, answers), waiting: map[uint64]*waiter{},
 	}
 	c.dozing.interval, c.dozing.handle = longestDoze/2, c.rouse
-	go func() { end(c.inbox.Run(c.onMessage, c.onEvent)) }()
+	go func() {
+		end(c.inbox.Run(c.onMessage, c.onEvent))
+		c.outbox.close()
+	}()
 	return c, nil
 }
 
@@ -102,6 +105,9 @@ func (c *Client) request(ctx context.Context, peer netip.AddrPort, k kind, r *Re
 }
 
 func (c *Client) exchange(ctx context.Context, peer netip.AddrPort, h header, r *Request) ([]byte, error) {
+	if err := checkSize(c.endpoint, r.Body); err != nil {
+		return nil, err
+	}
 	var timeout time.Duration
 	if deadline, ok := ctx.Deadline(); ok {
 		timeout = max(time.Until(deadline), 1)

@@ -3,6 +3,7 @@ package rsr_test
 import (
 	"context"
 	"errors"
+	"io"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -233,4 +234,25 @@ func TestClosingEitherSideCancels(t *testing.T) {
 		synctest.Wait()
 		assert.EqualValues(t, 2, g.ended.Load())
 	})
+}
+
+func TestLastWordsToAPeerThatHasGoneDoNotHoldUpTheEndpoint(t *testing.T) {
+	for _, gone := range []string{"server", "caller"} {
+		t.Run(gone, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				w := rig.NewWorld(t, rig.LongPath, nil)
+				server, client := serve(t, w, handlers{"h": {Func: newGate().wait}}), client(t, w)
+				time.AfterFunc(time.Second/2, func() { assert.NoError(t, w.SetPath(rig.DeadPath)) })
+				require.ErrorIs(t, call(rig.Within(t, time.Second), client, "h"), context.DeadlineExceeded)
+				layer, endpoint, start := io.Closer(client), w.Near, time.Now()
+				if gone == "caller" {
+					layer, endpoint = server, w.Far
+				}
+				require.NoError(t, layer.Close())
+				synctest.Wait()
+				assert.NoError(t, endpoint.Close())
+				assert.LessOrEqual(t, time.Since(start), time.Second/2)
+			})
+		})
+	}
 }

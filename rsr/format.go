@@ -2,6 +2,7 @@ package rsr
 
 import (
 	"encoding/binary"
+	"errors"
 	"time"
 
 	"github.com/vrp/vrp"
@@ -17,6 +18,8 @@ const (
 	// errorFields is the size of an error's code.
 	errorFields  = 4
 	maxErrorText = 4 << 10
+	// cheapCopy is the largest body that is not worth the endpoint's lock to check first.
+	cheapCopy = 64 << 10
 )
 
 // A header's channel is the client's, in both directions.
@@ -60,6 +63,17 @@ func checkName(field, name string) error {
 	return nil
 }
 
+// checkSize refuses a body that no frame can hold, before it is copied. A broadcast to nobody only checks its frame.
+func checkSize(endpoint *vrp.Endpoint, body []byte) error {
+	if len(body) <= cheapCopy {
+		return nil
+	}
+	if _, err := endpoint.Broadcast(nil, vrp.Frame{Data: body, Borrow: true}); errors.Is(err, vrp.ErrInvalid) {
+		return err
+	}
+	return nil
+}
+
 // encodeRequest takes a timeout of zero for none.
 func encodeRequest(h header, r *Request, timeout time.Duration) (vrp.Frame, error) {
 	if err := checkName("Request.Handler", r.Handler); err != nil {
@@ -71,7 +85,7 @@ func encodeRequest(h header, r *Request, timeout time.Duration) (vrp.Frame, erro
 	tolerance, err := behindHeader(r.Tolerance, len(b), len(r.Body))
 	return vrp.Frame{
 		Data: append(b, r.Body...), Tolerance: tolerance, Latency: r.Latency, Priority: r.Priority,
-		Channel: layer.RequestChannel, To: r.To,
+		Channel: layer.RequestChannel, To: r.To, Borrow: true,
 	}, err
 }
 

@@ -21,14 +21,26 @@ const (
 type outbox struct {
 	endpoint *vrp.Endpoint
 	senders  sync.WaitGroup
+	// patience ends a while after the client or server has closed.
+	patience context.Context
+	giveUp   context.CancelFunc
 
 	mu     sync.Mutex
 	queues map[party][]header // has an entry while its peer has a sender
 	notes  int
 }
 
+func newOutbox(endpoint *vrp.Endpoint) *outbox {
+	o := &outbox{endpoint: endpoint, queues: map[party][]header{}}
+	o.patience, o.giveUp = context.WithCancel(context.Background())
+	return o
+}
+
+// close abandons the notes that only break a request off, if they do not arrive soon. A goodbye says the same.
+func (o *outbox) close() { time.AfterFunc(layer.Farewell, o.giveUp) }
+
 func note(h header, to vrp.Identity, lifetime time.Duration) vrp.Frame {
-	f := vrp.Frame{Data: newMessage(h, 0), Channel: layer.RequestChannel, Priority: vrp.PriorityHigh, Lifetime: lifetime, To: to}
+	f := vrp.Frame{Data: newMessage(h, 0), Channel: layer.RequestChannel, Priority: vrp.PriorityHigh, Lifetime: lifetime, To: to, Borrow: true}
 	if h.Kind.isAnswer() {
 		f.Channel = h.Channel
 	}
@@ -42,9 +54,6 @@ func (o *outbox) put(peer party, h header) {
 	if len(queue) >= maxPeerNotes || o.notes >= maxNotes {
 		return
 	}
-	if o.queues == nil {
-		o.queues = map[party][]header{}
-	}
 	o.queues[peer] = append(queue, h)
 	o.notes++
 	if !hasSender {
@@ -55,8 +64,12 @@ func (o *outbox) put(peer party, h header) {
 func (o *outbox) send(peer party) {
 	for batch := o.swap(peer, 0); len(batch) > 0; batch = o.swap(peer, len(batch)) {
 		for _, h := range batch {
-			if _, err := o.endpoint.Post(context.Background(), peer.addr, note(h, peer.identity, lease)); err != nil {
+			pending, err := o.endpoint.Post(context.Background(), peer.addr, note(h, peer.identity, lease))
+			if err != nil {
 				break // the peer or the endpoint has gone, and the rest would fare no better
+			}
+			if h.Kind == kindCancel || h.Kind == kindClosing || h.Kind == kindClosed {
+				go pending.Wait(o.patience) //nolint:errcheck // it is only to abandon the note
 			}
 		}
 	}

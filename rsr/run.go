@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/layer"
 )
 
 func (s *Server) run(j *job) {
@@ -37,6 +36,9 @@ func (s *Server) invoke(j *job) answer {
 	}
 	reply, err := j.service.Func(j.ctx, delivery)
 	if err == nil {
+		if err := checkSize(s.endpoint, reply); err != nil {
+			return unsent(err)
+		}
 		return answer{kind: kindReply, body: reply}
 	}
 	if j.Kind == kindOneWay {
@@ -79,7 +81,7 @@ func (s *Server) finish(j *job, result answer, took time.Duration) {
 }
 
 func (r sentReply) frame(data []byte) vrp.Frame {
-	return vrp.Frame{Data: data, Channel: r.job.Channel, Priority: r.job.priority, To: r.caller.identity}
+	return vrp.Frame{Data: data, Channel: r.job.Channel, Priority: r.job.priority, To: r.caller.identity, Borrow: true}
 }
 
 func (s *Server) awaitReply(r sentReply) {
@@ -93,7 +95,7 @@ func (s *Server) awaitReply(r sentReply) {
 // failReply leaves any failure that it cannot report to the caller's next probe.
 func (s *Server) failReply(r sentReply, err error) {
 	if _, tooLarge := errors.AsType[*vrp.LimitError](err); tooLarge || errors.Is(err, vrp.ErrInvalid) {
-		excuse := failure(kindError, 0, "its reply could not be sent: "+layer.Cause(err).Error()).encode(r.job.header)
+		excuse := unsent(err).encode(r.job.header)
 		_, _ = s.endpoint.Send(r.job.ctx, r.caller.addr, r.frame(excuse))
 	}
 	s.endReply(r)

@@ -26,7 +26,7 @@ type Server struct {
 	inbox    *inbox.Inbox
 	services map[string]*service
 	logger   *slog.Logger
-	outbox   outbox
+	outbox   *outbox
 	stopped  chan struct{}
 	sent     later[sentReply]
 
@@ -43,7 +43,7 @@ func NewServer(endpoint *vrp.Endpoint, handlers map[string]Handler, config *Conf
 		return nil, layer.Prefix("rsr", layer.ErrNilEndpoint)
 	}
 	s := &Server{
-		endpoint: endpoint, services: map[string]*service{}, outbox: outbox{endpoint: endpoint},
+		endpoint: endpoint, services: map[string]*service{}, outbox: newOutbox(endpoint),
 		logger:  cmp.Or(cmp.Or(config, &Config{}).Logger, slog.Default()),
 		stopped: make(chan struct{}), jobs: map[jobKey]*job{},
 	}
@@ -111,6 +111,7 @@ func (s *Server) receive() {
 	defer close(s.stopped)
 	_ = s.inbox.Run(s.onMessage, s.onEvent) // it ends only when the server or the endpoint closes
 	s.abortAll()
+	s.outbox.close()
 }
 
 // onMessage never waits, so a cancellation is never stuck behind a request.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"sync"
+	"time"
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/layer"
@@ -70,7 +71,7 @@ func (d *door) receive() {
 		if ok && h.Kind == kindOpen && h.Channel >= layer.FirstFreeChannel {
 			o := open{peer: m.From, identity: m.Identity, channel: h.Channel, id: h.ID, limit: h.limit}
 			if refusal, ok := d.pass(o, service); !ok {
-				o.reset(d.endpoint, refusal)
+				o.reset(d.endpoint, refusal, 0)
 			}
 		}
 		m.Release()
@@ -104,9 +105,10 @@ type open struct {
 }
 
 // reset never waits. If it finds no room, the peer's keep-alives find out.
-func (o open) reset(endpoint *vrp.Endpoint, k kind) {
+func (o open) reset(endpoint *vrp.Endpoint, k kind, lifetime time.Duration) {
 	h := newHeader(k, 0, o.id)
 	_, _ = endpoint.Post(context.Background(), o.peer, vrp.Frame{
 		Data: h.put(make([]byte, headerSize)), Channel: o.channel, Priority: vrp.PriorityHigh, To: o.identity, NoWait: true,
+		Lifetime: lifetime, Borrow: true,
 	})
 }

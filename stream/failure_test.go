@@ -158,3 +158,18 @@ func TestListenerBoundsItsBacklogAndResetsItOnClose(t *testing.T) {
 		transfer(t, near, far, rig.Noise(1000))
 	})
 }
+
+func TestResetOfADialerThatHasGoneDoesNotHoldUpTheEndpoint(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := rig.NewWorld(t, rig.LongPath, nil)
+		l := listener(t, w)
+		_, err := stream.Dial(t.Context(), w.Near, rig.FarAddr, nil)
+		require.NoError(t, err)
+		time.Sleep(time.Second)
+		w.Crash(t, w.Near, rig.LongPath)
+		start := time.Now()
+		require.NoError(t, l.Close())
+		assert.NoError(t, w.Far.Close())
+		assert.Less(t, time.Since(start), time.Second)
+	})
+}

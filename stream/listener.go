@@ -85,13 +85,15 @@ func (l *Listener) run(ctx context.Context) {
 			}
 		} else if c := l.admit(ctx, o); c != nil {
 			offers.Go(func() { l.offer(ctx, c, o) })
+		} else if ctx.Err() == nil {
+			o.reset(l.endpoint, kindReset, 0)
 		} else {
-			o.reset(l.endpoint, kindReset)
+			o.reset(l.endpoint, kindReset, layer.Farewell)
 		}
 	}
 	l.door.leave(l)
 	for o, ok := l.backlog.pop(); ok; o, ok = l.backlog.pop() {
-		o.reset(l.endpoint, kindReset)
+		o.reset(l.endpoint, kindReset, layer.Farewell)
 	}
 	offers.Wait()
 	l.cause = context.Cause(ctx)
@@ -124,6 +126,6 @@ func (l *Listener) offer(ctx context.Context, c *Conn, o open) {
 	l.backlog.freePlace()
 	o.peer = c.abandon()
 	if ctx.Err() != nil {
-		o.reset(l.endpoint, kindReset)
+		o.reset(l.endpoint, kindReset, layer.Farewell)
 	}
 }

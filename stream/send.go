@@ -92,7 +92,7 @@ func (c *Conn) postNext() (f flight, ok bool) {
 		c.out.posted += uint64(len(f.data) - headerSize)
 	}
 	f.channel, f.offset = c.peerChannel, h.offset
-	peer, frame := c.peer, vrp.Frame{Data: h.put(f.data), Channel: c.peerChannel, Priority: vrp.PriorityHigh, To: c.identity}
+	peer, frame := c.peer, vrp.Frame{Data: h.put(f.data), Channel: c.peerChannel, Priority: vrp.PriorityHigh, To: c.identity, Borrow: true}
 	if f.kind.ordered() {
 		frame.Ordered, frame.Priority = true, c.config.Priority
 	}
