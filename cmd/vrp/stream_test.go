@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -114,4 +115,23 @@ func TestStreamRefusesToFeedItself(t *testing.T) {
 	assert.False(t, reaches(at("127.0.0.1:1"), at("127.0.0.1:2")))
 	assert.False(t, reaches(at("127.0.0.2:1"), at("127.0.0.1:1")))
 	assert.False(t, reaches(at("203.0.113.77:1"), at("0.0.0.0:1")))
+}
+
+func TestInterruptDoesNotWaitForAGatewayThatDoesNotAnswer(t *testing.T) {
+	mute, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	require.NoError(t, err)
+	defer mute.Close()
+	ctx, interrupt := context.WithCancel(t.Context())
+	defer interrupt()
+	gateway := start(ctx, t, patientStream+"--interval 10ms --json udp://127.0.0.1:0 vrp://"+mute.LocalAddr().String())
+	encoder, err := net.Dial("udp", strings.TrimPrefix(gateway.addresses(1)[0], "udp://"))
+	require.NoError(t, err)
+	defer encoder.Close()
+	_, err = encoder.Write(slices.Concat(tstest.Clip(4, 1000)...))
+	require.NoError(t, err)
+	gateway.stdout.await(t, regexp.MustCompile(`"rate_bps":[1-9](?s:.*)"rate_bps":0`), 1)
+	interruptedAt := time.Now()
+	interrupt()
+	assert.Zero(t, gateway.status())
+	assert.Less(t, time.Since(interruptedAt), 1500*time.Millisecond, "Endpoint.Close would wait 2 s")
 }

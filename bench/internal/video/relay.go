@@ -18,6 +18,7 @@ import (
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/bench/internal/cache"
 	"github.com/vrp/vrp/bench/internal/harness"
+	"github.com/vrp/vrp/internal/layer"
 	"github.com/vrp/vrp/keyfile"
 )
 
@@ -85,7 +86,7 @@ func (r Relay) Send(ctx context.Context, run *harness.Run) (harness.Metrics, err
 		if err != nil {
 			return nil, err
 		}
-		defer endpoint.Close()
+		defer layer.CloseNow(endpoint)
 		inbox, err := endpoint.OpenChannel(gatewayChannel)
 		if err != nil {
 			return nil, err

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/layer"
 	"github.com/vrp/vrp/internal/testbed/impair"
 	"github.com/vrp/vrp/internal/testbed/netsim"
 )
@@ -41,7 +42,7 @@ func runPass(ctx context.Context, src source, o Options) (*pass, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer sender.Close()
+	defer layer.CloseNow(sender)
 
 	p := &pass{data: make([]byte, len(src.data))}
 	ctx, fail := context.WithCancelCause(ctx)

@@ -57,7 +57,7 @@ func (s source) frame(number int) vrp.Frame {
 	data = append(data, s.data[start:min(start+payloadSize, len(s.data))]...)
 	tolerance := s.tolerance
 	tolerance.Critical = []vrp.Range{{Start: 0, End: min(s.critical, len(data))}}
-	return vrp.Frame{Data: data, Tolerance: tolerance}
+	return vrp.Frame{Data: data, Tolerance: tolerance, Borrow: true}
 }
 
 // verify returns the number of the frame that m holds, or how m breaks the promise.

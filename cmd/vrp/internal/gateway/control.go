@@ -52,7 +52,7 @@ func (c control) frame(to vrp.Identity) vrp.Frame {
 	data = binary.BigEndian.AppendUint32(data, uint32(min(c.path.rtt.Microseconds(), math.MaxUint32)))
 	data = binary.BigEndian.AppendUint32(data, uint32(min(c.path.usable/1000, math.MaxUint32)))
 	data = append(append(data, byte(c.standing)), c.name...)
-	return vrp.Frame{Data: data, To: to, Channel: channel, Priority: vrp.PriorityHigh, Lifetime: callTimeout, Ordered: c.kind == end, NoWait: true}
+	return vrp.Frame{Data: data, To: to, Channel: channel, Priority: vrp.PriorityHigh, Lifetime: callTimeout, Ordered: c.kind == end, NoWait: true, Borrow: true}
 }
 
 // post is for a control that needs no receipt, as most are repeated each second.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
+	"github.com/vrp/vrp/internal/layer"
 )
 
 // Run carries out a test with a listener, each flow on an endpoint of its own from open.
@@ -34,7 +35,7 @@ func Run(ctx context.Context, open func() (*vrp.Endpoint, error), listener netip
 		f := newFlow(endpoint, roster.Peer{Addr: listener}, plan)
 		flows.Go(f.read)
 		flows.Go(func() {
-			defer endpoint.Close()
+			defer layer.CloseNow(endpoint)
 			summary, err := f.call(ctx, proposal, func(r Report) { rows.add(f.peer(), i, r) })
 			if err != nil {
 				fail(err)

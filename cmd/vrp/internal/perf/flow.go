@@ -41,13 +41,13 @@ func newFlow(endpoint *vrp.Endpoint, peer roster.Peer, plan Plan) *flow {
 
 func (f *flow) peer() roster.Peer { return *f.other.Load() }
 
-// post starts a frame that only the flow's own peer can receive.
+// post starts a frame that only the flow's own peer can receive. Its data must never change.
 func (f *flow) post(ctx context.Context, frame vrp.Frame) (*vrp.Pending, error) {
 	peer := f.peer()
 	if peer.Left(f.endpoint) {
 		return nil, errLeft
 	}
-	frame.To = peer.Identity
+	frame.To, frame.Borrow = peer.Identity, true
 	return f.endpoint.Post(ctx, peer.Addr, frame)
 }
 
