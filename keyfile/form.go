@@ -33,7 +33,6 @@ var (
 		what: "key", name: mark, tail: "_" + mark,
 		advice: `copy it again, or choose a passphrase that does not resemble "` + mark + `"`,
 	}
-	// It has the same mark, so that versions that know only shared keys do not take it for a passphrase.
 	privateForm = form{what: "private key", name: mark + "_private", tail: "_private_" + mark, domain: "private", advice: "copy it again"}
 )
 
@@ -41,15 +40,6 @@ var versionNumber = regexp.MustCompile(`^([0-9]{1,3})_`)
 
 // Generate returns the text of a new random key.
 func Generate() string { return sharedForm.format(randomKey()) }
-
-// IsKey reports whether text is an intact shared key, in any form that [Parse] reads.
-func IsKey(text string) bool {
-	text, err := secretOf([]byte(text))
-	if err == nil {
-		_, err = sharedForm.parse(text)
-	}
-	return err == nil
-}
 
 func randomKey() []byte {
 	key := make([]byte, keySize)

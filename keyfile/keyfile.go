@@ -1,8 +1,8 @@
 // Package keyfile reads and writes the key files of the vrp command: a shared key or a passphrase for
 // vrp.Config.Key, a private key for Config.PrivateKey, and a list of public keys for Config.Trust.
 //
-// A file may be UTF-8 or UTF-16, and may have comment lines or be written as export VRP_KEY="...".
-// One kind of key is never taken for another, and no error quotes a secret.
+// A file may be UTF-8, or UTF-16 with a byte-order mark. It may have comment lines or be written as
+// export VRP_KEY="...". One kind of key is never taken for another, and no error quotes a secret.
 package keyfile
 
 import (

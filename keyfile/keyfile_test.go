@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 	"unicode/utf16"
+	"unicode/utf8"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -28,11 +29,9 @@ func inUTF16(text string, order binary.AppendByteOrder) string {
 
 func savedForms(line string) []string {
 	var forms []string
-	for _, start := range []string{"", byteOrderMark} {
-		for _, end := range []string{"", "\n", "\r\n", " \r\n\r\n\r\n"} {
-			text := start + line + end
-			forms = append(forms, text, inUTF16(text, binary.LittleEndian), inUTF16(text, binary.BigEndian))
-		}
+	for _, end := range []string{"", "\n", "\r\n", " \r\n\r\n\r\n"} {
+		marked := byteOrderMark + line + end
+		forms = append(forms, line+end, marked, byteOrderMark+marked, inUTF16(marked, binary.LittleEndian), inUTF16(marked, binary.BigEndian))
 	}
 	return forms
 }
@@ -49,9 +48,9 @@ func TestKeyIsTheSameHoweverItIsSaved(t *testing.T) {
 func TestPassphraseIsTheSameHoweverItIsSaved(t *testing.T) {
 	for _, phrase := range []string{"crème brûlée 🔑", "пароль"} {
 		for _, form := range savedForms(phrase) {
-			text, err := decodeText([]byte(form))
+			text, err := secretOf([]byte(form))
 			require.NoError(t, err, "%q", form)
-			assert.Equal(t, phrase, strings.TrimSpace(text))
+			assert.Equal(t, phrase, text)
 		}
 	}
 }
@@ -89,14 +88,41 @@ func TestDamagedKeyIsNeverAPassphrase(t *testing.T) {
 	}
 }
 
+func TestWhatIsNotTextIsNeverAPassphrase(t *testing.T) {
+	contents := []string{
+		"caf\xe9 noir\n", byteOrderMark + "caf\xe9 noir", // a code page
+		"caf\ufffd noir", inUTF16(byteOrderMark+"caf\ufffd noir", binary.LittleEndian), // once converted wrongly
+		"\xff\xfea\x00b",                                                 // an odd length
+		"\xff\xfea\x00\x3d\xd8",                                          // half a surrogate pair
+		"\xff\xfe\x00\x00a\x00\x00\x00", "\x00\x00\xfe\xff\x00\x00\x00a", // UTF-32
+		"\x00\x00\x00\x00",
+	}
+	for _, order := range []binary.AppendByteOrder{binary.LittleEndian, binary.BigEndian} {
+		for _, text := range []string{sampleKey, "correct horse battery staple", "correct horse battery staples", "это мой пароль"} {
+			for _, end := range []string{"", "\n", "\r\n"} {
+				contents = append(contents, inUTF16(text+end, order))
+				if text[0] < utf8.RuneSelf {
+					contents = append(contents, throughShell(inUTF16(byteOrderMark+text+end, order)))
+				}
+			}
+		}
+	}
+	for _, content := range contents {
+		_, err := Parse([]byte(content))
+		assert.ErrorContains(t, err, "not text", "%q", content)
+	}
+}
+
+// throughShell does to a file what $(cat FILE) does.
+func throughShell(content string) string {
+	return strings.TrimRight(strings.ReplaceAll(content, "\x00", ""), "\n")
+}
+
 func TestUnusableContent(t *testing.T) {
 	for content, want := range map[string]string{
 		"":                                 "empty",
 		"\xff\xfe\r\x00\n\x00":             "empty",
 		"one\ntwo\n":                       "several lines",
-		"caf\xe9 noir\n":                   "save it as UTF-8",
-		"\xff\xfea\x00b":                   "not text",
-		"\x00\x00\x00\x00":                 "not text",
 		"vrpkey2_abc":                      "newer vrp",
 		strings.Repeat("x", maxFileSize+1): "too long",
 	} {

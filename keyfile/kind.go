@@ -15,7 +15,7 @@ const (
 	publicKey
 )
 
-// publicMark wants digits too, since a passphrase has always been free to contain the bare word.
+// publicMark wants digits too, since a passphrase may contain the bare word.
 var publicMark = regexp.MustCompile(`vrpid[0-9]{1,3}_[0-9a-f]{8}`)
 
 func kindOf(text string) kind {

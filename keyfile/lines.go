@@ -33,9 +33,9 @@ func trimmedLines(text string) []string {
 
 // secretOf returns the key or passphrase in content, without what surrounds it.
 func secretOf(content []byte) (string, error) {
-	text, err := decodeText(content)
-	if err != nil {
-		return "", err
+	text, err := decode(content)
+	if err != nil || !isText(text) || lostZeros(string(content)) {
+		return "", errNotText
 	}
 	// Keyboards and systems compose the same letter in different ways.
 	lines := trimmedLines(norm.NFKC.String(text))

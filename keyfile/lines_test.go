@@ -21,19 +21,12 @@ func wrappedForms(line string) (forms []string) {
 	return forms
 }
 
-// throughShell does to a file what $(cat FILE) does.
-func throughShell(content string) []byte {
-	return []byte(strings.TrimRight(strings.ReplaceAll(content, "\x00", ""), "\n"))
-}
-
 func TestKeyIsFoundAmongCommentsAndInScripts(t *testing.T) {
 	forms := append(wrappedForms(sampleKey), sampleKey+" # lab", "set LAB_KEY="+sampleKey, "“"+sampleKey+"”")
-	for _, form := range append(forms, savedForms(sampleKey)...) {
-		for _, content := range [][]byte{[]byte(form), throughShell(form)} {
-			key, err := Parse(content)
-			require.NoError(t, err, "%q", content)
-			assert.Equal(t, sampleKey[8:72], hex.EncodeToString(key))
-		}
+	for _, form := range forms {
+		key, err := Parse([]byte(form))
+		require.NoError(t, err, "%q", form)
+		assert.Equal(t, sampleKey[8:72], hex.EncodeToString(key))
 	}
 }
 
@@ -56,13 +49,6 @@ func TestPassphraseThatLooksLikeSomethingElseStaysWhole(t *testing.T) {
 			assert.Equal(t, phrase, text)
 			assert.Equal(t, otherText, kindOf(text), phrase)
 		}
-	}
-}
-
-func TestPassphraseThatLostItsNULsIsRefused(t *testing.T) {
-	for _, end := range []string{"\n", "\r\n"} {
-		_, err := Parse(throughShell(inUTF16(byteOrderMark+"correct horse battery staple"+end, binary.LittleEndian)))
-		assert.ErrorContains(t, err, "lost its zero bytes")
 	}
 }
 

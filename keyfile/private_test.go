@@ -77,7 +77,6 @@ func TestDamagedPrivateKeyIsNoKeyOfAnyKind(t *testing.T) {
 	}
 	_, err := ReadPrivate(saved(t, alicePrivate[:16]+"0"+alicePrivate[17:]))
 	assert.ErrorContains(t, err, "checksum")
-	assert.Contains(t, alicePrivate, mark, "which is how older versions know it for no passphrase")
 }
 
 func TestCreatePrivateWritesAPairAndNeverOverwrites(t *testing.T) {

@@ -1,61 +1,28 @@
 package keyfile
 
 import (
-	"bytes"
-	"encoding/binary"
 	"errors"
+	"regexp"
 	"strings"
 	"unicode"
-	"unicode/utf16"
 	"unicode/utf8"
+
+	encoding "golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 const byteOrderMark = "\ufeff"
 
-// decodeText reads UTF-8 or UTF-16. It guesses no code page, since a wrong guess is a wrong key.
-func decodeText(content []byte) (string, error) {
-	text := string(content)
-	if rest, ok := withoutNULs(content); ok {
-		// A key has a checksum. A passphrase cannot show that each of its letters was ASCII.
-		if kindOf(rest) == otherText {
-			return "", errors.New("it is UTF-16 that has lost its zero bytes, as in a shell's $(cat FILE); give the file itself, or save it as UTF-8")
-		}
-		text = rest
-	}
-	if !isText(text) {
-		if order := utf16Order(content); order != nil {
-			text = decodeUTF16(content, order)
-		}
-	}
-	if !isText(text) {
-		return "", errors.New("it is not text in UTF-8 or UTF-16; save it as UTF-8, or make a key with 'vrp keygen'")
-	}
-	// Joined or twice converted files have marks in other places than the start.
-	return strings.ReplaceAll(text, byteOrderMark, ""), nil
-}
+var errNotText = errors.New("it is not text in UTF-8, or in UTF-16 with a byte-order mark; save it as UTF-8")
 
-// withoutNULs recognises ASCII that was UTF-16 until a shell dropped the NULs and kept the byte-order
-// mark. Whole UTF-16 can look the same: a few Chinese characters by chance, and at any length kana,
-// U+30xx, or a script such as Devanagari, U+09xx.
-func withoutNULs(content []byte) (rest string, ok bool) {
-	const tooLongForChance = 16
-	if !bytes.HasPrefix(content, []byte{0xFF, 0xFE}) && !bytes.HasPrefix(content, []byte{0xFE, 0xFF}) {
-		return "", false
-	}
-	rest = string(content[2:])
-	if !isText(rest) || strings.ContainsFunc(rest, func(r rune) bool { return r > unicode.MaxASCII }) {
-		return "", false
-	}
-	if len(rest)%2 != 0 || strings.Contains(compact(rest), mark) {
-		return rest, true
-	}
-	native := 0
-	for _, r := range decodeUTF16(content, utf16Order(content)) {
-		if r>>8 == 0x30 || r < 0x2000 {
-			native++
-		}
-	}
-	return rest, len(rest) >= tooLongForChance && 8*native < len(rest)
+// asciiRun is too long to occur in UTF-16 by chance. It leaves out 0, which is half of each kana.
+var asciiRun = regexp.MustCompile(`(?i)vrpkey|[ -/1-~]{16}`)
+
+// decode leaves what it cannot read in a form that isText refuses.
+func decode(content []byte) (string, error) {
+	text, _, err := transform.String(encoding.BOMOverride(transform.Nop), string(content))
+	// Joined or twice converted files have marks in other places than the start.
+	return strings.ReplaceAll(text, byteOrderMark, ""), err
 }
 
 func isText(text string) bool {
@@ -64,40 +31,9 @@ func isText(text string) bool {
 	})
 }
 
-// utf16Order returns the byte order of content, or nil if nothing shows it to be UTF-16.
-func utf16Order(content []byte) binary.ByteOrder {
-	switch {
-	case len(content)%2 != 0:
-		return nil
-	case bytes.HasPrefix(content, []byte{0xFF, 0xFE}):
-		return binary.LittleEndian
-	case bytes.HasPrefix(content, []byte{0xFE, 0xFF}):
-		return binary.BigEndian
-	case bytes.HasSuffix(content, []byte{'\n', 0}):
-		return binary.LittleEndian
-	case bytes.HasSuffix(content, []byte{0, '\n'}):
-		return binary.BigEndian
-	}
-	// Alphabets lie below U+2000, so every second byte is small, and the others mostly are not.
-	var small [2]int
-	for i, b := range content {
-		if b < 0x20 {
-			small[i%2]++
-		}
-	}
-	switch units := len(content) / 2; {
-	case small[1] > small[0]+units/2:
-		return binary.LittleEndian
-	case small[0] > small[1]+units/2:
-		return binary.BigEndian
-	}
-	return nil
-}
-
-func decodeUTF16(content []byte, order binary.ByteOrder) string {
-	units := make([]uint16, len(content)/2)
-	for i := range units {
-		units[i] = order.Uint16(content[2*i:])
-	}
-	return string(utf16.Decode(units))
+// lostZeros reports whether a UTF-16 mark is followed by plain ASCII, as $(cat FILE) leaves it.
+// That decodes without a fault, to Chinese characters that would pass for a passphrase.
+func lostZeros(content string) bool {
+	marked := strings.HasPrefix(content, "\xff\xfe") || strings.HasPrefix(content, "\xfe\xff")
+	return marked && isText(content[2:]) && asciiRun.MatchString(content)
 }

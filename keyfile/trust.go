@@ -4,16 +4,23 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/vrp/vrp/frame"
 )
 
-// maxTrustSize holds more than an endpoint's default of 65,536 peers, with names and in UTF-16.
-const maxTrustSize = 32 << 20
+const (
+	// maxTrustSize holds more than an endpoint's default of 65,536 peers, with names and in UTF-16.
+	maxTrustSize = 32 << 20
+	// maxFaults keeps a wrong file, such as a picture, from flooding a log.
+	maxFaults = 100
+)
 
 // ReadTrust returns the public keys in the file at path, which may be a pipe, each with its name or "".
+//
+// The keys are whom to trust even if there is an error: an earlier list may hold keys that have since been
+// removed. A bad line is left out, and the error joins one for each, as [errors.Join] does.
+// The map is nil only if the file cannot be read.
 //
 // A line has a key and then, optionally, a name. A # at the start of a line or after a space starts a
 // comment. A key that is listed twice keeps its first name. A file with no keys is no error, and trusts nobody.
@@ -22,27 +29,33 @@ func ReadTrust(path string) (map[frame.Identity]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	text, err := decodeText(content)
+	text, err := decode(content)
 	if err != nil {
-		// Most often a name in a code page.
-		line := slices.IndexFunc(trimmedLines(string(content)), func(line string) bool { return !isText(line) })
-		return nil, fmt.Errorf("line %d: it is not text in UTF-8 or UTF-16; save the file as UTF-8", max(line, 0)+1)
+		return nil, err
 	}
 	names := map[frame.Identity]string{}
+	var faults []error
+	bad := 0
 	for i, line := range trimmedLines(text) {
-		if line == "" || isComment(line) {
+		if isText(line) && (line == "" || isComment(line)) {
 			continue
 		}
-		id, name, err := parseTrustLine(line)
-		if err != nil {
-			return nil, fmt.Errorf("line %d: %w", i+1, err)
+		if id, name, err := parseTrustLine(line); err == nil {
+			names[id] = cmp.Or(names[id], name)
+		} else if bad++; bad <= maxFaults {
+			faults = append(faults, fmt.Errorf("line %d: %w", i+1, err))
 		}
-		names[id] = cmp.Or(names[id], name)
 	}
-	return names, nil
+	if bad > maxFaults {
+		faults = append(faults, fmt.Errorf("%d bad lines in all", bad))
+	}
+	return names, errors.Join(faults...)
 }
 
 func parseTrustLine(line string) (id frame.Identity, name string, err error) {
+	if !isText(line) {
+		return id, "", errNotText
+	}
 	line = trailingComment.ReplaceAllString(strings.Join(strings.Fields(line), " "), "")
 	key, name, _ := strings.Cut(strings.Trim(assignedValue(line), quotes), " ")
 	name = strings.Trim(name, quotes)

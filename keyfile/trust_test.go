@@ -1,6 +1,8 @@
 package keyfile
 
 import (
+	"maps"
+	"slices"
 	"strings"
 	"testing"
 
@@ -31,7 +33,7 @@ func TestTrustFileIsTheSameHoweverItIsSaved(t *testing.T) {
 	assert.Empty(t, trusted(t, ""))
 }
 
-func TestTrustErrorsNameTheLine(t *testing.T) {
+func TestBadLineIsNamedAndTheOthersAreTrusted(t *testing.T) {
 	for line, want := range map[string]string{
 		alicePublic[:50]:                        "the public key is damaged",
 		strings.Replace(bobPublic, "e", "f", 1): "the public key is damaged: its checksum",
@@ -41,7 +43,16 @@ func TestTrustErrorsNameTheLine(t *testing.T) {
 		alicePublic + " Zo\xeb":                 "it is not text in UTF-8",
 		`""`:                                    "it has no public key",
 	} {
-		_, err := ReadTrust(saved(t, "# the lab\r\n\r\n"+line+"\r\n"))
+		list, err := ReadTrust(saved(t, "# the lab\r\n\r\n"+line+"\r\n"+bobPublic+" bob\r\n"+line))
 		assert.ErrorContains(t, err, "line 3: "+want)
+		assert.ErrorContains(t, err, "line 5: "+want)
+		assert.Equal(t, []string{"bob"}, slices.Collect(maps.Values(list)), line)
 	}
+}
+
+func TestFloodOfBadLinesIsCounted(t *testing.T) {
+	list, err := ReadTrust(saved(t, strings.Repeat("x\n", 1000)+bobPublic))
+	require.ErrorContains(t, err, "1000 bad lines in all")
+	assert.Equal(t, maxFaults, strings.Count(err.Error(), "\n"))
+	assert.Len(t, list, 1)
 }

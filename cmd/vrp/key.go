@@ -1,14 +1,12 @@
 package main
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"regexp"
-	"slices"
-	"strings"
+	"unicode/utf8"
 
 	"github.com/vrp/vrp/keyfile"
 )
@@ -26,32 +24,15 @@ func loadKey(path string) ([]byte, error) {
 	if !set {
 		return nil, nil
 	}
-	key, err := keyfile.Parse([]byte(text))
-	if err == nil && mayHaveLostNULs(text) && !keyfile.IsKey(text) {
-		err = errors.New("it is a passphrase in UTF-16, which a variable cannot hold; give the file to --key-file, or save it as UTF-8")
+	// A variable cannot hold zero bytes, so UTF-16 in one may be what is left of another passphrase.
+	if !utf8.ValidString(text) {
+		return nil, fmt.Errorf("%s: it is not text in UTF-8; give a file in UTF-16 to --key-file, or save it as UTF-8", keyVariable)
 	}
+	key, err := keyfile.Parse([]byte(text))
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", keyVariable, err)
 	}
 	return key, nil
-}
-
-// mayHaveLostNULs reports whether a variable is UTF-16 from which the shell may have dropped bytes. One
-// word of an alphabet such as Greek has none to lose, and a loss would have left characters from elsewhere.
-func mayHaveLostNULs(text string) bool {
-	const endOfAlphabets = 0x2000
-	var order binary.ByteOrder = binary.LittleEndian
-	if strings.HasPrefix(text, "\xfe\xff") {
-		order = binary.BigEndian
-	} else if !strings.HasPrefix(text, "\xff\xfe") {
-		return false
-	}
-	for unit := range slices.Chunk([]byte(text[2:]), 2) {
-		if len(unit) < 2 || order.Uint16(unit) >= endOfAlphabets {
-			return true
-		}
-	}
-	return false
 }
 
 var spelledKey = regexp.MustCompile(`(?is)vrp(key|id).*[0-9a-f]{32}`)

@@ -61,24 +61,15 @@ func TestKeyMistakes(t *testing.T) {
 	assertRefused(t, exitFailed, map[string]string{"perf listen 127.0.0.1:0": "VRP_KEY: it is empty"})
 }
 
-func TestVariableFromAUTF16FileIsRightOrRefused(t *testing.T) {
-	for text, opens := range map[string]bool{
-		keyfile.Generate() + "\r\n": true, keyfile.Generate() + "\n": true, "пароль": true,
-		"secret": false, "crème brûlée": false, "это мой пароль": false,
-	} {
-		want, err := keyfile.Parse([]byte(text))
-		require.NoError(t, err)
+func TestVariableFromAUTF16FileIsRefused(t *testing.T) {
+	for _, text := range []string{keyfile.Generate() + "\r\n", "secret", "crème brûlée", "это мой пароль"} {
 		var file []byte
 		for _, unit := range utf16.Encode([]rune("\ufeff" + text)) {
 			file = binary.LittleEndian.AppendUint16(file, unit)
 		}
 		t.Setenv(keyVariable, strings.TrimRight(strings.ReplaceAll(string(file), "\x00", ""), "\n")) // as $(cat FILE) does
-		got, err := loadKey("")
-		if opens {
-			assert.Equal(t, want, got, text)
-		} else {
-			assert.ErrorContains(t, err, "UTF-16", text)
-		}
+		_, err := loadKey("")
+		assert.ErrorContains(t, err, "not text in UTF-8; give a file in UTF-16 to --key-file", text)
 	}
 }
 
