@@ -64,15 +64,20 @@ func (n *network) watchTrust(ctx context.Context) {
 	path := n.flags.keys.trust
 	n.roster.Watch(ctx, func(removed []vrp.Identity) {
 		n.revoke(removed)
-		text := fmt.Sprintf("Read %s again: it has %s", path, units.Count(n.roster.Len(), "key"))
-		interject(n.cmd, text, newsEvent{Event: "notice", Text: text})
+		interjectNotice(n.cmd, fmt.Sprintf("Read %s again: it has %s", path, units.Count(n.roster.Len(), "key")))
 		for _, id := range removed {
 			label := n.roster.Label(id)
 			interject(n.cmd, "Revoked "+label.Short(), newsEvent{Event: "revoked", Label: label})
 		}
 	}, func(err error) {
-		text := fmt.Sprintf("Keeping the keys that were trusted before: %v", keyFileError("--trust", path, err))
-		interject(n.cmd, text, newsEvent{Event: "notice", Text: text})
+		lines, ok := err.(interface{ Unwrap() []error })
+		if !ok {
+			interjectNotice(n.cmd, fmt.Sprintf("Trusting nobody: %v", keyFileError("--trust", path, err)))
+			return
+		}
+		for _, line := range lines.Unwrap() {
+			interjectNotice(n.cmd, fmt.Sprintf("Left out of %s: %v", path, line))
+		}
 	})
 }
 

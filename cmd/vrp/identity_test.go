@@ -103,10 +103,11 @@ func TestTrustFileTakesEffectWhileRunning(t *testing.T) {
 	go func() { _, _ = feed.Write([]byte("unfinished")) }()
 	recv.stderr.awaitText(t, "identity="+keys["alice"]+" peer_name=alice")
 
-	save(t, "clients", "nonsense")
-	recv.stderr.awaitText(t, `Keeping the keys that were trusted before: --trust "clients": line 1`)
+	save(t, "clients", "nonsense\n"+keys["alice"]+" alice")
+	recv.stderr.awaitText(t, "Left out of clients: line 1: it is not a public key")
 	assert.Empty(t, ended)
-	save(t, "clients", keys["bob"])
+	save(t, "clients", "nonsense\n"+keys["bob"]+"\n"+readText(t, "bob"))
+	recv.stderr.awaitText(t, "Left out of clients: line 3: it is a private key")
 	recv.stderr.awaitText(t, "Revoked alice\n")
 	recv.stderr.awaitText(t, "transfer with alice at")
 	require.NoError(t, feed.Close())
@@ -114,6 +115,12 @@ func TestTrustFileTakesEffectWhileRunning(t *testing.T) {
 	assert.NoFileExists(t, "in/stdin")
 	status, _, stderr := runLine(ctx, "send a "+at+asBob)
 	assert.Zero(t, status, stderr)
+
+	require.NoError(t, os.Remove("clients"))
+	recv.stderr.awaitText(t, `Trusting nobody: --trust "clients": `)
+	status, _, stderr = runLine(ctx, "send a "+at+asBob)
+	assert.Equal(t, exitFailed, status)
+	assert.Contains(t, stderr, "add that key to the peer's --trust file")
 }
 
 func TestCallerRefusesAnUnknownListener(t *testing.T) {

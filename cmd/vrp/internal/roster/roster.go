@@ -3,6 +3,7 @@ package roster
 
 import (
 	"maps"
+	"os"
 	"sync"
 
 	"github.com/vrp/vrp"
@@ -12,6 +13,7 @@ import (
 // A Roster is the content of a trust file. It is safe for concurrent use.
 type Roster struct {
 	path string
+	pipe bool
 
 	mu      sync.Mutex
 	trusted map[vrp.Identity]string
@@ -19,13 +21,17 @@ type Roster struct {
 	names map[vrp.Identity]string
 }
 
-// Open reads a trust file.
+// Open reads a trust file. Any bad line is an error, since nobody is cut off by a failure to start.
 func Open(path string) (*Roster, error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return nil, err
+	}
 	trusted, err := keyfile.ReadTrust(path)
 	if err != nil {
 		return nil, err
 	}
-	return &Roster{path: path, trusted: trusted, names: maps.Clone(trusted)}, nil
+	return &Roster{path: path, pipe: !info.Mode().IsRegular(), trusted: trusted, names: maps.Clone(trusted)}, nil
 }
 
 // Trusts is for vrp.Config.Trust.
@@ -75,19 +81,26 @@ func (r *Roster) Labels() (labels []Label) {
 	return labels
 }
 
-// replace reports whether the list differs, and which keys it has lost.
-func (r *Roster) replace(trusted map[vrp.Identity]string) (removed []vrp.Identity, changed bool) {
+// update takes what two readings in a row agree on, since a file that is being saved is empty or cut
+// short for a moment. It goes key by key, so that a file that never rests still revokes.
+func (r *Roster) update(before, now map[vrp.Identity]string) (removed []vrp.Identity, changed bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if maps.Equal(r.trusted, trusted) {
-		return nil, false
-	}
-	for id := range r.trusted {
-		if _, kept := trusted[id]; !kept {
+	trusted := map[vrp.Identity]string{}
+	for id, name := range r.trusted {
+		_, was := before[id]
+		if _, is := now[id]; was || is {
+			trusted[id] = name
+		} else {
 			removed = append(removed, id)
 		}
 	}
+	for id, name := range now {
+		if former, was := before[id]; was && former == name {
+			trusted[id], r.names[id] = name, name
+		}
+	}
+	changed = !maps.Equal(r.trusted, trusted)
 	r.trusted = trusted
-	maps.Copy(r.names, trusted)
-	return removed, true
+	return removed, changed
 }

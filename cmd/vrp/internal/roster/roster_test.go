@@ -1,6 +1,8 @@
 package roster
 
 import (
+	"errors"
+	"fmt"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -38,7 +40,7 @@ func inWatch(t *testing.T, test func(*testing.T, *watched)) {
 		w.Roster, err = Open(path)
 		require.NoError(t, err)
 		go w.Watch(t.Context(), func(removed []vrp.Identity) { w.changes <- removed }, func(err error) { w.faults <- err })
-		time.Sleep(2*restless + pollInterval/2)
+		time.Sleep(time.Minute + pollInterval/2)
 		test(t, w)
 	})
 }
@@ -69,34 +71,87 @@ func TestRemovedKeyIsReportedAndKeepsItsName(t *testing.T) {
 
 func TestChangeThatKeepsSizeAndTimeIsSeen(t *testing.T) {
 	inWatch(t, func(t *testing.T, w *watched) {
-		w.save(w.bob.String(), 2*pollInterval)
+		w.save(w.bob.String(), time.Minute)
 		info, err := os.Stat(w.path)
 		require.NoError(t, err)
 		w.save(w.alice.String(), 0)
 		require.NoError(t, os.Chtimes(w.path, time.Time{}, info.ModTime()))
 		time.Sleep(2 * pollInterval)
 		assert.True(t, w.Trusts(w.alice))
+		assert.False(t, w.Trusts(w.bob))
 	})
 }
 
 func TestFileThatIsBeingSavedRevokesNobody(t *testing.T) {
 	inWatch(t, func(t *testing.T, w *watched) {
-		w.save("", pollInterval)
-		w.save(w.both(), time.Minute)
+		for _, part := range []int{0, 40, len(w.alice.String() + " al")} {
+			w.save(w.both()[:part], pollInterval)
+			w.save(w.both(), time.Minute)
+		}
+		for range 2 {
+			require.NoError(t, os.Rename(w.path, w.path+"~"))
+			time.Sleep(time.Second)
+			w.save(w.both(), time.Minute)
+		}
 		assert.Empty(t, w.changes)
+		assert.Empty(t, w.faults)
 	})
 }
 
-func TestBrokenOrMissingFileKeepsTheListAndWarnsOnce(t *testing.T) {
+func TestFileThatNeverRestsStillRevokes(t *testing.T) {
 	inWatch(t, func(t *testing.T, w *watched) {
-		w.save(w.bob.String()+"\nnonsense", time.Minute)
-		require.NoError(t, os.Remove(w.path))
+		for i := range 2 {
+			w.save(fmt.Sprintf("%v bob%d", w.bob, i), pollInterval)
+		}
+		assert.False(t, w.Trusts(w.alice))
+		assert.True(t, w.Trusts(w.bob))
+	})
+}
+
+func TestGoodLinesTakeEffectBesideABadOne(t *testing.T) {
+	inWatch(t, func(t *testing.T, w *watched) {
+		w.save(w.alice.String()+" Zo\xeb\n"+w.bob.String(), 2*pollInterval)
+		assert.False(t, w.Trusts(w.alice))
+		assert.True(t, w.Trusts(w.bob))
 		time.Sleep(time.Minute)
-		require.Len(t, w.faults, 2)
-		assert.ErrorContains(t, <-w.faults, "line 2")
-		assert.ErrorIs(t, <-w.faults, os.ErrNotExist)
-		assert.True(t, w.Trusts(w.alice))
-		w.save(w.both(), time.Minute)
+		require.Len(t, w.faults, 1)
+		assert.ErrorContains(t, <-w.faults, "line 1: it is not text")
+		require.Len(t, w.changes, 1)
+		assert.Equal(t, []vrp.Identity{w.alice}, <-w.changes)
+
+		w.save(w.bob.String(), time.Minute)
 		assert.Len(t, w.changes, 1, "says that it is mended")
 	})
+}
+
+func TestUnusableFileTrustsNobodyUntilItIsMended(t *testing.T) {
+	for want, spoil := range map[string]func(path string) error{
+		"missing":           os.Remove,
+		"regular file":      func(path string) error { return errors.Join(os.Remove(path), os.Mkdir(path, 0o700)) },
+		"too long":          func(path string) error { return os.Truncate(path, 33<<20) },
+		"not text":          func(path string) error { return os.WriteFile(path, []byte("\x89PNG"), 0o600) },
+		"permission denied": func(path string) error { return os.Chmod(path, 0) },
+	} {
+		t.Run(want, func(t *testing.T) {
+			if want == "permission denied" && os.Getuid() <= 0 {
+				t.Skip("a mode keeps out neither root nor a user of Windows")
+			}
+			inWatch(t, func(t *testing.T, w *watched) {
+				require.NoError(t, spoil(w.path))
+				time.Sleep(1400 * time.Millisecond)
+				assert.Zero(t, w.Len())
+				time.Sleep(time.Second)
+				require.Len(t, w.changes, 1)
+				assert.ElementsMatch(t, []vrp.Identity{w.alice, w.bob}, <-w.changes)
+				require.Len(t, w.faults, 1)
+				if err := <-w.faults; !errors.Is(err, os.ErrNotExist) {
+					assert.ErrorContains(t, err, want)
+				}
+
+				require.NoError(t, os.RemoveAll(w.path))
+				w.save(w.both(), 2*pollInterval)
+				assert.Equal(t, 2, w.Len())
+			})
+		})
+	}
 }

@@ -2,7 +2,10 @@ package roster
 
 import (
 	"context"
-	"io/fs"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
 	"maps"
 	"os"
 	"time"
@@ -13,71 +16,90 @@ import (
 
 const (
 	pollInterval = 200 * time.Millisecond
-	// restless is how long a file that has changed is read at every poll. Some file systems keep time
-	// in steps of 2 s, so a second change may leave no trace.
-	restless = 3 * time.Second
+	// patience is for how many polls the file may be unreadable, as while an editor replaces it.
+	patience = 5
+	// maxSummed is beyond the longest trust file.
+	maxSummed = 64 << 20
 )
 
-// Watch keeps the roster current until ctx ends. It calls changed once a new list is in force, and broken
-// once for each fault, which leaves the list as it was. A pipe is not read again.
+// Watch keeps the roster current until ctx ends. A bad line trusts nobody, nor does a file that stays
+// unreadable. It calls changed once a new list is in force, and broken once for each new error of
+// [keyfile.ReadTrust]. A pipe is not read again.
 func (r *Roster) Watch(ctx context.Context, changed func(removed []vrp.Identity), broken func(error)) {
-	if info, err := os.Stat(r.path); err == nil && !info.Mode().IsRegular() {
+	if r.pipe {
 		return
 	}
 	ticker := time.NewTicker(pollInterval)
 	defer ticker.Stop()
-	file, reported := poller{path: r.path}, ""
+	last, reported, failures := reading{trusted: r.trusted}, error(nil), 0
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
 		}
-		switch now, settled := file.poll(); {
-		case !settled:
-		case now.err == nil:
-			if removed, differs := r.replace(now.trusted); differs || reported != "" {
-				changed(removed)
-			}
-			reported = ""
-		case now.fault() != reported:
-			reported = now.fault()
-			broken(now.err)
+		now := last.next(r.path)
+		if now.trusted != nil {
+			failures = 0
+		} else if failures++; failures <= patience {
+			continue
 		}
+		if now.settled && last.settled {
+			continue
+		}
+		removed, differs := r.update(last.trusted, now.trusted)
+		news := sameError(now.err, last.err) && !sameError(now.err, reported)
+		if differs || news && now.err == nil {
+			changed(removed)
+		}
+		if news {
+			if reported = now.err; reported != nil {
+				broken(reported)
+			}
+		}
+		last = now
 	}
 }
+
+func sameError(a, b error) bool { return fmt.Sprint(a) == fmt.Sprint(b) }
 
 type reading struct {
 	trusted map[vrp.Identity]string
 	err     error
+	sum     uint32
+	// settled says that the reading before was the same, so the file was not caught half written.
+	settled bool
 }
 
-func (r reading) fault() string {
-	if r.err == nil {
-		return ""
+// next parses the file only if it may have changed, since that is slow for a long list.
+func (r reading) next(path string) (now reading) {
+	now.sum, now.err = checksum(path)
+	if now.err == nil {
+		if r.settled && r.trusted != nil && now.sum == r.sum {
+			return r
+		}
+		now.trusted, now.err = keyfile.ReadTrust(path)
 	}
-	return r.err.Error()
+	now.settled = now.sum == r.sum && sameError(now.err, r.err) && maps.Equal(now.trusted, r.trusted)
+	return now
 }
 
-type poller struct {
-	path      string
-	info      fs.FileInfo
-	changedAt time.Time
-	last      reading
-}
-
-// poll returns a reading once it has come twice running. A file that is being saved is empty or cut
-// short for a moment, and that must revoke nobody.
-func (p *poller) poll() (_ reading, settled bool) {
-	info, err := os.Stat(p.path)
-	untouched := err == nil && p.info != nil && os.SameFile(info, p.info) && info.Size() == p.info.Size() && info.ModTime().Equal(p.info.ModTime())
-	p.info = info
-	if !untouched {
-		p.changedAt = time.Now()
-	} else if p.last.err == nil && time.Since(p.changedAt) > restless {
-		return reading{}, false
+// checksum covers the content as well as the time, since a change may keep both size and time.
+func checksum(path string) (uint32, error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return 0, err
 	}
-	before := p.last
-	p.last.trusted, p.last.err = keyfile.ReadTrust(p.path)
-	return p.last, (untouched || err != nil) && p.last.fault() == before.fault() && maps.Equal(p.last.trusted, before.trusted)
+	if !info.Mode().IsRegular() { // to open a pipe would wait for a writer
+		return 0, errors.New("it is no longer a regular file")
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return 0, err
+	}
+	defer file.Close()
+	sum := crc32.NewIEEE()
+	fmt.Fprint(sum, info.ModTime().UnixNano())
+	_, err = io.Copy(sum, io.LimitReader(file, maxSummed))
+	return sum.Sum32(), err
 }
