@@ -48,7 +48,7 @@ func (f *networkFlags) registerLocal(cmd *cobra.Command) {
 
 func (f *networkFlags) registerListener(cmd *cobra.Command) {
 	f.register(cmd)
-	cmd.Flags().BoolVar(&f.insecure, "insecure", false, "allow listening beyond loopback without a key")
+	cmd.Flags().BoolVar(&f.insecure, "insecure", false, "listen beyond loopback with no key or identity: traffic is encrypted, but anyone may call")
 	address := newValue(&f.metrics, "address", "", func(text string) (string, error) { return text, checkListenAddresses(text) })
 	cmd.Flags().Var(address, "metrics", "serve statistics for Prometheus over HTTP, such as on localhost:9464")
 }
@@ -151,7 +151,7 @@ func (n *network) listenAddress(address string) (*net.UDPAddr, error) {
 		return nil, err
 	}
 	if n.config.Key == nil && n.config.PrivateKey == nil && !n.flags.insecure && !local.IP.IsLoopback() {
-		return nil, usageError{fmt.Errorf("listening on %s without a key would let anyone in; make one with 'vrp keygen FILE' "+
+		return nil, usageError{fmt.Errorf("listening on %s without a key would let anyone call; make one with 'vrp keygen FILE' "+
 			"and give it to both ends with --key-file or %s, use --identity and --trust, or allow it with --insecure", address, keyVariable)}
 	}
 	return local, nil

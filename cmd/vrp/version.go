@@ -15,7 +15,8 @@ func newVersionCommand() *cobra.Command {
 		Use:   "version",
 		Short: "Print the version",
 		Long: `Print the version, the commit if it is known, the Go version, the system, and the
-version of the wire format. Two ends must agree only on the last.`,
+version of the wire format. Two ends must agree on the last, so upgrade both
+when it changes.`,
 		Example: "  vrp version",
 		Args:    arguments(0, 0, "no arguments"),
 		RunE:    func(cmd *cobra.Command, _ []string) error { return printVersion(cmd) },

@@ -2,16 +2,19 @@ package main
 
 import (
 	"runtime/debug"
+	"strconv"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+
+	"github.com/vrp/vrp/wire"
 )
 
 func TestVersion(t *testing.T) {
 	for _, line := range []string{"version", "--version"} {
 		status, stdout, _ := runLine(t.Context(), line)
 		assert.Zero(t, status)
-		assert.Regexp(t, `^vrp \S+ \(.*go1.*, \w+/\w+, wire version 1\)\n$`, stdout)
+		assert.Regexp(t, `^vrp \S+ \(.*go1.*, \w+/\w+, wire version `+strconv.Itoa(wire.Version)+`\)\n$`, stdout)
 	}
 }
 
