@@ -1,32 +1,25 @@
 package vrp
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"time"
 
-	"github.com/vrp/vrp/internal/transport/peers"
 	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/wire"
 )
 
+// credentials is what an endpoint's errors need to know of it.
+type credentials struct {
+	security wire.Security
+	identity Identity // zero with no private key
+}
+
 // causeOf explains an outcome that the core decided.
-// Self is this endpoint's identity, if it has one.
-func causeOf(o *send.Failure, self Identity) error {
+func causeOf(o *send.Failure, own credentials) error {
 	switch o.Cause {
 	case send.CauseSilent:
-		hint := "check its address, any firewall, and that the path carries 1,200-byte packets"
-		if o.Keyed {
-			hint = "check its address, its key, any firewall, and that the path carries 1,200-byte packets"
-		}
-		if o.NoListener {
-			hint = "its host says that nothing listens on that port"
-		}
-		if o.NoLink {
-			hint = "none of the chosen links is up with an address that can reach it"
-		}
-		return fmt.Errorf("%w: no answer for %v; %s", ErrPeerSilent, time.Duration(o.Limit), hint)
+		return fmt.Errorf("%w: no answer for %v; %s", ErrPeerSilent, time.Duration(o.Limit), silenceHint(o))
 	case send.CauseExpired:
 		if o.Limit > 0 {
 			return fmt.Errorf("%w: it was shorter than the round trip of %v, so no receipt could come in time", ErrExpired, time.Duration(o.Limit).Round(10*time.Microsecond))
@@ -42,52 +35,73 @@ func causeOf(o *send.Failure, self Identity) error {
 		return ErrPeerClosed
 	case send.CauseRestarted:
 		return ErrPeerRestarted
+	case send.CauseVersion:
+		return fmt.Errorf("%w: %s", ErrRefused, versionMismatch(o.Version))
 	case send.CauseRefused:
-		return cmp.Or(identityRefusalOf(o, self), refusalOf(o.Reason, int64(o.Limit)))
+		return refusalOf(o, own)
 	case send.CauseNoRoom:
 		return &LimitError{Field: "MaxPeers", Value: int64(o.Limit)}
 	}
 	return ErrClosed
 }
 
-// identityRefusalOf returns nil for a refusal that has nothing to do with identities.
-func identityRefusalOf(o *send.Failure, self Identity) error {
-	aboutKeys := o.Reason == wire.ReasonWrongKey || o.Reason == wire.ReasonKeyNeeded || o.Reason == wire.ReasonNoKey
+func silenceHint(o *send.Failure) string {
 	switch {
-	case o.Reason == wire.ReasonUntrusted && !self.IsZero():
-		return &IdentityError{Identity: self, Remote: true}
-	case aboutKeys && !self.IsZero():
-		return fmt.Errorf("%w: we have an identity, and the peer has none", ErrKey)
-	case aboutKeys && o.Limit == peers.IdentityNeeded:
-		return fmt.Errorf("%w: the peer needs an identity, and we have none", ErrKey)
+	case o.NoLink:
+		return "none of the chosen links is up with an address that can reach it"
+	case o.NoListener:
+		return "its host says that nothing listens on that port"
+	case o.Busy:
+		return "it is there, and has more callers than it can answer"
 	}
-	return nil
+	return "check its address, any firewall, and that the path carries 1,200-byte packets"
 }
 
-func refusalOf(reason wire.Reason, limit int64) error {
-	if name := limitName(reason); name != "" {
-		return &LimitError{Field: name, Value: limit, Remote: true}
+func refusalOf(o *send.Failure, own credentials) error {
+	if name := limitName(o.Reason); name != "" {
+		return &LimitError{Field: name, Value: int64(o.Limit), Remote: true}
 	}
-	switch reason {
+	switch o.Reason {
 	case wire.ReasonClosing:
 		return ErrPeerClosed
 	case wire.ReasonExpired:
 		return ErrExpired
 	case wire.ReasonChannel:
-		return fmt.Errorf("%w (number %d)", ErrNoChannel, limit)
+		return fmt.Errorf("%w (number %d)", ErrNoChannel, o.Channel)
+	case wire.ReasonSecurity:
+		return securityMismatch{own.security, o.Security}
 	case wire.ReasonWrongKey:
 		return fmt.Errorf("%w: the peer does not accept our key", ErrKey)
-	case wire.ReasonKeyNeeded:
-		return fmt.Errorf("%w: the peer needs a key, and we have none", ErrKey)
-	case wire.ReasonNoKey:
-		return fmt.Errorf("%w: we have a key, and the peer has none", ErrKey)
-	case wire.ReasonVersion:
-		return fmt.Errorf("%w: it does not speak wire version %d", ErrRefused, wire.Version)
-	case wire.ReasonMalformed:
-		return fmt.Errorf("%w: it does not understand the frame's header", ErrRefused)
+	case wire.ReasonUntrusted:
+		return &IdentityError{Identity: own.identity, Remote: true}
 	}
-	return fmt.Errorf("%w for reason %d", ErrRefused, reason)
+	return fmt.Errorf("%w: it does not understand the frame's header", ErrRefused)
 }
+
+func versionMismatch(theirs uint8) string {
+	return fmt.Sprintf("it speaks wire version %d, and this side version %d; upgrade the older of the two", theirs, wire.Version)
+}
+
+// A securityMismatch is two sides that are set up for different kinds of security. It matches ErrKey.
+type securityMismatch struct{ ours, theirs wire.Security }
+
+func (m securityMismatch) Error() string {
+	switch {
+	case m.ours == wire.SecurityPlaintext:
+		return "Config.Plaintext is set here and not at the peer; both ends must agree"
+	case m.theirs == wire.SecurityPlaintext:
+		return "Config.Plaintext is set at the peer and not here; both ends must agree"
+	case m.ours == wire.SecurityIdentity:
+		return ErrKey.Error() + ": we have an identity, and the peer has none"
+	case m.theirs == wire.SecurityIdentity:
+		return ErrKey.Error() + ": the peer needs an identity, and we have none"
+	case m.ours == wire.SecurityKey:
+		return ErrKey.Error() + ": we have a key, and the peer has none"
+	}
+	return ErrKey.Error() + ": the peer needs a key, and we have none"
+}
+
+func (securityMismatch) Unwrap() error { return ErrKey }
 
 // limitName returns the field of Config that a reason stands for, if any.
 func limitName(reason wire.Reason) string {
@@ -109,44 +123,54 @@ func limitName(reason wire.Reason) string {
 }
 
 // callerRefusal is the error for a caller that we have refused.
-func callerRefusal(o *send.Failure, claimed Identity) error {
+func callerRefusal(o *send.Failure, own credentials) error {
 	switch o.Reason {
 	case wire.ReasonUntrusted:
-		return &IdentityError{Identity: claimed}
-	case wire.ReasonWrongKey, wire.ReasonKeyNeeded, wire.ReasonNoKey:
-		return fmt.Errorf("%w: %s", ErrKey, ownReason(o))
+		return &IdentityError{Identity: o.Identity}
+	case wire.ReasonSecurity, wire.ReasonWrongKey:
+		return fmt.Errorf("%w: %s", ErrKey, ownReason(o, own))
 	case wire.ReasonPeers:
 		return &LimitError{Field: limitName(o.Reason), Value: int64(o.Limit)}
 	}
-	return errors.New(ownReason(o))
+	return errors.New(ownReason(o, own))
 }
 
 // ownReason explains a refusal from the side that refused.
-func ownReason(o *send.Failure) string {
-	reason := "it is malformed"
-	switch o.Reason {
-	case wire.ReasonClosing:
-		reason = "this endpoint is closing"
-	case wire.ReasonExpired:
-		reason = "its lifetime ran out"
-	case wire.ReasonChannel:
-		reason = fmt.Sprintf("channel %d is not open", o.Limit)
-	case wire.ReasonWrongKey:
-		reason = "it has another key"
-	case wire.ReasonKeyNeeded:
-		reason = "it has no key"
-	case wire.ReasonNoKey:
-		reason = "it has a key, and this endpoint has none"
-	case wire.ReasonUntrusted:
-		reason = "its identity is not trusted"
-	case wire.ReasonVersion:
-		reason = "it speaks another wire version"
-	}
-	if (o.Reason == wire.ReasonWrongKey || o.Reason == wire.ReasonKeyNeeded) && o.Limit == peers.IdentityNeeded {
-		reason = "it has no identity"
+func ownReason(o *send.Failure, own credentials) string {
+	if o.Cause == send.CauseVersion {
+		return versionMismatch(o.Version)
 	}
 	if name := limitName(o.Reason); name != "" {
-		reason = fmt.Sprintf("Config.%s is %d", name, o.Limit)
+		return fmt.Sprintf("Config.%s is %d", name, o.Limit)
 	}
-	return reason
+	switch o.Reason {
+	case wire.ReasonClosing:
+		return "this endpoint is closing"
+	case wire.ReasonExpired:
+		return "its lifetime ran out"
+	case wire.ReasonChannel:
+		return fmt.Sprintf("channel %d is not open", o.Channel)
+	case wire.ReasonSecurity:
+		return securityMismatch{own.security, o.Security}.ofCaller()
+	case wire.ReasonWrongKey:
+		return "it has another key"
+	case wire.ReasonUntrusted:
+		return "its identity is not trusted"
+	}
+	return "it is malformed"
+}
+
+// ofCaller words it for the side that was called.
+func (m securityMismatch) ofCaller() string {
+	switch {
+	case m.ours == wire.SecurityPlaintext || m.theirs == wire.SecurityPlaintext:
+		return m.Error()
+	case m.ours == wire.SecurityIdentity:
+		return "it has no identity"
+	case m.theirs == wire.SecurityIdentity:
+		return "it has an identity, and this endpoint has none"
+	case m.ours == wire.SecurityKey:
+		return "it has no key"
+	}
+	return "it has a key, and this endpoint has none"
 }

@@ -4,24 +4,27 @@ import (
 	"crypto/ecdh"
 	"crypto/rand"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/vrp/vrp/internal/transport/core"
-	"github.com/vrp/vrp/internal/transport/extension"
+	"github.com/vrp/vrp/internal/transport/handshake"
 	"github.com/vrp/vrp/internal/transport/path"
-	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/internal/transport/udp"
 	"github.com/vrp/vrp/sabulcore"
 	"github.com/vrp/vrp/wire"
 )
 
 // A Config adjusts an endpoint. Nil, like the zero value, is a good configuration.
-// Sizes are in bytes. The two sides need agree on nothing but Key, or on trusting each other.
+// Sizes are in bytes. The two sides need agree on nothing but Key and Plaintext, or on trusting each other.
 //
-// Controller, the controllers that it makes, Allocate, Free, Trust, and the Enabled method of Logger's
+// Packets are encrypted with no setting at all. But without a Key or a PrivateKey anyone may call, and only those who
+// merely listen on the path are kept out: one who can alter packets can sit between the two sides. See docs/security.md.
+//
+// Controller, the controllers that it makes, Allocate, Free, Trust, KeyLog, and the Enabled method of Logger's
 // handler are called with the endpoint locked. They must be quick and must not call the endpoint. If one panics,
 // the endpoint finishes its step with the default controller, its own memory, a refusal or no log record. Then:
 //
@@ -32,13 +35,11 @@ import (
 //
 // A call of runtime.Goexit, as by testing.T.Fatal, closes the endpoint too, and peers are not told.
 type Config struct {
-	// Key, of 32 random bytes, turns on encryption: every packet is encrypted and authenticated, and
-	// only peers with the same key are heard. First contact then takes one more round trip.
+	// Key, of 32 random bytes, has only peers with the same key heard.
 	// Package keyfile reads the keys of the vrp command.
-	// Nil leaves traffic open to anyone; docs/security.md has the details.
 	Key []byte
 
-	// PrivateKey, an X25519 key, gives the endpoint an identity. It turns on encryption in place of Key, and
+	// PrivateKey, an X25519 key, gives the endpoint an identity. It takes the place of Key, and
 	// then each peer has to prove an identity of its own. Nothing falls back on a shared key, or on none.
 	// Make one with ecdh.X25519().GenerateKey, or read one with package keyfile.
 	PrivateKey *ecdh.PrivateKey
@@ -46,6 +47,13 @@ type Config struct {
 	// It is asked in each handshake, for a caller before that has proved anything, so it must not take a
 	// call as a sign that the identity is there. To end sessions that it allowed, see [Endpoint.Revoke].
 	Trust func(Identity) bool
+
+	// Plaintext turns encryption off, for a private network. Anyone on the path can then read and forge frames.
+	// The handshake stays, and a CRC-32C guards against damage. Both ends must set it, and it excludes Key and PrivateKey.
+	Plaintext bool
+	// KeyLog, if set, is given each session's secrets, with which the Wireshark dissector decrypts a capture.
+	// Whoever reads them can read the sessions, so it is for debugging alone. Errors in writing are ignored.
+	KeyLog io.Writer
 
 	// Via names the local links over which to reach peers, which then share every peer's frames in both directions.
 	// Each entry is an interface such as "wlan0", an IP address of this host, or "all". Add "=backup" or "=metered"
@@ -106,7 +114,8 @@ type Config struct {
 	Logger *slog.Logger
 
 	// MaxPacketSize is the largest UDP payload to try over IPv4, from 1,200 to 65,000; IPv6 takes 20
-	// less. Packets start at 1,200 bytes and grow to what the path is found to carry. Zero is 1,472.
+	// less. Packets start at 1,200 bytes and grow to what the path is found to carry. Zero is 1,472,
+	// and then up to 8,972, for an MTU of 9,000, where reliable frames keep a path busy at 170 Mbit/s or more.
 	MaxPacketSize int
 	// SocketBuffer is the size to ask the system for, for each of the socket's buffers.
 	// Stats shows what was granted. Zero is 16 MiB.
@@ -120,17 +129,19 @@ type Config struct {
 
 const (
 	maxPacketSize = 65000
-	// leastMemory leaves room for the first packets of an address that is not yet validated.
-	leastMemory = 64 << 10
+	leastMemory   = 64 << 10
 	// maxCount keeps arithmetic on the limits within a 32-bit int.
 	maxCount = 1 << 26
 	maxInt   = int(^uint(0) >> 1)
 )
 
 func (c *Config) validate() error {
-	// An empty key is an error, so that a key that failed to load cannot turn encryption off.
-	if c.Key != nil && len(c.Key) != seal.KeySize {
-		return &FieldError{Field: "Config.Key", Problem: fmt.Sprintf("is %d bytes; it must be %d, or nil", len(c.Key), seal.KeySize)}
+	// An empty key is an error, so that a key that failed to load cannot let anyone in.
+	if c.Key != nil && len(c.Key) != handshake.KeySize {
+		return &FieldError{Field: "Config.Key", Problem: fmt.Sprintf("is %d bytes; it must be %d, or nil", len(c.Key), handshake.KeySize)}
+	}
+	if c.Plaintext && (c.Key != nil || c.PrivateKey != nil) {
+		return &FieldError{Field: "Config.Plaintext", Problem: "is set, and so is a key, which it would leave unused"}
 	}
 	if err := c.validateIdentity(); err != nil {
 		return err
@@ -168,7 +179,7 @@ func (c *Config) validate() error {
 
 func (c *Config) validateIdentity() error {
 	switch {
-	case c.PrivateKey == nil && c.Trust != nil: // so that a key that failed to load cannot turn encryption off
+	case c.PrivateKey == nil && c.Trust != nil: // so that a key that failed to load cannot let anyone in
 		return &FieldError{Field: "Config.Trust", Problem: "is set, and Config.PrivateKey is nil"}
 	case c.PrivateKey == nil:
 		return nil
@@ -182,11 +193,12 @@ func (c *Config) validateIdentity() error {
 	return nil
 }
 
-func (c *Config) identity() Identity {
-	if c.PrivateKey == nil {
-		return Identity{}
+func (c *Config) credentials() credentials {
+	own := credentials{security: (&handshake.Config{Key: c.Key, PrivateKey: c.PrivateKey, Plaintext: c.Plaintext}).Security()}
+	if c.PrivateKey != nil {
+		own.identity = IdentityOf(c.PrivateKey.PublicKey())
 	}
-	return IdentityOf(c.PrivateKey.PublicKey())
+	return own
 }
 
 // checkDuration catches negative durations, and those given as a bare number of seconds.
@@ -198,14 +210,17 @@ func checkDuration(field string, d time.Duration) error {
 }
 
 func (c *Config) core(self netip.AddrPort) core.Config {
-	return core.Config{
+	settings := core.Config{
 		Self: self, Key: slices.Clone(c.Key), Entropy: rand.Reader, Allocate: c.Allocate, Free: c.Free,
-		PrivateKey: c.PrivateKey, Trust: c.Trust,
+		PrivateKey: c.PrivateKey, Trust: c.Trust, Plaintext: c.Plaintext,
 		MaxFrameSize: c.MaxFrameSize, MaxCriticalRanges: c.MaxCriticalRanges, MaxFrames: c.MaxFrames, MaxPeers: c.MaxPeers,
 		Memory: c.Memory, PeerMemory: c.PeerMemory, SendBuffer: c.SendBuffer,
 		MaxPacketSize: c.MaxPacketSize, PeerTimeout: c.PeerTimeout, Controller: c.Controller,
-		Extensions: extension.Of(extension.Multipath),
 	}
+	if keyLog := c.KeyLog; keyLog != nil {
+		settings.KeyLog = func(lines string) { _, _ = io.WriteString(keyLog, lines) }
+	}
+	return settings
 }
 
 func (c *Config) socket() udp.Options {

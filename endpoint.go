@@ -9,7 +9,6 @@ import (
 
 	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/driver"
-	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/internal/transport/udp"
 	"github.com/vrp/vrp/internal/transport/via"
 )
@@ -20,7 +19,7 @@ type Endpoint struct {
 	socket udp.Socket // only to ask about: the driver reads, writes and closes it
 	log    *eventLog  // nil with no logger
 
-	identity Identity // zero with no private key
+	own credentials
 }
 
 // Listen opens an endpoint on a UDP address such as ":9000", "192.0.2.1:9000" or "[::1]:0".
@@ -80,9 +79,9 @@ func open(config *Config, kind socketKind, bind func(udp.Options) (udp.Socket, e
 		}
 		return nil, err
 	}
-	e := &Endpoint{driver: d, socket: socket, identity: config.identity(), log: newEventLog(config.Logger, d.Guard(), config.identity())}
+	e := &Endpoint{driver: d, socket: socket, own: config.credentials(), log: newEventLog(config.Logger, d.Guard(), config.credentials())}
 	if announce {
-		e.log.opened(socket, config.Key != nil || config.PrivateKey != nil, links)
+		e.log.opened(socket, links)
 	}
 	settings := config.core(socket.Addr())
 	var listLinks func() ([]bond.Link, error)
@@ -90,10 +89,8 @@ func open(config *Config, kind socketKind, bind func(udp.Options) (udp.Socket, e
 		settings.Links, listLinks = bond.Links{Restricted: true, Up: links.Up}, links.List
 	}
 	info := socket.Info()
-	settings.FragmentsIPv4, settings.GSO = info.FragmentsIPv4, info.GSO
-	if info.ECN {
-		settings.Extensions |= extension.Of(extension.ECN)
-	}
+	settings.FragmentsIPv4, settings.GSO, settings.ECN = info.FragmentsIPv4, info.GSO, info.ECN
+	settings.Jumbo = kind != otherConn && !info.FragmentsIPv4
 	if e.log != nil {
 		settings.Report = e.log.event
 	}

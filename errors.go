@@ -26,7 +26,7 @@ var (
 	// ErrExpired means that the frame's Lifetime ran out.
 	ErrExpired = errors.New("its lifetime ran out")
 	// ErrKey means that the two sides do not have the same Config.Key, or that only one has a
-	// Config.PrivateKey, as far as can be told.
+	// Config.PrivateKey or sets Config.Plaintext, as far as can be told.
 	ErrKey = errors.New("the keys probably differ")
 	// ErrIdentity matches every IdentityError.
 	ErrIdentity = errors.New("an identity was not accepted")

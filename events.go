@@ -89,9 +89,9 @@ func (e *Endpoint) peerEvent(event *driver.Event) PeerEvent {
 	public := PeerEvent{State: PeerState(event.State), Peer: event.Peer, Former: event.Former, Identity: event.Identity, Missed: event.Missed}
 	switch {
 	case event.Kind == peers.InitiatorRefused:
-		public.Err = callerRefusal(&event.Failure, event.Identity)
+		public.Err = callerRefusal(&event.Failure, e.own)
 	case event.Failure.Cause != send.CauseNone:
-		public.Err = causeOf(&event.Failure, e.identity)
+		public.Err = causeOf(&event.Failure, e.own)
 	case public.State == PeerSilent:
 		public.Err = ErrPeerSilent
 	}

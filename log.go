@@ -11,6 +11,7 @@ import (
 	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/internal/transport/udp"
 	"github.com/vrp/vrp/internal/transport/via"
+	"github.com/vrp/vrp/wire"
 )
 
 // logBacklog is how many records may wait for a slow handler.
@@ -21,18 +22,18 @@ const logBacklog = 1024
 type eventLog struct {
 	handler slog.Handler
 	guard   *driver.Guard
-	self    Identity
+	own     credentials
 	records chan slog.Record
 	done    chan struct{}
 	dropped int
 	stopped bool
 }
 
-func newEventLog(logger *slog.Logger, guard *driver.Guard, self Identity) *eventLog {
+func newEventLog(logger *slog.Logger, guard *driver.Guard, own credentials) *eventLog {
 	if logger == nil {
 		return nil
 	}
-	l := &eventLog{handler: logger.Handler(), guard: guard, self: self, records: make(chan slog.Record, logBacklog+1), done: make(chan struct{})}
+	l := &eventLog{handler: logger.Handler(), guard: guard, own: own, records: make(chan slog.Record, logBacklog+1), done: make(chan struct{})}
 	go func() {
 		defer close(l.done)
 		for record := range l.records {
@@ -94,9 +95,11 @@ func (l *eventLog) wait(ctx context.Context) {
 }
 
 // opened adds the first record, before the driver starts. The caller has asked the handler's Enabled.
-func (l *eventLog) opened(socket udp.Socket, keyed bool, links *via.Found) {
+func (l *eventLog) opened(socket udp.Socket, links *via.Found) {
 	info := socket.Info()
-	l.queue(slog.LevelInfo, "endpoint opened", slog.String("addr", socket.Addr().String()), slog.Bool("keyed", keyed),
+	l.queue(slog.LevelInfo, "endpoint opened", slog.String("addr", socket.Addr().String()),
+		slog.Bool("keyed", l.own.security == wire.SecurityKey || l.own.security == wire.SecurityIdentity),
+		slog.Bool("encrypted", l.own.security != wire.SecurityPlaintext),
 		slog.Bool("gso", info.GSO), slog.Bool("gro", info.GRO),
 		slog.Int("read_buffer", info.ReadBuffer), slog.Int("write_buffer", info.WriteBuffer))
 	if links != nil && len(links.Absent) > 0 {
@@ -128,12 +131,12 @@ func (l *eventLog) event(event peers.Event) {
 		case send.CausePeerLeft:
 			add(slog.LevelInfo, "peer closed", peer)
 		default:
-			add(slog.LevelWarn, "peer lost", peer, slog.Any("err", causeOf(failure, l.self)))
+			add(slog.LevelWarn, "peer lost", peer, slog.Any("err", causeOf(failure, l.own)))
 		}
 	case peers.InitiatorRefused:
-		add(slog.LevelWarn, "caller turned away", peer, slog.String("reason", ownReason(failure)))
+		add(slog.LevelWarn, "caller turned away", peer, slog.String("reason", ownReason(failure, l.own)))
 	case peers.FrameRefused:
-		add(slog.LevelDebug, "frame refused", peer, slog.String("reason", ownReason(failure)))
+		add(slog.LevelDebug, "frame refused", peer, slog.String("reason", ownReason(failure, l.own)))
 	case peers.PathChanged:
 		p, level, message := event.Path, slog.LevelInfo, "path up"
 		if p.State == bond.Down {

@@ -92,7 +92,7 @@ func (e *Endpoint) post(ctx context.Context, peer netip.AddrPort, f *Frame, want
 // frameFailed is the driver's hook for a frame that was posted and has failed.
 func (e *Endpoint) frameFailed(peer netip.AddrPort, outcome *send.Outcome, cause error) error {
 	if cause == nil {
-		cause = causeOf(&outcome.Failure, e.identity)
+		cause = causeOf(&outcome.Failure, e.own)
 	}
 	err := &SendError{Peer: peer, MaybeDelivered: outcome.Maybe, Err: cause}
 	if e.log != nil {

@@ -126,7 +126,7 @@ func (e *Endpoint) PeerStats(peer netip.AddrPort) (PeerStats, bool) {
 	}, ok
 }
 
-// Peers returns the addresses of the peers that are connected or connecting, sorted.
+// Peers returns the addresses of the peers that are connected, or that we are calling, sorted.
 func (e *Endpoint) Peers() []netip.AddrPort {
 	peers := e.driver.Peers()
 	slices.SortFunc(peers, netip.AddrPort.Compare)

@@ -9,7 +9,6 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/tolerance"
 	"github.com/vrp/vrp/wire"

@@ -12,7 +12,6 @@ import (
 	"github.com/vrp/vrp/internal/testbed/netsim"
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
-	"github.com/vrp/vrp/internal/transport/extension"
 )
 
 var moreSeeds = flag.Int("seeds", 1, "multiplies the seeds of each simulation")
@@ -33,7 +32,7 @@ func newTrial(seed uint64, shape netsim.Shape) *trial {
 	r := &trial{seed: seed, random: rand.New(rand.NewPCG(seed, 0)), world: sim.NewWorld(seed), shape: shape}
 	r.world.TimerGrain = milli
 	r.link = r.world.NewBottleneck(shape)
-	r.config = core.Config{Extensions: extension.Of(extension.ECN), Start: r.upTo(2 * time.Second)}
+	r.config = core.Config{ECN: true, Start: r.upTo(2 * time.Second)}
 	return r
 }
 

@@ -32,28 +32,21 @@ type Ack struct {
 	Reordering time.Duration
 	// PairGap is the time between the packets of the newest pair since the last Ack, or zero.
 	PairGap time.Duration
-	// ECN is left out on the wire while it is zero.
-	ECN ECNCounts
+	ECN     ECNCounts
 	// FloodLoss is the share of packets, in 256ths, that the receiver's socket is dropping because junk crowds it.
 	FloodLoss uint8
 }
 
-// ECNCounts says how many of a session's packets have arrived as ECT(0), and how many as CE. Both wrap.
+// ECNCounts says how many of a path's packets have arrived as ECT(0), and how many as CE. Both wrap.
 type ECNCounts struct {
 	ECT, CE uint32
 }
 
-// The tags of the fields that may follow the ranges.
-const (
-	ackFieldECN = iota
-	ackFieldFlood
-)
-
 // Append adds the record to b.
 func (a *Ack) Append(b []byte) []byte {
-	b, start := beginBody(b, byte(KindAck))
-	b = binary.BigEndian.AppendUint32(appendMicros(b, a.Delay), a.ArrivedAt)
+	b = binary.BigEndian.AppendUint32(appendMicros(append(b, byte(KindAck)), a.Delay), a.ArrivedAt)
 	b = appendMicros(appendMicros(b, a.Reordering), a.PairGap)
+	b = append(binary.AppendUvarint(binary.AppendUvarint(b, uint64(a.ECN.ECT)), uint64(a.ECN.CE)), a.FloodLoss)
 	b = binary.AppendUvarint(appendInt(b, len(a.Ranges)), a.Ranges[0].End)
 	for i, acked := range a.Ranges {
 		if i > 0 {
@@ -61,19 +54,12 @@ func (a *Ack) Append(b []byte) []byte {
 		}
 		b = binary.AppendUvarint(b, acked.End-acked.Start)
 	}
-	if a.ECN != (ECNCounts{}) {
-		var field int
-		b, field = beginBody(b, ackFieldECN)
-		b = endBody(binary.AppendUvarint(binary.AppendUvarint(b, uint64(a.ECN.ECT)), uint64(a.ECN.CE)), field)
-	}
-	if a.FloodLoss > 0 {
-		b = append(b, ackFieldFlood, 1, a.FloodLoss)
-	}
-	return endBody(b, start)
+	return b
 }
 
 func (a *Ack) parse(r *reader, ranges []AckRange) {
 	*a = Ack{Delay: r.micros(), ArrivedAt: r.uint32(), Reordering: r.micros(), PairGap: r.micros()}
+	a.ECN, a.FloodLoss = ECNCounts{uint32(r.varint(math.MaxUint32)), uint32(r.varint(math.MaxUint32))}, r.byte()
 	count, edge := r.int(MaxAckRanges), r.varint(maxCounter)
 	r.require(count > 0)
 	below := func() uint64 {
@@ -90,21 +76,4 @@ func (a *Ack) parse(r *reader, ranges []AckRange) {
 		ranges = append(ranges, AckRange{edge, end})
 	}
 	a.Ranges = ranges
-	a.parseFields(*r)
-}
-
-// parseFields takes a copy of the reader, so that it cannot fail the Ack: version 1 allows any bytes here.
-func (a *Ack) parseFields(r reader) {
-	for len(r.rest) > 0 {
-		tag, body := r.byte(), r.body()
-		switch {
-		case tag == ackFieldFlood && len(body.rest) > 0:
-			a.FloodLoss = body.byte()
-		case tag == ackFieldECN:
-			counts := ECNCounts{uint32(body.varint(math.MaxUint32)), uint32(body.varint(math.MaxUint32))}
-			if !body.failed {
-				a.ECN = counts
-			}
-		}
-	}
 }

@@ -2,62 +2,64 @@ package wire
 
 import (
 	"encoding/binary"
+	"math"
 
 	"github.com/vrp/vrp/tolerance"
 )
 
-// A Control record is a statement about one frame. It is sent until it is acknowledged,
+// A Control record is a statement about frames. It is sent until it is acknowledged,
 // and taking it twice or out of order does no harm. Its Kind says which fields are on the wire.
 type Control struct {
-	Kind  Kind
-	Frame uint64
-	Range tolerance.Range
-	// Lost counts the bytes in holes, and Recovered those that arrived only by repair.
-	Lost, Recovered int
+	Kind Kind
 	// More, in a Delivered, says that the same holds for so many frames after Frame.
 	More uint8
 	// Waited, in a Go, says that room was not to be had at once.
 	Waited  bool
 	Reason  Reason
-	Limit   uint64
 	Channel uint16
+
+	Frame uint64 // in all but a Floor
+	Range tolerance.Range
+	// Lost counts the bytes in holes, and Recovered those that arrived only by repair.
+	Lost, Recovered int
+	Limit, Floor    uint64
 }
 
 // Append adds the record to b.
-func (n *Control) Append(b []byte) []byte {
-	b, start := beginBody(b, byte(n.Kind))
-	b = binary.AppendUvarint(b, n.Frame)
-	switch n.Kind {
-	case KindRequest, KindHole:
-		b = appendInt(appendInt(b, n.Range.Start), n.Range.Len())
-	case KindDelivered:
-		b = append(appendInt(appendInt(b, n.Lost), n.Recovered), n.More)
-	case KindFloor:
-		b = appendInt(b, int(n.Channel))
-	case KindGo:
-		b = append(b, flag(n.Waited, 1))
-	case KindRefuse:
-		b = binary.AppendUvarint(append(b, byte(n.Reason)), min(n.Limit, maxCounter))
+func (c *Control) Append(b []byte) []byte {
+	b = append(b, byte(c.Kind))
+	if c.Kind == KindFloor {
+		return binary.AppendUvarint(appendInt(b, int(c.Channel)), c.Floor)
 	}
-	return endBody(b, start)
+	b = binary.AppendUvarint(b, c.Frame)
+	switch c.Kind {
+	case KindRequest, KindHole:
+		b = appendInt(appendInt(b, c.Range.Start), c.Range.Len())
+	case KindDelivered:
+		b = append(appendInt(appendInt(b, c.Lost), c.Recovered), c.More)
+	case KindGo:
+		b = append(b, flag(c.Waited, 1))
+	case KindRefuse:
+		b = binary.AppendUvarint(append(b, byte(c.Reason)), min(c.Limit, maxCounter))
+	}
+	return b
 }
 
-func (n *Control) parse(r *reader, kind Kind) {
-	*n = Control{Kind: kind, Frame: r.varint(maxCounter)}
+func (c *Control) parse(r *reader, kind Kind) {
+	if kind == KindFloor {
+		*c = Control{Kind: kind, Channel: uint16(r.varint(math.MaxUint16)), Floor: r.varint(maxCounter)}
+		return
+	}
+	*c = Control{Kind: kind, Frame: r.varint(maxCounter)}
 	switch kind {
 	case KindRequest, KindHole:
-		n.Range.Start = r.int(MaxFrameSize)
-		n.Range.End = n.Range.Start + r.int(MaxFrameSize-n.Range.Start)
+		c.Range.Start = r.int(MaxFrameSize)
+		c.Range.End = c.Range.Start + r.int(MaxFrameSize-c.Range.Start)
 	case KindDelivered:
-		n.Lost, n.Recovered, n.More = r.int(MaxFrameSize), r.int(MaxFrameSize), r.byte()
-	case KindFloor:
-		n.Channel = uint16(r.varint(1<<16 - 1))
+		c.Lost, c.Recovered, c.More = r.int(MaxFrameSize), r.int(MaxFrameSize), r.byte()
 	case KindGo:
-		n.Waited = r.byte()&1 != 0
+		c.Waited = r.bool()
 	case KindRefuse:
-		n.Reason, n.Limit = Reason(r.byte()), r.varint(maxCounter)
-	case KindWait, KindCancel:
-	default:
-		r.require(false)
+		c.Reason, c.Limit = r.reason(), r.varint(maxCounter)
 	}
 }

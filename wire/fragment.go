@@ -97,7 +97,7 @@ func (p *Fragment) parse(r *reader, flags byte) {
 	if p.Last {
 		p.Payload = r.bytes(len(r.rest))
 	} else {
-		p.Payload = r.body().rest
+		p.Payload = r.bytes(r.int(len(r.rest)))
 	}
 	r.require(len(p.Payload) <= p.Size-p.Offset && (!p.Ask || len(p.Payload) == 0))
 }

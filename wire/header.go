@@ -1,17 +1,18 @@
 // Package wire encodes and parses vrp's packets, as docs/protocol.md specifies them.
 //
-// A packet is a [Header] followed by records. Parsing allocates nothing: byte slices in the
-// result point into the packet.
+// A packet is a [Header] followed by records, or by a message of the handshake. Parsing allocates nothing:
+// byte slices in the result point into the packet.
 package wire
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
-	"time"
+	"math"
 )
 
-// Version is the version of the format that this package speaks.
-const Version = 1
+// Version is the version of the format that this package speaks. Both ends must have the same.
+const Version = 2
 
 // Errors from parsing.
 var (
@@ -19,7 +20,7 @@ var (
 	ErrVersion   = errors.New("vrp: packet of another version")
 )
 
-// magic follows the first byte of each packet that can create state, to keep stray traffic out.
+// magic follows the first byte of a Hello in every version, to keep stray traffic out.
 const magic = "vrp"
 
 // Type says what a packet's header holds.
@@ -27,71 +28,49 @@ type Type uint8
 
 // The packet types.
 const (
-	// TypeData is the packet of an established session. It holds Destination and Number.
-	TypeData Type = iota
-	// TypeOpen is sent until the initiator hears from its peer. It holds Source, Number and Age.
-	TypeOpen
-	// TypeAccept is sent until the responder sees its own connection ID used.
-	// It holds Destination, Source and Number.
-	TypeAccept
-	// TypeReset answers a packet for which there is no session.
-	// It holds Destination, which repeats the connection ID in that packet, Reason, Age and Limit,
-	// and no records.
-	TypeReset
-	// TypeHello opens a keyed session. It holds Source, and a Noise message in place of records.
-	TypeHello
-	// TypeWelcome answers it. It holds Destination, and a Noise message in place of records.
-	TypeWelcome
-	// TypeSealed is TypeData with its records encrypted. It also holds Phase.
-	TypeSealed
+	// TypeData carries a session's records, and ends in a tag. It holds Destination, Number, Phase, Path and Rank.
+	TypeData Type = 0
+	// TypeRetry says that a responder is busy. It holds Destination, and the Cookie to send the Hello with.
+	TypeRetry Type = 2
+	// TypeReset turns a Hello away, or answers Data for which there is no session.
+	// It holds Destination, which repeats the connection ID in that packet, Reason, Security and Limit.
+	TypeReset Type = 3
+	// TypeHello opens a session. It holds Source, Security and Cookie, and a Noise message follows.
+	TypeHello Type = 4
+	// TypeWelcome answers it. It holds Destination, and a Noise message follows.
+	TypeWelcome Type = 5
+	// TypeVersion answers a Hello of another version. It holds Destination and Version, and is the same in every version.
+	TypeVersion Type = 0x13
 )
 
-// DataHeaderSize is the size of a TypeData or TypeSealed header whose Path and Rank are zero. Any other has one byte more.
-const DataHeaderSize = 13
+// DataHeaderSize is the size of a TypeData header.
+const DataHeaderSize = 14
 
-// withPath marks a Data or Sealed header that ends in one more byte, which holds Path and Rank.
-const withPath = 0x08
-
-// A Reason says why a session or a frame was turned away.
-type Reason uint8
-
-// The reasons. A receiver may meet others from later versions.
 const (
-	ReasonUnknownSession Reason = iota
-	ReasonVersion
-	ReasonClosing
-	ReasonMalformed
-	ReasonPeers
-	ReasonFrameSize
-	ReasonFrames
-	ReasonCriticalRanges
-	ReasonMemory
-	ReasonPeerMemory
-	ReasonWrongKey  // the responder has another key
-	ReasonKeyNeeded // it has one and the initiator has none
-	ReasonNoKey     // it has none and the initiator has one
-	ReasonExpired
-	ReasonChannel
-	ReasonUntrusted // the responder does not trust the identity in the Hello
-	ReasonCookie    // it is busy, and wants the Hello again with Limit as its cookie
+	phaseBit = 1
+	// versionMark follows the destination in a TypeVersion packet.
+	versionMark = 1
 )
 
 // A Header starts every packet. Its [Type] says which fields are on the wire.
 type Header struct {
 	Type Type
 	// Destination and Source are the random connection IDs that the two sides chose for the session.
-	// A packet whose Source is on the wire and zero is malformed.
+	// A Hello whose Source is zero is malformed.
 	Destination, Source uint64
 	// Number is the low 32 bits of the packet's number; see [ExpandNumber].
 	Number uint32
 	// Phase changes each time the sender moves to its next key.
 	Phase bool
 	// Path, below 16, names one of the session's paths, each of which numbers its packets apart.
-	// Rank, below 4, is how unwilling the sender is to use it. Both need the multipath extension.
+	// Rank, below 4, is how unwilling the sender is to use it.
 	Path, Rank uint8
-	// Age, in an Open, is how long ago the session first sent bytes of a frame.
-	// In a Reset it is how far back the sender would remember having delivered any.
-	Age    time.Duration
+
+	// Security and Version are those of the packet's sender.
+	Security Security
+	Version  uint8
+	// Cookie is zero in a Hello until a Retry has given one.
+	Cookie uint64
 	Reason Reason
 	// Limit is the value of the limit that Reason names, if any.
 	Limit uint64
@@ -99,84 +78,74 @@ type Header struct {
 
 // Append adds the header to b.
 func (h *Header) Append(b []byte) []byte {
-	hasPath := h.Path|h.Rank != 0 && (h.Type == TypeData || h.Type == TypeSealed)
-	b = append(b, Version<<4|byte(h.Type)|flag(h.Type == TypeSealed && h.Phase, 1)|flag(hasPath, withPath))
+	first := Version<<4 | byte(h.Type)
 	switch h.Type {
+	case TypeData:
+		b = binary.BigEndian.AppendUint64(append(b, first|flag(h.Phase, phaseBit)), h.Destination)
+		return append(binary.BigEndian.AppendUint32(b, h.Number), h.Rank&3<<4|h.Path&15)
 	case TypeHello:
-		b = binary.BigEndian.AppendUint64(append(b, magic...), h.Source)
-	case TypeWelcome:
-		b = binary.BigEndian.AppendUint64(b, h.Destination)
-	case TypeData, TypeSealed:
-		b = binary.BigEndian.AppendUint64(b, h.Destination)
-		b = binary.BigEndian.AppendUint32(b, h.Number)
-		if hasPath {
-			b = append(b, h.Rank&3<<4|h.Path&15)
-		}
-	case TypeOpen:
-		b = binary.BigEndian.AppendUint64(append(b, magic...), h.Source)
-		b = binary.BigEndian.AppendUint32(b, h.Number)
-		b = appendMicros(b, h.Age)
-	case TypeAccept:
-		b = binary.BigEndian.AppendUint64(b, h.Destination)
-		b = binary.BigEndian.AppendUint64(b, h.Source)
-		b = binary.BigEndian.AppendUint32(b, h.Number)
+		b = binary.BigEndian.AppendUint64(append(append(b, first), magic...), h.Source)
+		return binary.BigEndian.AppendUint64(append(b, byte(h.Security)), h.Cookie)
+	case TypeVersion:
+		b = binary.BigEndian.AppendUint64(append(b, byte(TypeVersion)), h.Destination)
+		return appendInt(append(b, versionMark, 0), int(h.Version))
+	}
+	b = binary.BigEndian.AppendUint64(append(b, first), h.Destination)
+	switch h.Type {
+	case TypeRetry:
+		b = binary.BigEndian.AppendUint64(b, h.Cookie)
 	case TypeReset:
-		b = binary.BigEndian.AppendUint64(b, h.Destination)
-		b = binary.AppendUvarint(appendMicros(append(b, byte(h.Reason)), h.Age), min(h.Limit, maxCounter))
+		b = binary.AppendUvarint(append(b, byte(h.Reason), byte(h.Security)), min(h.Limit, maxCounter))
 	}
 	return b
 }
 
 // Parse reads a header from the front of packet and returns what follows it.
 //
-// For the opening packet of another version it sets Source and returns [ErrVersion]:
+// For a Hello of another version it sets Source and Version, and returns [ErrVersion]:
 // every version starts those with the same twelve bytes.
-func (h *Header) Parse(packet []byte) (records []byte, err error) {
+func (h *Header) Parse(packet []byte) (rest []byte, err error) {
+	if len(packet) >= DataHeaderSize && packet[0]&^phaseBit == Version<<4|byte(TypeData) { // as nearly all are
+		path := packet[DataHeaderSize-1]
+		*h = Header{
+			Destination: binary.BigEndian.Uint64(packet[1:]), Number: binary.BigEndian.Uint32(packet[9:]),
+			Phase: packet[0]&phaseBit != 0, Path: path & 15, Rank: path >> 4,
+		}
+		if h.Rank > 3 {
+			return nil, ErrMalformed
+		}
+		return packet[DataHeaderSize:], nil
+	}
 	r := reader{rest: packet}
 	first := r.byte()
-	*h = Header{Type: Type(first & 0x0f &^ withPath)}
-	if h.Type == TypeSealed|1 {
-		h.Type, h.Phase = TypeSealed, true
-	}
-	hasPath := first&withPath != 0
-	if hasPath && h.Type != TypeData && h.Type != TypeSealed {
-		return nil, ErrMalformed
-	}
-	opening := h.Type == TypeOpen || h.Type == TypeHello
-	if opening {
+	*h = Header{Type: Type(first & 15)}
+	switch {
+	case first == byte(TypeVersion):
+		h.Type, h.Destination = TypeVersion, r.uint64()
+		r.require(r.byte() == versionMark)
+		r.varint(math.MaxUint64) // spare
+		h.Version = uint8(max(r.int(15), 1))
+		return nil, r.end()
+	case first>>4 != Version:
 		r.require(string(r.bytes(len(magic))) == magic)
-		h.Source = r.uint64()
-	}
-	if first>>4 != Version {
-		if opening && !r.failed {
-			return nil, ErrVersion
-		}
-		return nil, ErrMalformed
-	}
-	switch h.Type {
-	case TypeHello:
+		*h = Header{Type: TypeHello, Source: r.uint64(), Version: first >> 4}
+		return nil, cmp.Or(r.err(), ErrVersion)
+	case h.Type == TypeHello:
+		r.require(string(r.bytes(len(magic))) == magic)
+		h.Source, h.Security, h.Cookie = r.uint64(), r.security(), r.uint64()
 		r.require(h.Source != 0)
-	case TypeWelcome:
+		return r.rest, r.err()
+	case h.Type == TypeWelcome:
 		h.Destination = r.uint64()
-	case TypeData, TypeSealed:
-		h.Destination, h.Number = r.uint64(), r.uint32()
-		if hasPath {
-			path := r.byte()
-			h.Path, h.Rank = path&15, path>>4&3
-			r.require(path != 0 && path>>6 == 0)
-		}
-	case TypeOpen:
-		h.Number, h.Age = r.uint32(), r.micros()
-		r.require(h.Source != 0)
-	case TypeAccept:
-		h.Destination, h.Source, h.Number = r.uint64(), r.uint64(), r.uint32()
-		r.require(h.Source != 0)
-	case TypeReset:
-		h.Destination, h.Reason, h.Age, h.Limit = r.uint64(), Reason(r.byte()), r.micros(), r.varint(maxCounter)
-	default:
-		r.require(false)
+		return r.rest, r.err()
+	case h.Type == TypeRetry:
+		h.Destination, h.Cookie = r.uint64(), r.uint64()
+		return nil, r.end()
+	case h.Type == TypeReset:
+		h.Destination, h.Reason, h.Security, h.Limit = r.uint64(), r.reason(), r.security(), r.varint(maxCounter)
+		return nil, r.end()
 	}
-	return r.rest, r.err()
+	return nil, ErrMalformed
 }
 
 // ExpandNumber returns the packet number that has these low bits and is nearest to expected.

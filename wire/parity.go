@@ -18,9 +18,7 @@ type Parity struct {
 
 // Append adds the record to b.
 func (p *Parity) Append(b []byte) []byte {
-	b, start := beginBody(b, byte(KindParity))
-	b = appendInt(append(b, byte(p.Data), byte(p.Count), byte(p.Index)), p.Block)
-	return endBody(p.Fragment.Append(b), start)
+	return p.Fragment.Append(appendInt(append(b, byte(KindParity), byte(p.Data), byte(p.Count), byte(p.Index)), p.Block))
 }
 
 // Shards returns how many data shards the frame has.

@@ -33,6 +33,12 @@ func (r *reader) err() error {
 	return nil
 }
 
+// end is err for a parser that must have read everything.
+func (r *reader) end() error {
+	r.require(len(r.rest) == 0)
+	return r.err()
+}
+
 func (r *reader) bytes(n int) []byte {
 	r.require(n <= len(r.rest))
 	if r.failed {
@@ -49,6 +55,14 @@ func (r *reader) byte() byte {
 	}
 	return 0
 }
+
+func (r *reader) byteUpTo(most byte) byte {
+	b := r.byte()
+	r.require(b <= most)
+	return b
+}
+
+func (r *reader) bool() bool { return r.byteUpTo(1) == 1 }
 
 func (r *reader) uint32() uint32 {
 	if field := r.bytes(4); field != nil {
@@ -84,12 +98,6 @@ func (r *reader) micros() time.Duration {
 	return time.Duration(r.varint(maxMicros)) * time.Microsecond
 }
 
-// body reads a length and that many bytes.
-func (r *reader) body() reader {
-	rest := r.bytes(r.int(len(r.rest)))
-	return reader{rest, r.failed}
-}
-
 func appendInt(b []byte, n int) []byte { return binary.AppendUvarint(b, uint64(n)) }
 
 func appendMicros(b []byte, d time.Duration) []byte {
@@ -97,18 +105,3 @@ func appendMicros(b []byte, d time.Duration) []byte {
 }
 
 func varintSize(n uint64) int { return (bits.Len64(n|1) + 6) / 7 }
-
-// beginBody appends a tag and room for a one-byte length, and returns where the body starts.
-func beginBody(b []byte, tag byte) ([]byte, int) { return append(b, tag, 0), len(b) + 2 }
-
-// endBody fills in the length of the body that began at start, and moves the body if it must.
-func endBody(b []byte, start int) []byte {
-	length := len(b) - start
-	if extra := varintSize(uint64(length)) - 1; extra > 0 {
-		var room [binary.MaxVarintLen64]byte
-		b = append(b, room[:extra]...)
-		copy(b[start+extra:], b[start:])
-	}
-	binary.PutUvarint(b[start-1:], uint64(length))
-	return b
-}

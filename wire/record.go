@@ -5,7 +5,7 @@ import "encoding/binary"
 // Kind says what a record is.
 type Kind uint8
 
-// The kinds of record. All but Padding, Ack, Close and Challenge are ack-eliciting.
+// The kinds of record. Those from KindRequest to KindFloor are the control records.
 const (
 	KindPadding   Kind = iota // fills the rest of the packet
 	KindPing                  // asks for an acknowledgement at once
@@ -18,16 +18,20 @@ const (
 	KindGo                    // receiver: there is room for Frame; send it from the start
 	KindRefuse                // receiver: Frame will never be taken, for Reason, past Limit
 	KindCancel                // sender: forget Frame
+	KindFloor                 // sender: wait for no ordered frame of Channel whose sequence number is below Floor
 	KindChallenge             // return Token, to show that you receive at this address
 	KindResponse              // returns Token
-	KindFloor                 // sender: wait for no ordered frame of Channel whose sequence number is below Frame
 	KindParity                // see Parity
+	KindUnhurried             // the packet's Ack, and the receipts that it causes, may wait for data to ride with
 
-	// KindOptional is the first of the kinds, up to KindFragment, that a parser may skip unread.
-	KindOptional Kind = 0x40
-	// KindFragment carries bytes of a frame; see Fragment.
+	// KindFragment carries bytes of a frame; see Fragment. The seven bits below it are flags.
 	KindFragment Kind = 0x80
 )
+
+// AckEliciting reports whether a packet with such a record must be acknowledged.
+func (k Kind) AckEliciting() bool {
+	return k != KindPadding && k != KindAck && k != KindClose && k != KindChallenge
+}
 
 // A Record is one item of a packet. Kind says which of the other fields is set.
 // It holds the memory for an Ack's ranges, so keep one and parse every record with it in turn.
@@ -35,7 +39,7 @@ type Record struct {
 	Kind     Kind
 	Fragment Fragment
 	Ack      Ack
-	Control  Control // for the control records: the kinds from KindRequest to KindCancel, and KindFloor
+	Control  Control
 	Parity   Parity
 	Token    uint64 // for KindChallenge and KindResponse
 
@@ -46,38 +50,33 @@ type Record struct {
 func (rec *Record) Parse(b []byte) (rest []byte, err error) {
 	r := reader{rest: b}
 	first := r.byte()
-	rec.Kind = Kind(first)
-	switch {
-	case r.failed || rec.Kind == KindPadding:
-		return nil, r.err()
-	case rec.Kind >= KindFragment:
-		rec.Kind = KindFragment
+	rec.Kind = min(Kind(first), KindFragment)
+	switch rec.Kind {
+	case KindFragment:
 		rec.Fragment.parse(&r, first)
-		return r.rest, r.err()
-	}
-	// A body may be longer than the fields that we know: later versions add theirs at its end.
-	body := r.body()
-	switch {
-	case rec.Kind >= KindOptional:
-	case rec.Kind == KindAck:
-		rec.Ack.parse(&body, rec.ranges[:0])
-	case rec.Kind == KindParity:
-		rec.Parity.parse(&body)
-	case rec.Kind == KindChallenge || rec.Kind == KindResponse:
-		rec.Token = body.uint64()
-	case rec.Kind == KindPing || rec.Kind == KindClose:
+	case KindPadding:
+		return nil, r.err()
+	case KindPing, KindClose, KindUnhurried:
+	case KindAck:
+		rec.Ack.parse(&r, rec.ranges[:0])
+	case KindRequest, KindHole, KindDelivered, KindWait, KindGo, KindRefuse, KindCancel, KindFloor:
+		rec.Control.parse(&r, rec.Kind)
+	case KindChallenge, KindResponse:
+		rec.Token = r.uint64()
+	case KindParity:
+		rec.Parity.parse(&r)
 	default:
-		rec.Control.parse(&body, rec.Kind)
+		return nil, ErrMalformed
 	}
-	return r.rest, body.err()
+	return r.rest, r.err()
 }
 
-// AppendBare adds a record that has no fields: a Ping or a Close.
-func AppendBare(b []byte, kind Kind) []byte { return append(b, byte(kind), 0) }
+// AppendBare adds a record that has no fields: a Ping, a Close or an Unhurried.
+func AppendBare(b []byte, kind Kind) []byte { return append(b, byte(kind)) }
 
 // AppendToken adds a Challenge or a Response.
 func AppendToken(b []byte, kind Kind, token uint64) []byte {
-	return binary.BigEndian.AppendUint64(append(b, byte(kind), 8), token)
+	return binary.BigEndian.AppendUint64(append(b, byte(kind)), token)
 }
 
 // AppendPadding extends packet to size bytes, if it is shorter.

@@ -11,7 +11,7 @@ import (
 // ErrTooManyRanges is returned for terms with more critical ranges than the caller has room for.
 var ErrTooManyRanges = errors.New("vrp: too many critical ranges")
 
-// The fields of Terms. Unknown ones from termOptional up are skipped.
+// The tags of the fields of Terms, in the order that they must come.
 const (
 	termLimits = iota + 1
 	termCritical
@@ -19,9 +19,8 @@ const (
 	termLifetime
 	termGrace
 	termParityWait
-	termOptional = 0x40
-	termOnce     = 0x60
-	termAge      = 0x61
+	termAge
+	termOnce
 )
 
 // Terms is a frame's header: what the receiver must know, beyond the size, to deliver it.
@@ -49,39 +48,30 @@ type Terms struct {
 
 // Append adds the terms to b. Those of a plain reliable frame are empty.
 func (t *Terms) Append(b []byte) []byte {
-	var start int
 	if l := &t.Limits; l.InARow > 0 {
-		b, start = beginBody(b, termLimits)
+		b = append(b, termLimits)
 		for _, n := range [...]int{l.PerFrame, l.PerWindow, l.Window, l.InARow} {
 			b = appendInt(b, n)
 		}
-		b = endBody(b, start)
 	}
 	if critical := t.Limits.Critical; len(critical) > 0 {
-		b, start = beginBody(b, termCritical)
+		b = appendInt(append(b, termCritical), len(critical))
 		edge := 0
 		for _, r := range critical {
 			b = appendInt(appendInt(b, r.Start-edge), r.Len())
 			edge = r.End
 		}
-		b = endBody(b, start)
 	}
 	if t.Ordered {
-		b, start = beginBody(b, termOrder)
-		b = endBody(binary.AppendUvarint(binary.AppendUvarint(b, t.Sequence), t.Sequence-t.Floor), start)
+		b = binary.AppendUvarint(binary.AppendUvarint(append(b, termOrder), t.Sequence), t.Sequence-t.Floor)
 	}
-	for i, d := range [...]time.Duration{t.Lifetime, t.Grace, t.ParityWait} {
+	for i, d := range [...]time.Duration{t.Lifetime, t.Grace, t.ParityWait, t.Age} {
 		if d >= time.Microsecond {
-			b, start = beginBody(b, termLifetime+byte(i))
-			b = endBody(appendMicros(b, d), start)
+			b = appendMicros(append(b, termLifetime+byte(i)), d)
 		}
 	}
 	if t.Once {
-		b = append(b, termOnce, 0)
-	}
-	if t.Age >= time.Microsecond {
-		b, start = beginBody(b, termAge)
-		b = endBody(appendMicros(b, t.Age), start)
+		b = append(b, termOnce)
 	}
 	return b
 }
@@ -90,44 +80,40 @@ func (t *Terms) Append(b []byte) []byte {
 // t.Limits.Critical[:0], so it allocates only where that lacks the capacity.
 func (t *Terms) Parse(b []byte, size, maxCritical int) error {
 	*t = Terms{Limits: tolerance.Limits{Critical: t.Limits.Critical[:0]}}
-	l := &t.Limits
-	edge := 0
-	for r := (reader{rest: b}); len(r.rest) > 0; {
-		field := r.byte()
-		body := r.body()
-		switch field {
+	l, r := &t.Limits, reader{rest: b}
+	for last := byte(0); len(r.rest) > 0; {
+		tag := r.byte()
+		r.require(tag > last && tag <= termOnce)
+		last = tag
+		switch tag {
 		case termLimits:
-			l.PerFrame, l.PerWindow, l.Window, l.InARow = body.int(size), body.int(size), body.int(size), body.int(size)
-			body.require(l.InARow > 0)
-		case termOrder:
-			t.Ordered, t.Sequence = true, body.varint(maxCounter)
-			t.Floor = t.Sequence - body.varint(t.Sequence)
-		case termLifetime:
-			t.Lifetime = body.micros()
-		case termGrace:
-			t.Grace = body.micros()
-		case termParityWait:
-			t.ParityWait = body.micros()
-		case termOnce:
-			t.Once = true
-		case termAge:
-			t.Age = body.micros()
+			l.PerFrame, l.PerWindow, l.Window, l.InARow = r.int(size), r.int(size), r.int(size), r.int(size)
+			r.require(l.InARow > 0)
 		case termCritical:
-			for len(body.rest) > 0 {
-				if len(l.Critical) >= maxCritical {
-					return ErrTooManyRanges
-				}
-				start := edge + body.int(size-edge)
-				edge = start + body.int(size-start)
-				body.require(edge > start)
+			count := r.int(len(r.rest))
+			if count > maxCritical {
+				return ErrTooManyRanges
+			}
+			for edge := 0; count > 0 && !r.failed; count-- {
+				start := edge + r.int(size-edge)
+				edge = start + r.int(size-start)
+				r.require(edge > start)
 				l.Critical = append(l.Critical, tolerance.Range{Start: start, End: edge})
 			}
-		default:
-			body.require(field >= termOptional)
-		}
-		if body.failed {
-			return ErrMalformed
+		case termOrder:
+			t.Ordered, t.Sequence = true, r.varint(maxCounter)
+			t.Floor = t.Sequence - r.varint(t.Sequence)
+		case termLifetime:
+			t.Lifetime = r.micros()
+		case termGrace:
+			t.Grace = r.micros()
+		case termParityWait:
+			t.ParityWait = r.micros()
+		case termAge:
+			t.Age = r.micros()
+		case termOnce:
+			t.Once = true
 		}
 	}
-	return nil
+	return r.err()
 }

@@ -11,7 +11,6 @@ import (
 
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/transport/core"
-	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/wire"
 )
 

@@ -8,7 +8,6 @@ import (
 
 	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/core"
-	"github.com/vrp/vrp/internal/transport/extension"
 )
 
 // A Modem is one of a host's links.
@@ -28,14 +27,11 @@ type Phone struct {
 	plugged int
 }
 
-// NewPhone starts both hosts. The phone has no modem yet, and the server takes further paths unless it is released.
-func (w *World) NewPhone(config core.Config, released bool) *Phone {
-	own, servers := config, config
-	own.Extensions, own.Links.Restricted = config.Extensions|extension.Of(extension.Multipath), true
-	if !released {
-		servers.Extensions = own.Extensions
-	}
-	p := &Phone{Host: w.NewHost("198.51.100.255:1000", own), Server: w.NewHost("203.0.113.1:2000", servers)}
+// NewPhone starts both hosts. The phone has no modem yet.
+func (w *World) NewPhone(config core.Config) *Phone {
+	own := config
+	own.Links.Restricted = true
+	p := &Phone{Host: w.NewHost("198.51.100.255:1000", own), Server: w.NewHost("203.0.113.1:2000", config)}
 	p.Carrier = func(now time.Duration, packet *Packet) []time.Duration {
 		if m := p.live(packet.From.Addr()); m != nil {
 			return Over(m.Forward)(now, packet)

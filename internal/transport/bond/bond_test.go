@@ -16,7 +16,6 @@ import (
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/core"
-	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/internal/transport/peers"
 	"github.com/vrp/vrp/wire"
 )

@@ -33,11 +33,12 @@ const (
 	rareLoss = 0.001
 )
 
-// A member is a path, and what the bond thinks of it.
-type member[T any] struct {
-	*path.Path[T]
+// A Member is a path, and what the bond thinks of it.
+type Member[T any] struct {
+	path.Path[T]
+	// ID and Rank go in each packet's header.
+	ID, Rank uint8
 
-	plan        Plan
 	own         bool // this side wants it, and keeps asking however long it is down
 	unlinked    bool // its link has gone
 	dormant     bool // it is the peer's, and was silent for so long that we wait to hear from it
@@ -45,6 +46,7 @@ type member[T any] struct {
 	peerRank    Rank
 	trials      int // full Pings that are still to go
 	state       State
+	plan        plan
 
 	openedAt, heardAt, askedAt, usableAt time.Duration
 	busyUntil                            time.Duration // when the link will have carried what it was given
@@ -58,29 +60,37 @@ type member[T any] struct {
 	usable       bool
 }
 
-func (m *member[T]) follow(plan Plan) {
-	if m.unlinked || m.Bonded.Rank != uint8(plan.Link.Rank) {
+func (m *Member[T]) follow(plan plan) {
+	if m.unlinked || m.Rank != uint8(plan.link.Rank) {
 		m.Ping() // each header tells the peer the rank
 	}
 	m.plan, m.own, m.unlinked, m.dormant = plan, true, false, false
-	m.Bonded.Rank, m.Pinned = uint8(plan.Link.Rank), plan.Link.Addr.IsValid()
+	m.Rank, m.Pinned = uint8(plan.link.Rank), plan.link.Addr.IsValid()
 }
 
-func (m *member[T]) rank() Rank { return max(m.plan.Link.Rank, m.peerRank) }
+// locate finds the link of a path that the peer may have opened to any of ours.
+func (m *Member[T]) locate(links *Links) {
+	if !m.own {
+		m.plan.link = links.At(m.Local())
+		m.Rank = uint8(m.plan.link.Rank)
+	}
+}
+
+func (m *Member[T]) rank() Rank { return max(m.plan.link.Rank, m.peerRank) }
 
 // proven reports whether the path is validated, and has answered us.
-func (m *member[T]) proven() bool {
-	return !m.Limit.Applies() && (m.RTT().Smoothed() > 0 || m.Bonded.ID == 0)
+func (m *Member[T]) proven() bool {
+	return !m.Limit.Applies() && (m.RTT().Smoothed() > 0 || m.ID == 0)
 }
 
-func (m *member[T]) up() bool {
+func (m *Member[T]) up() bool {
 	return !m.unlinked && !m.dormant && m.proven() && m.RTT().Backoffs() < downTimeouts
 }
 
 // estimate works out how long a packet sent now would take. It believes the worst of three witnesses:
 // the last round trip, the packet that is still unanswered, and the time that the link needs for what it was given.
 // So a dead link does not keep its old round trip, and a slow one is still slow after a rest.
-func (m *member[T]) estimate(now time.Duration) {
+func (m *Member[T]) estimate(now time.Duration) {
 	c, rtt := &m.conditions, m.RTT()
 	m.busyUntil = min(m.busyUntil, now+timeFor(c.InFlight, m.rate))
 	waited := now - min(m.OldestSentAt(), now) - path.MaxAckDelay
@@ -97,7 +107,7 @@ func repairsNeeded(seen path.Losses) float64 {
 }
 
 // overdueAt returns when the oldest packet will have been out for too long.
-func (m *member[T]) overdueAt(hurried bool) time.Duration {
+func (m *Member[T]) overdueAt(hurried bool) time.Duration {
 	c, sentAt := &m.conditions, m.OldestSentAt()
 	switch {
 	case sentAt == timer.Never:
@@ -113,18 +123,15 @@ func (b *Bond[T]) assess(now time.Duration, hurried bool) {
 	fade := math.Exp(-float64(now-b.now) / float64(shareMemory))
 	b.now, b.lookAt, b.rank = now, timer.Never, math.MaxUint8
 	for _, m := range b.members {
-		if !m.own { // the peer may have opened it to any of our links
-			m.plan.Link = b.setup.Links.At(m.Local())
-			m.Bonded.Rank = uint8(m.plan.Link.Rank)
-		}
+		m.locate(b.links)
 		m.conditions = m.Conditions()
 		m.rate = max(min(cmp.Or(m.conditions.Usable, m.conditions.Rate), m.conditions.Rate), 1e4)
 		m.repairs = repairsNeeded(m.conditions.Losses)
 		m.estimate(now)
 		m.sent *= fade
 	}
-	slices.SortStableFunc(b.members, func(m, n *member[T]) int { return cmp.Compare(m.delay, n.delay) })
-	var quickest *member[T]
+	slices.SortStableFunc(b.members, func(m, n *Member[T]) int { return cmp.Compare(m.delay, n.delay) })
+	var quickest *Member[T]
 	for _, m := range b.members {
 		overdueAt := m.overdueAt(hurried)
 		stuck := now >= overdueAt && quickest != nil && quickest.delay+margin < m.delay
@@ -150,7 +157,7 @@ func (b *Bond[T]) divideShares() {
 	for _, m := range b.members {
 		sent += m.sent
 	}
-	weight := func(m *member[T]) float64 { return m.sent + bonus*sent }
+	weight := func(m *Member[T]) float64 { return m.sent + bonus*sent }
 	for _, m := range b.members {
 		if b.inUse(m) {
 			total += weight(m)
@@ -159,17 +166,20 @@ func (b *Bond[T]) divideShares() {
 		}
 	}
 	for _, m := range b.members {
-		m.Bonded.Share = min(weight(m)/total, 1)
+		m.Share = min(weight(m)/total, 1)
 	}
 }
 
 // Review assesses the paths, and hands h the tokens of those that are stuck or down.
 // Hurried says that a second copy is worth more than the room that it takes.
 func (b *Bond[T]) Review(now time.Duration, hurried bool, h path.Handler[T]) {
+	if !b.Several() {
+		return
+	}
 	b.assess(now, hurried)
 	for _, m := range b.members {
 		// A path that is down would otherwise remember its probes for ever.
-		givenUp := now-min(m.OldestSentAt(), now) > b.setup.Config.PeerTimeout
+		givenUp := now-min(m.OldestSentAt(), now) > b.config.PeerTimeout
 		if !m.usable || givenUp {
 			m.Evacuate(now, h)
 		}
@@ -192,29 +202,35 @@ func (b *Bond[T]) Deadline(busy bool) time.Duration {
 	return deadline
 }
 
-func (b *Bond[T]) reopenAt(m *member[T]) time.Duration {
+func (b *Bond[T]) reopenAt(m *Member[T]) time.Duration {
 	at := max(m.askedAt, m.openedAt) + reopenEvery
-	if !m.unconfirmed || m.unlinked || at > m.openedAt+b.setup.Config.PeerTimeout {
+	if !m.unconfirmed || m.unlinked || at > m.openedAt+b.config.PeerTimeout {
 		return timer.Never
 	}
 	return at
 }
 
-// OnAsked takes an ack-eliciting packet on p, which the peer sends only once it has validated that.
-func (b *Bond[T]) OnAsked(p *path.Path[T]) { b.member(p.ID()).unconfirmed = false }
+// OnAsked takes an ack-eliciting packet, which the peer sends only once it has validated the path.
+func (m *Member[T]) OnAsked() { m.unconfirmed = false }
 
-// Linked reports whether packets may be sent on p.
-func (b *Bond[T]) Linked(p *path.Path[T]) bool { return !b.member(p.ID()).unlinked }
+// Linked reports whether packets may be sent.
+func (m *Member[T]) Linked() bool { return !m.unlinked }
 
-// Asks reports whether p is to be pinged when the session seeks a sign of life.
-func (b *Bond[T]) Asks(p *path.Path[T]) bool { return b.member(p.ID()).asks() }
+// Asks reports whether the path is to be pinged when the session seeks a sign of life.
+func (m *Member[T]) Asks() bool { return !m.unlinked && !m.dormant && !m.Limit.Applies() }
 
-func (m *member[T]) asks() bool { return !m.unlinked && !m.dormant && !m.Limit.Applies() }
+// PingAll pings those that ask.
+func (b *Bond[T]) PingAll() {
+	for _, m := range b.members {
+		if m.Asks() {
+			m.Ping()
+		}
+	}
+}
 
-// OnPacket takes an authentic packet on p, with the rank in its header, before p does.
-func (b *Bond[T]) OnPacket(now time.Duration, p *path.Path[T], number uint64, rank Rank) {
-	m := b.member(p.ID())
-	if p.Received.IsNewest(number) {
+// OnHeard takes an authentic packet, with the rank in its header, before OnPacket does.
+func (m *Member[T]) OnHeard(now time.Duration, number uint64, rank Rank) {
+	if m.Received.IsNewest(number) {
 		m.peerRank = rank
 	}
 	if m.RTT().Backoffs() >= downTimeouts && now-m.heardAt > regularProbe {
@@ -224,9 +240,9 @@ func (b *Bond[T]) OnPacket(now time.Duration, p *path.Path[T], number uint64, ra
 }
 
 // probe keeps the estimates of a path fresh while it carries nothing.
-func (m *member[T]) probe(now time.Duration, busy bool) {
+func (m *Member[T]) probe(now time.Duration, busy bool) {
 	spacing := [...]time.Duration{regularProbe, backupProbe, meteredProbe}[min(m.rank(), Metered)]
-	if m.asks() && (m.trials > 0 || busy && !m.InFlight() && now-m.askedAt >= spacing) {
+	if m.Asks() && (m.trials > 0 || busy && !m.InFlight() && now-m.askedAt >= spacing) {
 		m.Ping()
 	}
 }
@@ -234,7 +250,7 @@ func (m *member[T]) probe(now time.Duration, busy bool) {
 // PadTo returns the least size of an ack-eliciting packet on the path that is on offer.
 func (b *Bond[T]) PadTo() int {
 	switch m := b.current; {
-	case m.Limit.Applies():
+	case !b.Several(), m.Limit.Applies():
 	case m.trials > 0:
 		return path.BasePacketSize
 	case !m.up():
@@ -245,6 +261,9 @@ func (b *Bond[T]) PadTo() int {
 
 // OnSent takes an ack-eliciting packet that went by the path on offer.
 func (b *Bond[T]) OnSent(size int) {
+	if !b.Several() {
+		return
+	}
 	m := b.current
 	m.askedAt, m.sent = b.now, m.sent+float64(size)
 	m.busyUntil = max(m.busyUntil, b.now) + timeFor(size, m.rate)

@@ -43,9 +43,6 @@ func (l *Links) To(remote netip.Addr) []Link {
 	return links
 }
 
-// RankOf returns the rank of the link with this address. One that is no link is Regular.
-func (l *Links) RankOf(local netip.Addr) Rank { return l.At(local).Rank }
-
 // At returns the link with this address, or the zero value.
 func (l *Links) At(local netip.Addr) Link {
 	if i := Find(l.Up, local); i >= 0 {

@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/internal/container/timer"
-	"github.com/vrp/vrp/internal/transport/path"
 )
 
 const (
@@ -38,6 +37,11 @@ type Fragment struct {
 func (b *Bond[T]) BeginTurn(now time.Duration, urgent, hurried, busy bool) {
 	for _, m := range b.members {
 		m.BeginTurn(now, urgent)
+	}
+	if !b.Several() {
+		return
+	}
+	for _, m := range b.members {
 		m.probe(now, busy)
 		if now >= b.reopenAt(m) {
 			m.Ping()
@@ -47,10 +51,10 @@ func (b *Bond[T]) BeginTurn(now time.Duration, urgent, hurried, busy bool) {
 }
 
 // Offering yields each path that has a link, the quickest first. That path is on offer meanwhile.
-func (b *Bond[T]) Offering(yield func(*path.Path[T]) bool) {
+func (b *Bond[T]) Offering(yield func(*Member[T]) bool) {
 	for _, m := range b.members {
 		b.current = m
-		if !m.unlinked && !yield(m.Path) {
+		if !m.unlinked && !yield(m) {
 			break
 		}
 	}
@@ -64,17 +68,19 @@ func (b *Bond[T]) PassedOver() {
 	}
 }
 
-// Offer returns the time of the turn, and whether a path is on offer.
-func (b *Bond[T]) Offer() (now time.Duration, open bool) { return b.now, b.current != nil }
+// Offer returns the time of the turn, and whether a path is on offer that may not take every fragment.
+func (b *Bond[T]) Offer() (now time.Duration, choosy bool) {
+	return b.now, b.current != nil && b.Several()
+}
 
 // Current returns the ID of the path on offer.
-func (b *Bond[T]) Current() uint8 { return b.current.Bonded.ID }
+func (b *Bond[T]) Current() uint8 { return b.current.ID }
 
 // TakesControl reports whether it should carry control records, which go by the quickest.
 func (b *Bond[T]) TakesControl() bool { return b.current == b.best() }
 
 // best returns the quickest path in use, or else the home.
-func (b *Bond[T]) best() *member[T] {
+func (b *Bond[T]) best() *Member[T] {
 	for _, m := range b.members {
 		if b.inUse(m) {
 			return m
@@ -83,7 +89,7 @@ func (b *Bond[T]) best() *member[T] {
 	return b.home
 }
 
-func (b *Bond[T]) inUse(m *member[T]) bool { return m.usable && m.rank() <= b.rank }
+func (b *Bond[T]) inUse(m *Member[T]) bool { return m.usable && m.rank() <= b.rank }
 
 // Takes reports whether the path on offer should carry f. It should unless the quicker paths could
 // deliver all that waits before this one delivered f, as in the ECF scheduler of MPTCP
@@ -108,8 +114,8 @@ func (b *Bond[T]) Takes(f Fragment) bool {
 	return cost-least <= max(timeFor(f.Unsent, rate), forOthers, f.Waited)
 }
 
-func (b *Bond[T]) cost(m *member[T], f *Fragment) time.Duration {
-	switch self := SetOf(m.Bonded.ID); {
+func (b *Bond[T]) cost(m *Member[T], f *Fragment) time.Duration {
+	switch self := SetOf(m.ID); {
 	case f.Avoid&self != 0:
 		return m.delay + avoidance
 	case f.Keep != 0 && f.Keep&self == 0:

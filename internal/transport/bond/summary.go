@@ -30,6 +30,9 @@ func (b *Bond[T]) ReorderWait(now time.Duration) (wait time.Duration) {
 // Conditions describes the paths that live frames can use, as if they were one. The times are the quickest's.
 func (b *Bond[T]) Conditions() path.Conditions {
 	best := b.best()
+	if !b.Several() {
+		return best.Conditions()
+	}
 	sum := best.conditions
 	for _, m := range b.members {
 		c := &m.conditions
@@ -43,11 +46,10 @@ func (b *Bond[T]) Conditions() path.Conditions {
 		// What a longer path holds beyond the quickest's round trip is no queue.
 		sum.InFlight += max(c.InFlight-int(c.Usable/8*(c.BaseRTT-sum.BaseRTT).Seconds()), 0)
 		sum.Rate, sum.Usable = sum.Rate+c.Rate, sum.Usable+c.Usable
-		if m.Bonded.Share > 0.15 && c.Losses.Rate() > sum.Losses.Rate() {
+		if m.Share > 0.15 && c.Losses.Rate() > sum.Losses.Rate() {
 			sum.Losses = c.Losses
 		}
 	}
-	sum.PacketSize-- // for the header's path byte
 	return sum
 }
 
@@ -62,13 +64,14 @@ const (
 	Down
 )
 
-func (b *Bond[T]) stateOf(m *member[T]) State {
+func (b *Bond[T]) stateOf(m *Member[T]) State {
 	switch {
 	case m.up() && m.rank() > b.rank:
 		return Standby
 	case m.up():
 		return Active
-	case !m.proven() && !m.unlinked && (!m.own || b.now < m.openedAt+openingTime):
+	case m.proven() || m.unlinked:
+	case m.ID == 0 && m.RTT().Backoffs() < downTimeouts, m.ID != 0 && (!m.own || b.now < m.openedAt+openingTime):
 		return Opening
 	}
 	return Down
@@ -76,7 +79,8 @@ func (b *Bond[T]) stateOf(m *member[T]) State {
 
 // A Status describes one path.
 type Status struct {
-	path.Bonded
+	ID uint8
+	path.Totals
 	path.Route
 	Link                   Link
 	State                  State
@@ -85,20 +89,14 @@ type Status struct {
 	PacketSize             int
 }
 
-// StatusOf describes what a path knows of itself.
-func StatusOf[T any](now time.Duration, p *path.Path[T]) Status {
-	pace := p.Pace(now)
+func (b *Bond[T]) statusOf(now time.Duration, m *Member[T]) Status {
+	m.locate(b.links)
+	pace, link := m.Pace(now), m.plan.link
+	link.Rank = m.rank()
 	return Status{
-		Route: p.Route(), RTT: p.RTT().Smoothed(), MinRTT: p.RTT().Min(),
-		PacingRate: pace.Rate, UsableRate: pace.Usable, PacketSize: p.PacketSize(),
+		ID: m.ID, Totals: m.Totals, Route: m.Route(), Link: link, State: b.stateOf(m), RTT: m.RTT().Smoothed(), MinRTT: m.RTT().Min(),
+		PacingRate: pace.Rate, UsableRate: pace.Usable, PacketSize: m.PacketSize(),
 	}
-}
-
-func (b *Bond[T]) statusOf(now time.Duration, m *member[T]) Status {
-	status := StatusOf(now, m.Path)
-	status.Bonded, status.Link, status.State = *m.Bonded, m.plan.Link, b.stateOf(m)
-	status.Link.Rank = m.rank()
-	return status
 }
 
 // Statuses describes the paths, in the order of their IDs.
@@ -111,8 +109,11 @@ func (b *Bond[T]) Statuses(now time.Duration) []Status {
 	return statuses
 }
 
-// TakeChange returns a path that has come up or gone down since it was last returned, if there is one.
+// TakeChange returns a path, of several, that has come up or gone down since it was last returned, if there is one.
 func (b *Bond[T]) TakeChange(now time.Duration) (_ Status, changed bool) {
+	if !b.Several() {
+		return Status{}, false
+	}
 	for _, m := range b.members {
 		was := m.state
 		m.state = b.stateOf(m)

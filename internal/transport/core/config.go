@@ -10,8 +10,8 @@ import (
 
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/transport/bond"
-	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/internal/transport/fec"
+	"github.com/vrp/vrp/internal/transport/handshake"
 	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/peers"
 	"github.com/vrp/vrp/internal/transport/receive"
@@ -29,6 +29,8 @@ type Config struct {
 	Key               []byte
 	PrivateKey        *ecdh.PrivateKey
 	Trust             func(frame.Identity) bool
+	Plaintext         bool
+	KeyLog            func(lines string)
 	MaxFrameSize      int
 	MaxCriticalRanges int
 	MaxFrames         int
@@ -37,12 +39,13 @@ type Config struct {
 	PeerMemory        int
 	SendBuffer        int
 	MaxPacketSize     int
-	// FragmentsIPv4 and GSO describe the socket, as in path.Config.
-	FragmentsIPv4, GSO bool
-	PeerTimeout        time.Duration
-	Controller         func(peer netip.AddrPort) sabulcore.Controller
-	Allocate           func(from netip.AddrPort, channel uint16, size int) []byte
-	Free               func(buffer []byte)
+	// FragmentsIPv4, GSO and ECN describe the socket, as in path.Config. Jumbo says that it is a real one, which
+	// refuses what its interface cannot carry, so that the default MaxPacketSize may be passed.
+	FragmentsIPv4, GSO, ECN, Jumbo bool
+	PeerTimeout                    time.Duration
+	Controller                     func(peer netip.AddrPort) sabulcore.Controller
+	Allocate                       func(from netip.AddrPort, channel uint16, size int) []byte
+	Free                           func(buffer []byte)
 	// Entropy gives the ephemeral keys. Nil, for tests alone, draws them from the seed, which a copy of
 	// the process's memory would give away.
 	Entropy io.Reader
@@ -52,8 +55,10 @@ type Config struct {
 	Start time.Duration
 	// Links are those over which peers may be reached at first.
 	Links bond.Links
-	// Extensions are those that are offered to peers, and accepted from them.
-	Extensions extension.Set
+	// Cipher is the one that this side prefers. Zero is the fastest here.
+	Cipher wire.Cipher
+	// Stopwatch, if set, measures the processor time that handshakes take, so that they can be rationed.
+	Stopwatch func() time.Duration
 
 	// FirstNumber numbers a session's first packet and first frame. Tests set it to cross 2^32.
 	FirstNumber uint32
@@ -68,37 +73,35 @@ func (c Config) withDefaults() Config {
 	c.PeerMemory = cmp.Or(c.PeerMemory, max(160<<20, min(c.MaxFrameSize, 800<<20)/2*5))
 	c.Memory = cmp.Or(c.Memory, max(512<<20, c.PeerMemory))
 	c.SendBuffer = cmp.Or(c.SendBuffer, 64<<20)
+	c.Cipher = cmp.Or(c.Cipher, seal.Fastest())
+	c.Jumbo = c.Jumbo && c.MaxPacketSize == 0
 	c.MaxPacketSize = cmp.Or(c.MaxPacketSize, path.EthernetPacketSize)
 	c.PeerTimeout = min(cmp.Or(c.PeerTimeout, 10*time.Second), send.Forever)
 	return c
 }
 
-// Keyed reports whether packets are encrypted.
-func (c *Config) Keyed() bool { return c.Key != nil || c.PrivateKey != nil }
-
 // shared gives each part of a session its settings.
 func (c *Config) shared(deliver func(receive.Delivery), random *rand.ChaCha8) *session.Shared {
-	entropy, overhead, coder := c.Entropy, wire.DataHeaderSize, new(fec.Coder)
-	if entropy == nil {
-		entropy = random
+	greeting := handshake.Config{
+		Key: c.Key, PrivateKey: c.PrivateKey, Trust: c.Trust, Plaintext: c.Plaintext, KeyLog: c.KeyLog,
+		Cipher: c.Cipher, Entropy: cmp.Or[io.Reader](c.Entropy, random),
 	}
-	if c.Keyed() {
-		overhead += seal.TagSize
+	coder, jumbo := new(fec.Coder), 0
+	if c.Jumbo {
+		jumbo = path.JumboPacketSize
 	}
 	return &session.Shared{
-		Config: session.Config{
-			Secret: seal.Secret{Shared: c.Key, Pair: c.PrivateKey}, Trust: c.Trust,
-			Entropy: entropy, PeerTimeout: c.PeerTimeout, Extensions: c.Extensions,
-		},
+		Handshake: greeting, TagSize: greeting.TagSize(), PeerTimeout: c.PeerTimeout,
 		Links: c.Links,
 		Path: path.Config{
-			FragmentsIPv4: c.FragmentsIPv4, GSO: c.GSO,
-			MaxPacketSize: c.MaxPacketSize, PeerTimeout: c.PeerTimeout, FirstNumber: c.FirstNumber,
+			FragmentsIPv4: c.FragmentsIPv4, GSO: c.GSO, ECN: c.ECN,
+			MaxPacketSize: c.MaxPacketSize, JumboPacketSize: jumbo, PeerTimeout: c.PeerTimeout, FirstNumber: c.FirstNumber,
 			ClockOffset: c.Start % time.Minute, NewController: c.newController, Random: random,
 		},
 		Send: &send.Shared{Coder: coder, Config: send.Config{
 			MaxFrameSize: c.MaxFrameSize, MaxCriticalRanges: c.MaxCriticalRanges, MaxFrames: c.MaxFrames,
-			SendBuffer: c.SendBuffer, PacketOverhead: overhead, FirstNumber: c.FirstNumber, Identified: c.PrivateKey != nil,
+			SendBuffer: c.SendBuffer, PacketOverhead: wire.DataHeaderSize + greeting.TagSize(),
+			FirstNumber: c.FirstNumber, Identified: c.PrivateKey != nil,
 		}},
 		Receive: receive.NewShared(receive.Config{
 			MaxFrameSize: c.MaxFrameSize, MaxCriticalRanges: c.MaxCriticalRanges, MaxFrames: c.MaxFrames,
@@ -123,6 +126,6 @@ func (c *Config) report(e peers.Event) {
 	}
 }
 
-func (c *Config) reportRefusal(from netip.AddrPort, reason wire.Reason, limit uint64) {
-	c.report(peers.Event{Kind: peers.FrameRefused, Peer: from, Failure: send.Failure{Reason: reason, Limit: limit}})
+func (c *Config) reportRefusal(from netip.AddrPort, channel uint16, reason wire.Reason, limit uint64) {
+	c.report(peers.Event{Kind: peers.FrameRefused, Peer: from, Failure: send.Failure{Reason: reason, Limit: limit, Channel: channel}})
 }

@@ -15,7 +15,6 @@ import (
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/internal/transport/datagram"
-	"github.com/vrp/vrp/internal/transport/extension"
 	"github.com/vrp/vrp/internal/transport/peers"
 )
 

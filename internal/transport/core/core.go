@@ -39,7 +39,7 @@ func New(config Config, deliver func(receive.Delivery), seed [32]byte) *Core {
 	c, random := &Core{config: config.withDefaults()}, rand.NewChaCha8(seed)
 	c.shared = c.config.shared(deliver, random)
 	c.table = peers.NewTable(peers.Config{MaxSessions: c.config.MaxPeers, Random: random, Report: c.config.report}, c.shared)
-	c.demux = peers.NewDemux(c.table, config.Self)
+	c.demux = peers.NewDemux(c.table, config.Self, config.Stopwatch)
 	return c
 }
 
@@ -74,7 +74,7 @@ func (c *Core) Receive(now time.Duration, batch datagram.Batch) { c.receive(now,
 // receive returns the jobs that were for no packet of the batch.
 func (c *Core) receive(now time.Duration, batch *datagram.Batch, unsealed []seal.Job) []seal.Job {
 	if batch.Bounced {
-		c.demux.OnBounce(now, batch.Peer, batch.Data)
+		c.demux.OnBounce(batch.Peer, batch.Data)
 		return unsealed
 	}
 	p, rejected := &c.packet, c.shared.Rejected
@@ -94,6 +94,7 @@ func (c *Core) receive(now time.Duration, batch *datagram.Batch, unsealed []seal
 // Poll runs the timers that are due and adds what should be sent now to out.
 // If out fills up first, Deadline asks to be polled again at once.
 func (c *Core) Poll(now time.Duration, out *datagram.Buffer) {
+	c.demux.Poll(now)
 	c.table.Poll(now, out)
 	c.shared.Outbox.Flush(out)
 }
@@ -103,7 +104,7 @@ func (c *Core) Deadline() time.Duration {
 	if c.shared.Outbox.Len() > 0 {
 		return 0
 	}
-	return c.table.Deadline()
+	return min(c.table.Deadline(), c.demux.Deadline())
 }
 
 // OpenChannel has frames for the channel taken. Channel 0 starts open.

@@ -24,12 +24,12 @@ func (c *Core) PlanUnsealing(batches []datagram.Batch, jobs []seal.Job) []seal.J
 	var h wire.Header
 	for _, batch := range batches {
 		for packet := range batch.Packets() {
-			body, err := h.Parse(packet)
-			if err != nil || h.Type != wire.TypeSealed || batch.Bounced {
+			_, err := h.Parse(packet)
+			if err != nil || h.Type != wire.TypeData || batch.Bounced {
 				continue
 			}
 			if e := c.demux.Find(h.Destination); e != nil {
-				if job, ok := e.PlanUnsealing(&h, packet, len(packet)-len(body)); ok {
+				if job, ok := e.PlanUnsealing(&h, packet); ok {
 					jobs = append(jobs, job)
 				}
 			}

@@ -77,8 +77,7 @@ type Driver struct {
 	shutdown shutdown
 }
 
-// New starts a driver's clock. Call it before binding the socket, or the sender of an early packet
-// could seem older than we are. Only Guard may be called before Start.
+// New starts a driver's clock. Only Guard may be called before Start.
 // RealSocket says that the packets travel in real time.
 func New(realSocket bool) *Driver { return &Driver{clock: newClock(realSocket)} }
 
@@ -88,6 +87,7 @@ func (d *Driver) Start(config Config) {
 	_, _ = rand.Read(seed[:]) // never fails
 	settings, report := d.guard.wrap(config.Core), config.Core.Report
 	settings.Start = time.Duration(d.clock.start.UnixNano())
+	settings.Stopwatch = d.clock.awake
 	d.watchers = watchers{}
 	settings.Report = func(event peers.Event) {
 		if event.Kind == peers.PeerChanged || event.Kind == peers.InitiatorRefused {

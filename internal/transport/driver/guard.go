@@ -64,6 +64,9 @@ func (g *Guard) wrap(config core.Config) core.Config {
 			return trusted
 		}
 	}
+	if keyLog := config.KeyLog; keyLog != nil {
+		config.KeyLog = func(lines string) { g.Call("Config.KeyLog", func() { keyLog(lines) }) }
+	}
 	if newController := config.Controller; newController != nil {
 		config.Controller = func(peer netip.AddrPort) sabulcore.Controller {
 			var controller sabulcore.Controller

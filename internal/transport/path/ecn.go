@@ -12,7 +12,7 @@ const (
 type ecnState uint8
 
 const (
-	ecnUnagreed ecnState = iota
+	ecnOff ecnState = iota // the socket cannot set the field
 	ecnTesting
 	ecnProbing // a probe is in flight
 	ecnCapable
@@ -21,7 +21,8 @@ const (
 
 // An ecnValidator decides whether packets leave as ECT(0), by the checks of
 // https://www.rfc-editor.org/rfc/rfc9000#section-13.4.2. Where QUIC tests a route with its first ten
-// packets, this uses an empty probe, so a route that drops ECT packets loses no data.
+// packets, this uses an empty probe, so a route that drops ECT packets loses no data. A peer that cannot
+// read the field fails that probe too.
 //
 // The counts wrap, and run on across routes.
 type ecnValidator struct {
@@ -34,15 +35,8 @@ type ecnValidator struct {
 	probeECT uint32 // reported.ECT as the probe left
 }
 
-// EnableECN is called once the peer has agreed to report the ECN field.
-func (p *Path[T]) EnableECN() {
-	if p.ecn.state == ecnUnagreed {
-		p.ecn.state = ecnTesting
-	}
-}
-
 func (v *ecnValidator) retest() {
-	if v.state != ecnUnagreed {
+	if v.state != ecnOff {
 		v.state, v.tries, v.suspect = ecnTesting, 0, 0
 	}
 }

@@ -40,7 +40,7 @@ type Challenge struct {
 // It reports whether a Challenge is due.
 func (p *Path[T]) OnPacket(now time.Duration, from *Route, number uint64, size int) (challengeDue bool) {
 	// A further path has no handshake, so its first address is challenged too. Only that address earns credit.
-	unvalidated := p.Limit.applies && p.ID() != 0
+	unvalidated := p.Limit.applies
 	if unvalidated && *from != p.route {
 		p.route = *from
 		p.Limit.Impose()
@@ -48,9 +48,8 @@ func (p *Path[T]) OnPacket(now time.Duration, from *Route, number uint64, size i
 	p.Limit.earn(size)
 	p.counts.PacketsIn++
 	p.counts.BytesIn += int64(size)
-	if b := p.Bonded; b != nil {
-		b.PacketsIn, b.BytesIn = b.PacketsIn+1, b.BytesIn+int64(size)
-	}
+	p.Totals.PacketsIn++
+	p.Totals.BytesIn += int64(size)
 	switch {
 	case unvalidated:
 	case *from == p.route, number < p.Received.end: // an overtaken packet may have left an address that is now dead
@@ -159,9 +158,7 @@ func (p *Path[T]) OnResponse(data uint64) (moved bool) {
 // MoveTo sends all further packets by a route that has been validated. Packet numbers run on.
 func (p *Path[T]) MoveTo(route Route) {
 	newHost := route.Remote.Addr() != p.route.Remote.Addr() // a new port alone is most likely a NAT's doing
-	if p.Bonded != nil {
-		p.Limit.Lift()
-	}
+	p.Limit.Lift()
 	if p.Pinned {
 		route.Local = p.route.Local
 	}

@@ -1,6 +1,7 @@
 package path
 
 import (
+	"math"
 	"net/netip"
 	"time"
 )
@@ -10,6 +11,8 @@ const (
 	BasePacketSize = 1200
 	// EthernetPacketSize fills an MTU of 1,500 over IPv4.
 	EthernetPacketSize = 1472
+	// JumboPacketSize fills one of 9,000.
+	JumboPacketSize = 8972
 
 	// ipv6Extra is how much longer an IPv6 header is than an IPv4 one.
 	ipv6Extra = 20
@@ -22,6 +25,11 @@ const (
 	// blackHoleLosses is how many large packets must be lost, with none arriving since, to blame
 	// their size. A mistake costs one round trip at the base size, until the next probe arrives.
 	blackHoleLosses = 12
+
+	// A jumbo packet pays only where the processor is the limit, and delays others on a slow link. So one is
+	// tried only after jumboBytes have gone within jumboTime, which is about 170 Mbit/s. Each probe that is lost
+	// doubles both, up to jumboDoublings times, so that a path which has no room for them loses nothing.
+	jumboBytes, jumboTime, jumboDoublings = 1 << 20, 50 * time.Millisecond, 4
 )
 
 // mtuSearch finds the largest packet that the path carries by trying, so it needs no ICMP, which
@@ -29,6 +37,7 @@ const (
 type mtuSearch struct {
 	size    uint16 // known to pass
 	ceiling uint16 // allowed by the configuration
+	jumbo   uint16 // allowed once that is reached, if the path is fast
 	tooBig  uint16 // the least size that is ruled out
 	trying  uint16 // the size being probed, or zero
 	misses  uint8
@@ -38,24 +47,45 @@ type mtuSearch struct {
 	lostSize    uint16        // of the latest of them
 	retryAt     time.Duration // when tooBig lapses
 	largeSentAt time.Duration // of the newest large packet that arrived, or when the size fell back
+	gate        jumboGate
 }
 
-func newMTUSearch(ceiling int, remote netip.Addr) mtuSearch {
-	if remote.Is6() {
-		ceiling = max(ceiling-ipv6Extra, BasePacketSize)
+// A jumboGate spaces the probes above the ceiling.
+type jumboGate struct {
+	fromBytes int64
+	from      time.Duration
+	doublings uint8
+}
+
+func (g *jumboGate) opens(now time.Duration, sentBytes int64) bool {
+	if sentBytes-g.fromBytes < jumboBytes<<g.doublings {
+		return false
 	}
-	return mtuSearch{size: BasePacketSize, ceiling: uint16(ceiling), tooBig: uint16(ceiling + 1)}
+	fast := now-g.from <= jumboTime<<g.doublings
+	g.fromBytes, g.from = sentBytes, now
+	return fast
 }
 
-// probeSize returns the size of the probe to send now, or zero.
-func (m *mtuSearch) probeSize(now time.Duration) int {
-	if m.probing || m.size == m.ceiling {
+func newMTUSearch(ceiling, jumbo int, remote netip.Addr) mtuSearch {
+	if remote.Is6() {
+		ceiling, jumbo = max(ceiling-ipv6Extra, BasePacketSize), jumbo-ipv6Extra
+	}
+	return mtuSearch{size: BasePacketSize, ceiling: uint16(ceiling), jumbo: uint16(max(jumbo, 0)), tooBig: math.MaxUint16}
+}
+
+// probeSize returns the size of the probe to send now, after so many bytes in all, or zero.
+func (m *mtuSearch) probeSize(now time.Duration, sentBytes int64) int {
+	ceiling, beyond := m.ceiling, m.size >= m.ceiling
+	if beyond {
+		ceiling = m.jumbo
+	}
+	if m.probing || m.size >= ceiling || beyond && !m.gate.opens(now, sentBytes) {
 		return 0
 	}
 	if m.trying == 0 {
 		switch {
-		case m.tooBig > m.ceiling || now >= m.retryAt:
-			m.trying, m.tooBig = m.ceiling, m.ceiling+1
+		case m.tooBig > ceiling || now >= m.retryAt:
+			m.trying, m.tooBig = ceiling, math.MaxUint16
 		case m.size < EthernetPacketSize && EthernetPacketSize < m.tooBig:
 			m.trying = EthernetPacketSize
 		case m.tooBig-m.size > mtuPrecision:
@@ -79,6 +109,9 @@ func (m *mtuSearch) onLost(now time.Duration, p *departure) {
 	case p.probe == ProbeMTU:
 		m.probing = false
 		m.misses++
+		if p.size > m.ceiling {
+			m.gate.doublings = min(m.gate.doublings+1, jumboDoublings)
+		}
 		if m.misses == mtuTries {
 			m.tooBig, m.trying, m.misses, m.retryAt = p.size, 0, 0, now+mtuRetry
 		}
@@ -86,7 +119,7 @@ func (m *mtuSearch) onLost(now time.Duration, p *departure) {
 		m.lostSize = p.size
 		m.largeLost++
 		if m.largeLost >= blackHoleLosses {
-			m.size, m.trying, m.misses = BasePacketSize, m.size, 0
+			m.size, m.trying, m.misses = BasePacketSize, min(m.size, m.ceiling), 0
 			m.largeLost, m.largeSentAt = 0, now
 		}
 	}

@@ -26,11 +26,12 @@ type Route struct {
 
 // Config is shared by all the paths of an endpoint.
 type Config struct {
-	MaxPacketSize int
+	// MaxPacketSize is tried on every path, and JumboPacketSize, if it is larger, on fast ones.
+	MaxPacketSize, JumboPacketSize int
 	// FragmentsIPv4 says that the socket cannot forbid that, so that a probe of any size would pass.
 	FragmentsIPv4 bool
-	// GSO says that the system is handed batches whole.
-	GSO         bool
+	// GSO says that the system is handed batches whole, and ECN that it can set that field.
+	GSO, ECN    bool
 	PeerTimeout time.Duration
 	FirstNumber uint32
 	// ClockOffset is added to the times that controllers see.
@@ -42,14 +43,19 @@ type Config struct {
 	Flood FloodGauge
 }
 
+// LargestPacket returns the size that no packet exceeds.
+func (c *Config) LargestPacket() int { return max(c.MaxPacketSize, c.JumboPacketSize) }
+
 // A Path carries packets whose contents are remembered as tokens of type T, which holds no pointers.
 type Path[T any] struct {
 	// Received is the ACK state.
 	Received AckState
 	// Limit applies until the peer's address is validated.
 	Limit AmplificationLimit
-	// Bonded is nil while the path is its session's only one.
-	Bonded *Bonded
+	// Totals are its parts of the session's counts.
+	Totals Totals
+	// Share is its part of the session's traffic, or zero if it is the only path.
+	Share float64
 
 	config    *Config
 	counts    *stats.Counts
@@ -67,22 +73,9 @@ type Path[T any] struct {
 	pingDue bool
 }
 
-// Bonded is what a path has only as one of several.
-type Bonded struct {
-	// ID and Rank go in each packet's header.
-	ID, Rank uint8
-	// Share is its part of the session's traffic.
-	Share float64
-	// These are its parts of the session's counts.
+// Totals counts a path's packets.
+type Totals struct {
 	PacketsOut, PacketsIn, PacketsLost, BytesOut, BytesIn int64
-}
-
-// ID returns the number by which both sides know the path. A session's first is 0.
-func (p *Path[T]) ID() uint8 {
-	if p.Bonded == nil {
-		return 0
-	}
-	return p.Bonded.ID
 }
 
 // estimates is all that has been learned of a route. A new route replaces it whole, as
@@ -104,18 +97,21 @@ type estimates struct {
 func New[T any](config *Config, counts *stats.Counts, route Route) Path[T] {
 	p := Path[T]{config: config, counts: counts, route: route}
 	p.sent.packets.Restart(uint64(config.FirstNumber))
+	if config.ECN {
+		p.ecn.state = ecnTesting
+	}
 	p.restartEstimates()
 	return p
 }
 
 func (p *Path[T]) restartEstimates() {
-	ceiling := p.config.MaxPacketSize
+	ceiling, jumbo := p.config.MaxPacketSize, p.config.JumboPacketSize
 	if p.config.FragmentsIPv4 && p.route.Remote.Addr().Is4() {
-		ceiling = BasePacketSize
+		ceiling, jumbo = BasePacketSize, 0
 	}
 	p.known = estimates{
 		from:       p.NextNumber(),
-		mtu:        newMTUSearch(ceiling, p.route.Remote.Addr()),
+		mtu:        newMTUSearch(ceiling, jumbo, p.route.Remote.Addr()),
 		congestion: congestion{controller: p.config.NewController(p.route.Remote)},
 	}
 	p.sent.formerBytes = p.sent.bytesInFlight
@@ -172,7 +168,7 @@ type Conditions struct {
 	InFlight     int           // bytes
 	ProbeTimeout time.Duration
 	HeldUntil    time.Duration // the controller sends no data before then
-	PacketSize   int
+	PacketSize   int           // for live frames, which take no jumbo packets
 	Losses       Losses
 	// Rate is the pacing rate, and Usable what the path is thought to carry or zero, in bits a second.
 	Rate, Usable float64
@@ -189,7 +185,7 @@ func (p *Path[T]) Conditions() Conditions {
 		InFlight:     p.sent.congestionBytes(),
 		ProbeTimeout: p.ProbeTimeout(),
 		HeldUntil:    known.congestion.pace.HoldUntil,
-		PacketSize:   p.PacketSize(),
+		PacketSize:   min(p.PacketSize(), p.config.MaxPacketSize),
 		Losses:       known.losses,
 		Rate:         known.congestion.pace.Rate,
 		Usable:       known.congestion.pace.Usable,
@@ -205,9 +201,7 @@ func (p *Path[T]) Pace(now time.Duration) sabulcore.Pace {
 
 func (p *Path[T]) countLost(packets int) {
 	p.counts.PacketsLost += int64(packets)
-	if p.Bonded != nil {
-		p.Bonded.PacketsLost += int64(packets)
-	}
+	p.Totals.PacketsLost += int64(packets)
 }
 
 // Trim writes off the packets in flight, whose tokens never come back, and frees working memory.

@@ -27,7 +27,7 @@ const (
 // None goes until enough has been sent for the answer to matter.
 func (p *Path[T]) ProbeDue(now time.Duration) (_ Probe, size int) {
 	sent := &p.sent
-	size = p.known.mtu.probeSize(now)
+	size = p.known.mtu.probeSize(now, sent.totalBytes)
 	switch {
 	case sent.totalBytes < 4*BasePacketSize:
 		return NoProbe, 0

@@ -196,9 +196,7 @@ func (p *Path[T]) tellController(now time.Duration, news *sabulcore.Feedback) {
 		news.LostSentAt += offset
 	}
 	news.InFlight, news.PacketSize, news.FloodLoss = p.sent.congestionBytes(), p.PacketSize(), float64(p.floodLoss)/256
-	if p.Bonded != nil {
-		news.Share = p.Bonded.Share
-	}
+	news.Share = p.Share
 	p.known.congestion.controller.Observe(*news)
 }
 

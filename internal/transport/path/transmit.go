@@ -108,9 +108,8 @@ func (p *Path[T]) OnSent(now time.Duration, packet *Packet[T]) (ecn datagram.ECN
 	}
 	p.counts.PacketsOut++
 	p.counts.BytesOut += int64(packet.Size)
-	if b := p.Bonded; b != nil {
-		b.PacketsOut, b.BytesOut = b.PacketsOut+1, b.BytesOut+int64(packet.Size)
-	}
+	p.Totals.PacketsOut++
+	p.Totals.BytesOut += int64(packet.Size)
 	if packet.AckEliciting && packet.Probe != ProbeMTU { // which is lost by design
 		p.counts.PacketsTracked++
 	}

@@ -48,7 +48,7 @@ func (b *addressBook) at(addr netip.AddrPort) *Peer {
 func (b *addressBook) find(now time.Duration, addr netip.AddrPort) *Peer {
 	holder := b.present[addr]
 	p := b.former[addr]
-	// A newcomer that has sent a frame must get the answer. A mere Open, which anyone can forge, is not enough.
+	// A newcomer that has been validated must get its answers. A mere Hello, which anyone can forge, is not enough.
 	if p == nil || holder != nil && holder.current != nil && holder.current.presence != unheard {
 		return holder
 	}

@@ -3,11 +3,38 @@ package peers
 import (
 	"time"
 
+	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/handshake"
+	"github.com/vrp/vrp/internal/transport/path"
+	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/internal/transport/session"
 	"github.com/vrp/vrp/wire"
 )
 
-// reflected reports whether an Open or a Hello is our own, sent back by someone else. To answer it
+const (
+	// shortBacklog is how many Hellos may wait before callers need a cookie.
+	shortBacklog = 64
+	// maxBacklog is about ten seconds' work for one core.
+	maxBacklog = 1 << 15
+)
+
+// onHello does what costs little, and leaves the rest to the backlog.
+func (d *Demux) onHello(now time.Duration, p *session.Packet) {
+	switch h := &p.Header; {
+	case len(p.Body) != handshake.MessageSize || d.reflected(p):
+		d.shared.Rejected++
+	case h.Security != d.shared.Handshake.Security():
+		d.refuse(now, p.From, h.Source, send.Failure{Reason: wire.ReasonSecurity, Security: h.Security})
+	case d.answered(now, p.From, h.Source):
+	case d.mayWait(now, p):
+		d.backlog.Add(handshake.Call{From: p.From, Source: h.Source, Message: [handshake.MessageSize]byte(p.Body)})
+		d.Poll(now)
+	default:
+		d.reject(p.From, wire.Header{Type: wire.TypeRetry, Destination: h.Source, Cookie: d.cookies.For(now, p.From.Remote, h.Source)})
+	}
+}
+
+// reflected reports whether a Hello is our own, sent back by someone else. To answer it
 // would give the sender a receipt from itself.
 func (d *Demux) reflected(p *session.Packet) bool {
 	addr, self := p.From.Remote.Addr(), d.self.Addr()
@@ -16,108 +43,76 @@ func (d *Demux) reflected(p *session.Packet) bool {
 	return d.table.index.byLocal[p.Header.Source] != nil && !fromSelf
 }
 
-func (d *Demux) onOpen(now time.Duration, p *session.Packet) {
-	x, source := &d.table.index, p.Header.Source
-	e := x.byRemote[source]
-	switch {
+// answered deals with a copy of a Hello that has a session, and reports whether this is one.
+func (d *Demux) answered(now time.Duration, from path.Route, source uint64) bool {
+	switch e := d.table.index.byRemote[source]; {
 	case e == nil:
-		e = d.accept(now, p)
-	case !e.State().Live():
-		d.reset(now, p.From, source, wire.ReasonUnknownSession, x.lastChance(e))
-		return
-	}
-	if e != nil {
-		e.OnPacket(now, p)
-		d.table.react(now, e)
-	}
-}
-
-// accept makes the session for an Open, or refuses it.
-func (d *Demux) accept(now time.Duration, p *session.Packet) *Entry {
-	if !d.shared.AckEliciting(p.Body) {
-		d.shared.Rejected++
-		return nil
-	}
-	e := d.admit(now, p)
-	if e == nil {
-		return nil
-	}
-	e.Respond(p.Header.Source, p.Body)
-	if horizon := d.table.index.openHorizon; p.Header.Age > now-horizon {
-		// The age rule: its first packets may have reached an earlier run of ours, which delivered them.
-		e.Refuse(now, horizon)
-		d.table.react(now, e)
-		d.reset(now, p.From, p.Header.Source, wire.ReasonUnknownSession, horizon)
-		return nil
-	}
-	if e.peer.current == nil { // so that its first frames can be answered
-		e.peer.current = e
-	}
-	return e
-}
-
-// admit finds room for the session of an Open or a Hello, or refuses it.
-func (d *Demux) admit(now time.Duration, p *session.Packet) *Entry {
-	if d.closing {
-		d.reset(now, p.From, p.Header.Source, wire.ReasonClosing, d.table.index.openHorizon)
-		return nil
-	}
-	e := d.table.addHalfOpen(now, p.From, p.Header.Source)
-	if e == nil {
-		d.reset(now, p.From, p.Header.Source, wire.ReasonPeers, now)
-	}
-	return e
-}
-
-// onHello answers an initiator that holds the key. One that does not leaves no trace. A Hello may be
-// a replay, so its session takes no frames until it is validated.
-func (d *Demux) onHello(now time.Duration, p *session.Packet) {
-	hello, ok := d.shared.ReadHello(&p.Header, p.Bytes, p.Body)
-	if !ok {
-		d.reset(now, p.From, p.Header.Source, wire.ReasonWrongKey, now)
-		return
-	}
-	x := &d.table.index
-	if e := x.byRemote[p.Header.Source]; e != nil {
-		responding := e.State() == session.Responding
-		switch {
-		case responding && e.addr() == p.From.Remote:
-			e.SendWelcome(now, p.From)
-			return
-		case e.State().Validated(), !e.State().Live() && e.Ending().From.Validated(), responding && now-e.HeardAt() < session.ForgeryGrace:
-			return // a late copy, or a replay
-		}
-		// A Welcome goes to one address only, so that using it validates that address. Either Hello
-		// may be the replay, so both sessions stand, and the initiator's next packet chooses.
-	}
-	if d.shared.Identified() && !d.screen(now, p, &hello) {
-		return
-	}
-	e := d.admit(now, p)
-	if e == nil {
-		return
-	}
-	// The Welcome says, with the authority of the key, what a Reset would about the previous session.
-	var welcome wire.Welcome
-	if old := x.byLocal[hello.Previous]; hello.Previous != 0 && (old == nil || !old.State().Live()) {
-		welcome.Lost, welcome.Age = true, now-x.lastChance(old)
-	}
-	e.AnswerHello(now, &hello, welcome)
-	e.SendWelcome(now, p.From)
-	d.table.react(now, e)
-}
-
-// screen reports whether an identified Hello is worth the arithmetic of an answer.
-func (d *Demux) screen(now time.Duration, p *session.Packet, hello *session.Hello) bool {
-	reset := wire.Header{Type: wire.TypeReset, Destination: p.Header.Source}
-	switch {
-	case !d.shared.Trust(hello.Identity):
-		reset.Reason = wire.ReasonUntrusted
-	case d.throttle.loaded(now) && !d.throttle.isCookie(now, p.From.Remote, p.Header.Source, hello.Cookie):
-		reset.Reason, reset.Limit = wire.ReasonCookie, d.throttle.cookie(now, p.From.Remote, p.Header.Source)
+		return false
+	case e.State() != session.Responding:
+		return e.State().Live() || e.Ending().From.Validated() // a late copy, or a replay
+	case e.addr() == from.Remote:
+		e.SendWelcome(now, from)
+		return true
 	default:
-		return d.throttle.take(now)
+		// A Welcome goes to one address only, so that using it validates that address. Either Hello
+		// may be the replay, so in time both sessions stand, and the initiator's next packet chooses.
+		return now-e.HeardAt() < handshake.ForgeryGrace
 	}
-	d.sendReset(now, p.From, &reset, hello.Identity)
-	return false
+}
+
+// mayWait reports whether a Hello may join the backlog. Under load it needs a cookie, which a forged address
+// cannot get. So forgeries take little of the backlog, and at most half of the room for half-open sessions.
+func (d *Demux) mayWait(now time.Duration, p *session.Packet) bool {
+	h, waiting := &p.Header, d.backlog.Len()
+	if waiting == maxBacklog || d.backlog.Has(p.From.Remote, h.Source) {
+		return false
+	}
+	loaded := waiting >= shortBacklog || waiting+d.table.index.halfOpenCount >= d.table.maxHalfOpen()/2
+	return !loaded || d.cookies.Valid(now, p.From.Remote, h.Source, h.Cookie)
+}
+
+// Poll answers the Hellos that there is time and room for.
+func (d *Demux) Poll(now time.Duration) {
+	for now >= d.Deadline() {
+		d.backlog.Serve(now, d.answer)
+	}
+}
+
+// Deadline returns when Poll must next be called.
+func (d *Demux) Deadline() time.Duration {
+	if d.backlog.Len() == 0 || d.shared.Outbox.Crowded() {
+		return timer.Never
+	}
+	return max(d.backlog.Deadline(), d.table.halfOpenRoomAt())
+}
+
+// answer opens a session for a Hello, or turns it away and keeps no trace of it.
+func (d *Demux) answer(now time.Duration, c *handshake.Call) {
+	if d.answered(now, c.From, c.Source) {
+		return
+	}
+	hello, ok := d.shared.Handshake.ReadHello(c.Source, c.Message[:])
+	switch {
+	case !ok:
+		d.refuse(now, c.From, c.Source, send.Failure{Reason: wire.ReasonWrongKey})
+		return
+	case !d.shared.Handshake.Trusts(hello.Identity):
+		d.refuse(now, c.From, c.Source, send.Failure{Reason: wire.ReasonUntrusted, Identity: hello.Identity})
+		return
+	case d.closing:
+		d.refuse(now, c.From, c.Source, send.Failure{Reason: wire.ReasonClosing})
+		return
+	}
+	e := d.table.addHalfOpen(now, c.From, c.Source)
+	if e == nil {
+		d.refuse(now, c.From, c.Source, send.Failure{Reason: wire.ReasonPeers, Limit: uint64(d.table.config.MaxSessions)})
+		return
+	}
+	// The Welcome says, with the authority of the keys, what a Reset could only hint of the previous session.
+	var welcome wire.Welcome
+	if old := d.table.index.byLocal[hello.Previous]; hello.Previous != 0 && (old == nil || !old.State().Live()) {
+		welcome.Lost, welcome.Age = true, now-d.table.index.lastChance(old)
+	}
+	e.Respond(now, hello, welcome)
+	d.table.react(now, e)
 }

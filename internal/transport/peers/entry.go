@@ -6,6 +6,7 @@ import (
 
 	"github.com/vrp/vrp/internal/container/list"
 	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/handshake"
 	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/session"
 )
@@ -26,7 +27,7 @@ type Entry struct {
 
 // presence is what the table knows of whether a session's far end is at its peer's address.
 //
-//	unheard            → present    it is validated, or delivers a frame
+//	unheard            → present    it is validated
 //	any                → doubted    another session turns up at its address
 //	any                → following  its peer moves, with another session
 //	doubted, following → present    it answers, at its own address or a new one
@@ -60,7 +61,7 @@ func (e *Entry) follow(now time.Duration, route path.Route) {
 	e.Follow(now, route)
 }
 
-func (e *Entry) addr() netip.AddrPort { return e.Path().Remote() }
+func (e *Entry) addr() netip.AddrPort { return e.Paths().Remote() }
 
 func (e *Entry) delivered() bool { return e.Counts().Received.Frames > 0 }
 
@@ -81,12 +82,12 @@ func (e *Entry) addressTaken(state session.State) bool { return e.peer.displaced
 
 // believesReset reports whether a Reset from this address can speak for e's far end.
 func (e *Entry) believesReset(now time.Duration, from netip.AddrPort) bool {
-	switch candidate, sought := e.Path().Candidate(); {
+	switch candidate, sought := e.Paths().Home().Candidate(); {
 	case sought:
 		return from == candidate
-	case candidate.IsValid() && now-e.HeardAt() < session.ForgeryGrace:
+	case candidate.IsValid() && now-e.HeardAt() < handshake.ForgeryGrace:
 		return false // it has just spoken from a new address, so another host may have its old one
 	}
 	// A peer that is still heard at another of its addresses has only lost this one.
-	return e.AloneAt(from, now-session.ForgeryGrace) && !e.addressTaken(e.State())
+	return e.Paths().AloneAt(from, now-handshake.ForgeryGrace) && !e.addressTaken(e.State())
 }

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/transport/handshake"
 	"github.com/vrp/vrp/internal/transport/send"
-	"github.com/vrp/vrp/internal/transport/session"
 )
 
 // sessionFor returns the session for a frame that names an identity, or why there can be none.
@@ -24,7 +24,7 @@ func (t *Table) sessionFor(now time.Duration, addr netip.AddrPort, id frame.Iden
 		return nil, t.noRoom()
 	case !e.State().Validated(): // it will check its frames once it knows who has answered
 		return e, send.Failure{}
-	case e.presence == present && now-e.since >= session.ForgeryGrace:
+	case e.presence == present && now-e.since >= handshake.ForgeryGrace:
 		e.doubt(now) // if it has gone, the address can be called afresh
 	}
 	return nil, send.Failure{Cause: send.CauseOtherIdentity, Identity: e.Identity()}

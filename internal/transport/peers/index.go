@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/internal/container/list"
-	"github.com/vrp/vrp/internal/transport/session"
 )
 
 // An index finds sessions by their connection IDs, and knows which may be forgotten early.
@@ -18,8 +17,7 @@ type index struct {
 	halfOpenCount int
 
 	// horizon is the time since which every session that delivered a frame is remembered.
-	// openHorizon is the same for those whose initiators may not have heard from us, and may try again.
-	horizon, openHorizon time.Duration
+	horizon time.Duration
 }
 
 func newIndex() index { return index{byLocal: map[uint64]*Entry{}, byRemote: map[uint64]*Entry{}} }
@@ -53,23 +51,17 @@ func (x *index) leaveHalfOpen(e *Entry) {
 // updateActivity is called when e may have got work, or finished it. An idle session is offered for eviction.
 func (x *index) updateActivity(now time.Duration, e *Entry) {
 	e.UpdateActivity(now)
-	// An address that is not validated may not keep others out, however busy it looks.
-	if e.Busy() && (e.State() != session.Responding || e.Sender().Len() > 0) {
+	if e.Busy() {
 		e.idleLink.Leave()
 	} else {
 		x.idle.PushBack(&e.idleLink, e)
 	}
 }
 
-// remove drops a session that has ended, and moves the horizons past it.
-// docs/protocol.md has the reasons, under "The age rule".
-func (x *index) remove(now time.Duration, e *Entry) {
+// remove drops a session that has ended, and moves the horizon past it.
+func (x *index) remove(e *Entry) {
 	if e.delivered() {
 		x.horizon = max(x.horizon, e.HeardAt()+1)
-	}
-	if e.delivered() && !e.Ending().From.Validated() {
-		// A retry may travel more slowly than the first try did, and so seem younger than it is.
-		x.openHorizon = max(x.openHorizon, min(now, e.HeardAt()+session.MinIdleLife/2))
 	}
 	localID, remoteID := e.IDs()
 	delete(x.byLocal, localID)

@@ -11,12 +11,12 @@ import (
 // inquirySpacing bounds the handshakes that forged Resets can cause.
 const inquirySpacing = time.Second
 
-// An inquiry checks a Reset of a keyed session, which cannot be authenticated, by a new handshake.
+// An inquiry checks a Reset, which cannot be authenticated, by a new handshake.
 // Both sessions point to it.
 type inquiry struct {
 	about, by  *Entry // nil once it has been answered
 	at         time.Duration
-	lastSentAt time.Duration // see session.Reset
+	lastSentAt time.Duration // see Session.OnForgotten
 }
 
 // inquire takes a Reset of e as a hint.
@@ -24,19 +24,19 @@ func (t *Table) inquire(now time.Duration, e *Entry) {
 	if !e.Sender().Busy() && e.Receiver().Len() == 0 && !e.keptAlive && !e.inDoubt() {
 		return // nothing hangs on it
 	}
-	if last := e.inquiry; last != nil && (now < last.at+inquirySpacing || last.by != nil && last.by.Greeting()) {
+	if last := e.inquiry; last != nil && (now < last.at+inquirySpacing || last.by != nil && last.by.State() == session.Initiating) {
 		return
 	}
-	e.inquiry = &inquiry{about: e, at: now, lastSentAt: e.LastSentAt()}
+	e.inquiry = &inquiry{about: e, at: now, lastSentAt: e.Paths().Home().LastSentAt()}
 	e.idleLink.Leave() // or the inquiry could take its place
 	e.task.Wake()
 	addr := e.addr()
-	if candidate, sought := e.Path().Candidate(); sought {
+	if candidate, sought := e.Paths().Home().Candidate(); sought {
 		addr = candidate
 	}
 	if by := t.add(now, path.Route{Remote: addr}); by != nil {
 		_, previous := e.IDs()
-		by.Inquire(previous)
+		by.Initiate(previous)
 		by.inquiry, e.inquiry.by = e.inquiry, by
 	}
 }
@@ -59,7 +59,7 @@ func (t *Table) conclude(now time.Duration, q *inquiry, welcome *wire.Welcome) (
 	if succeeds {
 		p.rival = by
 	}
-	old.OnReset(now, session.Reset{Reason: wire.ReasonUnknownSession, Age: welcome.Age, LastSentAt: q.lastSentAt})
+	old.OnForgotten(now, welcome.Age, q.lastSentAt)
 	t.react(now, old)
 	if succeeds && rival != nil && rival.State().Live() {
 		p.rival = rival

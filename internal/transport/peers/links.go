@@ -19,7 +19,7 @@ var (
 func (t *Table) SetLinks(now time.Duration, up []bond.Link) {
 	t.shared.Links.Up = up
 	for _, e := range t.index.matching(func(*Entry) bool { return true }) {
-		e.FollowLinks(now, e.peer.further)
+		e.followLinks(now)
 	}
 }
 
@@ -38,14 +38,22 @@ func (t *Table) AddAddress(now time.Duration, addr, further netip.AddrPort) erro
 	}
 	p.further = append(p.further, further)
 	for e := range p.entries.All() {
-		e.FollowLinks(now, p.further)
+		e.followLinks(now)
 	}
 	t.KeepAlive(now, addr)
 	return nil
 }
 
+// followLinks makes e's paths match the endpoint's links, and its peer's addresses.
+func (e *Entry) followLinks(now time.Duration) {
+	if e.State().Validated() {
+		e.Paths().Follow(now, e.peer.further)
+		e.task.Wake()
+	}
+}
+
 func (t *Table) reportPaths(now time.Duration, e *Entry) {
-	for path, changed := e.TakePathChange(now); changed; path, changed = e.TakePathChange(now) {
+	for path, changed := e.Paths().TakeChange(now); changed; path, changed = e.Paths().TakeChange(now) {
 		t.config.Report(Event{Kind: PathChanged, Peer: e.addr(), Identity: e.Identity(), Path: new(path)})
 	}
 }

@@ -9,7 +9,7 @@ import (
 
 // onMoved is called when e has validated a new address. As a rule its peer goes with it.
 func (t *Table) onMoved(now time.Duration, e *Entry) {
-	p, route := e.peer, e.Path().Route()
+	p, route := e.peer, e.Paths().Home().Route()
 	other, hasRole := p.otherRole(e)
 	peerIsThere := p.addr == route.Remote && !p.displaced
 	if !hasRole || peerIsThere {
@@ -26,9 +26,7 @@ func (t *Table) onMoved(now time.Duration, e *Entry) {
 		// another host, which keeps that address and the frames that were posted there for it.
 		t.refile(other)
 		t.claim(now, other)
-		if other.State().Validated() {
-			t.setState(other.peer, Connected, send.Failure{})
-		}
+		t.setState(other.peer, Connected, send.Failure{})
 		for _, f := range e.Sender().Withdraw(from, since) {
 			t.enqueue(now, from, f)
 		}
@@ -70,7 +68,7 @@ func (t *Table) vacate(now time.Duration, addr netip.AddrPort) {
 func (t *Table) onPresent(now time.Duration, e *Entry) {
 	p, addr := e.peer, e.addr()
 	e.setPresence(now, present)
-	if candidate, _ := e.Path().Candidate(); addr != p.addr && candidate == p.addr && p.identity == e.Identity() {
+	if candidate, _ := e.Paths().Home().Candidate(); addr != p.addr && candidate == p.addr && p.identity == e.Identity() {
 		return // it is on its way to where its peer has moved
 	}
 	t.addresses.lapse(addr)
@@ -90,7 +88,6 @@ func (t *Table) onPresent(now time.Duration, e *Entry) {
 	}
 	t.addresses.identify(e.peer, id)
 	t.claim(now, e)
-	e.peer.unvalidated = false
 	t.setState(e.peer, Connected, send.Failure{})
 }
 

@@ -27,8 +27,6 @@ type Peer struct {
 	current *Entry // takes new frames
 	rival   *Entry // has shown life at the same address since; takes over if current ends
 	entries list.List[Entry]
-	// unvalidated says that its last session ended with the address not validated.
-	unvalidated bool
 
 	memory  receive.Share
 	heardAt time.Duration // when a session that is forgotten last had a packet, or zero
@@ -43,6 +41,16 @@ func (p *Peer) join(e *Entry) {
 // mayHave reports whether a session with this identity can be one of the peer's.
 func (p *Peer) mayHave(id frame.Identity) bool { return p.identity.IsZero() || p.identity == id }
 
+// halfOpen reports whether all that is known of the peer is Hellos, which anyone can forge.
+func (p *Peer) halfOpen() bool {
+	for e := range p.entries.All() {
+		if !e.halfOpenLink.Linked() {
+			return false
+		}
+	}
+	return true
+}
+
 // retire keeps the counts of a session that is being forgotten.
 func (p *Peer) retire(e *Entry) {
 	if p.retired == nil {
@@ -51,13 +59,6 @@ func (p *Peer) retire(e *Entry) {
 	p.retired.Add(e.Counts())
 	if e.heard() {
 		p.heardAt = max(p.heardAt, e.HeardAt())
-	}
-}
-
-// offerRival makes e the rival, unless e may be forged and the one that there is cannot be.
-func (p *Peer) offerRival(e *Entry) {
-	if p.rival == nil || e.State().Validated() || !p.rival.State().Validated() {
-		p.rival = e
 	}
 }
 
@@ -83,7 +84,7 @@ func (p *Peer) otherRole(e *Entry) (other *Entry, hasRole bool) {
 }
 
 // typicalOverhead is what a full packet spends on its header and its fragment's.
-const typicalOverhead = 24
+const typicalOverhead = 25
 
 // A Status is a peer's counts and what is known of the path to it. The public vrp.PeerStats documents it.
 type Status struct {
@@ -114,7 +115,7 @@ func (p *Peer) status(now time.Duration, tagSize int) Status {
 		status.FramesPending += e.Sender().Len()
 	}
 	if p.current != nil {
-		rtt, size := p.current.RTT(), p.current.Path().PacketSize()
+		rtt, size := p.current.Paths().RTT(), p.current.Paths().Home().PacketSize()
 		status.RTT, status.RTTDeviation, status.MinRTT, status.PacketSize = rtt.Smoothed(), rtt.Deviation(), rtt.Min(), size
 		status.TargetRate = p.current.Sender().TargetRate(now) * dataShare(size, tagSize)
 		paths := p.paths(now, tagSize)
@@ -132,7 +133,7 @@ func (p *Peer) paths(now time.Duration, tagSize int) []bond.Status {
 	if p.current == nil {
 		return nil
 	}
-	paths := p.current.Paths(now)
+	paths := p.current.Paths().Statuses(now)
 	for i := range paths {
 		paths[i].UsableRate *= dataShare(paths[i].PacketSize, tagSize)
 	}

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/internal/transport/send"
-	"github.com/vrp/vrp/internal/transport/session"
 	"github.com/vrp/vrp/wire"
 )
 
@@ -59,11 +58,9 @@ func (t *Table) onCurrentEnded(now time.Duration, e *Entry) {
 		// The peer lives on in its other session.
 	case cause == send.CausePeerLeft || cause == send.CauseRefused && ending.Reason == wire.ReasonClosing:
 		t.setState(p, Closed, ending.Failure)
-	case cause == send.CauseRefused || cause == send.CauseUntrusted:
+	case cause == send.CauseRefused || cause == send.CauseUntrusted || cause == send.CauseVersion:
 		t.setState(p, Refused, ending.Failure)
 	case p.state.departed():
-	case ending.From == session.Responding && p.state == Connecting:
-		p.state = Silent // unannounced, since it may have been forged
 	default:
 		t.setState(p, Silent, ending.Failure)
 	}

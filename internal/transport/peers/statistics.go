@@ -6,7 +6,6 @@ import (
 
 	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/stats"
-	"github.com/vrp/vrp/wire"
 )
 
 // Totals adds up the counts of every session that there has been.
@@ -18,18 +17,16 @@ func (t *Table) Status(now time.Duration, addr netip.AddrPort) (_ Status, known 
 	if p == nil {
 		return Status{}, false
 	}
-	return p.status(now, t.tagSize()), true
+	return p.status(now, t.shared.TagSize), true
 }
 
 // Paths describes the paths to the peer at addr.
 func (t *Table) Paths(now time.Duration, addr netip.AddrPort) []bond.Status {
 	if p := t.addresses.find(now, addr); p != nil {
-		return p.paths(now, t.tagSize())
+		return p.paths(now, t.shared.TagSize)
 	}
 	return nil
 }
-
-func (t *Table) tagSize() int { return t.shared.Send.PacketOverhead - wire.DataHeaderSize }
 
 // Locate returns where the peer that is meant by addr is now. For an unknown one that is addr.
 func (t *Table) Locate(now time.Duration, addr netip.AddrPort) netip.AddrPort {
@@ -42,11 +39,11 @@ func (t *Table) Locate(now time.Duration, addr netip.AddrPort) netip.AddrPort {
 // Len returns how many peers have an address.
 func (t *Table) Len() int { return len(t.addresses.present) }
 
-// Addresses returns the addresses of those that have not departed, in no order.
+// Addresses returns the addresses of those that have not departed and cannot be forged, in no order.
 func (t *Table) Addresses() []netip.AddrPort {
 	addrs := make([]netip.AddrPort, 0, len(t.addresses.present))
 	for addr, p := range t.addresses.present {
-		if !p.state.departed() {
+		if !p.state.departed() && !p.halfOpen() {
 			addrs = append(addrs, addr)
 		}
 	}

@@ -19,6 +19,8 @@ import (
 const (
 	// minHalfOpen lets a small table take a crowd of honest initiators at once.
 	minHalfOpen = 256
+	// halfOpenGrace is how long an initiator has to use its Welcome before another may take its place.
+	halfOpenGrace = 2 * time.Second
 	// suspension is how late a timer must be to show that the process was not running.
 	suspension = 2 * time.Second
 )
@@ -95,7 +97,7 @@ func (t *Table) sessionTo(now time.Duration, addr netip.AddrPort) *Entry {
 	}
 	e := t.add(now, path.Route{Remote: addr})
 	if e != nil {
-		e.Initiate(e.peer.unvalidated)
+		e.Initiate(0)
 		e.peer.current = e
 	}
 	return e
@@ -117,10 +119,20 @@ func (t *Table) add(now time.Duration, route path.Route) *Entry {
 	return e
 }
 
+// maxHalfOpen bounds the sessions that peers have opened and not validated, so that they crowd out only each other.
+func (t *Table) maxHalfOpen() int { return max(t.config.MaxSessions/4, minHalfOpen) }
+
+// halfOpenRoomAt returns when addHalfOpen may be called.
+func (t *Table) halfOpenRoomAt() time.Duration {
+	if t.index.halfOpenCount < t.maxHalfOpen() {
+		return 0
+	}
+	return t.index.halfOpen.Front().HeardAt() + halfOpenGrace
+}
+
 // addHalfOpen is add for a session that a peer opens.
 func (t *Table) addHalfOpen(now time.Duration, from path.Route, remoteID uint64) *Entry {
-	// Forged addresses cost their sender nothing, so they may crowd out only each other.
-	if t.index.halfOpenCount >= max(t.config.MaxSessions/4, minHalfOpen) {
+	if t.index.halfOpenCount >= t.maxHalfOpen() {
 		t.forget(now, t.index.halfOpen.Front(), t.noRoom())
 	}
 	e := t.add(now, from)
@@ -140,7 +152,7 @@ func (t *Table) forget(now time.Duration, e *Entry, why send.Failure) {
 	if e.forgotten() {
 		return
 	}
-	t.index.remove(now, e)
+	t.index.remove(e)
 	defer t.counts.Retire(e.Counts()) // once nothing reads them
 	e.peer.retire(e)
 	t.leavePeer(e)
@@ -167,7 +179,7 @@ func (t *Table) Poll(now time.Duration, out *datagram.Buffer) {
 		}
 		e.task.Wake()
 	}
-	for e := t.turns.Ready(); e != nil && out.Next(t.shared.Path.MaxPacketSize) != nil; e = t.turns.Ready() {
+	for e := t.turns.Ready(); e != nil && out.Next(t.shared.Path.LargestPacket()) != nil; e = t.turns.Ready() {
 		t.takeTurn(now, e, out)
 	}
 }

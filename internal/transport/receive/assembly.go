@@ -35,7 +35,7 @@ func (a *assembly) allocated() bool { return a.data.Bytes() != nil }
 func (f *incoming) earn(bytes int) {
 	r := f.receiver
 	r.trust = min(r.trust, wire.MaxFrameSize) + trustPerByte*bytes
-	if !f.allocated() && f.admission != provisional && f.size <= r.trust {
+	if !f.allocated() && f.size <= r.trust {
 		r.trust -= f.size
 		f.allocate()
 	}
@@ -48,7 +48,7 @@ func (f *incoming) mayAllocate(size int) bool {
 
 func (f *incoming) allocate() {
 	if shared := f.receiver.shared; shared.config.Allocate != nil && !f.allocated() {
-		f.supplied = shared.config.Allocate(f.receiver.path.Remote(), f.channel(), f.size)
+		f.supplied = shared.config.Allocate(f.receiver.paths.Remote(), f.channel(), f.size)
 		if len(f.supplied) < f.size {
 			shared.free(f.supplied)
 			f.supplied = nil
@@ -90,7 +90,7 @@ func (f *incoming) placeTerms(position int, bytes []byte) (open bool) {
 	}
 	if f.termParts == nil {
 		f.termParts = new(frame.NewAssembler(f.termsSize, &f.receiver.shared.pool))
-		if f.admission != provisional && f.termsSize <= trustPerByte*len(bytes) {
+		if f.termsSize <= trustPerByte*len(bytes) {
 			f.termParts.Allocate(nil)
 		}
 	}

@@ -24,7 +24,6 @@ type budget struct {
 
 	held          int
 	unread        int // the part of held that the application has yet to take
-	unvalidated   int // the part of held that went to addresses not yet validated
 	waitingFrames int
 	accounts      map[accountKey]*account
 	channels      map[uint16]*channelUse

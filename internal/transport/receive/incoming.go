@@ -20,7 +20,6 @@ type incoming struct {
 	account   *account
 	admission admission
 	charged   int
-	asked     bool // before the address was validated
 	waitLink  list.Link[incoming]
 
 	assembly
@@ -88,7 +87,8 @@ func (f *incoming) onParity(now time.Duration, p *wire.Parity) {
 	}
 	f.earn(len(p.Fragment.Payload))
 	wanted, bytes := f.mayAllocate(f.size) && f.decoder.Missing(mender{f}, p.Block) > 0, f.decoder.Cost(p)
-	if wanted && f.receiver.shared.budget.fits(f.account, bytes) && f.charge(bytes) {
+	if wanted && f.receiver.shared.budget.fits(f.account, bytes) {
+		f.charge(bytes)
 		f.decoder.Keep(p)
 	}
 	if f.recover(p.Block) {
@@ -104,7 +104,7 @@ func (f *incoming) deliver() {
 	r, channel, order, sequence := f.receiver, f.channel(), f.order, f.terms.Sequence
 	switch {
 	case !r.shared.channelOpen(channel):
-		f.refuse(wire.ReasonChannel, int(channel))
+		f.refuse(wire.ReasonChannel, 0)
 		return
 	case order != nil && !order.awaits(sequence): // its sender gave it up, and later ones have gone ahead
 		f.refuse(wire.ReasonExpired, 0)
@@ -112,7 +112,7 @@ func (f *incoming) deliver() {
 	}
 	f.allocate()
 	m := f.data.Finish()
-	m.From, m.Identity, m.Channel = r.path.Remote(), r.identity, channel
+	m.From, m.Identity, m.Channel = r.paths.Remote(), r.identity, channel
 	if f.terms.Once && len(m.Holes) == 0 {
 		r.counts.Received.Count(len(m.Data), f.recovered, 0)
 		r.completedOnce = true
@@ -136,7 +136,7 @@ func (f *incoming) deliver() {
 }
 
 func (f *incoming) refuse(reason wire.Reason, limit int) {
-	f.receiver.sendRefusal(f.id, reason, limit)
+	f.receiver.sendRefusal(f.id, f.channel(), reason, limit)
 	f.discard()
 }
 

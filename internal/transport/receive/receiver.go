@@ -20,8 +20,10 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
-// A Path is what a Receiver asks of the network.
-type Path interface {
+// Paths is what a Receiver asks of the network.
+type Paths interface {
+	// Several reports whether fragments may come by more than one.
+	Several() bool
 	Remote() netip.AddrPort
 	RTT() *jacobson.Estimator
 	// ReorderWait returns how long to wait for a packet that was overtaken.
@@ -32,7 +34,7 @@ type Path interface {
 type Receiver struct {
 	shared  *Shared
 	share   *Share
-	path    Path
+	paths   Paths
 	control *control.Queue
 	counts  *stats.Counts
 
@@ -47,24 +49,18 @@ type Receiver struct {
 	waiting int // open frames that wait for room
 	held    int // complete frames that wait for earlier ones
 	trust   int // bytes of buffers that the peer has earned: a declared size alone allocates nothing large
-	quota   quota
 	stall   stallWatch
 
 	completedOnce bool
-	bonded        bool // fragments come by several paths
 }
 
-// NewReceiver returns a receiver whose frames are charged to share. Until OnValidated they get little room.
-func NewReceiver(shared *Shared, share *Share, path Path, records *control.Queue, counts *stats.Counts) Receiver {
-	return Receiver{shared: shared, share: share, path: path, control: records, counts: counts, quota: quota{applies: true}}
+// NewReceiver returns a receiver whose frames are charged to share.
+func NewReceiver(shared *Shared, share *Share, paths Paths, records *control.Queue, counts *stats.Counts) Receiver {
+	return Receiver{shared: shared, share: share, paths: paths, control: records, counts: counts}
 }
 
 // SetShare has further frames charged to another peer.
 func (r *Receiver) SetShare(share *Share) { r.share = share }
-
-// SetBond replaces the path by several. A gap may then be a fragment on a slower one, so gaps are
-// judged only once the sender has marked the frame's end.
-func (r *Receiver) SetBond(paths Path) { r.path, r.bonded = paths, true }
 
 // SetIdentity has further frames delivered in that name.
 func (r *Receiver) SetIdentity(id frame.Identity) { r.identity = id }
@@ -80,9 +76,6 @@ func (r *Receiver) OnFragment(now time.Duration, p *wire.Fragment) (taken bool) 
 	if f == nil {
 		return taken
 	}
-	if f.admission == provisional && !f.charge(len(p.Payload)+fragmentOverhead) {
-		return false
-	}
 	f.onFragment(now, p)
 	return true
 }
@@ -93,7 +86,7 @@ func (r *Receiver) CompletedOnce() bool { return r.completedOnce }
 // OnParity takes a parity shard, like OnFragment. It is free to ignore one: the sender then repairs.
 func (r *Receiver) OnParity(now time.Duration, p *wire.Parity) (taken bool) {
 	f, taken := r.frameFor(now, &p.Fragment)
-	if f != nil && f.admission != provisional {
+	if f != nil {
 		f.onParity(now, p)
 	}
 	return taken
@@ -133,7 +126,7 @@ func (r *Receiver) frameFor(now time.Duration, p *wire.Fragment) (f *incoming, t
 	switch {
 	case p.Size != f.size || p.TermsSize != f.termsSize || p.Channel != f.channel() || p.Ordered != (f.order != nil):
 		f.refuse(wire.ReasonMalformed, 0)
-	case f.admission == deferred, f.admission == provisional && f.asked:
+	case f.admission == deferred:
 	case f.admission == granted && !p.Granted: // of the first attempt, whose other fragments were dropped
 	default:
 		return f, true
@@ -144,7 +137,7 @@ func (r *Receiver) frameFor(now time.Duration, p *wire.Fragment) (f *incoming, t
 // openFrame starts the frame that p belongs to. It returns nil if that is closed, refused or delivered at once.
 func (r *Receiver) openFrame(now time.Duration, p *wire.Fragment) (f *incoming, taken bool) {
 	maxFrames := r.shared.config.MaxFrames
-	if r.control.Crowded(maxFrames) || !r.quota.allows(&r.shared.budget, frameOverhead) || r.tooManyWaiting() {
+	if r.control.Crowded(maxFrames) || r.tooManyWaiting() {
 		return nil, false
 	}
 	isNew, ok := r.seen.add(p.Frame, maxFrames)
@@ -154,9 +147,9 @@ func (r *Receiver) openFrame(now time.Duration, p *wire.Fragment) (f *incoming, 
 	reason, limit, refused := r.shared.checkLimits(p)
 	switch {
 	case refused:
-		r.sendRefusal(p.Frame, reason, limit)
+		r.sendRefusal(p.Frame, p.Channel, reason, limit)
 	case len(r.open) >= maxFrames:
-		r.sendRefusal(p.Frame, wire.ReasonFrames, maxFrames)
+		r.sendRefusal(p.Frame, p.Channel, wire.ReasonFrames, maxFrames)
 	case r.deliverWhole(now, p):
 	default:
 		f = r.shared.newIncoming()
@@ -169,7 +162,7 @@ func (r *Receiver) openFrame(now time.Duration, p *wire.Fragment) (f *incoming, 
 // there is nothing to assemble, judge or wait for. It reports whether p was such a frame, and fitted.
 func (r *Receiver) deliverWhole(now time.Duration, p *wire.Fragment) bool {
 	shared := r.shared
-	if p.TermsSize > 0 || len(p.Payload) < p.Size || p.Ask || p.Repair || r.quota.applies || shared.config.Allocate != nil {
+	if p.TermsSize > 0 || len(p.Payload) < p.Size || p.Ask || p.Repair || shared.config.Allocate != nil {
 		return false
 	}
 	ticket := Ticket{shared.budget.open(r.share, p.Channel), cost(p.Size, 0)}
@@ -179,7 +172,7 @@ func (r *Receiver) deliverWhole(now time.Duration, p *wire.Fragment) bool {
 	}
 	shared.budget.charge(ticket.account, ticket.bytes)
 	m := shared.pool.Copy(p.Payload)
-	m.From, m.Identity, m.Channel = r.path.Remote(), r.identity, p.Channel
+	m.From, m.Identity, m.Channel = r.paths.Remote(), r.identity, p.Channel
 	r.stall.progressed = true
 	r.sendReceipt(p.Frame, m, 0)
 	shared.handOver(Delivery{Message: m, Ticket: ticket, PostedAt: r.sentAt(now), ExpiresAt: timer.Never})
@@ -188,7 +181,7 @@ func (r *Receiver) deliverWhole(now time.Duration, p *wire.Fragment) bool {
 
 // sentAt estimates when a packet that arrived at that time was sent.
 func (r *Receiver) sentAt(arrivedAt time.Duration) time.Duration {
-	return arrivedAt - r.path.RTT().Min()/2
+	return arrivedAt - r.paths.RTT().Min()/2
 }
 
 // sendReceipt tells the sender how its frame arrived.
@@ -202,10 +195,10 @@ func (r *Receiver) sendReceipt(id uint64, m *frame.Message, recovered int) {
 	r.counts.Received.Count(len(m.Data), recovered, lost)
 }
 
-func (r *Receiver) sendRefusal(id uint64, reason wire.Reason, limit int) {
+func (r *Receiver) sendRefusal(id uint64, channel uint16, reason wire.Reason, limit int) {
 	r.counts.FramesRefused++
 	r.control.Push(wire.Control{Kind: wire.KindRefuse, Frame: id, Reason: reason, Limit: uint64(limit)})
-	r.shared.config.OnRefusal(r.path.Remote(), reason, uint64(limit))
+	r.shared.config.OnRefusal(r.paths.Remote(), channel, reason, uint64(limit))
 }
 
 // Deadline returns when RunTimers must next be called.
@@ -245,6 +238,5 @@ func (r *Receiver) Close() {
 	for o := range r.orders.Unpacked() {
 		o.raiseFloor(r, math.MaxUint64)
 	}
-	r.quota.lift(&r.shared.budget)
 	*r = Receiver{}
 }

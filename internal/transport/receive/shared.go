@@ -29,7 +29,7 @@ type Config struct {
 	// Deliver hands a frame to the application.
 	Deliver func(Delivery)
 	// OnRefusal is told of each frame that is refused.
-	OnRefusal func(from netip.AddrPort, reason wire.Reason, limit uint64)
+	OnRefusal func(from netip.AddrPort, channel uint16, reason wire.Reason, limit uint64)
 }
 
 // A Delivery is a frame for the application, with its charge on the budget.
@@ -94,7 +94,7 @@ func (s *Shared) Memory() int { return s.budget.held }
 // Leftovers counts what should be gone once every frame has been closed and consumed.
 func (s *Shared) Leftovers() int {
 	b := &s.budget
-	return b.held + b.unvalidated + b.waitingFrames + max(len(b.accounts)-1, 0) // the latest stays open
+	return b.held + b.waitingFrames + max(len(b.accounts)-1, 0) // the latest stays open
 }
 
 // handOver gives a frame to the application.
@@ -137,12 +137,12 @@ func (s *Shared) free(buffer []byte) {
 
 // checkLimits returns why a frame that starts with p can never be taken, if it cannot.
 func (s *Shared) checkLimits(p *wire.Fragment) (reason wire.Reason, limit int, refused bool) {
-	const termsBase, termsPerRange = 1024, 10 // leaves room for the fields of later versions
+	const termsBase, termsPerRange = 128, 10 // at the most
 	switch config := &s.config; {
 	case s.closing:
 		return wire.ReasonClosing, 0, true
 	case !s.channelOpen(p.Channel):
-		return wire.ReasonChannel, int(p.Channel), true
+		return wire.ReasonChannel, 0, true
 	case p.Ordered && p.TermsSize == 0:
 		return wire.ReasonMalformed, 0, true
 	case p.Size > config.MaxFrameSize:

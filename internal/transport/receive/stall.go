@@ -27,7 +27,7 @@ func (r *Receiver) stallDeadline() time.Duration {
 	if len(r.open) == r.waiting {
 		return timer.Never
 	}
-	return r.stall.checkedAt + max(minStall, 6*r.path.RTT().Smoothed())
+	return r.stall.checkedAt + max(minStall, 6*r.paths.RTT().Smoothed())
 }
 
 // reclaimIfStalled refuses the frames of a peer that has stopped sending, if others are waiting for their

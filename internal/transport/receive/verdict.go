@@ -28,7 +28,6 @@ func (f *incoming) advance(now time.Duration) {
 		f.endedAt = min(f.endedAt, now)
 	}
 	switch {
-	case f.admission == provisional && w.Complete(): // it needs room in full, after validation
 	case w.Complete():
 		// Tolerable holes are waited for only while the sender has promised to fill them.
 		holdUntil := f.endedAt + f.terms.Grace
@@ -39,11 +38,11 @@ func (f *incoming) advance(now time.Duration) {
 		wakeAt = min(wakeAt, holdUntil)
 	case !w.Unjudged() || f.terms.Limits.InARow == 0: // the sender repairs a reliable frame unasked
 		f.judgeAt = timer.Never
-	case f.receiver.bonded && !f.endMarked:
+	case !f.endMarked && f.receiver.paths.Several(): // a gap may be a fragment on a slower path
 	case f.awaitsParity():
 		f.judgeAt, f.judgeUpTo = now+f.terms.ParityWait, w.NextExpected()
 	case f.judgeAt == timer.Never:
-		f.judgeAt, f.judgeUpTo = now+f.receiver.path.ReorderWait(now), w.NextExpected()
+		f.judgeAt, f.judgeUpTo = now+f.receiver.paths.ReorderWait(now), w.NextExpected()
 	}
 	f.receiver.timers.Set(&f.timer, f, min(wakeAt, f.judgeAt))
 }

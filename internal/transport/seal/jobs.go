@@ -1,31 +1,34 @@
 package seal
 
-import "crypto/cipher"
+import (
+	"crypto/cipher"
+
+	"github.com/vrp/vrp/wire"
+)
 
 // A Job seals or opens one packet in place. It shares nothing that changes with its Keys or with
 // other jobs, so jobs can run on several cores while the session goes on.
 type Job struct {
-	aead       cipher.AEAD
-	packet     []byte
-	headerSize int
-	nonce      [12]byte
-	unsealing  bool
-	authentic  bool
+	aead      cipher.AEAD
+	packet    []byte
+	nonce     [12]byte
+	unsealing bool
+	authentic bool
 }
 
-func newJob(k *key, packet []byte, headerSize int, n Nonce) Job {
-	return Job{aead: k.cipher(), packet: packet, headerSize: headerSize, nonce: n.bytes()}
+func (k *Keys) newJob(with *key, packet []byte, n Nonce) Job {
+	return Job{aead: k.aeadOf(with), packet: packet, nonce: n.bytes()}
 }
 
 // SealLater is Seal as a job. The result has its final length, and its bytes once the job has run.
-func (k *Keys) SealLater(packet []byte, headerSize int, n Nonce) ([]byte, Job) {
-	return packet[:len(packet)+TagSize], newJob(&k.send, packet, headerSize, n)
+func (k *Keys) SealLater(packet []byte, n Nonce) ([]byte, Job) {
+	return packet[:len(packet)+TagSize(k.cipher)], k.newJob(&k.send, packet, n)
 }
 
 // UnsealEarly is Open as a job, if the packet is under the current key. Others are left to Open.
-func (k *Keys) UnsealEarly(packet []byte, headerSize int, n Nonce, phase bool) (job Job, ok bool) {
+func (k *Keys) UnsealEarly(packet []byte, n Nonce, phase bool) (job Job, ok bool) {
 	if phase == k.phase {
-		job = newJob(&k.current, packet, headerSize, n)
+		job = k.newJob(&k.current, packet, n)
 		job.unsealing = true
 	}
 	return job, job.unsealing
@@ -33,7 +36,7 @@ func (k *Keys) UnsealEarly(packet []byte, headerSize int, n Nonce, phase bool) (
 
 // Run does the work.
 func (j *Job) Run() {
-	header, body := j.packet[:j.headerSize], j.packet[j.headerSize:]
+	header, body := j.packet[:wire.DataHeaderSize], j.packet[wire.DataHeaderSize:]
 	if j.unsealing {
 		_, err := j.aead.Open(body[:0], j.nonce[:], body, header)
 		j.authentic = err == nil
@@ -50,5 +53,5 @@ func (j *Job) Unsealed(n Nonce) (records []byte, ok bool) {
 	if !j.authentic || j.nonce != n.bytes() {
 		return nil, false
 	}
-	return j.packet[j.headerSize : len(j.packet)-TagSize], true
+	return j.packet[wire.DataHeaderSize : len(j.packet)-j.aead.Overhead()], true
 }

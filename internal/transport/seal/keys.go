@@ -1,20 +1,20 @@
+// Package seal protects the Data packets of a session, with a cipher or else a checksum.
 package seal
 
 import (
-	"crypto/aes"
 	"crypto/cipher"
 	"encoding/binary"
-	"math"
 
-	"github.com/flynn/noise"
+	"github.com/vrp/vrp/wire"
 )
 
 // Keys seals and opens the packets of one session, with the packet's path and number as the nonce.
 //
-// Each direction steps through a chain of keys by Noise's Rekey function, which cannot be run
-// backwards. A packet's phase, one bit, says whether its key is the current one or a neighbour, as the
-// Key Phase bit does in QUIC: https://www.rfc-editor.org/rfc/rfc9001#section-6.
+// Each direction steps through a chain of keys. A packet's phase, one bit, says whether its key is the current
+// one or a neighbour, as the Key Phase bit does in QUIC: https://www.rfc-editor.org/rfc/rfc9001#section-6.
 type Keys struct {
+	cipher wire.Cipher
+
 	send      key
 	sendPhase bool
 
@@ -39,33 +39,23 @@ func (n Nonce) bytes() (b [12]byte) {
 }
 
 type key struct {
-	secret [32]byte
+	secret Secret
 	valid  bool
 	aead   cipher.AEAD // built on demand: it is thirty times the size of the secret
 }
 
-func newKeys(send, receive *noise.CipherState) *Keys {
-	return &Keys{send: key{secret: send.UnsafeKey(), valid: true}, current: key{secret: receive.UnsafeKey(), valid: true}}
+func (k *key) successor() key { return key{secret: k.secret.next(), valid: true} }
+
+// NewKeys returns the keys that follow from a handshake's secrets.
+func NewKeys(c wire.Cipher, send, receive Secret) *Keys {
+	return &Keys{cipher: c, send: key{secret: send, valid: true}, current: key{secret: receive, valid: true}}
 }
 
-func (k *key) cipher() cipher.AEAD {
-	if k.aead == nil {
-		block, err := aes.NewCipher(k.secret[:])
-		if err == nil {
-			k.aead, err = cipher.NewGCM(block)
-		}
-		if err != nil {
-			panic(err) // both fail only for a wrong size
-		}
+func (k *Keys) aeadOf(key *key) cipher.AEAD {
+	if key.aead == nil {
+		key.aead = key.secret.newAEAD(k.cipher)
 	}
-	return k.aead
-}
-
-// successor is Rekey of the Noise specification, section 4.2: zeros, encrypted with the last nonce.
-func (k *Keys) successor(from *key) key {
-	next := key{valid: true}
-	copy(next.secret[:], from.cipher().Seal(nil, k.nonceFor(Nonce{Number: math.MaxUint64}), next.secret[:], nil))
-	return next
+	return key.aead
 }
 
 func (k *Keys) nonceFor(n Nonce) []byte {
@@ -77,18 +67,18 @@ func (k *Keys) nonceFor(n Nonce) []byte {
 func (k *Keys) Phase() bool { return k.sendPhase }
 
 // Rekey moves to the next sending key. The peer must have opened a packet under the present one.
-func (k *Keys) Rekey() { k.send, k.sendPhase = k.successor(&k.send), !k.sendPhase }
+func (k *Keys) Rekey() { k.send, k.sendPhase = k.send.successor(), !k.sendPhase }
 
 // Seal encrypts, in place, all of packet but its header, and appends the tag.
-func (k *Keys) Seal(packet []byte, headerSize int, n Nonce) []byte {
-	header := packet[:headerSize]
-	return k.send.cipher().Seal(header, k.nonceFor(n), packet[headerSize:], header)
+func (k *Keys) Seal(packet []byte, n Nonce) []byte {
+	header := packet[:wire.DataHeaderSize]
+	return k.aeadOf(&k.send).Seal(header, k.nonceFor(n), packet[wire.DataHeaderSize:], header)
 }
 
 // Open decrypts packet in place and returns what follows its header, if it is authentic.
 // The packet number tells the previous key from the next: https://www.rfc-editor.org/rfc/rfc9001#section-6.5.
-func (k *Keys) Open(packet []byte, headerSize int, n Nonce, phase bool) (records []byte, ok bool) {
-	header, sealed, with := packet[:headerSize], packet[headerSize:], &k.current
+func (k *Keys) Open(packet []byte, n Nonce, phase bool) (records []byte, ok bool) {
+	header, sealed, with := packet[:wire.DataHeaderSize], packet[wire.DataHeaderSize:], &k.current
 	switch {
 	case phase == k.phase:
 	case n.Path == k.currentPath && n.Number < k.currentFrom:
@@ -96,19 +86,19 @@ func (k *Keys) Open(packet []byte, headerSize int, n Nonce, phase bool) (records
 	default:
 		if n.Path != k.currentPath && k.previous.valid {
 			// Another path's number tells nothing, so both are tried. A failure in place would wipe the packet.
-			if records, err := k.previous.cipher().Open(nil, k.nonceFor(n), sealed, header); err == nil {
+			if records, err := k.aeadOf(&k.previous).Open(nil, k.nonceFor(n), sealed, header); err == nil {
 				return records, true
 			}
 		}
 		with = &k.next
 		if !with.valid {
-			k.next = k.successor(&k.current)
+			k.next = k.current.successor()
 		}
 	}
 	if !with.valid {
 		return nil, false
 	}
-	records, err := with.cipher().Open(sealed[:0], k.nonceFor(n), sealed, header)
+	records, err := k.aeadOf(with).Open(sealed[:0], k.nonceFor(n), sealed, header)
 	if err == nil && with == &k.next {
 		k.previous, k.current, k.next = k.current, k.next, key{}
 		k.phase, k.currentPath, k.currentFrom = phase, n.Path, n.Number

@@ -133,7 +133,7 @@ func (s *Sender) applyControl(now time.Duration, f *Frame, n *wire.Control) {
 		}
 	case wire.KindRefuse:
 		f.exposedAt = timer.Never
-		s.fail(now, f, Failure{Cause: CauseRefused, Reason: n.Reason, Limit: n.Limit})
+		s.fail(now, f, Failure{Cause: CauseRefused, Reason: n.Reason, Limit: n.Limit, Channel: f.channel})
 		return
 	}
 	if f.delivered && f.holes.Size() >= f.Outcome.Receipt.Lost {

@@ -65,14 +65,11 @@ func (s *Sender) HasData() bool { return s.next() != nil }
 
 func (s *Sender) next() *Frame {
 	room := s.shared.MaxFrames - s.started.count
-	switch s.gate {
-	case GateShut:
-		return nil
-	case GateNoNewFrames:
+	if s.held {
 		room = 0
 	}
 	f := s.scheduler.next(room)
-	if f != nil && s.bond != nil && !s.suitsPath(f) {
+	if f != nil && !s.suitsPath(f) {
 		return nil
 	}
 	return f
@@ -103,7 +100,7 @@ func (s *Sender) appendFragment(now time.Duration, p *packet, f *Frame) {
 		f.id = s.nextID
 		s.planLatency(now, f)
 	}
-	if s.bond != nil && f.stage > queued && !s.changePath(f) {
+	if f.stage > queued && !s.changePath(f) {
 		return
 	}
 	run, kind := f.peek()
@@ -136,7 +133,7 @@ func (s *Sender) appendFragment(now time.Duration, p *packet, f *Frame) {
 	// end marker after the last byte, the next shard, or the second copy of a repair.
 	p.closed = run.Len()+wiresize.MaxLength > room || kind == original && (f.endDue || isShard) || kind == repair && f.grace > 0
 	fragment.Last = p.closed
-	if s.bond != nil && kind == original && f.endDue && !f.trail.spread && f.parity == nil {
+	if kind == original && f.endDue && !f.trail.spread && f.parity == nil {
 		fragment.End = true // in case the marker is lost
 	}
 	p.bytes = f.appendBytes(fragment.AppendHeader(p.bytes, run.Len()), run)
@@ -146,13 +143,10 @@ func (s *Sender) appendFragment(now time.Duration, p *packet, f *Frame) {
 
 // remember keeps a fragment that has been put in a packet, until that packet's fate is known.
 func (s *Sender) remember(f *Frame, run tolerance.Range, kind fragmentKind) {
-	sent := sentFragment{frame: f.id, bytes: run, kind: kind, granted: f.granted, once: f.once && kind == original}
+	sent := sentFragment{frame: f.id, bytes: run, kind: kind, granted: f.granted, path: s.paths.Current(), once: f.once && kind == original}
 	if sent.once {
 		s.onceInFlight++
 		s.sentOnce = true
-	}
-	if s.bond != nil {
-		sent.path = s.bond.Current()
 	}
 	f.trail.add(&sent, f.tolerant())
 	s.inFlight.Push(sent)

@@ -24,7 +24,7 @@ func (s *Sender) planLatency(now time.Duration, f *Frame) {
 	f.grace, f.parity = 0, nil
 	// If it was all spent in the queue, the path is full and parity would only make that worse.
 	if spare := f.latency - (now - f.postedAt); spare > 0 {
-		if conditions := s.path.Conditions(); spare >= conditions.RepairTime {
+		if conditions := s.paths.Conditions(); spare >= conditions.RepairTime {
 			f.grace = spare
 			s.target.noteParity(f, 0)
 		} else {
@@ -52,7 +52,7 @@ func (f *Frame) graceLeft(now time.Duration) time.Duration {
 
 // doubleIfLastChance has the repair of r sent twice, if it can arrive in time and a further one could not.
 func (s *Sender) doubleIfLastChance(now time.Duration, f *Frame, r tolerance.Range) {
-	if left := f.graceLeft(now); left >= 0 && left < s.path.Conditions().RepairTime {
+	if left := f.graceLeft(now); left >= 0 && left < s.paths.Conditions().RepairTime {
 		f.twice.Add(r.Start, r.End)
 	}
 }
@@ -85,7 +85,7 @@ func (s *Sender) RunTimers(now time.Duration) {
 
 // expiry names the round trip if no receipt could have come within f's lifetime.
 func (s *Sender) expiry(f *Frame) Failure {
-	if rtt := s.path.Conditions().RTT; f.lifetime < rtt && !f.once {
+	if rtt := s.paths.Conditions().RTT; f.lifetime < rtt && !f.once {
 		return Failure{Cause: CauseExpired, Limit: uint64(rtt)}
 	}
 	return Failure{Cause: CauseExpired}

@@ -28,6 +28,7 @@ const (
 	CauseDropped                    // our application has dropped or revoked the peer
 	CauseUntrusted                  // we do not trust Identity, which answered
 	CauseOtherIdentity              // Identity answers at the address, and the frame is for another
+	CauseVersion                    // the peer speaks Version of the wire
 )
 
 // A Failure is a Cause with its details.
@@ -37,8 +38,13 @@ type Failure struct {
 	// NoListener says that the peer's host reported the port closed.
 	NoListener bool
 	// NoLink says that none of the links that may be used leads to the peer.
-	NoLink   bool
-	Keyed    bool
+	NoLink bool
+	// Busy says that the peer has only asked us to wait.
+	Busy bool
+	// Security and Version are the peer's, and Channel the frame's.
+	Security wire.Security
+	Version  uint8
+	Channel  uint16
 	Limit    uint64
 	Identity frame.Identity
 }
@@ -54,7 +60,7 @@ type Outcome struct {
 // Config holds an endpoint's limits on sending. The public vrp.Config documents them.
 type Config struct {
 	MaxFrameSize, MaxCriticalRanges, MaxFrames, SendBuffer int
-	// PacketOverhead is what the header and the tag take of a packet in an established session.
+	// PacketOverhead is what the header and the tag take of a packet.
 	PacketOverhead int
 	// FirstNumber numbers a session's first frame.
 	FirstNumber uint32

@@ -59,7 +59,7 @@ func (s *Sender) appendParity(now time.Duration, p *packet, f *Frame, fragment *
 	s.counts.ParityBytes += int64(f.parity.ShardSize())
 	if !f.parity.Due() {
 		// In case the receiver could not keep the parity, which it has no way to say.
-		f.parity.givenUpAt = now + 2*s.path.Conditions().ProbeTimeout
+		f.parity.givenUpAt = now + 2*s.paths.Conditions().ProbeTimeout
 		s.setTimer(f)
 	}
 	s.queueRepairs(f)

@@ -5,26 +5,21 @@ import (
 
 	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/transport/bond"
+	"github.com/vrp/vrp/internal/transport/path"
 )
 
 // largeBacklog tells a transfer from an exchange of messages.
 const largeBacklog = 64 << 10
 
-// A Bond is what a Sender asks of several paths.
-type Bond interface {
-	Path
-	// Offer returns the time, if a path is being offered packets. Current returns that path's ID.
-	Offer() (now time.Duration, open bool)
+// Paths is what a Sender asks of the network. While a path is on offer, HasData and Fill see only what suits it.
+type Paths interface {
+	Conditions() path.Conditions
+	// Offer returns the time, if a path is on offer that may not take every fragment.
+	Offer() (now time.Duration, choosy bool)
+	// Current returns the ID of the path on offer, and Takes whether that should carry such a fragment.
 	Current() uint8
-	// Takes reports whether that path should carry such a fragment.
 	Takes(bond.Fragment) bool
 }
-
-// SetBond replaces the path by several. While one is on offer, HasData and Fill see only what suits it.
-func (s *Sender) SetBond(paths Bond) { s.path, s.bond = paths, &bonded{paths} }
-
-// bonded lets a Sender with one path spend only a pointer on it.
-type bonded struct{ Bond }
 
 // Hurried reports whether a frame has a deadline, or else nothing waits that a second copy would hold up.
 func (s *Sender) Hurried() bool { return s.timed > 0 || s.target.waiting == 0 && !s.HasData() }
@@ -66,7 +61,7 @@ func (s *Sender) stopAwaiting(sent *sentFragment) {
 
 // changePath notes that f goes on by the current path, and reports whether it still has anything to send.
 func (s *Sender) changePath(f *Frame) (sendable bool) {
-	if f.trail.last == s.bond.Current() || f.trail.awaited == 0 {
+	if f.trail.awaited == 0 || f.trail.last == s.paths.Current() {
 		return true
 	}
 	_, kind := f.peek()
@@ -77,8 +72,8 @@ func (s *Sender) changePath(f *Frame) (sendable bool) {
 
 // suitsPath reports whether f's next fragment may take the path that is on offer.
 func (s *Sender) suitsPath(f *Frame) bool {
-	now, open := s.bond.Offer()
-	if !open {
+	now, choosy := s.paths.Offer()
+	if !choosy {
 		return true
 	}
 	age := now - f.postedAt
@@ -103,5 +98,5 @@ func (s *Sender) suitsPath(f *Frame) bool {
 	default:
 		next.Waited = age
 	}
-	return s.bond.Takes(next)
+	return s.paths.Takes(next)
 }

@@ -16,32 +16,15 @@ import (
 	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/transport/control"
 	"github.com/vrp/vrp/internal/transport/order"
-	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/stats"
 	"github.com/vrp/vrp/tolerance"
 	"github.com/vrp/vrp/wire"
 )
 
-// A Path is what a Sender asks of the network.
-type Path interface {
-	Conditions() path.Conditions
-}
-
-// A Gate says how much a Sender may do, given what is known of the peer.
-type Gate uint8
-
-// The gates.
-const (
-	GateOpen        Gate = iota
-	GateNoNewFrames      // frames that have started go on
-	GateShut             // nothing is sent
-)
-
 // A Sender holds the outgoing frames of one session.
 type Sender struct {
 	shared  *Shared
-	path    Path
-	bond    *bonded // nil while there is one path
+	paths   Paths
 	control *control.Queue
 	counts  *stats.Counts
 
@@ -59,18 +42,19 @@ type Sender struct {
 	addedAt      time.Duration // the latest frame
 	awaited      int32         // frames that are not unhurried
 	timed        int32         // frames that have a latency or a lifetime
+	fine         int32         // frames that have a tolerance or a latency
 	onceInFlight int32         // fragments of frames that have settled, whose loss still calls for a Cancel
 	sentOnce     bool
 	pingDue      bool
 
-	gate     Gate
+	held     bool // no frame may start
 	urgent   bool // a frame has come with none ahead of it in its flow queue
 	draining bool // the session has ended, so no frame is let in and the peer is told nothing
 }
 
 // NewSender returns a sender with no frames.
-func NewSender(shared *Shared, path Path, records *control.Queue, counts *stats.Counts) Sender {
-	return Sender{shared: shared, path: path, control: records, counts: counts, nextID: uint64(shared.FirstNumber)}
+func NewSender(shared *Shared, paths Paths, records *control.Queue, counts *stats.Counts) Sender {
+	return Sender{shared: shared, paths: paths, control: records, counts: counts, nextID: uint64(shared.FirstNumber)}
 }
 
 // Len returns how many frames have no outcome yet.
@@ -79,11 +63,14 @@ func (s *Sender) Len() int { return s.frames }
 // Busy reports whether anything waits for word from the peer.
 func (s *Sender) Busy() bool { return s.frames > 0 || s.onceInFlight > 0 }
 
-// SetGate changes what may be sent.
-func (s *Sender) SetGate(gate Gate) {
-	s.gate = gate
+// Hold says whether to keep new frames from starting. Those that have started go on.
+func (s *Sender) Hold(held bool) {
+	s.held = held
 	s.scheduler.releaseHeld()
 }
+
+// SuitsJumbo reports whether no frame has a tolerance or a latency. One that has is spoilt by losing so much at once.
+func (s *Sender) SuitsJumbo() bool { return s.fine == 0 }
 
 // TakeUrgent reports whether a frame has come, since the last call, with none ahead of it in its queue.
 func (s *Sender) TakeUrgent() bool {
@@ -124,6 +111,9 @@ func (s *Sender) count(f *Frame, sign int) {
 	if f.timed() {
 		s.timed += int32(sign)
 	}
+	if f.tolerant() || f.latency > 0 {
+		s.fine += int32(sign)
+	}
 }
 
 // admit lets blocked frames into a flow queue while it has room. One frame always fits.
@@ -157,7 +147,7 @@ func (s *Sender) remove(f *Frame) {
 	if f.ordered {
 		floor, announce := f.order.leave(f)
 		if announce && !s.draining {
-			s.control.Push(wire.Control{Kind: wire.KindFloor, Frame: floor, Channel: f.channel})
+			s.control.Push(wire.Control{Kind: wire.KindFloor, Floor: floor, Channel: f.channel})
 		}
 	}
 	if f.stage > queued {

@@ -76,7 +76,7 @@ func (t *encoderTarget) rate(now time.Duration, c *path.Conditions) float64 {
 
 // TargetRate returns the bits a second of UDP payload that an encoder's frames may take, or zero if nothing is known.
 func (s *Sender) TargetRate(now time.Duration) float64 {
-	conditions := s.path.Conditions()
+	conditions := s.paths.Conditions()
 	return s.target.rate(now, &conditions)
 }
 

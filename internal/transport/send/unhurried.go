@@ -33,7 +33,7 @@ func (s *Sender) mayWait(now time.Duration, f *Frame) bool {
 	return f.unwatched && !f.once && f.latency == 0 && len(f.data) < wiresize.MinFullPayload &&
 		now-s.addedAt < path.UnhurriedAckDelay &&
 		f.flow.frames < s.shared.MaxFrames/spare && f.flow.bytes+len(f.data) < s.shared.SendBuffer/spare &&
-		(f.lifetime == 0 || f.lifetime > spare*(path.UnhurriedAckDelay+s.path.Conditions().RTT))
+		(f.lifetime == 0 || f.lifetime > spare*(path.UnhurriedAckDelay+s.paths.Conditions().RTT))
 }
 
 // Unhurried reports whether every frame is.

@@ -17,32 +17,25 @@ type Ending struct {
 	send.Failure
 	// From is the state before.
 	From State
-	// OtherHost says that the Reset seemed to come from another host, which has taken the peer's address.
+	// OtherHost says that another host seems to have taken the peer's address.
 	OtherHost bool
 }
 
 // Ending returns nil for a session that is live.
 func (s *Session) Ending() *Ending { return s.ending }
 
-// End ends a live session without a word to the peer.
-func (s *Session) End(now time.Duration, why send.Failure) {
-	if s.state.Live() {
-		s.ending = &Ending{Failure: why, From: s.state}
-		s.apply(now, ended)
+// End ends a live session without a word to the peer. It drops all but the connection IDs, the counts, and
+// the outgoing frames, which are ReleaseFrames'.
+func (s *Session) End(why send.Failure) {
+	if !s.state.Live() {
+		return
 	}
-}
-
-// onEnded drops all but the connection IDs, the counts, and the outgoing frames, which are ReleaseFrames'.
-func (s *Session) onEnded() {
+	s.ending, s.state = &Ending{Failure: why, From: s.state}, Ended
 	s.changes |= ChangeEnded
 	s.receiver.Close()
 	s.control.Clear()
-	route := s.home().Route()
-	for _, p := range s.paths() {
-		p.Close(route)
-	}
-	s.bond = nil
-	s.handshake, s.keys, s.liveness.activity = nil, keySchedule{}, resting
+	s.paths.Close()
+	s.initiator, s.responder, s.keys, s.liveness.activity = nil, nil, keySchedule{}, resting
 	s.control.Wake()
 }
 
@@ -55,18 +48,18 @@ func (s *Session) ReleaseFrames(now time.Duration, salvage bool) []*send.Frame {
 // Close ends the session from our side. The goodbye repeats every unacknowledged control record, since
 // there will be no other chance to tell a sender that its frame was delivered.
 func (s *Session) Close(now time.Duration, cause send.Cause) {
-	if s.state.Live() && s.handshake == nil {
-		for _, p := range s.paths() {
-			if s.linked(p) && s.asks(p) {
+	if s.state.Validated() {
+		for _, p := range s.paths.Paths() {
+			if p.Asks() {
 				s.sendGoodbye(now, p)
 			}
 		}
 	}
-	s.End(now, send.Failure{Cause: cause})
+	s.End(send.Failure{Cause: cause})
 }
 
 func (s *Session) sendGoodbye(now time.Duration, p *sessionPath) {
-	const closeSize = 2
+	const closeSize = 1
 	copies := 1
 	s.UpdateActivity(now)
 	if s.Busy() || now-s.liveness.heardAt < restAfter {
@@ -74,7 +67,7 @@ func (s *Session) sendGoodbye(now time.Duration, p *sessionPath) {
 	}
 	s.control.ResendAll()
 	for last := false; !last; {
-		packet := s.appendHeader(now, p, make([]byte, 0, path.BasePacketSize-s.keys.tagSize()))
+		packet := s.appendHeader(p, make([]byte, 0, path.BasePacketSize-s.shared.TagSize))
 		packet, _ = s.control.Append(p.Received.AppendAck(now, packet, 0))
 		last = !s.control.HasUnsent() && len(packet)+closeSize <= cap(packet)
 		if last {
@@ -84,44 +77,26 @@ func (s *Session) sendGoodbye(now time.Duration, p *sessionPath) {
 	}
 }
 
-// A Reset is word that the peer's address does not know the session, or will not have it.
-type Reset struct {
-	Reason wire.Reason
-	Limit  uint64
-	// Age is how far back its sender would remember a delivery in the session.
-	Age time.Duration
-	// LastSentAt is the session's LastSentAt when the first Reset came.
-	LastSentAt time.Duration
-}
-
-// LastSentAt returns when the last packet was sent.
-func (s *Session) LastSentAt() time.Duration { return s.path.LastSentAt() }
-
-// OnReset ends the session, and works out which frames the Reset shows not to have been delivered.
-func (s *Session) OnReset(now time.Duration, r Reset) {
-	// The Reset took some time to come, so its sender's memory reaches back at least this far.
-	safeFrom, otherHost := now-r.Age, false
-	const drift = 1000 // the clocks' rates may differ by one part in this
-	knownAt := s.openedAt
-	for _, p := range s.paths() {
+// OnForgotten ends a session that whoever is at the peer's address does not know, and works out which frames
+// cannot have been delivered. That host would remember a delivery during the last age. LastSentAt is when
+// the session's last packet had gone as the first Reset came.
+func (s *Session) OnForgotten(now, age, lastSentAt time.Duration) {
+	// The word took some time to come, so its sender's memory reaches back at least this far.
+	safeFrom, knownAt := now-age, s.openedAt
+	for _, p := range s.paths.Paths() {
 		knownAt = max(knownAt, p.AckedSentAt())
 	}
+	const drift = 1000 // the clocks' rates may differ by one part in this
+	otherHost := safeFrom+age/drift < knownAt
 	switch {
-	case r.Reason == wire.ReasonPeers:
-		safeFrom = timer.Never // a peer with no room cannot remember refusing us, and may take a later packet
-	case !s.state.Unanswered() && safeFrom+r.Age/drift < knownAt:
+	case otherHost && s.paths.Several():
+		safeFrom = timer.Never // our last packets may have gone by another path too
+	case otherHost:
 		// It was running, and has forgotten nothing, since before our peer last knew the session. So it
 		// can vouch only for the packets that came to it, as our last ones did.
-		safeFrom, otherHost = r.LastSentAt, true
-		if s.bond != nil {
-			safeFrom = timer.Never // they may have gone by another path too
-		}
+		safeFrom = lastSentAt
 	}
 	s.sender.Unexpose(safeFrom)
-	if r.Reason == wire.ReasonUnknownSession {
-		s.End(now, send.Failure{Cause: send.CauseRestarted})
-	} else {
-		s.End(now, send.Failure{Cause: send.CauseRefused, Reason: r.Reason, Limit: r.Limit})
-	}
+	s.End(send.Failure{Cause: send.CauseRestarted})
 	s.ending.OtherHost = otherHost
 }

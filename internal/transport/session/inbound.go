@@ -22,7 +22,7 @@ type Packet struct {
 	Unsealed *seal.Job
 }
 
-// OnPacket takes an Open, Accept, Data or Sealed packet that names this live session, and may overwrite
+// OnPacket takes a Data packet that names this live session, and may overwrite
 // it. Nothing changes unless it is new and authentic.
 func (s *Session) OnPacket(now time.Duration, p *Packet) {
 	on, number, records := s.admit(now, p)
@@ -31,13 +31,9 @@ func (s *Session) OnPacket(now time.Duration, p *Packet) {
 	}
 	asking := on.InFlight() || s.sender.Len() > 0 || s.state == Confirming
 	s.liveness.onPacket(now, asking)
-	if s.bond != nil {
-		s.bond.OnPacket(now, on, number, bond.Rank(p.Header.Rank))
-	} else if s.tie == onLink {
-		s.holdLink(p.From.Local)
-	}
+	on.OnHeard(now, number, bond.Rank(p.Header.Rank))
 	challengeDue := on.OnPacket(now, &p.From, number, len(p.Bytes))
-	if challengeDue && s.linked(on) {
+	if challengeDue && on.Linked() {
 		s.sendChallenge(now, on)
 	}
 	s.control.Wake()
@@ -53,33 +49,29 @@ func (s *Session) OnPacket(now time.Duration, p *Packet) {
 			return
 		}
 		if record.Kind == wire.KindClose {
-			s.End(now, send.Failure{Cause: send.CausePeerLeft})
+			s.End(send.Failure{Cause: send.CausePeerLeft})
 			return
 		}
 		taken = s.onRecord(now, on, &p.From, record) && taken
 		urgency = max(urgency, s.urgencyOf(record.Kind))
 	}
-	if s.bond != nil && urgency != path.AckNever {
-		s.bond.OnAsked(on)
+	if urgency != path.AckNever {
+		on.OnAsked()
 	}
 	if !taken {
 		s.control.Hurry() // no Ack is owed for its receipts to go with
+		return
 	}
-	switch {
-	case taken:
-		on.Received.Add(now, number, p.ECN)
-		if urgency != path.AckNever {
-			on.Received.OweAck(now, len(p.Bytes), urgency)
-		}
-	case s.state == Responding:
-		s.path.Ping() // an initiator that found no room must still hear from us, or it could never be validated
+	on.Received.Add(now, number, p.ECN)
+	if urgency != path.AckNever {
+		on.Received.OweAck(now, len(p.Bytes), urgency)
 	}
 }
 
 // admit returns the path of a packet that is new and authentic, or nil. It makes one that the peer is opening.
 func (s *Session) admit(now time.Duration, p *Packet) (on *sessionPath, number uint64, records []byte) {
 	h := &p.Header
-	on, number = s.find(h.Path), uint64(h.Number)
+	on, number = s.paths.Find(h.Path), uint64(h.Number)
 	if on != nil {
 		number = on.Received.Expand(h.Number)
 		if !on.Received.IsNew(number) {
@@ -87,15 +79,18 @@ func (s *Session) admit(now time.Duration, p *Packet) (on *sessionPath, number u
 			return nil, 0, nil
 		}
 	}
-	records, authentic := s.unprotect(p, number)
-	if !authentic || on == nil && !s.mayAccept(h.Path) || !s.onHeader(now, &p.From, h, records) {
+	records, authentic := s.keys.open(p, number)
+	if authentic && s.state != Established {
+		s.establish(now, h.Path)
+	}
+	if authentic && on == nil {
+		on = s.paths.Accept(now, h.Path, p.From)
+	}
+	if !authentic || on == nil {
 		s.shared.Rejected++
 		return nil, 0, nil
 	}
-	if on == nil {
-		s.makeBond(now)
-		on = s.bond.Accept(h.Path, p.From)
-	}
+	s.liveness.awaitsPacket = false
 	return on, number, records
 }
 
@@ -106,33 +101,16 @@ func (s *Session) urgencyOf(kind wire.Kind) path.Urgency {
 		return path.AckLazily
 	case kind == wire.KindPing:
 		return path.AckAtOnce
-	case s.control.Unhurried && (kind == kindUnhurried || kind == wire.KindFragment || kind == wire.KindDelivered):
+	case s.control.Unhurried && (kind == wire.KindUnhurried || kind == wire.KindFragment || kind == wire.KindDelivered):
 		return path.AckUnhurried
-	case ackEliciting(kind):
+	case kind.AckEliciting():
 		return path.AckSoon
 	}
 	return path.AckNever
 }
 
 // mayAckLazily is false with several paths, where a late Ack would pass for a stall.
-func (s *Session) mayAckLazily() bool { return s.state.Validated() && s.bond == nil }
-
-func ackEliciting(kind wire.Kind) bool {
-	return kind != wire.KindPadding && kind != wire.KindAck && kind != wire.KindClose && kind != wire.KindChallenge
-}
-
-// AckEliciting reports whether records are well formed, and call for an Ack.
-func (s *Shared) AckEliciting(records []byte) (eliciting bool) {
-	for len(records) > 0 {
-		var err error
-		records, err = s.record.Parse(records)
-		if err != nil {
-			return false
-		}
-		eliciting = eliciting || ackEliciting(s.record.Kind)
-	}
-	return eliciting
-}
+func (s *Session) mayAckLazily() bool { return !s.paths.Several() }
 
 // onRecord hands a record to the part that it is for.
 func (s *Session) onRecord(now time.Duration, on *sessionPath, from *path.Route, record *wire.Record) (taken bool) {
@@ -144,18 +122,18 @@ func (s *Session) onRecord(now time.Duration, on *sessionPath, from *path.Route,
 	case wire.KindCancel:
 		return s.receiver.OnCancel(record.Control.Frame)
 	case wire.KindFloor:
-		s.receiver.OnFloor(record.Control.Channel, record.Control.Frame)
+		s.receiver.OnFloor(record.Control.Channel, record.Control.Floor)
 	case wire.KindRequest, wire.KindHole, wire.KindDelivered, wire.KindWait, wire.KindGo, wire.KindRefuse:
 		s.sender.OnControl(now, &record.Control)
 	case wire.KindAck:
 		s.onAck(now, on, from, &record.Ack)
-	case kindUnhurried:
+	case wire.KindUnhurried:
 		s.control.Unhurried = s.mayAckLazily()
 	case wire.KindChallenge:
 		on.OnChallenge(record.Token)
 	case wire.KindResponse:
 		moved := on.OnResponse(record.Token)
-		if moved && on == s.home() {
+		if moved && on == s.paths.Home() {
 			s.onVerified(ChangeMoved)
 		}
 	}
@@ -178,7 +156,7 @@ func (s *Session) onAck(now time.Duration, on *sessionPath, from *path.Route, ac
 }
 
 func (s *Session) notePacketSize(p *sessionPath, before int) {
-	if p.PacketSize() != before && p == s.home() {
+	if p.PacketSize() != before && p == s.paths.Home() {
 		s.changes |= ChangePacketSize
 	}
 }

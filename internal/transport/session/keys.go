@@ -16,19 +16,10 @@ const (
 )
 
 // A keySchedule protects a session's packets, and decides when to update its key.
-// The zero value is that of a plain session, and leaves packets as they are.
 type keySchedule struct {
 	*seal.Keys
 	from  uint64 // how many packets went before the present sending key
 	since time.Duration
-}
-
-// tagSize returns what sealing will add to a packet.
-func (k *keySchedule) tagSize() int {
-	if k.Keys == nil {
-		return 0
-	}
-	return seal.TagSize
 }
 
 // updateIfDue moves to the next key, once the peer is known to have the present one. It reports whether
@@ -48,41 +39,34 @@ func (k *keySchedule) updateIfDue(now time.Duration, paths []*sessionPath) (awai
 	return spent
 }
 
-// protect seals a packet, which must have room for the tag. If later is set, it adds the work to that.
-func (k *keySchedule) protect(packet []byte, p *sessionPath, later *[]seal.Job) []byte {
-	if k.Keys == nil {
-		return packet
-	}
-	headerSize, nonce := wire.DataHeaderSize, seal.Nonce{Path: p.ID(), Number: p.NextNumber()}
-	if b := p.Bonded; b != nil && b.ID|b.Rank != 0 {
-		headerSize++
-	}
+// seal protects the next packet of p, which must have room for the tag. If later is set, it adds the work to that.
+func (k *keySchedule) seal(packet []byte, p *sessionPath, later *[]seal.Job) []byte {
+	nonce := seal.Nonce{Path: p.ID, Number: p.NextNumber()}
 	if later == nil {
-		return k.Seal(packet, headerSize, nonce)
+		return k.Seal(packet, nonce)
 	}
-	packet, job := k.SealLater(packet, headerSize, nonce)
+	packet, job := k.SealLater(packet, nonce)
 	*later = append(*later, job)
 	return packet
 }
 
-// PlanUnsealing returns the decryption of a Sealed packet as a job, if its key is at hand.
-func (s *Session) PlanUnsealing(h *wire.Header, packet []byte, headerSize int) (_ seal.Job, ok bool) {
-	p := s.find(h.Path)
+// open returns a packet's records, if it is authentic.
+func (k *keySchedule) open(p *Packet, number uint64) (records []byte, ok bool) {
+	switch nonce := (seal.Nonce{Path: p.Header.Path, Number: number}); {
+	case k.Keys == nil:
+		return nil, false
+	case p.Unsealed != nil:
+		return p.Unsealed.Unsealed(nonce)
+	default:
+		return k.Open(p.Bytes, nonce, p.Header.Phase)
+	}
+}
+
+// PlanUnsealing returns the decryption of a Data packet as a job, if its key is at hand.
+func (s *Session) PlanUnsealing(h *wire.Header, packet []byte) (_ seal.Job, ok bool) {
+	p := s.paths.Find(h.Path)
 	if s.keys.Keys == nil || p == nil {
 		return seal.Job{}, false
 	}
-	return s.keys.UnsealEarly(packet, headerSize, seal.Nonce{Path: h.Path, Number: p.Received.Expand(h.Number)}, h.Phase)
-}
-
-// unprotect returns a packet's records, if it is authentic. A plain packet is, in a plain session.
-func (s *Session) unprotect(p *Packet, number uint64) (records []byte, ok bool) {
-	nonce := seal.Nonce{Path: p.Header.Path, Number: number}
-	switch sealed := p.Header.Type == wire.TypeSealed; {
-	case p.Unsealed != nil:
-		return p.Unsealed.Unsealed(nonce)
-	case sealed && s.keys.Keys != nil:
-		return s.keys.Open(p.Bytes, len(p.Bytes)-len(p.Body), nonce, p.Header.Phase)
-	default:
-		return p.Body, !sealed && !s.shared.Keyed()
-	}
+	return s.keys.UnsealEarly(packet, seal.Nonce{Path: h.Path, Number: p.Received.Expand(h.Number)}, h.Phase)
 }

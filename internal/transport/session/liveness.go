@@ -11,13 +11,12 @@ import (
 const (
 	// restAfter is how long a session must be idle before it gives back its working memory.
 	restAfter = 2 * time.Second
-	// MinIdleLife is how long an unused session is kept. It outlasts any packet in the network,
-	// so that a stray copy of an Open cannot deliver its frame again.
+	// MinIdleLife is how long an unused session is kept. It outlasts any packet in the network.
 	MinIdleLife = 2 * time.Minute
 )
 
 // IdleLife returns how long an unused session is kept.
-func (c *Config) IdleLife() time.Duration { return max(MinIdleLife, 2*c.PeerTimeout) }
+func (s *Shared) IdleLife() time.Duration { return max(MinIdleLife, 2*s.PeerTimeout) }
 
 // activity says how much depends on the peer's being there.
 type activity uint8
@@ -32,8 +31,10 @@ const (
 type liveness struct {
 	heardAt    time.Duration // any packet
 	answeredAt time.Duration // an Ack of something new, or the start of being busy
-	// verifyFrom is the first packet whose Ack will show that the peer has not been replaced.
+	// An Ack shows that the peer has not been replaced if it is of the home's packet verifyFrom or a later one,
+	// or of another path's that left after doubtedAt.
 	verifyFrom   uint64
+	doubtedAt    time.Duration
 	verifying    bool
 	awaitsPacket bool // any will do, as after a keep-alive
 	activity     activity
@@ -83,42 +84,41 @@ func (s *Session) HeardAt() time.Duration { return s.liveness.heardAt }
 // Ping asks the peer for a sign of life, which also keeps a NAT's mapping open.
 func (s *Session) Ping() {
 	s.liveness.awaitsPacket = true
-	s.pingAll()
+	s.paths.PingAll()
+	s.control.Wake()
 }
 
 // Verify asks whether the peer is still at its address, since another has turned up there. No frame
 // starts until it answers, so that none is lost if it has gone.
 func (s *Session) Verify(now time.Duration) {
-	// A first flight is not held up: the other is most likely this peer, calling us at the same time.
-	if fresh := s.state.Unanswered() && s.path.RTT().Backoffs() == 0; !fresh {
-		s.liveness.verifying, s.liveness.verifyFrom = true, s.home().NextNumber()
-		if s.bond != nil {
-			s.bond.DoubtedAt = now
-		}
-		s.updateGate()
-		if s.Greeting() {
-			s.handshake.dueNow = true
+	home := s.paths.Home()
+	// A first Hello is not repeated: the other is most likely this peer, calling us at the same time.
+	if fresh := s.state == Initiating && home.RTT().Backoffs() == 0; !fresh {
+		s.liveness.verifying, s.liveness.verifyFrom, s.liveness.doubtedAt = true, home.NextNumber(), now
+		s.sender.Hold(true)
+		if s.state == Initiating {
+			s.initiator.Hurry()
 		}
 	}
-	s.home().Ping()
-	s.pingAll()
+	home.Ping()
+	s.paths.PingAll()
+	s.control.Wake()
 }
 
 // Follow is Verify for a peer that another of its sessions has found at a new route. It is sought there too.
 func (s *Session) Follow(now time.Duration, route path.Route) {
-	switch {
-	case s.state.Unanswered():
-		s.path.MoveTo(route)
-	case s.state.Validated():
-		s.home().Seek(route)
+	if s.state == Initiating {
+		s.paths.Home().MoveTo(route)
+	} else {
+		s.paths.Home().Seek(route)
 	}
 	s.Verify(now)
 }
 
 // checkVerified takes an Ack that came on p from remote, while the session is verifying.
 func (s *Session) checkVerified(p *sessionPath, remote netip.AddrPort) {
-	home := s.home()
-	if p == home && !p.AckedElicitingSince(s.liveness.verifyFrom) || p != home && p.AckedSentAt() <= s.bond.DoubtedAt {
+	home := s.paths.Home()
+	if p == home && !p.AckedElicitingSince(s.liveness.verifyFrom) || p != home && p.AckedSentAt() <= s.liveness.doubtedAt {
 		return
 	}
 	switch candidate, sought := home.Candidate(); {
@@ -127,7 +127,7 @@ func (s *Session) checkVerified(p *sessionPath, remote netip.AddrPort) {
 	case p.Remote() == home.Remote():
 		home.StopSeeking()
 		s.onVerified(ChangeConfirmed)
-	case s.bond.Rehome(p): // the link that it was known by is dead, and another host may have that address
+	case s.paths.Rehome(p): // the link that it was known by is dead, and another host may have that address
 		s.onVerified(ChangeMoved)
 	}
 }
@@ -135,5 +135,5 @@ func (s *Session) checkVerified(p *sessionPath, remote netip.AddrPort) {
 func (s *Session) onVerified(change Changes) {
 	s.changes |= change
 	s.liveness.verifying = false
-	s.updateGate()
+	s.sender.Hold(false)
 }

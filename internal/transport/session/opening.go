@@ -1,107 +1,100 @@
 package session
 
 import (
+	"net/netip"
 	"time"
 
-	"github.com/vrp/vrp/internal/container/timer"
-	"github.com/vrp/vrp/internal/transport/extension"
+	"github.com/vrp/vrp/internal/transport/datagram"
+	"github.com/vrp/vrp/internal/transport/handshake"
 	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/wire"
 )
 
-// Initiate opens a session of ours. If it is plain and wary, no frame is sent until the peer answers.
-func (s *Session) Initiate(wary bool) {
-	if s.shared.Links.Restricted {
-		s.chooseLink(false)
+// Initiate opens a session of ours. Previous, if not zero, asks the peer whether it still has the session
+// that it knows by that ID.
+func (s *Session) Initiate(previous uint64) {
+	s.initiator, s.liveness.awaitsPacket = handshake.NewInitiator(&s.shared.Handshake, s.localID, previous), previous != 0
+}
+
+// Initiator returns the handshake of a session that is Initiating.
+func (s *Session) Initiator() *handshake.Initiator { return s.initiator }
+
+// sendHello repeats the Hello on the probe timer, while anything depends on it.
+func (s *Session) sendHello(now time.Duration, out *datagram.Buffer) {
+	p := s.paths.Home()
+	if !s.liveness.busy() || now < s.initiator.HelloDeadline(p.ProbeTimeout()) {
+		return
 	}
-	switch {
-	case s.shared.Keyed():
-		s.handshake = newHandshake(s.shared.newHello(s.localID, 0))
-	case wary:
-		s.state = Wary
-		s.updateGate()
-		s.path.Ping()
+	hello := s.initiator.TakeHello(now, s.shared.Path.Random)
+	if hello.Again {
+		p.RTT().BackOff()
+	}
+	s.paths.TryLink(hello.Lost)
+	for ; hello.Copies > 0 && p.Linked(); hello.Copies-- {
+		appendCopy(out, hello.Packet, p.Route())
+		out.EndBatch() // it must arrive even where batches do not
 	}
 }
 
-// Respond opens a plain session for the records of an Open, which must then be given to OnPacket.
-func (s *Session) Respond(remoteID uint64, records []byte) {
-	s.respond(remoteID, extension.InRecords(records))
-}
-
-func (s *Session) respond(remoteID uint64, offer extension.Set) {
-	s.state, s.remoteID, s.extensions = Responding, remoteID, offer&s.shared.Extensions
-	s.path.Limit.Impose()
-}
-
-// Refuse ends a session that Respond has just opened, as if it had last been heard at that time.
-// It stays, so that a later packet of it is refused too.
-func (s *Session) Refuse(now, heardAt time.Duration) {
-	s.liveness.heardAt = heardAt
-	s.End(now, send.Failure{})
-}
-
-// onHeader moves the session on by what an authentic packet's header shows, and reports whether the
-// packet is this session's.
-func (s *Session) onHeader(now time.Duration, from *path.Route, h *wire.Header, records []byte) bool {
-	switch {
-	case s.state.Unanswered():
-		if h.Type != wire.TypeAccept {
-			return false
-		}
-		s.onAnswer(now, h.Source, extension.InRecords(records))
-	case h.Type == wire.TypeAccept:
-		return h.Source == s.remoteID
-	case h.Type == wire.TypeOpen && from.Remote != s.path.Remote():
-		// The initiator has moved before hearing from us. To follow it would validate nothing.
-		if s.state == Responding && now-s.liveness.heardAt >= ForgeryGrace {
-			s.End(now, send.Failure{Cause: send.CauseRestarted})
-		}
-		return false
-	case h.Type != wire.TypeOpen:
-		// Our connection ID went to one address alone, so whoever uses it can receive there.
-		s.liveness.awaitsPacket = false
-		if s.state != Established {
-			s.apply(now, addressed)
-		}
+// OnRetry takes word that the peer of a session that is Initiating is there, and busy.
+func (s *Session) OnRetry(now time.Duration, cookie uint64) {
+	if s.initiator.OnRetry(now, cookie) {
+		s.liveness.answeredAt = now
 	}
-	return true
 }
 
-// onAnswer takes the first word from the responder.
-func (s *Session) onAnswer(now time.Duration, remoteID uint64, agreed extension.Set) {
-	s.remoteID, s.extensions = remoteID, agreed&s.shared.Extensions
-	s.apply(now, answered)
-	s.path.Ping()
-	s.control.Wake()
+// OnWelcome completes its handshake with a Welcome that came to that local address.
+func (s *Session) OnWelcome(now time.Duration, result *handshake.Result, local netip.Addr) {
+	s.adopt(result)
+	s.liveness.heardAt, s.liveness.answeredAt = now, now
+	s.paths.AnsweredAt(local)
+	p := s.paths.Home()
+	p.RTT().Observe(s.initiator.RoundTrip(now))
+	p.Ping()
+	s.validate(now, Confirming)
 }
 
-func (s *Session) onValidated(now time.Duration) {
-	s.changes |= ChangeValidated
-	s.path.Limit.Lift()
-	s.liveness.verifying = false
-	if h := s.handshake; h != nil {
-		// Every copy of a Hello or a Welcome is alike, so after a retry Karn's rule applies.
-		s.path.RTT().Observe(now-h.sentAt, h.sends > 1)
-		s.handshake, s.keys.since = nil, now
+// Respond opens a session for a Hello, or ends it if that fails. The welcome needs no Source.
+func (s *Session) Respond(now time.Duration, hello *handshake.Hello, welcome wire.Welcome) {
+	s.state, welcome.Source = Responding, s.localID
+	responder, result, ok := hello.Answer(welcome)
+	if !ok {
+		s.End(send.Failure{})
+		return
 	}
+	s.adopt(result)
+	s.responder = responder
+	s.SendWelcome(now, s.paths.Home().Route())
+}
+
+// SendWelcome answers one copy of the Hello of a session that is Responding.
+func (s *Session) SendWelcome(now time.Duration, to path.Route) {
+	s.shared.Outbox.addAnswer(s.responder.TakeWelcome(now), to)
+}
+
+func (s *Session) adopt(result *handshake.Result) {
+	s.remoteID, s.identity, s.keys.Keys = result.RemoteID, result.Identity, s.shared.Handshake.Keys(result)
+}
+
+// establish takes the first authentic Data packet. Our connection ID and the keys went to one address alone,
+// so whoever uses them can receive there.
+func (s *Session) establish(now time.Duration, pathID uint8) {
+	if s.state == Confirming {
+		s.state = Established
+		return
+	}
+	if pathID == 0 {
+		s.paths.Home().RTT().Observe(s.responder.RoundTrip(now))
+	}
+	s.validate(now, Established)
+}
+
+func (s *Session) validate(now time.Duration, state State) {
+	s.state, s.initiator, s.responder, s.keys.since = state, nil, nil, now
+	s.paths.Validate(now, s.localID > s.remoteID)
 	s.receiver.SetIdentity(s.identity)
-	s.receiver.OnValidated(now)
-	if s.shared.Identified() {
-		s.sender.OnIdentified(now, s.identity)
-	}
-}
-
-// OnBounce takes word that nothing listens at the peer's port, with the header of the packet that met it.
-// If that was the session's first, no earlier run of the peer has our frames.
-func (s *Session) OnBounce(now time.Duration, h *wire.Header) {
-	switch {
-	case !s.state.Unanswered():
-	case s.handshake != nil || h.Number == s.shared.Path.FirstNumber:
-		s.firstFragmentAt = timer.Never
-		s.apply(now, portClosed)
-	case s.state == Bounced && s.path.RTT().Backoffs() > 0:
-		s.sender.Unexpose(0) // the port stayed closed all through the first flight
-	}
+	s.sender.OnIdentified(now, s.identity)
+	s.onVerified(ChangeValidated)
+	s.control.Wake()
 }

@@ -8,9 +8,9 @@ import (
 )
 
 // Answers that wait in an Outbox are bounded. Resets stop first, so that junk cannot crowd out handshakes.
-const maxResets, maxAnswers = 64, 4096
+const maxResets, maxAnswers = 1024, 4096
 
-// An Outbox holds the packets that no pacer governs: Resets, handshakes, goodbyes and challenges.
+// An Outbox holds the packets that no pacer governs: Resets, Welcomes, goodbyes and challenges.
 // The zero value is empty.
 type Outbox struct {
 	packets ring.Ring[addressedPacket]
@@ -24,6 +24,9 @@ type addressedPacket struct {
 // Len returns how many packets wait.
 func (o *Outbox) Len() int { return o.packets.Len() }
 
+// Crowded reports whether so many wait that work which would add to them should wait too.
+func (o *Outbox) Crowded() bool { return o.Len() >= maxResets }
+
 func (o *Outbox) full() bool { return o.Len() >= maxAnswers }
 
 func (o *Outbox) add(packet []byte, to path.Route) { o.packets.Push(addressedPacket{packet, to}) }
@@ -35,21 +38,24 @@ func (o *Outbox) addAnswer(packet []byte, to path.Route) {
 	}
 }
 
-// AddReset queues a Reset, unless many packets wait already.
-func (o *Outbox) AddReset(reset *wire.Header, to path.Route) {
-	if o.Len() < maxResets {
-		o.add(reset.Append(make([]byte, 0, 32)), to)
+// AddStateless queues a Reset, a Retry or a Version, unless many packets wait already.
+func (o *Outbox) AddStateless(h *wire.Header, to path.Route) {
+	if !o.Crowded() {
+		o.add(h.Append(make([]byte, 0, 32)), to)
 	}
 }
 
 // Flush moves as many packets to out as it has room for.
 func (o *Outbox) Flush(out *datagram.Buffer) {
-	for o.Len() > 0 {
-		buffer := out.Next(path.BasePacketSize)
-		if buffer == nil {
-			return
-		}
+	for o.Len() > 0 && out.Next(path.BasePacketSize) != nil {
 		p := o.packets.Pop()
-		out.Add(append(buffer, p.bytes...), p.to.Remote, p.to.Local, datagram.NotECT)
+		appendCopy(out, p.bytes, p.to)
+	}
+}
+
+// appendCopy adds a packet to out, if that has room.
+func appendCopy(out *datagram.Buffer, packet []byte, to path.Route) {
+	if buffer := out.Next(len(packet)); buffer != nil {
+		out.Add(append(buffer, packet...), to.Remote, to.Local, datagram.NotECT)
 	}
 }

@@ -1,57 +1,29 @@
 package session
 
-// A State is a step in a session's life. docs/protocol.md draws the machine.
+// A State is a step in a session's life:
+//
+//	Initiating → Confirming → Established → Ended
+//	             Responding ↗
+//
+// Every state can end.
 type State uint8
 
-// The states. The first three are an initiator's, until it is answered.
+// The states.
 const (
-	// Initiating sends Opens, which carry frames, or Hellos.
+	// Initiating sends Hellos, and nothing else.
 	Initiating State = iota
-	// Bounced has been told that the peer's port is closed. It holds its frames back, so that its age stays
-	// zero and a peer that starts late can take them.
-	Bounced
-	// Wary sends only small Pings, because the address failed validation before and may be a forger's victim.
-	Wary
-	// Responding has answered an Open or a Hello from an address that is not validated.
+	// Responding has answered a Hello, which may be forged or a replay. It sends only Welcomes.
 	Responding
-	// Confirming is an initiator that has been answered. It keeps probing, since the responder can say
-	// little until a packet of ours has validated us.
+	// Confirming is an initiator that has had its Welcome. It keeps probing, since the responder can say
+	// nothing until a Data packet of ours has come.
 	Confirming
-	// Established has received a Data or Sealed packet, so each side has validated the other.
+	// Established has received a Data packet, so each side has validated the other.
 	Established
 	// Ended is kept only to recognise stray packets.
 	Ended
 )
 
-// An input is something that can change the state.
-type input uint8
-
-const (
-	portClosed input = iota // ICMP has quoted our first packet
-	answered                // an Accept or a Welcome
-	addressed               // a Data or Sealed packet
-	ended
-)
-
-// on returns the state that follows an input. Any that is not listed changes nothing.
-func (s State) on(in input) State {
-	switch {
-	case in == ended:
-		return Ended
-	case in == portClosed && s == Initiating:
-		return Bounced
-	case in == answered && s.Unanswered():
-		return Confirming
-	case in == addressed && (s == Responding || s == Confirming):
-		return Established
-	}
-	return s
-}
-
-// Unanswered reports whether the session is ours, and has heard nothing.
-func (s State) Unanswered() bool { return s <= Wary }
-
-// Validated reports whether the peer has shown that it receives at its address.
+// Validated reports whether the peer has shown that it has the keys, and receives at its address.
 func (s State) Validated() bool { return s == Confirming || s == Established }
 
 // Live reports whether the session has not ended.
@@ -72,8 +44,6 @@ const (
 	ChangePacketSize
 	// ChangeBatchesLost says that a path has stopped sending GSO batches, since they do not arrive.
 	ChangeBatchesLost
-	// ChangeEstablished says that the state has become Established, so that further paths can be opened.
-	ChangeEstablished
 	// ChangeEnded says that the owner must call ReleaseFrames.
 	ChangeEnded
 )

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/send"
 )
 
@@ -33,44 +34,50 @@ func (s *Session) RunTimers(now time.Duration) {
 	s.UpdateActivity(now)
 	s.receiver.RunTimers(now)
 	s.sender.RunTimers(now)
-	for _, p := range s.paths() {
+	for _, p := range s.paths.Paths() {
 		size := p.PacketSize()
 		p.DetectLoss(now, (*retransmitter)(s))
 		s.notePacketSize(p, size)
 	}
 
-	timeout := s.shared.PeerTimeout
-	silent, refusedAt := now >= s.liveness.silentFor(timeout), s.handshake.refusalDeadline()
 	switch {
-	case now >= refusedAt || silent && refusedAt != timer.Never:
-		s.End(now, s.handshake.refusal)
-	case silent:
-		s.End(now, send.Failure{
-			Cause: send.CauseSilent, Limit: uint64(timeout), NoListener: s.state == Bounced, Keyed: s.shared.Keyed(),
-			NoLink: !slices.ContainsFunc(s.paths(), s.linked),
-		})
+	case now >= s.giveUpDeadline():
+		why := send.Failure{
+			Cause: send.CauseSilent, Limit: uint64(s.shared.PeerTimeout), NoLink: !slices.ContainsFunc(s.paths.Paths(), (*sessionPath).Linked),
+		}
+		if s.state == Initiating {
+			why = s.initiator.Failure(now, why)
+		}
+		s.End(why)
 	case now >= s.liveness.restDeadline():
 		s.rest()
-	default:
-		for _, p := range s.paths() {
-			s.runProbeTimers(now, p)
-		}
-		if s.bond != nil {
-			s.bond.Review(now, s.sender.Hurried(), evacuator{(*retransmitter)(s)})
-		}
+	case s.state.Validated():
+		s.runProbeTimers(now)
 	}
 }
 
-func (s *Session) runProbeTimers(now time.Duration, p *sessionPath) {
-	switch timedOut := now >= s.probeDeadline(p); {
-	case timedOut && s.bond != nil:
-		p.OnProbeTimeout(now, evacuator{(*retransmitter)(s)})
-	case timedOut:
-		p.OnProbeTimeout(now, (*retransmitter)(s))
-		s.failOver()
-	case now >= s.pingDeadline(p) && !s.Greeting():
-		p.Ping()
+func (s *Session) giveUpDeadline() time.Duration {
+	deadline := s.liveness.silentFor(s.shared.PeerTimeout)
+	if s.state == Initiating {
+		return min(deadline, s.initiator.RefusalDeadline())
 	}
+	return deadline
+}
+
+func (s *Session) runProbeTimers(now time.Duration) {
+	var overdue path.Handler[contents] = (*retransmitter)(s)
+	if s.paths.Several() {
+		overdue = evacuator{(*retransmitter)(s)}
+	}
+	for _, p := range s.paths.Paths() {
+		switch {
+		case now >= s.probeDeadline(p):
+			p.OnProbeTimeout(now, overdue)
+		case now >= s.pingDeadline(p):
+			p.Ping()
+		}
+	}
+	s.paths.Review(now, s.sender.Hurried(), overdue)
 }
 
 // Deadline returns when RunTimers and AppendPackets must next be called. It goes by the last UpdateActivity.
@@ -78,23 +85,20 @@ func (s *Session) Deadline() time.Duration {
 	if s.state == Ended {
 		return timer.Never
 	}
-	deadline := min(s.liveness.silentFor(s.shared.PeerTimeout), s.liveness.restDeadline(), s.handshake.refusalDeadline(),
-		s.receiver.Deadline(), s.sender.Deadline())
-	switch greeting := s.Greeting(); {
-	case greeting && s.liveness.busy():
-		return min(deadline, s.handshake.resendDeadline(s.path.ProbeTimeout()))
-	case greeting:
-		return deadline
-	case s.bond != nil:
-		deadline = min(deadline, s.bond.Deadline(s.liveness.busy()))
+	deadline := min(s.giveUpDeadline(), s.liveness.restDeadline(), s.receiver.Deadline(), s.sender.Deadline())
+	if s.state == Initiating && s.liveness.busy() {
+		deadline = min(deadline, s.initiator.HelloDeadline(s.paths.Home().ProbeTimeout()))
 	}
-	for _, p := range s.paths() {
+	if !s.state.Validated() {
+		return deadline
+	}
+	for _, p := range s.paths.Paths() {
 		deadline = min(deadline, p.LossDeadline())
-		if !p.Limit.Blocked() && s.linked(p) {
+		if !p.Limit.Blocked() && p.Linked() {
 			deadline = min(deadline, p.SendDeadline(), s.probeDeadline(p), s.pingDeadline(p))
 		}
 	}
-	return deadline
+	return min(deadline, s.paths.Deadline(s.liveness.busy()))
 }
 
 func (s *Session) probeDeadline(p *sessionPath) time.Duration {
@@ -106,7 +110,7 @@ func (s *Session) probeDeadline(p *sessionPath) time.Duration {
 
 // pingDeadline keeps a question open while frames wait, so that silence means something.
 func (s *Session) pingDeadline(p *sessionPath) time.Duration {
-	if p.InFlight() || p.PingDue() || !s.asks(p) {
+	if p.InFlight() || p.PingDue() || !p.Asks() {
 		return timer.Never
 	}
 	return s.liveness.silentFor(s.shared.PeerTimeout / 8)
@@ -117,7 +121,7 @@ func (s *Session) ForgetDeadline() time.Duration {
 	switch {
 	case s.liveness.busy():
 		return timer.Never
-	case s.state == Responding && s.handshake != nil: // a replayed Hello leaves nothing to remember
+	case s.state == Responding: // a replayed Hello leaves nothing to remember
 		return s.liveness.heardAt + s.shared.PeerTimeout
 	}
 	return s.liveness.lastUsed() + s.shared.IdleLife()
@@ -128,7 +132,7 @@ func (s *Session) rest() {
 	if s.keys.Keys != nil {
 		s.keys.Rest()
 	}
-	for _, p := range s.paths() {
+	for _, p := range s.paths.Paths() {
 		p.Trim()
 	}
 	s.control.Clear()

@@ -1,0 +1,24 @@
+package wire
+
+// A Reason says why a session or a frame was turned away.
+type Reason uint8
+
+// The reasons. Those from ReasonPeers to ReasonPeerMemory come with the value of their limit.
+const (
+	ReasonUnknownSession Reason = iota
+	ReasonClosing
+	ReasonSecurity  // the responder has another Security
+	ReasonWrongKey  // it has another shared key
+	ReasonUntrusted // it does not trust the identity in the Hello
+	ReasonPeers
+	ReasonFrameSize
+	ReasonFrames
+	ReasonCriticalRanges
+	ReasonMemory
+	ReasonPeerMemory
+	ReasonMalformed
+	ReasonExpired
+	ReasonChannel
+)
+
+func (r *reader) reason() Reason { return Reason(r.byteUpTo(byte(ReasonChannel))) }
