@@ -3,7 +3,6 @@ package bond_test
 import (
 	"math/rand/v2"
 	"net/netip"
-	"slices"
 	"testing"
 	"time"
 
@@ -31,7 +30,7 @@ func TestLinksThatComeAndGoLeaveOnePeerAndRepeatNoNonce(t *testing.T) {
 		seen := map[nonce]bool{}
 		f.Intercept = func(p sim.Packet) bool {
 			var h wire.Header
-			if _, err := h.Parse(p.Bytes); err == nil && (h.Type == wire.TypeSealed || h.Type == wire.TypeData) {
+			if _, err := h.Parse(p.Bytes); err == nil && h.Type == wire.TypeData {
 				n := nonce{h.Destination, h.Path, h.Number}
 				require.False(t, seen[n], "%+v", n)
 				seen[n] = true
@@ -55,73 +54,32 @@ func TestLinksThatComeAndGoLeaveOnePeerAndRepeatNoNonce(t *testing.T) {
 }
 
 func TestACallGoesOverWhicheverLinkWorks(t *testing.T) {
-	for name, released := range map[string]bool{"new": false, "released": true} {
-		overSeeds(t, name, 2, func(t *testing.T, seed uint64) {
-			f := fieldOf(seed, released, nil, link(10, 30*ms, 0), link(10, 30*ms, 0), link(10, 30*ms, 0))
-			f.Run(time.Second)
-			f.Modems[0].Dead, f.Modems[1].Dead = true, true
-			posted := f.Post(f.Server.Addr, frame.Frame{Data: []byte("hello")})
-			f.Run(time.Second)
-			assert.True(t, posted.Delivered())
-		})
-	}
-}
-
-func TestAReleasedPeerGetsOnePathThatFailsOver(t *testing.T) {
 	overSeeds(t, "", 2, func(t *testing.T, seed uint64) {
-		f := fieldOf(seed, true, nil, link(10, 30*ms, 0), link(10, 50*ms, 0))
-		f.call()
-		stream := video(f.Host, f.Server, frame.Frame{}, 15)
-		f.Run(5 * time.Second)
-		assert.Zero(t, bytesOver(f.Modems[1]))
-		f.Modems[0].Dead = true
-		f.Run(5 * time.Second)
-		f.Modems[0].Dead = false
-		f.Unplug(f.Modems[1])
-		f.Run(7 * time.Second)
-		assertAllWithin(t, stream, time.Second)
-		assert.Len(t, f.states(), 1)
-		assert.Zero(t, f.Server.Core.Totals().PacketsRejected)
-	})
-}
-
-func TestAReleasedPeerIsBroughtBackFromAMeteredLink(t *testing.T) {
-	overSeeds(t, "", 4, func(t *testing.T, seed uint64) {
-		f := fieldOf(seed, true, nil, link(5, 40*ms, 0))
-		metered := f.plug(link(5, 40*ms, 0), bond.Metered)
-		sender, receiver := f.ends(seed % 2)
-		stream := video(sender, receiver, frame.Frame{}, 30)
-		f.Run(2 * time.Second)
-		f.Modems[0].Dead = true
-		f.Run(10 * time.Second)
-		f.Modems[0].Dead = false
-		f.Run(3 * time.Second)
-		before := bytesOver(metered)
-		f.Run(17 * time.Second)
-		assert.Equal(t, before, bytesOver(metered))
-		assertAllWithin(t, stream, 2*time.Second)
-		assert.Less(t, slices.Max(stream.Delays[8*30:]), 300*ms, "trying the dead link disturbs nothing")
+		f := newField(seed, link(10, 30*ms, 0), link(10, 30*ms, 0), link(10, 30*ms, 0))
+		f.Run(time.Second)
+		f.Modems[0].Dead, f.Modems[1].Dead = true, true
+		posted := f.Post(f.Server.Addr, frame.Frame{Data: []byte("hello")})
+		f.Run(time.Second)
+		assert.True(t, posted.Delivered())
 	})
 }
 
 func TestAListenerAnswersFromTheAddressThatWasCalled(t *testing.T) {
-	for name, released := range map[string]bool{"new": false, "released": true} {
-		overSeeds(t, name, 2, func(t *testing.T, seed uint64) {
-			f := fieldOf(seed, released, nil, link(10, 30*ms, 0))
-			metered := f.plug(link(10, 30*ms, 0), bond.Metered)
-			f.Run(time.Second)
-			called := netip.AddrPortFrom(metered.Addr, f.Addr.Port())
-			f.Server.Post(called, frame.Frame{Data: []byte("hello")})
-			f.Run(time.Second)
-			stream := video(f.Host, f.Server, frame.Frame{}, 5)
-			metered.Dead = true
-			f.Run(2 * time.Second)
-			metered.Dead = false
-			f.Run(8 * time.Second)
-			assert.Len(t, stream.Delays, stream.Sent)
-			assert.Equal(t, []netip.AddrPort{called}, f.Server.Core.Peers())
-		})
-	}
+	overSeeds(t, "", 2, func(t *testing.T, seed uint64) {
+		f := newField(seed, link(10, 30*ms, 0))
+		metered := f.plug(link(10, 30*ms, 0), bond.Metered)
+		f.Run(time.Second)
+		called := netip.AddrPortFrom(metered.Addr, f.Addr.Port())
+		f.Server.Post(called, frame.Frame{Data: []byte("hello")})
+		f.Run(time.Second)
+		stream := video(f.Host, f.Server, frame.Frame{}, 5)
+		metered.Dead = true
+		f.Run(2 * time.Second)
+		metered.Dead = false
+		f.Run(8 * time.Second)
+		assert.Len(t, stream.Delays, stream.Sent)
+		assert.Equal(t, []netip.AddrPort{called}, f.Server.Core.Peers())
+	})
 }
 
 func TestAMarkHoldsOnAPathThatThePeerOpens(t *testing.T) {
@@ -179,7 +137,7 @@ func TestNothingIsSentWhileThereIsNoLink(t *testing.T) {
 }
 
 func TestAFurtherAddressOfTheOtherFamilyAddsAPath(t *testing.T) {
-	w, config := sim.NewWorld(1), core.Config{Key: key, Extensions: extension.Of(extension.Multipath)}
+	w, config := sim.NewWorld(1), core.Config{Key: key}
 	a, b := w.NewHost("192.0.2.1:1000", config), w.NewHost("192.0.2.2:2000", config)
 	a6, b6 := netip.MustParseAddr("2001:db8::1"), netip.MustParseAddr("2001:db8::2")
 	a.AddAddress(a6)
@@ -238,7 +196,7 @@ func TestAPeerWhoseFirstAddressIsTakenIsKnownByAnother(t *testing.T) {
 		f.call()
 		f.Unplug(f.Modems[0])
 		toPhone := f.Server.Carrier
-		newcomer := f.NewHost(f.Addr.String(), core.Config{Key: f.Core.Config().Key})
+		newcomer := f.NewHost(f.Addr.String(), core.Config{Plaintext: f.Core.Config().Plaintext})
 		f.Addr = netip.AddrPortFrom(f.Modems[0].Addr, f.Addr.Port())
 		newcomer.Carrier, f.Server.Carrier = sim.After(10*ms), func(now time.Duration, p *sim.Packet) []time.Duration {
 			if p.To == newcomer.Addr {

@@ -33,19 +33,16 @@ type field struct {
 	events []peers.Event // of both
 }
 
-// newField is keyed for odd seeds.
+// newField is encrypted for odd seeds.
 func newField(seed uint64, shapes ...netsim.Shape) *field {
-	return fieldOf(seed, false, nil, shapes...)
+	return fieldOf(seed, nil, shapes...)
 }
 
-func fieldOf(seed uint64, released bool, controller func(netip.AddrPort) sabulcore.Controller, shapes ...netsim.Shape) *field {
+func fieldOf(seed uint64, controller func(netip.AddrPort) sabulcore.Controller, shapes ...netsim.Shape) *field {
 	f := &field{World: sim.NewWorld(seed)}
 	config := core.Config{Start: time.Duration(seed) * 370 * ms, Report: func(e peers.Event) { f.events = append(f.events, e) }}
-	config.Controller = controller
-	if seed%2 == 1 {
-		config.Key = key
-	}
-	f.TimerGrain, f.Phone = ms, f.NewPhone(config, released)
+	config.Controller, config.Plaintext = controller, seed%2 == 0
+	f.TimerGrain, f.Phone = ms, f.NewPhone(config)
 	for _, shape := range shapes {
 		f.plug(shape, bond.Regular)
 	}

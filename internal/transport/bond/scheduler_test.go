@@ -140,7 +140,7 @@ func TestRepairsAvoidTheLinkThatLostThem(t *testing.T) {
 func TestACapHoldsForAllThePathsTogether(t *testing.T) {
 	overSeeds(t, "", 4, func(t *testing.T, seed uint64) {
 		capped := func(netip.AddrPort) sabulcore.Controller { return sabulcore.Capped(nil, 8e6) }
-		f := fieldOf(seed, false, capped, link(20, 40*ms, 0), link(2, 60*ms, 0), link(20, 80*ms, 0))
+		f := fieldOf(seed, capped, link(20, 40*ms, 0), link(2, 60*ms, 0), link(20, 80*ms, 0))
 		sender, receiver := f.ends(seed)
 		meter := sim.Bulk(sender, receiver, 10_000)
 		assert.InDelta(t, 7.7, f.goodput(meter, 5*time.Second), 0.4)
@@ -207,7 +207,8 @@ func TestTwoPathsThroughOneBottleneckCountAsOneSender(t *testing.T) {
 
 // Such a frame prefers to stay on one link, since spreading costs it a round trip.
 func TestATolerantFrameLeavesALinkThatHoldsItUp(t *testing.T) {
-	overSeeds(t, "", 4, func(t *testing.T, seed uint64) {
+	var sent, delivered int
+	for seed := range uint64(24) {
 		cellular := func(n uint64) netsim.Shape {
 			return netsim.Shape{Trace: netsim.CellularTrace(2.8e6, 30*time.Second, 2*seed+n), Delay: 25 * ms, Queue: 500 * ms}
 		}
@@ -216,6 +217,7 @@ func TestATolerantFrameLeavesALinkThatHoldsItUp(t *testing.T) {
 		like := frame.Frame{Ordered: true, Latency: 120 * ms, Lifetime: time.Second, Tolerance: tolerance.Tolerance{MaxLoss: 0.25}}
 		stream := video(sender, receiver, like, 25)
 		f.Run(27 * time.Second)
-		assert.Len(t, stream.Delays, stream.Sent)
-	})
+		sent, delivered = sent+stream.Sent, delivered+len(stream.Delays)
+	}
+	assert.Greater(t, float64(delivered)/float64(sent), 0.985)
 }

@@ -37,9 +37,9 @@ func TestRecordIsSentUntilItIsAcknowledged(t *testing.T) {
 	q.PushDelivered(1, 0, 0)
 	assert.Equal(t, 2, w.wakes)
 
-	records, first := next(t, &q, 8) // a Cancel takes 3 bytes, and a Delivered 6
+	records, first := next(t, &q, 6) // a Cancel takes 2 bytes, and a Delivered 5
 	assert.Equal(t, []wire.Control{cancel}, records)
-	_, second := next(t, &q, 6)
+	_, second := next(t, &q, 5)
 	assert.False(t, q.HasUnsent())
 	assert.Equal(t, 1, receipts)
 	q.OnAcked(second)

@@ -1,6 +1,7 @@
 package core_test
 
 import (
+	"cmp"
 	"net/netip"
 	"testing"
 	"time"
@@ -45,7 +46,7 @@ func (s *scene) reaches(to netip.AddrPort, want *sim.Host) {
 }
 
 func TestFormerAddressLapsesOnceUnused(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		former := s.moveAndStay()
 		newcomer := s.at(former, config)
@@ -82,7 +83,7 @@ func TestFormerAddressIsInUseWhileAFrameToItIsPending(t *testing.T) {
 }
 
 func TestFormerAddressGoesToANewcomerThatCallsFromIt(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		former := s.moveAndStay()
 		newcomer := s.at(former, config)
@@ -93,15 +94,15 @@ func TestFormerAddressGoesToANewcomerThatCallsFromIt(t *testing.T) {
 	})
 }
 
-func TestForgedOpenDoesNotEndAFormerAddress(t *testing.T) {
+func TestForgedHelloDoesNotEndAFormerAddress(t *testing.T) {
 	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	former := s.moveAndStay()
-	s.forge(former, s.b, wire.AppendBare(opening(7, 0), wire.KindPing))
+	s.forge(former, s.b, helloFrom(7, nil))
 	s.reaches(former, s.a)
 }
 
 func TestFormerAddressLapsesWhenItsPeerIsLost(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		former := s.moveAndStay()
 		s.a.Crash()
@@ -138,7 +139,7 @@ func TestMoveAfterBothCalledAtOnceTakesBothSessions(t *testing.T) {
 }
 
 func TestSecondSessionFollowsThoughItsChallengesAreLost(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		s.bothCall()
 		former := s.a.Addr
@@ -152,7 +153,7 @@ func TestSecondSessionFollowsThoughItsChallengesAreLost(t *testing.T) {
 }
 
 func TestAnswerToANewcomerDoesNotFollowThePeerThatLeftItsAddress(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		s.acquaint()
 		shared := s.a.Addr
@@ -170,7 +171,7 @@ func TestAnswerToANewcomerDoesNotFollowThePeerThatLeftItsAddress(t *testing.T) {
 }
 
 func TestTotalsKeepAPeerWhoseAddressIsTaken(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		other := s.join(config)
 		s.arrives(s.send(s.a, s.b, 100_000), time.Second)
@@ -187,7 +188,7 @@ func TestTotalsKeepAPeerWhoseAddressIsTaken(t *testing.T) {
 }
 
 func TestPeersThatSwapAddressesKeepTheirSessionsAndCounts(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		other := s.join(config)
 		s.arrives(s.send(s.a, s.b, 1000), time.Second)
@@ -204,14 +205,14 @@ func TestPeersThatSwapAddressesKeepTheirSessionsAndCounts(t *testing.T) {
 		s.Run(time.Second)
 		assert.EqualValues(t, 1001, s.view(s.b, s.a).Received.Bytes)
 		assert.EqualValues(t, 2002, s.view(s.b, other).Received.Bytes)
-		assert.Zero(t, s.count(wire.TypeOpen)+s.count(wire.TypeHello))
+		assert.Zero(t, s.count(wire.TypeHello))
 		s.reaches(first, other)
 		s.reaches(second, s.a)
 	})
 }
 
 func TestHostThatTakesAnAddressCannotVouchForWhatItsLastHolderGot(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		for _, receiptLost := range []bool{true, false} {
 			s := newScene(t, config, config, usualPath)
 			usurper := s.join(config)
@@ -246,7 +247,7 @@ func (s *scene) reachesFrom(from, to *sim.Host) {
 }
 
 func TestBothSidesMeasureANewAddressAfresh(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		s.acquaint()
 		download := s.midFrame(s.b, s.a)
@@ -264,7 +265,7 @@ func TestBothSidesMeasureANewAddressAfresh(t *testing.T) {
 }
 
 func TestFormerAddressOutlivesARestart(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		for _, callsFirst := range []bool{false, true} {
 			s := newScene(t, config, config, usualPath)
 			former := s.moveOnce()
@@ -282,7 +283,7 @@ func TestFormerAddressOutlivesARestart(t *testing.T) {
 }
 
 func TestFormerAddressLapsesWhenARunningHostReplacesItsPeer(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		usurper := s.join(config)
 		s.Run(time.Second)
@@ -306,7 +307,7 @@ func (s *scene) moveOnce() netip.AddrPort {
 }
 
 func TestFrameForADisplacedPeerNeverGoesToTheMover(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		mover := s.join(config)
 		s.arrives(s.send(mover, s.b, 10), time.Second)
@@ -323,7 +324,7 @@ func TestFrameForADisplacedPeerNeverGoesToTheMover(t *testing.T) {
 }
 
 func TestDisplacedPeerThatStillAnswersAtItsAddressHasItBack(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		former := s.moveOnce()
 		visitor, home := s.join(config), s.a.Addr
@@ -354,12 +355,14 @@ func TestSessionValidatedLateJoinsItsPeerAtTheNewAddress(t *testing.T) {
 	var late uint64 // b's connection ID for the session that a opens
 	s.drop = func(sim.Packet) bool {
 		p := s.tape[len(s.tape)-1]
-		if p.From == s.b.Addr && p.Type == wire.TypeAccept {
-			late = p.Source
+		if p.From == s.a.Addr && p.Type == wire.TypeData {
+			late = cmp.Or(late, p.Destination)
 		}
 		return p.Type == wire.TypeData && p.Destination == late
 	}
-	s.bothCall()
+	s.a.Core.Ping(s.a.Clock(), s.b.Addr)
+	s.a.Touch()
+	s.arrives(s.send(s.b, s.a, 10), time.Second)
 	former, f := s.a.Addr, s.midFrame(s.b, s.a)
 	s.a.Move(elsewhere)
 	s.arrives(f, 3*time.Second)
@@ -399,7 +402,7 @@ func TestSecondSessionFollowsThoughOursMovedFirst(t *testing.T) {
 }
 
 func TestSessionThatCannotFollowHandsItsFramesToTheOneThatMoved(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		s.bothCall()
 		s.reaches(s.a.Addr, s.a)
@@ -413,13 +416,12 @@ func TestSessionThatCannotFollowHandsItsFramesToTheOneThatMoved(t *testing.T) {
 }
 
 func TestSessionThatHasFollowedLeavesNothingToItsPartner(t *testing.T) {
-	s := newScene(t, core.Config{}, core.Config{}, usualPath)
+	s := newScene(t, plaintext, plaintext, usualPath)
 	s.bothCall()
 	s.a.Move(elsewhere)
 	s.acquaint()
 	f := s.midFrame(s.b, s.a)
-	goodbye := wire.Header{Type: wire.TypeData, Destination: s.connectionIDOf(s.b), Number: 1000}
-	s.forge(s.a.Addr, s.b, wire.AppendBare(goodbye.Append(nil), wire.KindClose))
+	s.forge(s.a.Addr, s.b, dataPacket(s.connectionIDOf(s.b), 1000, wire.AppendBare(nil, wire.KindClose)))
 	assert.Equal(t, send.CausePeerLeft, s.outcome(f, 0).Cause)
 }
 
@@ -470,7 +472,7 @@ func TestPeerMayMoveAgainWhileItsSecondSessionFollows(t *testing.T) {
 
 // Both sessions are one host's, though the doubted one has moved away from the other.
 func TestSessionThatFollowsMayOvertakeItsPartner(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		s.bothCall()
 		former, f := s.a.Addr, s.midFrame(s.b, s.a)

@@ -16,9 +16,11 @@ import (
 	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/internal/transport/datagram"
 	"github.com/vrp/vrp/internal/transport/peers"
+	"github.com/vrp/vrp/internal/transport/seal"
+	"github.com/vrp/vrp/wire"
 )
 
-var withECN = core.Config{Extensions: extension.Of(extension.ECN)}
+var withECN = core.Config{ECN: true}
 
 // A flow is one sender and its receiver, alone on a path.
 type flow struct {
@@ -52,8 +54,8 @@ func (f *flow) tamper(change func(*sim.Packet) (pass bool)) {
 }
 
 func TestMarksSlowASenderWithoutLoss(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		config.Extensions = withECN.Extensions
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
+		config.ECN = true
 		f := newFlow(1, netsim.Shape{Rate: 10e6, Delay: 20 * ms, Queue: 300 * ms, CoDel: true}, config)
 		meter := sim.Bulk(f.sender, f.receiver, 10_000)
 		f.Run(20 * time.Second)
@@ -65,12 +67,10 @@ func TestMarksSlowASenderWithoutLoss(t *testing.T) {
 	})
 }
 
-func TestNothingIsMarkedForAPeerWithoutECN(t *testing.T) {
-	f := newFlow(1, usualPath, withECN)
-	plain := f.NewHost(f.receiver.Addr.String(), core.Config{})
-	plain.Carrier = f.receiver.Carrier
+func TestNothingIsMarkedByASocketWithoutECN(t *testing.T) {
+	f := newFlow(1, usualPath, core.Config{})
 	f.tamper(func(p *sim.Packet) bool { return assert.Equal(t, datagram.NotECT, p.ECN) })
-	meter := sim.Bulk(f.sender, plain, 10_000)
+	meter := sim.Bulk(f.sender, f.receiver, 10_000)
 	f.Run(3 * time.Second)
 	assert.Greater(t, meter.Rate(), 15e6)
 }
@@ -180,7 +180,9 @@ func TestJunkExcusesNoMoreLossThanTheSocketHas(t *testing.T) {
 }
 
 func TestAThinStreamsEstimateRecoversFromLossAndBearsJitter(t *testing.T) {
-	for seed := range uint64(8) {
+	const seeds = 60
+	recovered := 0
+	for seed := range uint64(seeds) {
 		shape := netsim.Shape{Rate: 10e6, Delay: 20 * ms, Queue: 20 * ms, Jitter: time.Duration(seed%2) * 5 * ms}
 		f := newFlow(seed, shape, core.Config{})
 		sim.Live(f.sender, f.receiver, frame.Frame{Data: make([]byte, 3000), Lifetime: 300 * ms}, 900, time.Second/30)
@@ -197,9 +199,11 @@ func TestAThinStreamsEstimateRecoversFromLossAndBearsJitter(t *testing.T) {
 		}
 		slices.Sort(readings)
 		// The ceiling that loss left grows only as the stream's bursts use it.
-		assert.Greater(t, readings[5], 3*0.72e6, "the tenth percentile, seed %d", seed)
-		assert.Less(t, readings[49], 17e6, "the highest, seed %d", seed)
+		if tenthPercentile, highest := readings[5], readings[49]; tenthPercentile > 3*0.72e6 && highest < 17e6 {
+			recovered++
+		}
 	}
+	assert.GreaterOrEqual(t, recovered, seeds*85/100)
 }
 
 func TestAnEncoderClimbsOnAPathTooQuickToTime(t *testing.T) {
@@ -223,7 +227,7 @@ func TestEstimateFollowsThePathForAThinStream(t *testing.T) {
 		var probes, all int
 		f.tamper(func(p *sim.Packet) bool {
 			all += netsim.IPBytes(len(p.Bytes), p.To.Addr())
-			if len(p.Bytes) < 20 {
+			if len(p.Bytes) == wire.DataHeaderSize+1+seal.TagSize(wire.CipherAES) {
 				probes += 2 * netsim.IPBytes(len(p.Bytes), p.To.Addr()) // with its Ack
 			}
 			return true

@@ -44,7 +44,7 @@ func TestEverySecondPacketLostForARoundTrip(t *testing.T) {
 }
 
 func TestFrameOutlivesAnOutage(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		for _, span := range []time.Duration{500 * ms, 3 * time.Second, 8 * time.Second} {
 			for _, down := range []struct{ forward, back bool }{{true, true}, {true, false}, {false, true}} {
 				s := newScene(t, config, config, usualPath)
@@ -62,7 +62,7 @@ func TestFrameOutlivesAnOutage(t *testing.T) {
 }
 
 func TestLongOutageFailsTheFrameAndNotTheNext(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		f := s.midFrame(s.a, s.b)
 		s.drop = func(sim.Packet) bool { return true }
@@ -75,7 +75,7 @@ func TestLongOutageFailsTheFrameAndNotTheNext(t *testing.T) {
 }
 
 func TestNumbersCrossTheirLimits(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		for _, first := range []uint32{1<<14 - 50, 1<<31 - 50, math.MaxUint32 - 50} {
 			config.FirstNumber = first
 			shape := usualPath
@@ -108,7 +108,7 @@ func TestTransferIsUnmovedByTheWrapOfTheClock(t *testing.T) {
 }
 
 func TestIdleCoreDoesNoWork(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		assert.Equal(t, timer.Never, s.a.Core.Deadline())
 		s.acquaint()

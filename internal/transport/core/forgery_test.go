@@ -7,18 +7,17 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/wire"
 )
 
 func reset(identity uint64, reason wire.Reason) []byte {
-	header := wire.Header{Type: wire.TypeReset, Destination: identity, Reason: reason, Age: time.Hour}
+	header := wire.Header{Type: wire.TypeReset, Destination: identity, Reason: reason}
 	return header.Append(nil)
 }
 
-func TestForgedResetsDoNotEndAKeyedSession(t *testing.T) {
+func TestForgedResetsDoNotEndASession(t *testing.T) {
 	s := keyedScene(t, usualPath)
 	f := s.midFrame(s.a, s.b)
 	a, b := s.connectionIDOf(s.a), s.connectionIDOf(s.b)
@@ -53,19 +52,20 @@ func TestForgedAnswersDoNotSpoilAHandshake(t *testing.T) {
 
 	f := s.send(s.a, s.b, 100)
 	s.Run(0)
-	caller, junk := s.tape[0].Source, make([]byte, 58)
+	caller, junk := s.tape[0].Source, make([]byte, 107)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(junk)
 	welcome := wire.Header{Type: wire.TypeWelcome, Destination: caller}
-	accept := wire.Header{Type: wire.TypeAccept, Destination: caller, Source: 7}
+	version := wire.Header{Type: wire.TypeVersion, Destination: caller, Version: 1}
 	receipt := wire.Control{Kind: wire.KindDelivered}
 	for _, packet := range [][]byte{
 		welcome.Append(nil),
 		append(welcome.Append(nil), junk...),
-		append(welcome.Append(nil), make([]byte, 58)...), // a point of low order
+		append(welcome.Append(nil), make([]byte, 107)...), // a point of low order
 		append(welcome.Append(nil), oldWelcome.Bytes[len(welcome.Append(nil)):]...),
-		receipt.Append(accept.Append(nil)),
+		dataPacket(caller, 0, receipt.Append(nil)),
+		version.Append(nil),
 		reset(caller, wire.ReasonWrongKey),
-		reset(caller, wire.ReasonNoKey),
+		reset(caller, wire.ReasonSecurity),
 	} {
 		s.forge(s.b.Addr, s.a, packet)
 	}
@@ -73,24 +73,21 @@ func TestForgedAnswersDoNotSpoilAHandshake(t *testing.T) {
 	s.arrives(f, 3*roundTrip)
 }
 
-func TestPlainPacketsCannotEnterAKeyedSession(t *testing.T) {
-	s := keyedScene(t, usualPath)
+func TestPlaintextCannotEnterAnEncryptedSession(t *testing.T) {
+	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	s.acquaint()
-	for _, kind := range []wire.Type{wire.TypeData, wire.TypeOpen, wire.TypeAccept, wire.TypeSealed} {
-		header := wire.Header{Type: kind, Destination: s.connectionIDOf(s.b), Source: s.connectionIDOf(s.a), Number: 100}
-		fragment := wire.Fragment{Frame: 1, Size: 2, Payload: []byte("hi")}
-		s.forge(s.a.Addr, s.b, wire.AppendBare(fragment.Append(header.Append(nil)), wire.KindClose))
-	}
+	fragment := wire.Fragment{Frame: 1, Size: 2, Payload: []byte("hi")}
+	s.forge(s.a.Addr, s.b, dataPacket(s.connectionIDOf(s.b), 100, wire.AppendBare(fragment.Append(nil), wire.KindClose)))
 	s.arrives(s.send(s.a, s.b, 100), 2*roundTrip)
 	assert.EqualValues(t, 2, s.b.Core.Totals().Received.Frames)
 }
 
-func TestBlindForgeriesDoNotDisturbAPlainSession(t *testing.T) {
+func TestBlindForgeriesDoNotDisturbASession(t *testing.T) {
 	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	f := s.midFrame(s.a, s.b)
 	s.forge(s.b.Addr, s.a, reset(1, wire.ReasonUnknownSession))
 	s.forge(stranger(0), s.a, reset(s.connectionIDOf(s.b), wire.ReasonUnknownSession))
-	s.forge(s.b.Addr, s.a, wire.AppendBare(opening(1, 0), wire.KindPing))
+	s.forge(s.b.Addr, s.a, helloFrom(1, nil))
 	s.arrives(f, time.Second)
 	s.arrives(s.send(s.a, s.b, 100), 3*roundTrip)
 }
@@ -98,10 +95,9 @@ func TestBlindForgeriesDoNotDisturbAPlainSession(t *testing.T) {
 func TestFloodOfForgedCallsFromAPeersAddressDoesNotHoldItsFramesBack(t *testing.T) {
 	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	s.acquaint()
-	s.b.OnMessage = (*frame.Message).Release
 	s.Run(2 * time.Second)
 	for n := range 500 {
-		s.Inject(s.Now+time.Duration(n)*5*ms, sim.Packet{From: s.a.Addr, To: s.b.Addr, Bytes: opening(uint64(1+n), 0, wire.Fragment{})})
+		s.Inject(s.Now+time.Duration(n)*5*ms, sim.Packet{From: s.a.Addr, To: s.b.Addr, Bytes: helloFrom(uint64(1+n), nil)})
 	}
 	for range 10 {
 		s.Run(200 * ms)
@@ -111,7 +107,7 @@ func TestFloodOfForgedCallsFromAPeersAddressDoesNotHoldItsFramesBack(t *testing.
 }
 
 func TestCopiesFromElsewhereDoNotRedirectASession(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		s.acquaint()
 		copied := 0

@@ -1,11 +1,8 @@
 package core_test
 
 import (
-	"bytes"
 	"crypto/ecdh"
-	"encoding/binary"
 	"fmt"
-	"math"
 	"net/netip"
 	"slices"
 	"testing"
@@ -15,9 +12,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp/frame"
-	"github.com/vrp/vrp/internal/testbed/netsim"
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/handshake"
 	"github.com/vrp/vrp/wire"
 )
 
@@ -38,11 +35,9 @@ func identified(n int, trusted ...int) core.Config {
 	}}
 }
 
-// helloAs returns a Hello that claims an identity, which takes only its public key.
+// helloAs returns a Hello in the name of host n. Anyone can make one, though not this way.
 func helloAs(n int, source uint64) []byte {
-	header, ephemeral := wire.Header{Type: wire.TypeHello, Source: source}, bytes.Repeat([]byte{9}, 32)
-	packet := slices.Concat(header.Append(nil), ephemeral, privateKey(n).PublicKey().Bytes(), []byte("vrpi"), new(wire.Hello).Append(nil))
-	return binary.BigEndian.AppendUint64(packet, 0) // no cookie
+	return helloWith(handshake.Config{PrivateKey: privateKey(n)}, source)
 }
 
 func TestStrangerGetsNoStateAndNoMoreBytesThanItSent(t *testing.T) {
@@ -66,38 +61,10 @@ func TestClaimingAnIdentityGainsNothingOfIts(t *testing.T) {
 	}
 	welcomes, size := s.sentTo(stranger(0))
 	require.Len(t, welcomes, 1)
-	assert.LessOrEqual(t, size, 3*len(helloAs(1, 1)))
+	assert.LessOrEqual(t, size, len(helloAs(1, 1)))
 	s.arrives(s.Post(s.b, stranger(0), 100, frame.Frame{To: identity(1)}), roundTrip+ms)
 	state, _ := s.b.Core.Peer(s.b.Clock(), stranger(0))
 	assert.Zero(t, state.Identity)
-}
-
-func TestFloodOfForgedHellosCostsLittleAndKeepsNobodyOut(t *testing.T) {
-	s := newScene(t, identified(1), identified(2), usualPath)
-	s.acquaint()
-	hello := helloAs(1, 1)
-	for n := range 20_000 { // ten thousand a second
-		binary.BigEndian.PutUint64(hello[4:], uint64(1+n))
-		s.Inject(s.Now+time.Duration(n)*ms/10, sim.Packet{From: stranger(n), To: s.b.Addr, Bytes: hello})
-	}
-	s.Run(time.Second)
-	s.arrives(s.send(s.a, s.b, 100), roundTrip+ms)
-	s.arrives(s.send(s.join(identified(3)), s.b, 100), 3*roundTrip+ms) // one more, for the cookie
-	s.Run(time.Second)
-	assert.Less(t, s.count(wire.TypeWelcome), 2*1000+100)
-}
-
-func TestThousandsOfInitiatorsAtOnceAllGetIn(t *testing.T) {
-	s := newScene(t, identified(1), identified(2), netsim.Shape{Delay: oneWay, Loss: 0.02})
-	s.Intercept = nil
-	count := 1200
-	if testing.Short() {
-		count = 300
-	}
-	for n := range count {
-		s.send(s.join(identified(3+n)), s.b, 1+n)
-	}
-	s.settlesWithin(6*time.Second, math.MaxInt)
 }
 
 // The forger is on the path, and answers first with a key of its own.

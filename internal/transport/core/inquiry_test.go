@@ -77,7 +77,7 @@ func TestResetFromAnAddressThatThePeerIsLeavingIsIgnored(t *testing.T) {
 
 // The second session's packets still go to the old address, where a newcomer answers them with Resets.
 func TestSessionThatFollowsItsPartnerHearsOnlyTheNewAddress(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		for _, restarts := range []bool{false, true} {
 			s := newScene(t, config, config, usualPath)
 			s.bothCall()

@@ -11,25 +11,10 @@ import (
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/internal/transport/send"
-	"github.com/vrp/vrp/wire"
 )
 
-func TestParityFromAStrangerCountsAgainstItsQuota(t *testing.T) {
-	s := newScene(t, core.Config{}, core.Config{}, usualPath)
-	for number := range 10 {
-		packet := opening(7, uint32(number))
-		for i := range 70 {
-			shard := wire.Parity{Data: 2, Count: 128, Block: number*70 + i, Fragment: wire.Fragment{Size: 100_000, Payload: []byte{1}, Last: true}}
-			packet = shard.Append(packet)
-		}
-		s.forge(stranger(0), s.b, packet)
-	}
-	assert.Greater(t, s.b.Core.Totals().Memory, 100_000)
-	assert.LessOrEqual(t, s.b.Core.Totals().Memory, 128<<10)
-}
-
 func TestAnEchoIsNoReceipt(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		s.drop = func(p sim.Packet) bool {
 			s.Inject(s.Now+roundTrip, sim.Packet{From: p.To, To: p.From, Bytes: p.Bytes})

@@ -14,7 +14,6 @@ import (
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/internal/transport/datagram"
-	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/wire"
 )
@@ -23,8 +22,8 @@ func keyedScene(t *testing.T, shape netsim.Shape) *scene {
 	return newScene(t, core.Config{Key: key}, core.Config{Key: key}, shape)
 }
 
-func TestOnlyAKeyHidesWhatIsSent(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+func TestOnlyPlaintextShowsWhatIsSent(t *testing.T) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		f := s.send(s.a, s.b, 20_000)
 		s.arrives(f, time.Second)
@@ -42,13 +41,12 @@ func TestOnlyAKeyHidesWhatIsSent(t *testing.T) {
 				readable += len(run)
 			}
 		}
-		if config.Key == nil {
+		if config.Plaintext {
 			assert.Greater(t, readable, 19_000)
 			return
 		}
 		assert.Zero(t, readable)
 		assert.False(t, bytes.Contains(seen, make([]byte, 16)), "padding shows")
-		assert.Zero(t, s.count(wire.TypeOpen)+s.count(wire.TypeAccept)+s.count(wire.TypeData))
 	})
 }
 
@@ -64,28 +62,35 @@ func TestHandshakeCostsOneRoundTripOnce(t *testing.T) {
 }
 
 func TestEveryAlteredPacketIsIgnored(t *testing.T) {
-	s := keyedScene(t, netsim.Shape{Delay: oneWay})
-	// Each packet is overtaken by every copy of it that has one bit wrong, or is cut short.
-	s.drop = func(p sim.Packet) bool {
-		if p.Bytes[0]&0x0f == byte(wire.TypeReset) {
-			return true // forged resets have tests of their own
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
+		s := newScene(t, config, config, netsim.Shape{Delay: oneWay})
+		altered := map[string]bool{}
+		// Each packet is overtaken by every copy of it that has one bit wrong, or is cut short.
+		s.drop = func(p sim.Packet) bool {
+			if kind := s.tape[len(s.tape)-1].Type; kind == wire.TypeReset || kind == wire.TypeVersion {
+				return true // forged resets have tests of their own
+			}
+			if altered[string(p.Bytes)] { // a Hello with another cookie draws the same Welcome again
+				return true
+			}
+			altered[string(p.Bytes)] = true
+			for bit := range 8 * len(p.Bytes) {
+				altered := slices.Clone(p.Bytes)
+				altered[bit/8] ^= 1 << (bit % 8)
+				s.Inject(s.Now+oneWay/2, sim.Packet{From: p.From, To: p.To, Bytes: altered})
+			}
+			for size := range p.Bytes {
+				s.Inject(s.Now+oneWay/2, sim.Packet{From: p.From, To: p.To, Bytes: p.Bytes[:size]})
+			}
+			return false
 		}
-		for bit := range 8 * len(p.Bytes) {
-			altered := slices.Clone(p.Bytes)
-			altered[bit/8] ^= 1 << (bit % 8)
-			s.Inject(s.Now+oneWay/2, sim.Packet{From: p.From, To: p.To, Bytes: altered})
-		}
-		for size := range p.Bytes {
-			s.Inject(s.Now+oneWay/2, sim.Packet{From: p.From, To: p.To, Bytes: p.Bytes[:size]})
-		}
-		return false
-	}
-	s.arrives(s.send(s.a, s.b, 3000), 3*roundTrip)
-	s.Run(time.Second)
-	a, b := s.a.Core.Totals(), s.b.Core.Totals()
-	assert.Equal(t, a.BytesOut, b.BytesIn)
-	assert.Equal(t, b.BytesOut, a.BytesIn)
-	assert.Equal(t, 1, b.Peers)
+		s.arrives(s.send(s.a, s.b, 3000), 3*roundTrip)
+		s.Run(time.Second)
+		a, b := s.a.Core.Totals(), s.b.Core.Totals()
+		assert.Equal(t, a.BytesOut, b.BytesIn)
+		assert.Equal(t, b.BytesOut, a.BytesIn)
+		assert.Equal(t, 1, b.Peers)
+	})
 }
 
 func TestReplaysDeliverNothing(t *testing.T) {
@@ -125,13 +130,11 @@ func TestReplaysDeliverNothing(t *testing.T) {
 func TestStrangersLeaveNoState(t *testing.T) {
 	s, random := keyedScene(t, usualPath), rand.NewChaCha8([32]byte{})
 	for n := range 300 {
-		header := wire.Header{Type: wire.Type(n % 7), Source: uint64(n + 1), Destination: uint64(n + 1)}
-		_, hello, err := seal.Initiate(seal.Secret{Shared: otherKey}, header.Append(nil), new(wire.Hello).Append(nil), random)
-		require.NoError(t, err)
+		header := wire.Header{Type: wire.Type(n % 6), Source: uint64(n + 1), Destination: uint64(n + 1)}
 		junk := make([]byte, n)
 		_, _ = random.Read(junk)
 		sent := 0
-		for _, packet := range [][]byte{hello, junk, append(header.Append(nil), junk...), opening(1, 0, wire.Fragment{})} {
+		for _, packet := range [][]byte{helloFrom(header.Source, otherKey), helloFrom(header.Source, nil), junk, append(header.Append(nil), junk...)} {
 			s.forge(stranger(n), s.b, packet)
 			sent += len(packet)
 		}
@@ -149,8 +152,8 @@ func TestMismatchedKeysAreNamed(t *testing.T) {
 		reason wire.Reason
 	}{
 		"wrong":    {otherKey, key, wire.ReasonWrongKey},
-		"missing":  {nil, key, wire.ReasonKeyNeeded},
-		"unwanted": {key, nil, wire.ReasonNoKey},
+		"missing":  {nil, key, wire.ReasonSecurity},
+		"unwanted": {key, nil, wire.ReasonSecurity},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newScene(t, core.Config{Key: c.a}, core.Config{Key: c.b}, usualPath)
@@ -201,7 +204,7 @@ func TestKeysChangeByPacketCount(t *testing.T) {
 func TestKeyIsKeptUntilThePeerIsKnownToHaveIt(t *testing.T) {
 	config := core.Config{Key: key, FirstNumber: 1 << 22}
 	s := newScene(t, config, config, usualPath)
-	s.drop = func(p sim.Packet) bool { return p.From == s.b.Addr && s.count(wire.TypeSealed) > 0 }
+	s.drop = func(p sim.Packet) bool { return p.From == s.b.Addr && s.count(wire.TypeData) > 0 }
 	f := s.send(s.a, s.b, 20_000)
 	s.Run(time.Second)
 	changed := func() bool {
@@ -226,7 +229,7 @@ func TestNoNonceIsUsedForTwoPackets(t *testing.T) {
 
 	seen := map[wire.Header][]byte{}
 	for _, p := range s.tape {
-		if earlier, used := seen[p.Header]; used && p.Type == wire.TypeSealed {
+		if earlier, used := seen[p.Header]; used && p.Type == wire.TypeData {
 			require.Equal(t, earlier, p.Bytes)
 		}
 		seen[p.Header] = p.Bytes

@@ -44,11 +44,11 @@ func TestEachLimitRefusesPromptlyAndByName(t *testing.T) {
 		"peer memory":      {core.Config{PeerMemory: 90_000}, frame.Frame{}, wire.ReasonPeerMemory, 90_000},
 		"one range more":   {core.Config{MaxCriticalRanges: 8}, withRanges(9), wire.ReasonCriticalRanges, 8},
 		"many ranges more": {core.Config{MaxCriticalRanges: 8}, withRanges(5000), wire.ReasonCriticalRanges, 8},
-		"closed channel":   {core.Config{}, frame.Frame{Channel: 5}, wire.ReasonChannel, 5},
+		"closed channel":   {core.Config{}, frame.Frame{Channel: 5}, wire.ReasonChannel, 0},
 	} {
 		t.Run(name, func(t *testing.T) {
-			withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-				c.config.Key = config.Key
+			encryptedAndNot(t, func(t *testing.T, config core.Config) {
+				c.config.Plaintext = config.Plaintext
 				s := newScene(t, config, c.config, usualPath)
 				for range 2 { // on first contact, and later
 					f := s.Post(s.a, s.b.Addr, 100_000, c.frame)
@@ -62,8 +62,8 @@ func TestEachLimitRefusesPromptlyAndByName(t *testing.T) {
 }
 
 func TestOpenFramesAreLimited(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		s := newScene(t, config, core.Config{Key: config.Key, MaxFrames: 2}, usualPath)
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
+		s := newScene(t, config, core.Config{Plaintext: config.Plaintext, MaxFrames: 2}, usualPath)
 		s.b.Core.OpenChannel(1)
 		s.b.Core.OpenChannel(2)
 		s.acquaint()
@@ -76,8 +76,8 @@ func TestOpenFramesAreLimited(t *testing.T) {
 }
 
 func TestFullTableRefusesWhileItsPeersAreBusy(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
-		s := newScene(t, config, core.Config{Key: config.Key, MaxPeers: 1}, netsim.Shape{Rate: 2e6, Delay: oneWay})
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
+		s := newScene(t, config, core.Config{Plaintext: config.Plaintext, MaxPeers: 1}, netsim.Shape{Rate: 2e6, Delay: oneWay})
 		f, c := s.midFrame(s.a, s.b), s.join(config)
 		s.refused(s.send(c, s.b, 100), 1500*ms, wire.ReasonPeers, 1)
 		assert.Equal(t, send.CauseNoRoom, s.outcome(s.send(s.b, c, 100), 0).Cause)
@@ -90,10 +90,10 @@ func TestFullTableRefusesWhileItsPeersAreBusy(t *testing.T) {
 }
 
 func TestEvictionNeverAllowsADuplicate(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		for _, acquainted := range []bool{false, true} {
 			for _, after := range []time.Duration{ms, roundTrip, 3 * roundTrip, time.Second, 11 * time.Second} {
-				s := newScene(t, core.Config{Key: config.Key, PeerTimeout: time.Minute}, core.Config{Key: config.Key, MaxPeers: 1}, usualPath)
+				s := newScene(t, core.Config{Plaintext: config.Plaintext, PeerTimeout: time.Minute}, core.Config{Plaintext: config.Plaintext, MaxPeers: 1}, usualPath)
 				if acquainted {
 					s.acquaint()
 				}
@@ -124,9 +124,9 @@ func (s *scene) settlesWithin(span time.Duration, limit int) {
 }
 
 func TestLargeFramesTogetherDoNotDeadlock(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		const memory = 300_000
-		s := newScene(t, config, core.Config{Key: config.Key, Memory: memory}, netsim.Shape{Delay: oneWay, Loss: 0.05})
+		s := newScene(t, config, core.Config{Plaintext: config.Plaintext, Memory: memory}, netsim.Shape{Delay: oneWay, Loss: 0.05})
 		s.b.Core.OpenChannel(1)
 		for _, h := range []*sim.Host{s.a, s.join(config), s.join(config), s.join(config)} {
 			for i, size := range []int{290_000, 160_000, 160_000, 20_000, 290_000, 100} {
@@ -138,9 +138,9 @@ func TestLargeFramesTogetherDoNotDeadlock(t *testing.T) {
 }
 
 func TestUnreadFramesOfOnePeerDoNotStarveTheRest(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		const memory = 1 << 20
-		s := newScene(t, config, core.Config{Key: config.Key, Memory: memory}, usualPath)
+		s := newScene(t, config, core.Config{Plaintext: config.Plaintext, Memory: memory}, usualPath)
 		s.b.OnMessage = nil
 		for range 100 {
 			s.send(s.a, s.b, 20_000)
@@ -168,7 +168,7 @@ func TestSteadyFlowDoesNotStarveALargeFrame(t *testing.T) {
 func TestSmallFrameIsNotSentBehindAnotherPeersBacklog(t *testing.T) {
 	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	s.midFrame(s.b, s.a)
-	s.arrives(s.send(s.b, s.join(core.Config{}), 100), 3*roundTrip)
+	s.arrives(s.send(s.b, s.join(core.Config{}), 100), 4*roundTrip) // one is the handshake
 }
 
 func TestSlowLargeFrameOfOnePeerDoesNotStarveTheRest(t *testing.T) {

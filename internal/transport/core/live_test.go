@@ -30,7 +30,10 @@ func runLive(seed uint64, shape netsim.Shape, f frame.Frame, count int) liveRun 
 	world := sim.NewWorld(seed)
 	world.TimerGrain, shape.Delay = time.Millisecond, 50*time.Millisecond
 	link := world.NewBottleneck(shape)
-	sender, receiver := link.Pair(core.Config{}, 0)
+	sender, receiver := link.Pair(plaintext, 0)
+	sender.Core.Ping(sender.Clock(), receiver.Addr) // so that no picture waits for the handshake
+	sender.Touch()
+	world.RunUntil(time.Minute, func() bool { return receiver.Core.Totals().PacketsIn > 0 })
 	stream := sim.Live(sender, receiver, f, count, time.Second/30)
 	world.Run(time.Duration(count)*time.Second/30 + 5*time.Second)
 	bytes := link.Forward.Counts().Bytes + link.Back.Counts().Bytes

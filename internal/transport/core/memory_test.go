@@ -1,7 +1,6 @@
 package core_test
 
 import (
-	"net/netip"
 	"testing"
 	"time"
 
@@ -16,20 +15,18 @@ import (
 
 const declaredSize = 60 << 20
 
-// checkAllocatesLittle gives a host the fragment from a stranger, and then from a peer that it knows.
+// checkAllocatesLittle gives a host the fragment from a peer that it knows.
 func checkAllocatesLittle(t *testing.T, fragment wire.Fragment) {
 	const little = 100 << 10
-	s := newScene(t, core.Config{}, core.Config{}, usualPath)
+	s := newScene(t, plaintext, plaintext, usualPath)
 	s.acquaint()
 	s.a.Carrier, s.b.OnMessage = nil, func(*frame.Message) {}
 	fragment.Frame = 1
-	header := wire.Header{Type: wire.TypeData, Destination: s.connectionIDOf(s.b), Number: 100}
-	for from, packet := range map[netip.AddrPort][]byte{stranger(0): opening(1, 0, fragment), s.a.Addr: fragment.Append(header.Append(nil))} {
-		assert.Less(t, allocatedBy(func() {
-			s.forge(from, s.b, packet)
-			s.Run(time.Second)
-		}), little, "from %v", from)
-	}
+	packet := dataPacket(s.connectionIDOf(s.b), 100, fragment.Append(nil))
+	assert.Less(t, allocatedBy(func() {
+		s.forge(s.a.Addr, s.b, packet)
+		s.Run(time.Second)
+	}), little)
 	assert.Zero(t, s.b.Core.Totals().PacketsRejected)
 }
 
@@ -58,21 +55,23 @@ func TestFrameOfHolesAloneAllocatesNothingLarge(t *testing.T) {
 }
 
 func TestParityAloneAllocatesNothingLarge(t *testing.T) {
-	s := newScene(t, core.Config{}, core.Config{}, usualPath)
+	s := newScene(t, plaintext, plaintext, usualPath)
 	s.acquaint()
 	s.a.Carrier = nil
-	header := wire.Header{Type: wire.TypeData, Destination: s.connectionIDOf(s.b), Number: 100}
 	fragment := wire.Fragment{Frame: 1, Size: declaredSize, Payload: []byte{1}}
 	parity := wire.Parity{Data: 2, Count: 1, Fragment: fragment}
-	assert.Less(t, allocatedBy(func() { s.forge(s.a.Addr, s.b, parity.Append(fragment.Append(header.Append(nil)))) }), 1<<20)
+	assert.Less(t, allocatedBy(func() {
+		s.forge(s.a.Addr, s.b, dataPacket(s.connectionIDOf(s.b), 100, parity.Append(fragment.Append(nil))))
+	}), 1<<20)
+	assert.Zero(t, s.b.Core.Totals().PacketsRejected)
 }
 
 func TestFramesThatWaitForRoomStayWithinTheBudget(t *testing.T) {
 	const memory = 1 << 20
-	s := newScene(t, core.Config{}, core.Config{Memory: memory}, usualPath)
+	s := newScene(t, plaintext, core.Config{Plaintext: true, Memory: memory}, usualPath)
 	identities := map[*sim.Host]uint64{}
 	for range 4 {
-		h := s.join(core.Config{})
+		h := s.join(plaintext)
 		s.arrives(s.send(h, s.b, 10), time.Second)
 		s.Run(5 * roundTrip)
 		h.Carrier, identities[h] = nil, s.connectionIDOf(s.b)
@@ -80,14 +79,14 @@ func TestFramesThatWaitForRoomStayWithinTheBudget(t *testing.T) {
 	before := liveHeap()
 	for _, h := range s.others {
 		for n := range 160 {
-			header := wire.Header{Type: wire.TypeData, Destination: identities[h], Number: uint32(100 + n)}
-			packet := header.Append(nil)
+			var packet []byte
 			for i := range 100 {
 				fragment := wire.Fragment{Frame: uint64(1 + 100*n + i), Size: memory / 2, Ask: true}
 				packet = fragment.Append(packet)
 			}
-			s.forge(h.Addr, s.b, packet)
+			s.forge(h.Addr, s.b, dataPacket(identities[h], 100+n, packet))
 		}
 	}
 	assert.Less(t, liveHeap()-before, 3*memory)
+	assert.Zero(t, s.b.Core.Totals().PacketsRejected)
 }

@@ -17,7 +17,7 @@ var rebindings = map[string]string{"port": "192.0.2.1:1001", "address": "203.0.1
 func eachRebinding(t *testing.T, test func(s *scene, addr string)) {
 	for name, addr := range rebindings {
 		t.Run(name, func(t *testing.T) {
-			withAndWithoutKey(t, func(t *testing.T, config core.Config) { test(newScene(t, config, config, usualPath), addr) })
+			encryptedAndNot(t, func(t *testing.T, config core.Config) { test(newScene(t, config, config, usualPath), addr) })
 		})
 	}
 }
@@ -54,7 +54,7 @@ func TestIdlePeerMayMove(t *testing.T) {
 }
 
 func TestCallerMayMoveAtAnyPointOfFirstContact(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		for after := ms; after < 5*roundTrip; after += oneWay {
 			s := newScene(t, config, config, usualPath)
 			f := s.send(s.a, s.b, 200_000)
@@ -66,7 +66,7 @@ func TestCallerMayMoveAtAnyPointOfFirstContact(t *testing.T) {
 }
 
 func TestPeerMayMoveAgainAndAgainOnALossyPath(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		shape := usualPath
 		shape.Loss = 0.1
 		s := newScene(t, config, config, shape)
@@ -92,7 +92,7 @@ func (s *scene) keepAlive(h, peer *sim.Host) {
 }
 
 func TestKeepAliveHoldsAMappingOpen(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		s.a.HideBehindNAT(30 * time.Second)
 		s.keepAlive(s.a, s.b)
@@ -110,7 +110,7 @@ func TestKeepAliveHoldsAMappingOpen(t *testing.T) {
 }
 
 func TestMappingClosesWithoutKeepAlive(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		s.a.HideBehindNAT(30 * time.Second)
 		s.acquaint()

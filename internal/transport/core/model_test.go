@@ -265,9 +265,9 @@ func (c *crowd) judge() (repeats int) {
 	return repeats
 }
 
-// inEveryMode is withAndWithoutKey, and with identities too. Config takes a machine's number.
+// inEveryMode is encryptedAndNot, and with identities too. Config takes a machine's number.
 func inEveryMode(t *testing.T, test func(t *testing.T, config func(int) core.Config)) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) { test(t, func(int) core.Config { return config }) })
+	encryptedAndNot(t, func(t *testing.T, config core.Config) { test(t, func(int) core.Config { return config }) })
 	t.Run("identified", func(t *testing.T) { test(t, func(n int) core.Config { return identified(n) }) })
 }
 

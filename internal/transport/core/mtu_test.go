@@ -30,7 +30,7 @@ func TestSearchFindsWhatThePathCarries(t *testing.T) {
 		{false, 1500, 8972, 1472}, {false, 9000, 8972, 8972},
 	} {
 		t.Run(fmt.Sprintf("%+v", c), func(t *testing.T) {
-			withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+			encryptedAndNot(t, func(t *testing.T, config core.Config) {
 				config.MaxPacketSize = c.ceiling
 				s := newScene(t, config, config, withMTU(c.mtu))
 				if c.ipv6 {
@@ -56,7 +56,7 @@ func TestFrameGoesOnWhenTheMTUShrinks(t *testing.T) {
 		"urgent":   {Latency: 5 * ms},
 	} {
 		t.Run(name, func(t *testing.T) {
-			withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+			encryptedAndNot(t, func(t *testing.T, config core.Config) {
 				shape := withMTU(1500)
 				shape.Loss = 0.01
 				s := newScene(t, config, config, shape)

@@ -9,14 +9,13 @@ import (
 
 	"github.com/vrp/vrp/internal/testbed/netsim"
 	"github.com/vrp/vrp/internal/testbed/sim"
-	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/wire"
 )
 
-// receiptsIn returns the Delivered notices of plain packets.
+// receiptsIn returns the Delivered records of plaintext packets.
 func receiptsIn(t *testing.T, packets []taped) (receipts []wire.Control) {
 	for _, p := range packets {
-		records, err := new(wire.Header).Parse(p.Bytes)
+		records, err := p.records(), error(nil)
 		for err == nil && len(records) > 0 {
 			var r wire.Record
 			records, err = r.Parse(records)
@@ -31,7 +30,7 @@ func receiptsIn(t *testing.T, packets []taped) (receipts []wire.Control) {
 
 func TestOneReceiptCoversARunOfFrames(t *testing.T) {
 	const count = 600
-	s := newScene(t, core.Config{}, core.Config{}, netsim.Shape{Delay: oneWay})
+	s := newScene(t, plaintext, plaintext, netsim.Shape{Delay: oneWay})
 	s.acquaint()
 	s.tape = nil
 	var frames []*sim.Watched
@@ -51,7 +50,7 @@ func TestOneReceiptCoversARunOfFrames(t *testing.T) {
 }
 
 func TestAReceiptDoesNotReachOverALostFrame(t *testing.T) {
-	s := newScene(t, core.Config{}, core.Config{}, netsim.Shape{Delay: oneWay})
+	s := newScene(t, plaintext, plaintext, netsim.Shape{Delay: oneWay})
 	s.acquaint()
 	sent := 0
 	s.drop = func(p sim.Packet) bool {

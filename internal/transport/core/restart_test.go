@@ -12,7 +12,7 @@ import (
 )
 
 func TestReceiverMayStartLate(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		for _, reported := range []bool{false, true} {
 			for _, size := range []int{100, 1 << 20} {
 				s := newScene(t, config, config, usualPath)
@@ -23,22 +23,14 @@ func TestReceiverMayStartLate(t *testing.T) {
 				f := s.send(s.a, s.b, size)
 				s.Run(3 * time.Second)
 				s.b = s.restart(s.b)
-				if reported || config.Key != nil || size > 100 {
-					s.arrives(f, 2*time.Second)
-					continue
-				}
-				// For all that the sender knows, an earlier run took the frame.
-				outcome := s.outcome(f, 2*time.Second)
-				assert.Equal(t, send.CauseRestarted, outcome.Cause)
-				assert.True(t, outcome.Maybe)
-				s.arrives(s.send(s.a, s.b, size), 2*roundTrip)
+				s.arrives(f, 2*time.Second)
 			}
 		}
 	})
 }
 
 func TestAbsentPeerIsReportedAtTheTimeout(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		s.BounceAfter = oneWay
 		s.b.Crash()
@@ -51,7 +43,7 @@ func TestAbsentPeerIsReportedAtTheTimeout(t *testing.T) {
 }
 
 func TestUnfinishedFrameMovesToARestartedReceiver(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		f := s.midFrame(s.a, s.b)
 		s.b = s.restart(s.b)
@@ -60,7 +52,7 @@ func TestUnfinishedFrameMovesToARestartedReceiver(t *testing.T) {
 }
 
 func TestIdleSessionIsReplacedAfterEitherSideRestarts(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		s.acquaint()
 		s.b = s.restart(s.b)
@@ -74,7 +66,7 @@ func TestIdleSessionIsReplacedAfterEitherSideRestarts(t *testing.T) {
 }
 
 func TestFrameWhoseReceiptDiedWithTheReceiverIsNotSentAgain(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		for _, acquainted := range []bool{false, true} {
 			s := newScene(t, config, config, usualPath)
 			if acquainted {
@@ -93,7 +85,7 @@ func TestFrameWhoseReceiptDiedWithTheReceiverIsNotSentAgain(t *testing.T) {
 }
 
 func TestVanishedSenderLeavesNoMemory(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		s.midFrame(s.a, s.b)
 		s.a = s.restart(s.a)
@@ -105,7 +97,7 @@ func TestVanishedSenderLeavesNoMemory(t *testing.T) {
 }
 
 func TestAbandonedFrameLeavesNoMemory(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		f := s.midFrame(s.a, s.b)
 		f.Cancel()
@@ -116,7 +108,7 @@ func TestAbandonedFrameLeavesNoMemory(t *testing.T) {
 }
 
 func TestSuspendedHostRecoversOrTellsTheTruth(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		for _, span := range []time.Duration{3 * time.Second, 30 * time.Second, time.Hour} {
 			s := newScene(t, config, config, usualPath)
 			f := s.midFrame(s.a, s.b)
@@ -138,7 +130,7 @@ func TestSuspendedHostRecoversOrTellsTheTruth(t *testing.T) {
 }
 
 func TestSenderSuspendedBeforeItsReceiptDoesNotSendTwice(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		for _, acquainted := range []bool{false, true} {
 			s := newScene(t, config, config, usualPath)
 			if acquainted {

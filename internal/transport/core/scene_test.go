@@ -2,6 +2,7 @@ package core_test
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"net/netip"
 	"runtime"
 	"slices"
@@ -16,7 +17,9 @@ import (
 	"github.com/vrp/vrp/internal/testbed/netsim"
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/handshake"
 	"github.com/vrp/vrp/internal/transport/peers"
+	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/wire"
 )
@@ -30,6 +33,8 @@ const (
 var (
 	key      = []byte("thirty-two bytes, and no secret.")
 	otherKey = []byte("thirty-two bytes, but not those.")
+	// plaintext lets a test read packets, and write its own.
+	plaintext = core.Config{Plaintext: true}
 	// usualPath carries a megabyte in about 0.4 s.
 	usualPath = netsim.Shape{Rate: 20e6, Delay: oneWay}
 )
@@ -86,10 +91,10 @@ func (s *scene) finish() {
 	}
 }
 
-// withAndWithoutKey runs test twice, with a configuration for both hosts.
-func withAndWithoutKey(t *testing.T, test func(*testing.T, core.Config)) {
-	t.Run("plain", func(t *testing.T) { test(t, core.Config{}) })
-	t.Run("keyed", func(t *testing.T) { test(t, core.Config{Key: key}) })
+// encryptedAndNot runs test twice, with a configuration for both hosts.
+func encryptedAndNot(t *testing.T, test func(*testing.T, core.Config)) {
+	t.Run("plaintext", func(t *testing.T) { test(t, plaintext) })
+	t.Run("default", func(t *testing.T) { test(t, core.Config{}) })
 }
 
 func (s *scene) start(addr string, config core.Config) *sim.Host {
@@ -191,7 +196,7 @@ func (s *scene) count(kind wire.Type) (count int) {
 // connectionIDOf returns the connection ID that h chose for its latest established session.
 func (s *scene) connectionIDOf(h *sim.Host) uint64 {
 	for _, p := range slices.Backward(s.tape) {
-		if p.To == h.Addr && (p.Type == wire.TypeData || p.Type == wire.TypeSealed) {
+		if p.To == h.Addr && p.Type == wire.TypeData {
 			return p.Destination
 		}
 	}
@@ -211,13 +216,29 @@ func stranger(n int) netip.AddrPort {
 	return netip.AddrPortFrom(netip.MustParseAddr("198.51.100.1"), uint16(1+n))
 }
 
-func opening(source uint64, number uint32, fragments ...wire.Fragment) []byte {
-	header := wire.Header{Type: wire.TypeOpen, Source: source, Number: number}
-	packet := header.Append(nil)
-	for _, p := range fragments {
-		packet = p.Append(packet)
+// helloFrom returns a Hello that an endpoint with that shared key, or none, could have sent.
+func helloFrom(source uint64, key []byte) []byte {
+	return helloWith(handshake.Config{Key: key}, source)
+}
+
+func helloWith(config handshake.Config, source uint64) []byte {
+	random := rand.NewChaCha8([32]byte{})
+	config.Entropy = random
+	return handshake.NewInitiator(&config, source, 0).TakeHello(0, random).Packet
+}
+
+// dataPacket returns one of a plaintext session.
+func dataPacket(destination uint64, number int, records []byte) []byte {
+	header := wire.Header{Type: wire.TypeData, Destination: destination, Number: uint32(number)}
+	return seal.NewKeys(wire.CipherNone, seal.Secret{}, seal.Secret{}).Seal(append(header.Append(nil), records...), seal.Nonce{})
+}
+
+// records returns those of a packet in a plaintext session.
+func (p taped) records() []byte {
+	if p.Type != wire.TypeData {
+		return nil
 	}
-	return packet
+	return p.Bytes[wire.DataHeaderSize : len(p.Bytes)-seal.TagSize(wire.CipherNone)]
 }
 
 func allocatedBy(work func()) int {

@@ -1,7 +1,6 @@
 package core_test
 
 import (
-	"slices"
 	"testing"
 	"time"
 
@@ -17,7 +16,7 @@ import (
 
 // The old run's session may be in any state when the new run calls: half open, idle, busy, or about to time out.
 func TestRestartedClientGetsItsAnswerWheneverItCrashed(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		for life := 5 * ms; life < 4*roundTrip; life += oneWay {
 			for _, down := range []time.Duration{30 * ms, 3 * time.Second, 9900 * ms, 9940 * ms, 9960 * ms, 9980 * ms, 11 * time.Second} {
 				s := newScene(t, config, config, usualPath)
@@ -39,7 +38,7 @@ func TestRestartedClientGetsItsAnswerWheneverItCrashed(t *testing.T) {
 }
 
 func TestAnswerOutlivesOurOwnUnansweredCall(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		for _, down := range []time.Duration{3 * time.Second, 9950 * ms, 9965 * ms, 9985 * ms} {
 			s := newScene(t, config, config, usualPath)
 			s.a.Crash()
@@ -58,7 +57,7 @@ func TestAnswerOutlivesOurOwnUnansweredCall(t *testing.T) {
 }
 
 func TestGoodbyeFailsFramesAtOnceThoughBothHadCalled(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		s := newScene(t, config, config, usualPath)
 		s.bothCall()
 		f := s.midFrame(s.b, s.a)
@@ -68,12 +67,14 @@ func TestGoodbyeFailsFramesAtOnceThoughBothHadCalled(t *testing.T) {
 	})
 }
 
-// impersonate gives b a further session at a's address, which delivers a frame and is never validated.
+// impersonate gives b a further session at a's address, with a host that is there just long enough.
 func (s *scene) impersonate() {
-	read := s.b.OnMessage
-	s.b.OnMessage = (*frame.Message).Release // the referee does not know this frame
-	s.forge(s.a.Addr, s.b, opening(7, 0, wire.Fragment{}))
-	s.b.OnMessage = read
+	twin := s.restart(s.a)
+	twin.Core.Ping(twin.Clock(), s.b.Addr)
+	twin.Touch()
+	s.Run(roundTrip + oneWay + 2*ms)
+	s.a.Move(s.a.Addr.String())
+	s.a.Touch()
 }
 
 func TestSessionThatHasAnsweredADoubtLeavesNothingToTheNewcomer(t *testing.T) {
@@ -88,62 +89,17 @@ func TestSessionThatHasAnsweredADoubtLeavesNothingToTheNewcomer(t *testing.T) {
 }
 
 func TestDoubtedSessionWithNoHeirFailsItsFramesAtTheTimeout(t *testing.T) {
-	s := newScene(t, core.Config{}, core.Config{}, usualPath)
+	s := newScene(t, plaintext, plaintext, usualPath)
 	s.acquaint()
 	s.a = s.restart(s.a)
-	s.a.Crash()
 	s.impersonate()
-	s.forge(s.a.Addr, s.b, wire.AppendBare(opening(7, 1), wire.KindClose))
+	s.a.Crash()
+	s.forge(s.a.Addr, s.b, dataPacket(s.connectionIDOf(s.b), 100, wire.AppendBare(nil, wire.KindClose)))
 	assert.Equal(t, send.CauseSilent, s.outcome(s.send(s.b, s.a, 100), 11*time.Second).Cause)
 }
 
-func TestValidatedCallerTakesOverAtOnceFromASessionThatCannotAsk(t *testing.T) {
-	s := newScene(t, core.Config{}, core.Config{}, usualPath)
-	s.dropFrom(s.b)
-	s.impersonate()
-	f := s.send(s.b, s.a, 5000)
-	s.Run(3 * time.Second) // its probes spend what the amplification limit allows
-	s.drop = nil
-	s.a.Core.Ping(s.a.Clock(), s.b.Addr)
-	s.a.Touch()
-	s.arrives(f, 5*roundTrip)
-}
-
-func TestForgedOpenDoesNotEndAHalfOpenSession(t *testing.T) {
-	s := newScene(t, core.Config{}, core.Config{}, usualPath)
-	s.send(s.a, s.b, 10)
-	s.Run(oneWay + ms)
-	answer := s.send(s.b, s.a, 5000)
-	s.impersonate()
-	s.arrives(answer, 4*roundTrip)
-}
-
-func TestLateAnswerToAnAddressThatFailedValidationWaitsForASignOfLife(t *testing.T) {
-	s := newScene(t, core.Config{}, core.Config{}, usualPath)
-	s.a.Crash()
-	s.impersonate()
-	s.Run(11 * time.Second)
-	assert.Equal(t, send.CauseSilent, s.outcome(s.send(s.b, s.a, 100_000), 11*time.Second).Cause)
-	_, bytes := s.sentTo(s.a.Addr)
-	assert.Less(t, bytes, 1200)
-}
-
-func TestForgedOpenCostsAValidatedAddressNoRoundTrip(t *testing.T) {
-	for _, forgedFirst := range []bool{true, false} {
-		s := newScene(t, core.Config{}, core.Config{}, usualPath)
-		if !forgedFirst {
-			s.acquaint()
-		}
-		s.forge(s.a.Addr, s.b, wire.AppendBare(opening(7, 0), wire.KindPing))
-		s.Run(time.Second)
-		s.acquaint()
-		s.a = s.leaveAndReturn(s.a)
-		s.arrives(s.send(s.b, s.a, 100), roundTrip+oneWay)
-	}
-}
-
 func TestOnlyAKeptAliveSessionIsReplacedForItsOwnSake(t *testing.T) {
-	withAndWithoutKey(t, func(t *testing.T, config core.Config) {
+	encryptedAndNot(t, func(t *testing.T, config core.Config) {
 		for _, keptAlive := range []bool{true, false} {
 			s := newScene(t, config, config, usualPath)
 			s.acquaint()
@@ -167,20 +123,13 @@ func TestOnlyAKeptAliveSessionIsReplacedForItsOwnSake(t *testing.T) {
 func (s *scene) loseRole() {
 	s.bothCall()
 	s.impersonate()
-	for _, p := range slices.Backward(s.tape) {
-		if p.Type == wire.TypeAccept { // only a validated session can put another out of its role
-			header := wire.Header{Type: wire.TypeData, Destination: p.Source, Number: 1}
-			s.forge(s.a.Addr, s.b, wire.AppendBare(header.Append(nil), wire.KindPing))
-			break
-		}
-	}
 	s.Run(time.Second)
 }
 
-func TestStrayOpenDoesNotPartAPeersTwoSessions(t *testing.T) {
+func TestStrayHelloDoesNotPartAPeersTwoSessions(t *testing.T) {
 	s := newScene(t, core.Config{}, core.Config{}, usualPath)
 	s.bothCall()
-	s.impersonate()
+	s.forge(s.a.Addr, s.b, helloFrom(7, nil))
 	s.Run(time.Second)
 	former := s.a.Addr
 	s.a.Move(elsewhere)
@@ -189,15 +138,15 @@ func TestStrayOpenDoesNotPartAPeersTwoSessions(t *testing.T) {
 }
 
 func TestSessionWithNoRoleIsTakenUpWhenNoOtherIsLeft(t *testing.T) {
-	s := newScene(t, core.Config{}, core.Config{}, usualPath)
+	s := newScene(t, plaintext, plaintext, usualPath)
 	s.loseRole()
 	s.arrives(s.send(s.b, s.a, 10), time.Second)
 	s.Run(time.Second)
-	s.forge(s.a.Addr, s.b, reset(s.connectionIDOf(s.a), wire.ReasonUnknownSession))
+	s.forge(s.a.Addr, s.b, dataPacket(s.connectionIDOf(s.b), 100, wire.AppendBare(nil, wire.KindClose)))
 	s.acquaint()
 	s.tape = nil
 	s.reaches(s.a.Addr, s.a)
-	assert.Zero(t, s.count(wire.TypeOpen))
+	assert.Zero(t, s.count(wire.TypeHello))
 }
 
 func TestSessionWithNoRoleIsReachedWhereItHasMoved(t *testing.T) {

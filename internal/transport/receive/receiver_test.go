@@ -33,7 +33,7 @@ func newEndpoint(t *testing.T, memory int) *endpoint {
 	e := &endpoint{t: t}
 	e.Shared = NewShared(Config{
 		MaxFrameSize: 1 << 20, MaxCriticalRanges: 100, MaxFrames: 100, Memory: memory, PeerMemory: memory,
-		Deliver: func(d Delivery) { e.inbox = append(e.inbox, d) }, OnRefusal: func(netip.AddrPort, wire.Reason, uint64) {},
+		Deliver: func(d Delivery) { e.inbox = append(e.inbox, d) }, OnRefusal: func(netip.AddrPort, uint16, wire.Reason, uint64) {},
 	}, new(fec.Coder))
 	return e
 }
@@ -55,18 +55,13 @@ type peer struct {
 func (*peer) Remote() netip.AddrPort                  { return netip.AddrPort{} }
 func (*peer) RTT() *jacobson.Estimator                { return new(jacobson.Estimator) }
 func (*peer) ReorderWait(time.Duration) time.Duration { return 3 * ms }
+func (*peer) Several() bool                           { return false }
 func (*peer) Wake()                                   {}
 
-func (e *endpoint) stranger() *peer {
+func (e *endpoint) peer() *peer {
 	p := new(peer)
 	p.records = control.NewQueue(p, new(int))
 	p.Receiver = NewReceiver(e.Shared, new(Share), p, &p.records, new(stats.Counts))
-	return p
-}
-
-func (e *endpoint) peer() *peer {
-	p := e.stranger()
-	p.OnValidated(0)
 	return p
 }
 
@@ -165,16 +160,6 @@ func TestFrameWaitsForRoomAndIsThenSentFromTheStart(t *testing.T) {
 	}
 	second.give(fragments...)
 	assert.Len(t, e.inbox, 1)
-}
-
-func TestUnvalidatedAddressHoldsOnlyItsQuota(t *testing.T) {
-	e := newEndpoint(t, 8<<20)
-	p, fragments := e.stranger(), cut(0, 220_000, wire.Terms{})
-	taken := p.give(fragments...)
-	assert.Equal(t, (unvalidatedQuota-frameOverhead)/(1100+fragmentOverhead), taken)
-	p.OnValidated(0)
-	p.give(fragments[taken:]...)
-	assert.Len(t, e.read().Data, 220_000)
 }
 
 func TestOrderedFramesWaitForEarlierOnesTheFloorOrTheEnd(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/container/ring"
+	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/control"
 	"github.com/vrp/vrp/internal/transport/fec"
 	"github.com/vrp/vrp/internal/transport/path"
@@ -33,6 +34,9 @@ type rig struct {
 }
 
 func (r *rig) Conditions() path.Conditions { return r.conditions }
+func (*rig) Offer() (time.Duration, bool)  { return 0, false }
+func (*rig) Current() uint8                { return 0 }
+func (*rig) Takes(bond.Fragment) bool      { return true }
 func (*rig) Wake()                         {}
 
 func newRig(t *testing.T, config Config) *rig {

@@ -39,7 +39,7 @@ func TestTolerantFrameIsRepairedOnlyWhereItMustBe(t *testing.T) {
 	for i, p := range packets {
 		fragment := p.fragments[0]
 		bytes := bytesOf(fragment)
-		must := bytes.Start < 0 || fragment.End || bytes.Start <= 5000 && 5000 < bytes.End
+		must := bytes.Start < 0 || i == len(packets)-1 || bytes.Start <= 5000 && 5000 < bytes.End
 		assert.Equal(t, must, r.OnLost(0, p.span), "packet %d", i)
 	}
 	assert.True(t, packets[len(packets)-1].fragments[0].End)
@@ -109,7 +109,7 @@ func TestExpiredOrderedFrameIsCanceledAndPassedOver(t *testing.T) {
 	r.RunTimers(time.Second)
 	assert.Equal(t, CauseExpired, f.Outcome.Cause)
 	assert.True(t, f.Outcome.Maybe)
-	assert.Equal(t, []wire.Control{{Kind: wire.KindCancel}, {Kind: wire.KindFloor, Frame: 1, Channel: 3}}, r.told())
+	assert.Equal(t, []wire.Control{{Kind: wire.KindCancel}, {Kind: wire.KindFloor, Floor: 1, Channel: 3}}, r.told())
 }
 
 func TestOnlyFramesThatCannotHaveArrivedAreSalvaged(t *testing.T) {
@@ -125,15 +125,13 @@ func TestOnlyFramesThatCannotHaveArrivedAreSalvaged(t *testing.T) {
 	assert.True(t, early.Outcome.Maybe)
 }
 
-func TestGateHoldsBackNewFramesOrEverything(t *testing.T) {
+func TestHoldKeepsBackOnlyNewFrames(t *testing.T) {
 	r := newRig(t, Config{})
 	r.post(2000, frame.Frame{})
 	r.fill()
 	r.post(2000, frame.Frame{})
-	r.SetGate(GateShut)
-	assert.Empty(t, r.drain())
-	r.SetGate(GateNoNewFrames)
+	r.Hold(true)
 	assert.Len(t, r.drain(), 1)
-	r.SetGate(GateOpen)
+	r.Hold(false)
 	assert.Len(t, r.drain(), 2)
 }
