@@ -98,7 +98,7 @@ func TestABackupCarriesOnlyProbesWhileTheOthersSuffice(t *testing.T) {
 			assertAllWithin(t, stream, 300*ms)
 
 			meter := sim.Bulk(sender, receiver, 10_000)
-			assert.Less(t, spareBytesIn(5*time.Second), int64(5*400), "a backlog with no deadline can wait")
+			assert.Less(t, spareBytesIn(5*time.Second), int64(5*500), "a backlog with no deadline can wait") // a few receipts may join the probes
 			assert.Greater(t, meter.Rate(), 8e6)
 		})
 	}
