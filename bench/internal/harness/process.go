@@ -42,7 +42,7 @@ type process struct {
 	replies *json.Decoder
 }
 
-func spawn(ctx context.Context, hosts lab.Lab, task job) (*process, error) {
+func spawn(ctx context.Context, hosts lab.Lab, task job, env []string) (*process, error) {
 	argument, err := json.Marshal(task)
 	if err != nil {
 		return nil, err
@@ -53,6 +53,7 @@ func spawn(ctx context.Context, hosts lab.Lab, task job) (*process, error) {
 	if task.Side == lab.A {
 		p.role = "sender"
 	}
+	p.command.Env = append(os.Environ(), env...)
 	p.command.Stderr, p.command.Cancel = os.Stderr, p.kill
 	p.command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	p.orders, err = p.command.StdinPipe()

@@ -63,6 +63,8 @@ type Contender struct {
 	Peer     bool
 	Workload Workload
 	Targets  []Target
+	// Env is added to the environment of both of its processes.
+	Env []string
 }
 
 // A Target bounds a metric: from below, or from above if its column says that lower is better.

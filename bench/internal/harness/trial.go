@@ -63,7 +63,7 @@ func (t Trial) conduct(ctx context.Context, hosts lab.Lab) (Metrics, error) {
 	task := job{Row: t.Row, Contender: t.Contender.Name, Run: Run{Time: t.Time, Seed: t.Seed}}
 	for _, side := range []lab.Side{lab.B, lab.A} {
 		task.Side, task.Run.Host = side, hosts.Addr(side)
-		worker, err := spawn(ctx, hosts, task)
+		worker, err := spawn(ctx, hosts, task, t.Contender.Env)
 		if err != nil {
 			return nil, err
 		}

@@ -17,7 +17,7 @@ func (catalog) Scaling() harness.Suite {
 	}
 	return harness.Suite{
 		Name: "scaling", Order: 92, Title: "What packets, frames and peers cost, on loopback",
-		About: "Costs are those of each whole process after the first second, with one buffer posted again and again and every message released. " +
+		About: "Costs are those of each whole process after the first second, with one buffer posted again and again with Borrow, packets of 1,472 bytes, and every message released. " +
 			"Unless stated, 64 reliable frames of 256 KiB are in flight to one peer. With many peers, the targets are for the side that has one endpoint. " +
 			"Idle peers have each sent two frames and taken one, and are measured from 13 s after the last; CPU is for all of them, in percent of one core.",
 		Columns: []harness.Column{
@@ -43,7 +43,15 @@ func (catalog) Scaling() harness.Suite {
 	}
 }
 
+// encrypted and plaintext keep to one size of packet, so that its costs compare.
+func encrypted() transport.VRP { return transport.VRP{Config: &vrp.Config{MaxPacketSize: ethernetPacket}} }
+
+func plaintext() transport.VRP {
+	return transport.VRP{Variant: "Plaintext", Config: &vrp.Config{MaxPacketSize: ethernetPacket, Plaintext: true}}
+}
+
 func usualLoad(t transport.VRP) workload.Load {
+	t.Frame.Borrow = true
 	return workload.Load{Transport: t, Senders: 1, Receivers: 1, InFlight: 64, FrameSize: bulkFrame}
 }
 
@@ -56,7 +64,7 @@ func allocationTargets() []harness.Target {
 func steadyRow() harness.Row {
 	row := harness.Row{Name: "steady", Title: "Steady state", Network: lab.Loopback{}, Time: speedTime}
 	targets := allocationTargets()
-	for _, t := range []transport.VRP{{}, speedKeyed()} {
+	for _, t := range []transport.VRP{encrypted(), plaintext()} {
 		small := usualLoad(t)
 		small.FrameSize = 200
 		row.Contenders = append(row.Contenders,
@@ -69,7 +77,7 @@ func steadyRow() harness.Row {
 // workersRow has one endpoint with one or two workers send to ten.
 func workersRow() harness.Row {
 	row := harness.Row{Name: "workers", Title: "To ten peers, by workers", Network: lab.Loopback{}, Time: speedTime}
-	for _, t := range []transport.VRP{{Config: &vrp.Config{}}, speedKeyed()} {
+	for _, t := range []transport.VRP{encrypted(), plaintext()} {
 		for _, workers := range []int{1, 2} {
 			load := usualLoad(t)
 			load.Receivers, load.InFlight, load.SenderWorkers = 10, 200, workers
@@ -83,7 +91,6 @@ func idleRow() harness.Row {
 	row := harness.Row{Name: "idle", Title: "10,000 idle peers", Network: lab.Loopback{}, Time: speedTime}
 	for _, peers := range []workload.IdlePeers{
 		{},
-		{Transport: speedKeyed()},
 		{Transport: transport.VRP{Variant: "identified"}, Identified: true},
 	} {
 		peers.Count = 10_000
@@ -98,7 +105,7 @@ func idleRow() harness.Row {
 // tenfoldRow runs the usual load with base of something, and with ten times as much.
 func tenfoldRow(name, what string, base int, vary func(*workload.Load, int), judged ...workload.Costs) harness.Row {
 	with := func(n int) harness.Contender {
-		load := usualLoad(transport.VRP{})
+		load := usualLoad(encrypted())
 		vary(&load, n)
 		return harness.Contender{Name: fmt.Sprintf("vrp %d", n), Workload: load, Targets: allocationTargets()}
 	}
