@@ -98,7 +98,7 @@ func (f *farSide) start(answer *ready, onProgress func(bulk.Progress)) (*bulk.Se
 		answer.Address, _ = netip.ParseAddr(ends[2])
 	}
 	if f.job.Key != nil {
-		if err := f.listen(f.job.Ports, f.caller, vrp.Config{Key: f.job.Key, DisableOffload: f.job.NoOffload}); err != nil {
+		if err := f.listen(f.job.Ports, vrp.Config{Key: f.job.Key, DisableOffload: f.job.NoOffload}); err != nil {
 			answer.NoUDP = strings.TrimPrefix(err.Error(), "vrp: ")
 		} else {
 			answer.Port, config.ExtraEndpoints = f.overUDP.Addr().Port(), []*vrp.Endpoint{f.overUDP}

@@ -63,8 +63,8 @@ func startSession(ctx context.Context, far Location, o Options, j job) (s *sessi
 	if s.ready.Port != 0 {
 		config := o.Endpoint
 		config.Key = j.Key
-		if s.listen(o.Ports, s.ready.Address, config) != nil { // it matters only if the far side has to call
-			err = s.listen(Ports{}, s.ready.Address, config)
+		if s.listen(o.Ports, config) != nil { // it matters only if the far side has to call
+			err = s.listen(Ports{}, config)
 		}
 	}
 	if err != nil {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
-	"net"
 	"net/netip"
 	"sync"
 	"time"
@@ -36,7 +35,7 @@ type side struct {
 // newSide passes messages that are not packets to onMessage, on a goroutine that may outlive close.
 func newSide(ctx context.Context, c *conduit, onMessage func(messageKind, []byte)) (s *side, err error) {
 	s = &side{conduit: c, tunnel: newTunnel(c), callers: make(chan netip.AddrPort, 1)}
-	s.inSSH, err = vrp.NewEndpoint(s.tunnel, &vrp.Config{MaxPacketSize: largestPacket}) // ssh encrypts
+	s.inSSH, err = vrp.NewEndpoint(s.tunnel, &vrp.Config{MaxPacketSize: largestPacket, Plaintext: true}) // ssh encrypts
 	if err != nil {
 		return nil, err
 	}
@@ -59,8 +58,7 @@ func newSide(ctx context.Context, c *conduit, onMessage func(messageKind, []byte
 }
 
 // listen opens the endpoint for UDP, on a free port of the range.
-func (s *side) listen(ports Ports, other netip.Addr, config vrp.Config) (err error) {
-	config.MaxPacketSize = jumboSizeTo(other)
+func (s *side) listen(ports Ports, config vrp.Config) (err error) {
 	count := max(1, int(ports.Last)-int(ports.First)+1)
 	for i, start := 0, rand.N(count); i < count; i++ {
 		s.overUDP, err = vrp.Listen(fmt.Sprintf(":%d", int(ports.First)+(start+i)%count), &config)
@@ -70,24 +68,6 @@ func (s *side) listen(ports Ports, other netip.Addr, config vrp.Config) (err err
 		}
 	}
 	return err
-}
-
-// jumboSizeTo returns the packet size to try if a host is on a network of ours that has large ones, and otherwise zero.
-func jumboSizeTo(host netip.Addr) int {
-	const ethernet, headers = 1500, 28
-	interfaces, _ := net.Interfaces() // the usual size works everywhere
-	for _, i := range interfaces {
-		if i.MTU <= ethernet {
-			continue
-		}
-		addresses, _ := i.Addrs()
-		for _, a := range addresses {
-			if network, ok := a.(*net.IPNet); ok && network.Contains(host.AsSlice()) {
-				return min(i.MTU-headers, largestPacket)
-			}
-		}
-	}
-	return 0
 }
 
 func (s *side) takeKnocks(endpoint *vrp.Endpoint, callers chan<- netip.AddrPort) {
