@@ -90,10 +90,15 @@ func (f *copyFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	config := vrp.Config{Via: f.network.via, DisableOffload: f.network.noOffload, Logger: newLogger(cmd, f.network.log, nil)}
+	closeKeyLog, err := f.network.openKeyLog(cmd, &config)
+	if err != nil {
+		return err
+	}
+	defer closeKeyLog()
 	return copier.Copy(cmd.Context(), sources, destination, copier.Options{
 		Exclude: f.exclude, Checksum: f.checksum, Delete: f.delete, DryRun: f.dryRun, RetryFor: f.retryFor,
-		MaxRate: f.network.control.maxRate, Ports: f.ports, SSH: splitWords(f.ssh), RemoteVRP: f.remoteVRP,
-		Endpoint: vrp.Config{Via: f.network.via, DisableOffload: f.network.noOffload, Logger: newLogger(cmd, f.network.log, nil)},
+		MaxRate: f.network.control.maxRate, Ports: f.ports, SSH: splitWords(f.ssh), RemoteVRP: f.remoteVRP, Endpoint: config,
 		Observer: f.observer(cmd, nil, false), Notice: func(text string) { interjectNotice(cmd, text) }, Stderr: cmd.ErrOrStderr(),
 	})
 }

@@ -93,8 +93,6 @@ func (f *fileFlags) destination(cmd *cobra.Command) bulk.Destination {
 	return bulk.Destination{Writer: cmd.OutOrStdout()}
 }
 
-// withClient closes its endpoints without waiting: a transfer is over only when each side has what it
-// needs from the other.
 func (f *fileFlags) withClient(cmd *cobra.Command, address string, use func(*bulk.Client) error) error {
 	n, err := f.network.start(cmd)
 	if err != nil {

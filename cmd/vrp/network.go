@@ -8,6 +8,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -17,6 +18,7 @@ import (
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/cmd/vrp/internal/metrics"
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
+	"github.com/vrp/vrp/internal/layer"
 	"github.com/vrp/vrp/internal/transport/via"
 )
 
@@ -27,6 +29,7 @@ type networkFlags struct {
 	insecure  bool
 	metrics   string
 	log       string
+	keyLog    string
 	via       []string
 	absent    []string // the entries of via that name nothing yet
 	noOffload bool
@@ -44,6 +47,21 @@ func (f *networkFlags) registerLocal(cmd *cobra.Command) {
 	cmd.Flags().StringSliceVar(&f.via, "via", nil, "local `links` to use together, such as wlan0,wwan0=metered or all")
 	cmd.Flags().BoolVar(&f.noOffload, "no-offload", false, "send and receive packets one by one, for a driver that mishandles batches")
 	registerChoice(cmd, &f.log, "log", logOff, "least `level` of the transport's events to print", logLevels)
+	registerFile(cmd, &f.keyLog, "key-log", "append each session's secrets to this file, for Wireshark to decrypt a capture")
+}
+
+// openKeyLog sets config.KeyLog if --key-log asks for it. Call closeLog once the endpoints have closed.
+func (f *networkFlags) openKeyLog(cmd *cobra.Command, config *vrp.Config) (closeLog func(), err error) {
+	if f.keyLog == "" {
+		return func() {}, nil
+	}
+	file, err := os.OpenFile(f.keyLog, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	if err != nil {
+		return nil, fmt.Errorf("--key-log: %w", err)
+	}
+	printNotice(cmd, f.keyLog+" will hold secrets: whoever reads it can decrypt a capture of this traffic")
+	config.KeyLog = file
+	return func() { _ = file.Close() }, nil
 }
 
 func (f *networkFlags) registerListener(cmd *cobra.Command) {
@@ -78,7 +96,9 @@ type network struct {
 	flags  *networkFlags
 	config *vrp.Config
 	roster *roster.Roster // nil without identities
-	opened []io.Closer
+	opened []io.Closer    // other than endpoints
+
+	closeKeyLog func()
 
 	watchers     sync.WaitGroup
 	stopWatching context.CancelFunc
@@ -94,12 +114,16 @@ func (f *networkFlags) start(cmd *cobra.Command) (*network, error) {
 	if err != nil {
 		return nil, err
 	}
+	closeKeyLog, err := f.openKeyLog(cmd, config)
+	if err != nil {
+		return nil, err
+	}
 	config.Logger = newLogger(cmd, f.log, trusted)
 	if len(f.absent) > 0 {
 		printNotice(cmd, "This host has no "+strings.Join(f.absent, " or ")+"; --via will use it if it appears")
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	n := &network{cmd: cmd, flags: f, config: config, roster: trusted, stopWatching: stop}
+	n := &network{cmd: cmd, flags: f, config: config, roster: trusted, closeKeyLog: closeKeyLog, stopWatching: stop}
 	if trusted != nil {
 		if trusted.Len() == 0 {
 			printNotice(cmd, f.keys.trust+" has no keys, so every peer is refused until one is added")
@@ -116,7 +140,7 @@ func (n *network) open(address string) (*vrp.Endpoint, error) {
 	if err != nil {
 		return nil, err
 	}
-	n.endpoints, n.opened = append(n.endpoints, endpoint), append(n.opened, endpoint)
+	n.endpoints = append(n.endpoints, endpoint)
 	return endpoint, nil
 }
 
@@ -181,10 +205,15 @@ func (n *network) announce(addresses ...string) error {
 	return nil
 }
 
+// close abandons pending frames: a command has waited for those that matter by then.
 func (n *network) close() {
-	defer n.watchers.Wait()
 	n.stopWatching()
+	for _, endpoint := range n.endpoints {
+		layer.CloseNow(endpoint)
+	}
 	for _, closer := range slices.Backward(n.opened) {
 		_ = closer.Close()
 	}
+	n.watchers.Wait()
+	n.closeKeyLog()
 }

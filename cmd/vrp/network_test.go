@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"io"
 	"net/http"
+	"os"
 	"os/exec"
 	"regexp"
 	"runtime"
@@ -56,6 +57,22 @@ func TestLogIsInTheFormOfTheOtherLines(t *testing.T) {
 	for line := range strings.Lines(stdout + stderr) {
 		assert.True(t, json.Valid([]byte(line)), line)
 	}
+}
+
+func TestKeyLogIsPrivateAndAppendedTo(t *testing.T) {
+	inDirWithFiles(t, map[string]string{"a": "abc"})
+	at, wait := startListener(t.Context(), t, "recv --once --out top --key-log secrets 127.0.0.1:0")
+	status, _, stderr := runLine(t.Context(), "send a --key-log secrets "+at[0])
+	require.Zero(t, status, stderr)
+	assert.Contains(t, stderr, "secrets will hold secrets")
+	wait()
+	assert.Regexp(t, `^(VRP_\w+_SECRET \w+ \w+\n){4}$`, readText(t, "secrets"), "both directions, from each end")
+	info, err := os.Stat("secrets")
+	require.NoError(t, err)
+	if runtime.GOOS != "windows" {
+		assert.Equal(t, os.FileMode(0o600), info.Mode())
+	}
+	assertRefused(t, exitFailed, map[string]string{"send a 127.0.0.1:9 --key-log nosuch/secrets": "--key-log: open"})
 }
 
 func TestPerfShowsEachPathOfVia(t *testing.T) {

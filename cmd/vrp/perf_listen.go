@@ -8,7 +8,6 @@ import (
 
 	"github.com/vrp/vrp/cmd/vrp/internal/perf"
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
-	"github.com/vrp/vrp/internal/layer"
 )
 
 type perfListenFlags struct {
@@ -54,7 +53,6 @@ func (p *perfListenFlags) run(cmd *cobra.Command, address string) error {
 	if err != nil {
 		return err
 	}
-	defer layer.CloseNow(endpoint)
 	if err := n.announce(endpoint.Addr().String()); err != nil {
 		return err
 	}

@@ -10,7 +10,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrp/vrp/cmd/vrp/internal/gateway"
-	"github.com/vrp/vrp/internal/layer"
 )
 
 type relayFlags struct {
@@ -84,7 +83,6 @@ func (r *relayFlags) run(cmd *cobra.Command, address string) error {
 	if err != nil {
 		return err
 	}
-	defer layer.CloseNow(endpoint)
 	if err := n.announce(fmt.Sprintf("vrp://%v", endpoint.Addr())); err != nil {
 		return err
 	}

@@ -98,7 +98,6 @@ func (s *streamFlags) run(cmd *cobra.Command) error {
 		printer = s.printer(cmd.ErrOrStderr())
 	}
 	sides := streamOpener{network: n, stream: s}
-	defer sides.abandon()
 	g := gateway.Gateway{
 		Patience: max(s.terms.Lifetime, gateway.DefaultLifetime), Playout: s.playout, Roster: n.roster,
 		Interval: s.interval, Status: printer.Status, KeyFrame: printer.KeyFrame, Notice: sides.notice,

@@ -13,7 +13,6 @@ import (
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/cmd/vrp/internal/gateway"
-	"github.com/vrp/vrp/internal/layer"
 )
 
 // streamFarewell is how long the other gateway gets to collect its last receipts.
@@ -209,12 +208,5 @@ func (o *streamOpener) shutdown() {
 	defer cancel()
 	for _, endpoint := range o.endpoints {
 		_ = endpoint.Shutdown(ctx) // the stream is out, whatever becomes of the receipts
-	}
-}
-
-// abandon is for a stream that is cut short, whose last pictures are not worth a wait.
-func (o *streamOpener) abandon() {
-	for _, endpoint := range o.endpoints {
-		layer.CloseNow(endpoint)
 	}
 }

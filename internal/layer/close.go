@@ -16,4 +16,5 @@ func CloseNow(endpoint *vrp.Endpoint) {
 	ended, end := context.WithCancel(context.Background())
 	end()
 	_ = endpoint.Shutdown(ended) // it can only tell of those frames
+	_ = endpoint.Close()         // which, unlike that, waits for the log
 }
