@@ -129,6 +129,8 @@ func TestSoundAndClockSurviveADip(t *testing.T) {
 		missed := 3           // of the dip's 300
 		if path.RTT > 60*ms { // at its start the short queue drops most packets, and each repair is slow
 			missed = 15
+		} else if path.CoDel {
+			missed = 4
 		}
 		assert.GreaterOrEqual(t, tstest.Within(b.Sounds, inTime), 480-missed, seed)
 		assert.GreaterOrEqual(t, tstest.Within(b.Clocks, inTime+100*ms), 160-missed/2, seed)

@@ -54,13 +54,15 @@ func TestEveryRequestTakesOneRoundTrip(t *testing.T) {
 		w := rig.NewWorld(t, rig.LongPath, nil)
 		serve(t, w, handlers{"echo": {Func: echo}})
 		client := client(t, w)
+		handshake := rig.RTT
 		for _, size := range []int{10, 0, 1000} {
 			start := time.Now()
 			reply, err := client.Call(t.Context(), rig.FarAddr, rsr.Request{Handler: "echo", Body: rig.Noise(size)})
 			require.NoError(t, err)
 			assert.Equal(t, rig.Noise(size), reply)
 			require.NoError(t, client.Send(t.Context(), rig.FarAddr, rsr.Request{Handler: "echo"}))
-			assert.InDelta(t, 2*rig.RTT, time.Since(start), float64(5*time.Millisecond))
+			assert.InDelta(t, handshake+2*rig.RTT, time.Since(start), float64(5*time.Millisecond))
+			handshake = 0
 		}
 	})
 }

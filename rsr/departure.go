@@ -26,7 +26,7 @@ func (s *Server) onEvent(event vrp.PeerEvent) {
 			return false
 		}
 		if !asked {
-			asked, back = true, s.mayBeBack(caller, dropped)
+			asked, back = true, s.mayBeBack(caller)
 		}
 		return !back || time.Since(j.admittedAt) > eventLag
 	})
@@ -43,11 +43,9 @@ func (s *Server) follow(from, to party) {
 }
 
 // mayBeBack reports whether a caller's newest jobs may have come after its goodbye. Their leases then decide.
-func (s *Server) mayBeBack(caller party, dropped bool) bool {
+func (s *Server) mayBeBack(caller party) bool {
 	stats, _ := s.endpoint.PeerStats(caller.addr)
-	// With no encryption a new run's request comes before it is connected, and only its path shows it.
-	early := !dropped && caller.identity.IsZero() && stats.PacketSize > 0
-	return early || stats.State == vrp.PeerConnected && stats.Identity == caller.identity
+	return stats.State == vrp.PeerConnected && stats.Identity == caller.identity
 }
 
 // onEvent wakes the requests whose server may have left.

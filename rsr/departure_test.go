@@ -90,7 +90,7 @@ func TestAnswerWinsOverTheGoodbyeBehindIt(t *testing.T) {
 			}
 			assert.Positive(w, answered)
 			assert.Equal(w, caller.Stats().Received.Frames, answered)
-		}, plain)
+		}, anonymous)
 	}
 }
 
@@ -152,7 +152,7 @@ func TestGoodbyeSparesTheCallOfTheNextRun(t *testing.T) {
 			assert.EqualValues(w, 1, g.ended.Load())
 			close(g.open)
 			assert.NoError(w, <-result)
-		}, plain, identified)
+		}, anonymous, identified)
 	}
 }
 
@@ -170,6 +170,6 @@ func TestRestartedClientGetsItsAnswer(t *testing.T) {
 			_ = run(life)
 			time.Sleep(down)
 			assert.NoError(w, run(3*time.Second), "down for %v", down)
-		}, plain, keyed, identified)
+		}, anonymous, identified)
 	}
 }

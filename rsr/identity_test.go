@@ -41,7 +41,7 @@ func TestIdentitiesArePassedOnBothWays(t *testing.T) {
 			assert.Equal(w, caller.id.String(), string(reply))
 		}
 
-		w.security = plain
+		w.security = anonymous
 		_, err = w.start("", "10.0.0.4:9000").client().Call(w.Context(), server.Addr(), rsr.Request{Handler: "h", To: server.id})
 		assert.ErrorIs(w, err, vrp.ErrInvalid)
 	}, identified)

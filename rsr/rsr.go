@@ -1,7 +1,7 @@
 // Package rsr makes remote service requests: one frame that triggers a named handler at a peer.
 //
 // A [Server] runs handlers. A [Client] makes calls, which wait for the handler's reply, and one-way
-// requests, which do not. Either takes one round trip, with nothing to connect first. An endpoint may
+// requests, which do not. Either takes one round trip, or two on first contact. An endpoint may
 // have one server and any number of clients, beside its other users.
 //
 // A request runs at most once, and is never repeated by this package. If it fails with

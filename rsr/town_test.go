@@ -22,8 +22,8 @@ import (
 
 const serverAt, clientAt, otherAt = "10.0.0.2:9000", "10.0.0.1:9000", "10.0.0.3:9000"
 
-// The ways to secure an endpoint.
-const plain, keyed, identified = "plain", "keyed", "identified"
+// A caller is known by its address alone, or by its identity.
+const anonymous, identified = "anonymous", "identified"
 
 // A town is any number of hosts on one network in virtual time.
 type town struct {
@@ -45,7 +45,7 @@ func inTown(t *testing.T, path vrptest.Path, test func(*town), securities ...str
 }
 
 func inEveryTown(t *testing.T, test func(*town)) {
-	inTown(t, rig.LongPath, test, plain, keyed, identified)
+	inTown(t, rig.LongPath, test, anonymous, identified)
 }
 
 type host struct {
@@ -72,10 +72,7 @@ func (w *town) start(name, address string) *host {
 	conn, err := w.network.Listen(address)
 	require.NoError(w, err)
 	h, config := &host{town: w, socket: &mutable{PacketConn: conn}}, &vrp.Config{}
-	switch w.security {
-	case keyed:
-		config.Key = rig.Noise(32)
-	case identified:
+	if w.security == identified {
 		config.PrivateKey, err = ecdh.X25519().NewPrivateKey(fmt.Appendf(nil, "-%-31s", name))
 		require.NoError(w, err)
 		config.Trust, h.id = func(vrp.Identity) bool { return true }, vrp.IdentityOf(config.PrivateKey.PublicKey())

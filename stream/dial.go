@@ -12,11 +12,11 @@ import (
 	"github.com/vrp/vrp/internal/layer"
 )
 
-// dialTries allows for a peer that starts just after the first try, and so cannot take that one.
+// dialTries allows for a peer that has restarted, which the endpoint learns only when a try meets the new run.
 const dialTries = 3
 
-// Dial opens a connection to the listener at peer, in one round trip. ctx matters only until it
-// returns. The config may be nil. To dial a host by name, see [Dialer].
+// Dial opens a connection to the listener at peer, in one round trip, or two on first contact. ctx matters only
+// until it returns. The config may be nil. To dial a host by name, see [Dialer].
 func Dial(ctx context.Context, endpoint *vrp.Endpoint, peer netip.AddrPort, config *Config) (*Conn, error) {
 	resolved, err := resolve(endpoint, config)
 	if err != nil {

@@ -135,6 +135,17 @@ func TestDialWaitsForAPeerThatStartsLate(t *testing.T) {
 	})
 }
 
+func TestDialReachesAPeerThatHasJustRestarted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := rig.NewWorld(t, rig.LongPath, nil)
+		pipe(t, w)
+		w.RestartFar(t)
+		listener(t, w)
+		_, err := stream.Dial(rig.Within(t, 3*rig.RTT+rig.RTT/10), w.Near, rig.FarAddr, nil)
+		assert.NoError(t, err, "a round trip each for the Reset, the handshake and the dial")
+	})
+}
+
 func TestListenerBoundsItsBacklogAndResetsItOnClose(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := rig.NewWorld(t, vrptest.Path{RTT: time.Millisecond}, nil)

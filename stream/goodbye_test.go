@@ -20,7 +20,7 @@ import (
 )
 
 func eachSecurity(t *testing.T, test func(*testing.T, *vrp.Config)) {
-	for name, config := range map[string]*vrp.Config{"plain": nil, "keyed": {Key: rig.Noise(32)}, "identified": rig.Identified("anyone")} {
+	for name, config := range map[string]*vrp.Config{"anonymous": nil, "identified": rig.Identified("anyone")} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) { test(t, config) })
 		})

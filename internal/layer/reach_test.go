@@ -49,7 +49,7 @@ func TestReachSendsNothingWithoutAChoice(t *testing.T) {
 }
 
 func TestReachLeavesTheSecondAloneIfTheFirstAnswers(t *testing.T) {
-	for _, config := range []*vrp.Config{nil, keyed, rig.Identified("anyone")} {
+	for _, config := range []*vrp.Config{nil, rig.Identified("anyone")} {
 		synctest.Test(t, func(t *testing.T) {
 			w := rig.NewWorld(t, rig.LongPath, config)
 			w.Start(t, far6, config)
@@ -70,11 +70,12 @@ func TestBrokenFamilyCostsOneDelayOnce(t *testing.T) {
 	})
 }
 
-func TestRefusalStartsTheNextAttemptAtOnce(t *testing.T) {
+// The endpoint doubts a refusal for longer than the delay.
+func TestRefusalCostsOneDelay(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := rig.NewWorld(t, rig.LongPath, nil)
 		w.Start(t, far6, keyed)
-		reach(rig.Names(t.Context(), both), t, w.StartDualStack(t, nil), name, far4, 2*rig.RTT)
+		reach(rig.Names(t.Context(), both), t, w.StartDualStack(t, nil), name, far4, attemptDelay+rig.RTT)
 	})
 }
 
@@ -97,7 +98,7 @@ func TestRaceOutlivesAnotherThatIsCanceled(t *testing.T) {
 			return err
 		})
 		synctest.Wait()
-		reach(rig.Names(t.Context(), names), t, e, name, far4, rig.RTT/4+rig.RTT)
+		reach(rig.Names(t.Context(), names), t, e, name, far4, rig.RTT/4+2*rig.RTT)
 		assert.ErrorIs(t, <-first, context.DeadlineExceeded)
 	})
 }
@@ -111,7 +112,7 @@ func TestReachFailsEachTimeUntilThePeerIsThere(t *testing.T) {
 			require.ErrorIs(t, err, vrp.ErrKey, "which says more than the silence of the other")
 		}
 		w.Start(t, far6, nil)
-		reach(rig.Names(t.Context(), both), t, e, name, far6, rig.RTT)
+		reach(rig.Names(t.Context(), both), t, e, name, far6, 2*rig.RTT)
 
 		require.NoError(t, e.Close())
 		_, err := Reach(rig.Names(t.Context(), []string{"fd00::7", "10.0.0.7"}), e, name)
