@@ -37,13 +37,14 @@ func TestCancellingAbandonsTheFrameOnBothSides(t *testing.T) {
 			return err
 		}, context.DeadlineExceeded},
 		"Cancel": {cancel, context.Canceled},
-		"Cancel, whose notice is lost": {func(t *testing.T, p *pair, f vrp.Frame) error {
+		"Cancel, whose record is lost": {func(t *testing.T, p *pair, f vrp.Frame) error {
 			p.forward.drop(1, ofKind(wire.KindCancel))
+			t.Cleanup(func() { assert.Equal(t, 1, p.forward.missed()) })
 			return cancel(t, p, f)
 		}, context.Canceled},
 	} {
 		runVirtual(t, name, func(t *testing.T) {
-			p := newPair(t, longPath, nil)
+			p := newPair(t, longPath, readable)
 			f, start := reliable(4<<20), time.Now()
 			assert.False(t, failure(t, c.abandon(t, p, f), c.cause).MaybeDelivered)
 			assert.Equal(t, midway, time.Since(start))
@@ -74,7 +75,8 @@ func TestAnEndedContextSendsNothing(t *testing.T) {
 func TestCancellingTooLateSaysThatTheFrameMayHaveArrived(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := newPair(t, longPath, nil)
-		p.back.drop(math.MaxInt, anything)
+		p.connect(t)
+		p.back.drop(math.MaxInt, nil)
 		f := reliable(100)
 		_, err := p.sender.Send(within(t, time.Second), p.receiver.Addr(), f)
 		assert.True(t, failure(t, err, context.DeadlineExceeded).MaybeDelivered)

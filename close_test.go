@@ -39,7 +39,7 @@ func TestShutdownWaitsForDelivery(t *testing.T) {
 
 func TestShutdownSeesThatSendersGetTheirReceipts(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		p := newPair(t, longPath, nil)
+		p := newPair(t, longPath, readable)
 		p.warmUp(t)
 		p.back.drop(4, ofKind(wire.KindDelivered)) // more than the goodbyes could make up for
 		f := reliable(100)
@@ -213,7 +213,7 @@ func TestAFrameThatExpiresDoesNotFailShutdown(t *testing.T) {
 func TestShutdownEndsAsSoonAsItsLastFrameIsCanceled(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const wait = 4100 * time.Millisecond
-		p := newPair(t, deadPath, &vrp.Config{Key: keyOf(1)}) // so that the frame never starts
+		p := newPair(t, deadPath, nil) // so that the frame never starts
 		start := time.Now()
 		time.AfterFunc(wait, p.post(t, reliable(1)).Cancel)
 		assert.NoError(t, p.sender.Shutdown(bounded(t)))

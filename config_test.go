@@ -1,12 +1,18 @@
 package vrp_test
 
 import (
+	"fmt"
 	"net/netip"
+	"os"
+	"reflect"
+	"regexp"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/sabulcore"
@@ -15,6 +21,8 @@ import (
 
 func TestANonsenseConfigNamesItsField(t *testing.T) {
 	for field, configs := range map[string][]vrp.Config{
+		"Key":               {{Key: []byte{}}, {Key: []byte("short")}},
+		"Plaintext":         {{Plaintext: true, Key: keyOf(1)}, {Plaintext: true, PrivateKey: privateKey("own"), Trust: trustAll}},
 		"PeerTimeout":       {{PeerTimeout: -time.Second}, {PeerTimeout: 10}},
 		"MaxFrameSize":      {{MaxFrameSize: -1}, {MaxFrameSize: 1<<30 + 1}},
 		"MaxCriticalRanges": {{MaxCriticalRanges: -1}},
@@ -91,4 +99,20 @@ func TestTheControllerPacesFramesAndRepairs(t *testing.T) {
 		assert.LessOrEqual(t, sent, rate*1.01)
 		assert.Greater(t, sent, rate*0.75)
 	})
+}
+
+// go doc shows no fields for an alias, so its comment has to.
+func TestEachAliasListsItsFields(t *testing.T) {
+	source, err := os.ReadFile("vrp.go")
+	require.NoError(t, err)
+	for _, value := range []any{vrp.Frame{}, vrp.Message{}, vrp.Receipt{}, vrp.Tolerance{}, vrp.Range{}, vrp.FieldError{}} {
+		alias, pattern := reflect.TypeOf(value), `//\n`
+		for _, field := range reflect.VisibleFields(alias) {
+			if field.IsExported() {
+				kind := strings.NewReplacer("frame.", "", "tolerance.", "", "uint8", "byte").Replace(field.Type.String())
+				pattern += fmt.Sprintf(`//\t%s +%s\b.*\n`, field.Name, regexp.QuoteMeta(kind))
+			}
+		}
+		assert.True(t, regexp.MustCompile(pattern+"type "+alias.Name()+" = ").Match(source), "%v should match %s", alias, pattern)
+	}
 }

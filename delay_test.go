@@ -11,7 +11,7 @@ import (
 	"github.com/vrp/vrp/vrptest"
 )
 
-func TestTheFirstFrameArrivesAfterOneTrip(t *testing.T) {
+func TestTheFirstFrameArrivesOneTripAfterTheHandshake(t *testing.T) {
 	for name, f := range map[string]vrp.Frame{
 		"one packet": reliable(100),
 		"reliable":   reliable(30_000),
@@ -22,7 +22,7 @@ func TestTheFirstFrameArrivesAfterOneTrip(t *testing.T) {
 			start := time.Now()
 			p.post(t, f)
 			expect(t, p.receiver, f)
-			assert.Less(t, time.Since(start), rtt, "a handshake would take three trips")
+			assert.Less(t, time.Since(start), rtt+rtt)
 		})
 	}
 }

@@ -52,16 +52,16 @@ func (w watcher) expectNone(span time.Duration) {
 	}
 }
 
-// inEveryMode runs test with no key, a shared key, and identities.
+// inEveryMode runs test without identities, and with them.
 func inEveryMode(t *testing.T, test func(t *testing.T, w *town, start func(name, address string) *citizen)) {
-	for mode, key := range map[string][]byte{"plain": nil, "keyed": make([]byte, 32), "identified": nil} {
+	for _, mode := range []string{"anonymous", "identified"} {
 		runVirtual(t, mode, func(t *testing.T) {
 			w := newTown(t)
 			test(t, w, func(name, address string) *citizen {
 				if mode == "identified" {
 					return w.start(name, address)
 				}
-				return w.startWith(address, &vrp.Config{Key: key})
+				return w.startWith(address, nil)
 			})
 		})
 	}

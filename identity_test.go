@@ -146,21 +146,6 @@ func TestRefusalSaysWhichSideDidNotTrustWhichKey(t *testing.T) {
 	}
 }
 
-func TestIdentityNeverFallsBackOnASharedKeyOrNone(t *testing.T) {
-	for name, config := range map[string]*vrp.Config{"no key": nil, "a shared key": {Key: make([]byte, 32)}} {
-		runVirtual(t, name, func(t *testing.T) {
-			w := newTown(t)
-			identified, other := w.start("server", serverAt), w.startWith(clientAt, config)
-			_, err := other.Send(bounded(t), identified.Addr(), reliable(10))
-			assert.ErrorContains(t, failure(t, err, vrp.ErrKey), "the peer needs an identity")
-			_, err = identified.Send(bounded(t), other.Addr(), reliable(10))
-			assert.ErrorContains(t, failure(t, err, vrp.ErrKey), "we have an identity, and the peer has none")
-			expectNothing(t, identified.Endpoint)
-			expectNothing(t, other.Endpoint)
-		})
-	}
-}
-
 func TestFrameForAnIdentityReachesNoOther(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newTown(t)

@@ -24,7 +24,7 @@ func requireField(t *testing.T, err error, field string) {
 // requireRejected checks that Send and Post both name the field, and that no packet leaves.
 func requireRejected(t *testing.T, p *pair, to netip.AddrPort, f vrp.Frame, field string) {
 	t.Helper()
-	p.forward.drop(math.MaxInt, anything)
+	p.forward.drop(math.MaxInt, nil)
 	_, sendErr := p.sender.Send(bounded(t), to, f)
 	pending, postErr := p.sender.Post(bounded(t), to, f)
 	assert.Nil(t, pending)

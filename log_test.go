@@ -3,6 +3,7 @@ package vrp_test
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"log/slog"
 	"strings"
 	"testing"
@@ -27,10 +28,7 @@ func loggingPair(t *testing.T, sender, receiver vrp.Config) (*pair, *strings.Bui
 			return a
 		},
 	}))
-	p := &pair{Network: newNetwork(t, longPath)}
-	p.sender = newEndpoint(t, newConn(t, p.Network, "10.0.0.1:9000"), &sender)
-	p.receiver = newEndpoint(t, newConn(t, p.Network, "10.0.0.2:9000"), &receiver)
-	return p, log
+	return newUnlikePair(t, longPath, &sender, &receiver), log
 }
 
 func TestLogTellsOfAPeersLife(t *testing.T) {
@@ -45,7 +43,7 @@ func TestLogTellsOfAPeersLife(t *testing.T) {
 		require.NoError(t, p.sender.Close())
 		time.Sleep(rtt)
 		require.NoError(t, p.receiver.Close())
-		assert.Equal(t, `level=INFO msg="endpoint opened" addr=10.0.0.2:9000 keyed=false gso=false gro=false read_buffer=0 write_buffer=0
+		assert.Equal(t, `level=INFO msg="endpoint opened" addr=10.0.0.2:9000 keyed=false encrypted=true gso=false gro=false read_buffer=0 write_buffer=0
 level=INFO msg="peer reached" peer=10.0.0.1:9000
 level=DEBUG msg="frame refused" peer=10.0.0.1:9000 reason="Config.MaxFrameSize is 50000"
 level=DEBUG msg="packet size changed" peer=10.0.0.1:9000 size=1472
@@ -71,12 +69,15 @@ func TestStrangersGetOneLineASecond(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p, log := loggingPair(t, vrp.Config{}, vrp.Config{Key: bytes.Repeat([]byte{1}, 32)})
 		start := time.Now()
-		for range 25 {
-			_, err := p.sender.Send(bounded(t), p.receiver.Addr(), reliable(1))
-			require.ErrorIs(t, err, vrp.ErrKey)
+		for i := range 250 {
+			stranger := newEndpoint(t, newConn(t, p.Network, fmt.Sprint("10.0.0.3:", 1000+i)), nil)
+			_, err := stranger.Post(bounded(t), p.receiver.Addr(), reliable(1))
+			require.NoError(t, err)
+			time.Sleep(20 * time.Millisecond)
 		}
 		require.NoError(t, p.receiver.Close())
-		lines := strings.Count(log.String(), `level=WARN msg="caller turned away" peer=10.0.0.1:9000 reason="it has no key"`)
+		lines := strings.Count(log.String(), `level=WARN msg="caller turned away" peer=10.0.0.3:`)
+		assert.Equal(t, lines, strings.Count(log.String(), `reason="it has no key"`))
 		assert.InDelta(t, time.Since(start).Seconds(), lines, 1)
 	})
 }

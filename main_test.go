@@ -28,6 +28,8 @@ const (
 var (
 	longPath = vrptest.Path{Rate: 20e6, RTT: rtt}
 	deadPath = vrptest.Path{RTT: rtt, Loss: 1}
+	// readable lets a tap pick packets by their records.
+	readable = &vrp.Config{Plaintext: true}
 	// videoTolerance is that of the VRP report.
 	videoTolerance = vrp.Tolerance{MaxLoss: 0.25, MaxBurst: 4096, Critical: []vrp.Range{{Start: 0, End: 1024}}}
 )
@@ -42,10 +44,15 @@ type pair struct {
 // newPair gives both endpoints the same config.
 func newPair(t *testing.T, path vrptest.Path, config *vrp.Config) *pair {
 	t.Helper()
+	return newUnlikePair(t, path, config, config)
+}
+
+func newUnlikePair(t *testing.T, path vrptest.Path, sender, receiver *vrp.Config) *pair {
+	t.Helper()
 	p := &pair{Network: newNetwork(t, path)}
 	p.forward = &tap{PacketConn: newConn(t, p.Network, "10.0.0.1:9000")}
 	p.back = &tap{PacketConn: newConn(t, p.Network, "10.0.0.2:9000")}
-	p.sender, p.receiver = newEndpoint(t, p.forward, config), newEndpoint(t, p.back, config)
+	p.sender, p.receiver = newEndpoint(t, p.forward, sender), newEndpoint(t, p.back, receiver)
 	return p
 }
 
@@ -54,6 +61,12 @@ func (p *pair) post(t *testing.T, f vrp.Frame) *vrp.Pending {
 	pending, err := p.sender.Post(bounded(t), p.receiver.Addr(), f)
 	require.NoError(t, err)
 	return pending
+}
+
+// connect gets the handshake out of the way.
+func (p *pair) connect(t *testing.T) {
+	t.Helper()
+	deliver(t, p.sender, p.receiver, reliable(0))
 }
 
 // warmUp opens the session and lets it measure the path.

@@ -22,7 +22,7 @@ func manyRanges() vrp.Frame {
 	return f
 }
 
-// inARow matches the pieces of a stretch that videoTolerance cannot forgive, and that has no critical
+// inARow matches the fragments of a stretch that videoTolerance cannot forgive, and that has no critical
 // byte: only the receiver knows that it needs them.
 func inARow(r *wire.Record) bool {
 	return r.Kind == wire.KindFragment && r.Fragment.Offset >= 10_000
@@ -59,19 +59,19 @@ func TestALostPacketIsMendedWithinAFewRoundTrips(t *testing.T) {
 			expectNothing(t, p.receiver)
 		}
 		runVirtual(t, name+"/known peer", func(t *testing.T) {
-			p := newPair(t, longPath, nil)
+			p := newPair(t, longPath, readable)
 			p.warmUp(t)
 			mend(t, p, 4*rtt)
 		})
 		// Until the round trip has been measured, timeouts are longer.
-		runVirtual(t, name+"/new peer", func(t *testing.T) { mend(t, newPair(t, longPath, nil), 6*rtt) })
+		runVirtual(t, name+"/new peer", func(t *testing.T) { mend(t, newPair(t, longPath, readable), rtt+6*rtt) })
 	}
 }
 
 func TestAForgivableLossCostsNoTimeout(t *testing.T) {
 	for name, offset := range map[string]int{"middle": mendSize / 2, "tail": mendSize - 1} {
 		runVirtual(t, name, func(t *testing.T) {
-			p := newPair(t, longPath, nil)
+			p := newPair(t, longPath, readable)
 			p.warmUp(t)
 			p.forward.drop(1, carrying(offset))
 			f, start := tolerant(mendSize), time.Now()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"math"
 	"net"
 	"net/netip"
 	"runtime"
@@ -196,6 +197,17 @@ func expectClosedBy(t *testing.T, mode failureMode, e, peer *vrp.Endpoint) {
 	assert.NoError(t, e.Close())
 }
 
+// awaitIdle waits for e to stop writing, since until then a caller leaves that to the endpoint's own goroutine.
+func awaitIdle(t *testing.T, e *vrp.Endpoint) {
+	t.Helper()
+	var last vrp.Traffic
+	require.Eventually(t, func() bool {
+		before := last
+		last = e.Stats().Traffic
+		return last == before
+	}, patience, 30*time.Millisecond)
+}
+
 // These use real sockets, since only on those does a caller write.
 func TestACallbackFailsOnACallersGoroutine(t *testing.T) {
 	type scene struct {
@@ -207,15 +219,15 @@ func TestACallbackFailsOnACallersGoroutine(t *testing.T) {
 	post := func(s scene) { _, _ = s.e.Post(s.ctx, s.silent, reliable(100)) }
 	send := func(s scene) { _, _ = s.e.Send(s.ctx, s.silent, reliable(100)) }
 	for _, c := range []struct {
-		method, callback string
-		call             func(scene)
-		posted, closes   bool
-		pending          int // frames left afterwards
+		method, callback      string
+		call                  func(scene)
+		known, posted, closes bool
+		pending               int // frames left afterwards
 	}{
 		{method: "Post", callback: "Controller", call: post},
-		{method: "Post", callback: "Pace", call: post},
+		{method: "Post", callback: "Pace", known: true, call: post},
 		{method: "Send", callback: "Controller", call: send},
-		{method: "Send", callback: "Pace", call: send},
+		{method: "Send", callback: "Pace", known: true, call: send},
 		{method: "KeepAlive", callback: "Controller", call: func(s scene) { _ = s.e.KeepAlive(s.ctx, s.silent, 0) }},
 		{method: "PeerStats", callback: "Pace", posted: true, pending: 1, call: func(s scene) { s.e.PeerStats(s.silent) }},
 		{method: "Cancel", callback: "Enabled", posted: true, call: func(s scene) { s.unanswered.Cancel() }},
@@ -228,10 +240,15 @@ func TestACallbackFailsOnACallersGoroutine(t *testing.T) {
 			t.Run(c.method+"/"+mode.name+" in "+c.callback, func(t *testing.T) {
 				silent, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 				require.NoError(t, err)
-				defer silent.Close()
+				mute := &tap{PacketConn: silent}
 				tr := &trap{callback: c.callback, from: ")." + c.method, fail: mode.fail}
 				e, peer := listen(t, "127.0.0.1:0", tr.config()), listen(t, "127.0.0.1:0", nil)
 				s := scene{ctx: bounded(t), e: e, silent: netip.MustParseAddrPort(silent.LocalAddr().String())}
+				if far := newEndpoint(t, mute, nil); c.known { // nothing is paced before the handshake
+					deliver(t, e, far, reliable(0))
+					awaitIdle(t, e)
+				}
+				mute.drop(math.MaxInt, nil)
 				if c.posted {
 					s.unanswered, err = e.Post(s.ctx, s.silent, reliable(100))
 					require.NoError(t, err)
@@ -265,9 +282,9 @@ func TestACallbackFailsOnTheEndpointsOwnGoroutine(t *testing.T) {
 				runVirtual(t, mode.name+" in "+callback+name, func(t *testing.T) {
 					tr, network := &trap{callback: callback, fail: mode.fail}, newNetwork(t, longPath)
 					config := tr.config()
-					config.Key, config.Workers = keyOf(1), workers
+					config.Workers = workers
 					e := newEndpoint(t, newConn(t, network, "10.0.0.1:9000"), config)
-					peer := newEndpoint(t, newConn(t, network, "10.0.0.2:9000"), &vrp.Config{Key: config.Key})
+					peer := newEndpoint(t, newConn(t, network, "10.0.0.2:9000"), nil)
 					var unanswered []*vrp.Pending
 					for range 3 {
 						pending, err := e.Post(bounded(t), netip.MustParseAddrPort("10.0.0.3:9000"), reliable(100))

@@ -15,6 +15,7 @@ import (
 func TestAReceiptTellsHowLongDeliveryTook(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p := newPair(t, longPath, nil)
+		p.connect(t)
 		start := time.Now()
 		receipt, _ := deliver(t, p.sender, p.receiver, reliable(100))
 		assert.Equal(t, vrp.Receipt{Elapsed: time.Since(start)}, receipt)
@@ -25,7 +26,7 @@ func TestAReceiptTellsHowLongDeliveryTook(t *testing.T) {
 func TestAReceiptTellsForgivenLossFromRepairedLoss(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const packet = 1200
-		p := newPair(t, longPath, &vrp.Config{MaxPacketSize: packet})
+		p := newPair(t, longPath, &vrp.Config{MaxPacketSize: packet, Plaintext: true})
 		p.warmUp(t)
 
 		p.forward.drop(1, carrying(15_000))

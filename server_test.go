@@ -36,6 +36,7 @@ func TestStalledPeerHoldsUpNoOtherInABroadcast(t *testing.T) {
 		w := newTown(t)
 		server := w.startWith(serverAt, &vrp.Config{SendBuffer: 50_000})
 		stalled, healthy := w.startWith(clientAt, &vrp.Config{PeerMemory: 100_000}), w.startWith(otherAt, nil)
+		deliver(t, server.Endpoint, healthy.Endpoint, reliable(0)) // for the handshake
 		var last []*vrp.Pending
 		for range 50 {
 			f, start := reliable(10_000), time.Now()

@@ -13,19 +13,27 @@ import (
 )
 
 func TestASilentPeerFailsItsSends(t *testing.T) {
-	for name, c := range map[string]struct{ setting, want time.Duration }{
-		"default":    {0, 10 * time.Second},
-		"configured": {2 * time.Second, 2 * time.Second},
+	for name, c := range map[string]struct {
+		setting, want time.Duration
+		known         bool
+	}{
+		"default":       {0, 10 * time.Second, true},
+		"configured":    {2 * time.Second, 2 * time.Second, true},
+		"never reached": {0, 10 * time.Second, false},
 	} {
 		runVirtual(t, name, func(t *testing.T) {
-			p := newPair(t, deadPath, &vrp.Config{PeerTimeout: c.setting})
+			p := newPair(t, longPath, &vrp.Config{PeerTimeout: c.setting})
+			if c.known {
+				p.connect(t)
+			}
+			require.NoError(t, p.SetPath(deadPath))
 			start := time.Now()
 			_, err := p.sender.Send(bounded(t), p.receiver.Addr(), reliable(100))
 			assert.InDelta(t, c.want, time.Since(start), float64(rtt))
 
 			failed := failure(t, err, vrp.ErrPeerSilent)
 			assert.Equal(t, p.receiver.Addr(), failed.Peer)
-			assert.True(t, failed.MaybeDelivered, "only the answers may have been lost")
+			assert.Equal(t, c.known, failed.MaybeDelivered, "once the frame has left, only the answers may have been lost")
 			assert.ErrorContains(t, err, p.receiver.Addr().String())
 			assert.ErrorContains(t, err, "no answer for "+c.want.String())
 		})
@@ -72,6 +80,6 @@ func TestASilentPeerHoldsUpNoOther(t *testing.T) {
 		_, err := p.sender.Post(bounded(t), netip.MustParseAddrPort(mute), reliable(1<<20))
 		require.NoError(t, err)
 		receipt, _ := deliver(t, p.sender, p.receiver, reliable(30_000))
-		assert.Less(t, receipt.Elapsed, 2*rtt)
+		assert.Less(t, receipt.Elapsed, 3*rtt)
 	})
 }

@@ -19,6 +19,12 @@
 // Packages rsr, bulk, stream and media build calls, file transfer, byte streams and live video on it,
 // and vrptest is a lossy network for tests.
 //
+// # Security
+//
+// Packets are encrypted with no setting at all, after a handshake that adds a round trip to first contact. That keeps
+// out only those who listen on the path, and anyone may call. To say who may, give both sides a Config.Key, or each a
+// Config.PrivateKey. Config.Plaintext turns encryption off, for a private network.
+//
 // # The promise
 //
 // A frame is delivered at most once, at its full size, and only if all of these hold:
@@ -41,13 +47,31 @@ import (
 	"github.com/vrp/vrp/tolerance"
 )
 
-// A Frame is what is sent: Data, the Tolerance for losing some of it, and optionally its Latency,
-// Lifetime, Priority, Channel, whether it is Ordered or sent only Once, and the identity that it is To.
-// See [frame.Frame].
+// A Frame is what is sent. Only Data is needed. [frame.Frame] has the details of its fields:
+//
+//	Data       []byte         yours again when the call returns, unless Borrow is set
+//	Tolerance  Tolerance      what may be lost; zero is fully reliable
+//	Latency    time.Duration  how long repairs may take before the tolerance decides
+//	Lifetime   time.Duration  when to abandon the frame; zero is never
+//	Priority   Priority       its share among frames to the same peer
+//	Channel    uint16         the peer's receive queue; zero is that of Endpoint.Receive
+//	Ordered    bool           read after the earlier Ordered frames of its channel
+//	To         Identity       if set, the only identity that can receive it
+//	Once       bool           sent a single time, with no repair and no receipt
+//	Borrow     bool           Post does not copy Data; leave it alone until the frame ends
+//	NoWait     bool           fail with ErrNoRoom if the send buffer is full
 type Frame = frame.Frame
 
-// A Message is a frame as it arrived: Data, its Holes, whom it is From and with what Identity, its Channel,
-// its Age, and how many Ordered frames were Skipped. Its Release method recycles Data. See [frame.Message].
+// A Message is a frame as it arrived. Its Release method recycles Data. [frame.Message] has the details of its fields:
+//
+//	Data      []byte          as long as it was sent, with zeros in its holes
+//	Holes     []Range         what was lost, sorted and merged
+//	From      netip.AddrPort  where to send an answer
+//	Identity  Identity        the sender's, proved; zero without Config.PrivateKey
+//	Age       time.Duration   about how long ago it was handed over
+//	Expired   bool            its Lifetime had passed when it was received
+//	Channel   uint16          the one that it was sent on
+//	Skipped   int             Ordered frames just before it that will never come
 type Message = frame.Message
 
 // An Identity is an endpoint's public key. See [frame.Identity] and Config.PrivateKey.
@@ -56,12 +80,20 @@ type Identity = frame.Identity
 // IdentityOf returns the identity that goes with an X25519 key.
 func IdentityOf(key *ecdh.PublicKey) Identity { return frame.IdentityOf(key) }
 
-// A Receipt tells a sender the Holes, the bytes Lost and Recovered, and the time Elapsed.
-// See [frame.Receipt].
+// A Receipt tells a sender how a frame arrived. [frame.Receipt] has the details of its fields:
+//
+//	Holes      []Range        the receiver's list
+//	Lost       int            the bytes in it
+//	Recovered  int            bytes that were lost on the way and repaired
+//	Elapsed    time.Duration  from handing the frame over until the receipt
 type Receipt = frame.Receipt
 
-// A Tolerance says what may be lost: MaxLoss, MaxBurst, Window and Critical.
-// The zero value is fully reliable. See [tolerance.Tolerance].
+// A Tolerance says what may be lost. The zero value is fully reliable. [tolerance.Tolerance] has the details of its fields:
+//
+//	MaxLoss   float64  the share of the bytes that may be missing, from 0 to 1
+//	MaxBurst  int      the longest hole, in bytes; zero sets no limit
+//	Window    int      the span, in bytes, over which MaxLoss must also hold; zero is the default
+//	Critical  []Range  bytes that must arrive
 type Tolerance = tolerance.Tolerance
 
 // A Priority says how frames to one peer share the path. See [frame.Priority].
@@ -75,7 +107,13 @@ const (
 )
 
 // A Range is the bytes from Start up to, and not including, End.
+//
+//	Start  int
+//	End    int
 type Range = tolerance.Range
 
 // A FieldError names a field of a Frame or a Config whose value makes no sense.
+//
+//	Field    string  such as "Tolerance.MaxLoss"
+//	Problem  string  what is wrong with it
 type FieldError = tolerance.FieldError

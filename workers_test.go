@@ -26,7 +26,7 @@ func TestWorkersSpeakToAnyOtherNumberOfWorkers(t *testing.T) {
 	const peers, each = 3, 20
 	for _, workers := range [][2]int{{4, 1}, {1, 4}, {2, 3}} {
 		t.Run(fmt.Sprint(workers), func(t *testing.T) {
-			receiver := listenWith(t, vrp.Config{Key: keyOf(1), Workers: workers[1]})
+			receiver := listenWith(t, vrp.Config{Workers: workers[1]})
 			random := rand.New(rand.NewPCG(1, 2))
 			frames := make([]vrp.Frame, peers*each)
 			for i := range frames {
@@ -35,7 +35,7 @@ func TestWorkersSpeakToAnyOtherNumberOfWorkers(t *testing.T) {
 			var senders sync.WaitGroup
 			defer senders.Wait()
 			for peer := range peers {
-				sender := listenWith(t, vrp.Config{Key: keyOf(1), Workers: workers[0]})
+				sender := listenWith(t, vrp.Config{Workers: workers[0]})
 				for _, f := range frames[peer*each:][:each] {
 					senders.Go(func() {
 						_, err := sender.Send(bounded(t), receiver.Addr(), f)
@@ -68,7 +68,7 @@ func TestFramesLandInTheReceiversOwnBuffer(t *testing.T) {
 }
 
 func TestSteadyStateAllocatesLittle(t *testing.T) {
-	sender, receiver := listenWith(t, vrp.Config{Key: keyOf(1)}), listenWith(t, vrp.Config{Key: keyOf(1)})
+	sender, receiver := listenWith(t, vrp.Config{}), listenWith(t, vrp.Config{})
 	ctx, f := bounded(t), reliable(256<<10)
 	allocations := testing.AllocsPerRun(200, func() {
 		if _, err := sender.Send(ctx, receiver.Addr(), f); err != nil {
@@ -80,21 +80,19 @@ func TestSteadyStateAllocatesLittle(t *testing.T) {
 	assert.LessOrEqual(t, allocations, 6.0, "for a frame of 180 packets, on both sides together")
 }
 
-func TestEndpointCanSendToItself(t *testing.T) {
-	for _, key := range [][]byte{nil, keyOf(1)} {
-		e := listenWith(t, vrp.Config{Key: key})
-		deliver(t, e, e, reliable(5000))
-	}
+func TestAnEndpointCanSendToItselfOverItsSocket(t *testing.T) {
+	e := listenWith(t, vrp.Config{})
+	deliver(t, e, e, reliable(5000))
 }
 
 func TestWorkersSendToManyPeers(t *testing.T) {
 	const peers, each = 5, 8
-	for _, key := range [][]byte{nil, keyOf(1)} {
-		sender := listenWith(t, vrp.Config{Key: key, Workers: 3})
+	for _, plaintext := range []bool{false, true} {
+		sender := listenWith(t, vrp.Config{Plaintext: plaintext, Workers: 3})
 		f := reliable(1 << 20)
 		var receivers []*vrp.Endpoint
 		for range peers {
-			receivers = append(receivers, listenWith(t, vrp.Config{Key: key}))
+			receivers = append(receivers, listenWith(t, vrp.Config{Plaintext: plaintext}))
 		}
 		for i := range peers * each {
 			_, err := sender.Post(bounded(t), receivers[i%peers].Addr(), f)
