@@ -2,8 +2,13 @@ package vrp_test
 
 import (
 	"context"
+	"crypto/ecdh"
+	"fmt"
+	"hash/crc32"
 	"math/rand/v2"
 	"net"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -14,6 +19,7 @@ import (
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/testbed/oracle"
 	"github.com/vrp/vrp/vrptest"
+	"github.com/vrp/vrp/wire"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -197,3 +203,178 @@ func holeBytes(holes []vrp.Range) (total int) {
 	}
 	return total
 }
+
+// A tap is a PacketConn that loses chosen packets among those written to it.
+type tap struct {
+	net.PacketConn
+
+	mu      sync.Mutex
+	target  match
+	toDrop  int
+	dropped int
+	observe func(packet []byte, to net.Addr)
+}
+
+// A match picks out a packet by one of its records, which only Plaintext shows. Nil picks every packet.
+type match func(*wire.Record) bool
+
+func ofKind(kind wire.Kind) match {
+	return func(r *wire.Record) bool { return r.Kind == kind }
+}
+
+// carrying matches the fragment with a frame's byte at offset. The terms end at offset 0.
+func carrying(offset int) match {
+	return func(r *wire.Record) bool {
+		return r.Kind == wire.KindFragment && r.Fragment.Offset <= offset && offset < r.Fragment.Offset+len(r.Fragment.Payload)
+	}
+}
+
+// ending matches the fragments that can tell the receiver that a frame is over.
+func ending(r *wire.Record) bool {
+	return r.Kind == wire.KindFragment && (r.Fragment.End || carrying(r.Fragment.Size-1)(r))
+}
+
+// drop loses the next count packets that match.
+func (c *tap) drop(count int, target match) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.toDrop, c.target = count, target
+}
+
+// watch shows observe each packet before it is sent or lost.
+func (c *tap) watch(observe func(packet []byte, to net.Addr)) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.observe = observe
+}
+
+// missed returns how many packets the tap has lost.
+func (c *tap) missed() int {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.dropped
+}
+
+func (c *tap) WriteTo(packet []byte, to net.Addr) (int, error) {
+	if c.takes(packet, to) {
+		return len(packet), nil
+	}
+	return c.PacketConn.WriteTo(packet, to)
+}
+
+func (c *tap) takes(packet []byte, to net.Addr) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.observe != nil {
+		c.observe(packet, to)
+	}
+	if c.toDrop == 0 || !c.target.picks(packet) {
+		return false
+	}
+	c.toDrop--
+	c.dropped++
+	return true
+}
+
+func (m match) picks(packet []byte) bool {
+	if m == nil {
+		return true
+	}
+	var (
+		header wire.Header
+		record wire.Record
+	)
+	rest, err := header.Parse(packet[:len(packet)-crc32.Size])
+	for header.Type == wire.TypeData && err == nil && len(rest) > 0 {
+		rest, err = record.Parse(rest)
+		if err == nil && m(&record) {
+			return true
+		}
+	}
+	return false
+}
+
+// A town is identified endpoints on one network in virtual time, who trust whoever is not banned.
+type town struct {
+	*vrptest.Network
+	t      *testing.T
+	banned sync.Map
+}
+
+// A citizen is an endpoint behind a socket that can move, or fall silent.
+type citizen struct {
+	*vrp.Endpoint
+	id     vrp.Identity
+	socket *roamingConn
+}
+
+func newTown(t *testing.T) *town {
+	t.Cleanup(func() { time.Sleep(5 * time.Minute) }) // lets every timer run out
+	return &town{Network: newNetwork(t, longPath), t: t}
+}
+
+func privateKey(name string) *ecdh.PrivateKey {
+	key, err := ecdh.X25519().NewPrivateKey(fmt.Appendf(nil, "%-32s", "-"+name))
+	if err != nil {
+		panic(err)
+	}
+	return key
+}
+
+func identity(name string) vrp.Identity { return vrp.IdentityOf(privateKey(name).PublicKey()) }
+
+func (w *town) trust(id vrp.Identity) bool {
+	_, banned := w.banned.Load(id)
+	return !banned
+}
+
+func (w *town) start(name, address string) *citizen {
+	c := w.startWith(address, &vrp.Config{PrivateKey: privateKey(name), Trust: w.trust})
+	c.id = identity(name)
+	return c
+}
+
+func (w *town) startWith(address string, config *vrp.Config) *citizen {
+	conn := newConn(w.t, w.Network, address)
+	c := &citizen{socket: &roamingConn{PacketConn: conn}}
+	c.socket.now.Store(conn)
+	c.Endpoint = newEndpoint(w.t, c.socket, config)
+	return c
+}
+
+func (w *town) move(c *citizen, address string) {
+	_ = c.socket.now.Swap(newConn(w.t, w.Network, address)).Close()
+}
+
+func (c *citizen) crash() {
+	c.socket.mute.Store(true)
+	_ = c.Close()
+}
+
+type roamingConn struct {
+	net.PacketConn
+	now  atomic.Pointer[vrptest.Conn]
+	mute atomic.Bool
+}
+
+func (c *roamingConn) ReadFrom(b []byte) (int, net.Addr, error) {
+	for {
+		conn := c.now.Load()
+		n, from, err := conn.ReadFrom(b)
+		if conn == c.now.Load() {
+			return n, from, err
+		}
+	}
+}
+
+func (c *roamingConn) WriteTo(b []byte, to net.Addr) (int, error) {
+	if !c.mute.Load() {
+		_, _ = c.now.Load().WriteTo(b, to)
+	}
+	return len(b), nil
+}
+
+func (c *roamingConn) SetReadDeadline(t time.Time) error { return c.now.Load().SetReadDeadline(t) }
+func (c *roamingConn) Close() error                      { return c.now.Load().Close() }
+
+const serverAt, clientAt, otherAt = "10.0.0.1:9000", "10.0.0.2:9000", "10.0.0.3:9000"
