@@ -12,7 +12,7 @@ import (
 
 // withAndWithoutIdentities runs test on the usual path.
 func withAndWithoutIdentities(t *testing.T, test func(*scene)) {
-	t.Run("plain", func(t *testing.T) { inScene(t, usualPath, test) })
+	t.Run("anonymous", func(t *testing.T) { inScene(t, usualPath, test) })
 	t.Run("identified", func(t *testing.T) { inScene(t, usualPath, func(s *scene) { s.identify(); test(s) }) })
 }
 

@@ -123,9 +123,9 @@ func TestWhatCannotBeTrustedIsSentAgain(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			inScene(t, usualPath, func(s *scene) {
-				source := s.write(s.from, "file", noise(1, 2<<20))
+				source := s.write(s.from, "file", noise(1, large))
 				s.serve(s.inbox())
-				s.interrupt(time.Second, "file")
+				s.interrupt(midway, "file")
 				meddle(s, source, filepath.Join(s.to, workName("file", partSuffix)), filepath.Join(s.to, workName("file", resumeSuffix)))
 				p, err := s.send("file")
 				require.NoError(s, err)
@@ -139,9 +139,9 @@ func TestWhatCannotBeTrustedIsSentAgain(t *testing.T) {
 // A crash between link and unlink leaves a finished file with two names.
 func TestLeftoverPartIsNeverWrittenThrough(t *testing.T) {
 	inScene(t, usualPath, func(s *scene) {
-		s.write(s.from, "file", noise(1, 2<<20))
+		s.write(s.from, "file", noise(1, large))
 		s.serve(s.inbox())
-		s.interrupt(time.Second, "file")
+		s.interrupt(midway, "file")
 		kept := s.TempDir()
 		require.NoError(t, os.Link(filepath.Join(s.to, workName("file", partSuffix)), filepath.Join(kept, "file")))
 		before := s.read(kept, "file")
@@ -155,9 +155,9 @@ func TestLeftoverPartIsNeverWrittenThrough(t *testing.T) {
 func TestJournalDoesNotVouchForAFileThatChanged(t *testing.T) {
 	inScene(t, usualPath, func(s *scene) {
 		s.write(s.from, "a", []byte("abc"))
-		s.write(s.from, "b", noise(1, 2<<20))
+		s.write(s.from, "b", noise(1, large))
 		s.serve(s.inbox())
-		s.interrupt(time.Second, "a", "b")
+		s.interrupt(midway, "a", "b")
 		s.write(s.to, "a", []byte("abd"))
 		_, err := s.send("a", "b")
 		assert.ErrorIs(t, err, os.ErrExist)

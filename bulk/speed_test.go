@@ -103,8 +103,8 @@ func TestMoreEntriesThanMayBePending(t *testing.T) {
 	})
 }
 
-func TestOneSmallFileTakesTwoRoundTrips(t *testing.T) {
-	inScene(t, usualPath, func(s *scene) { assert.Less(t, s.sendBytes(100).Elapsed, 2*rtt+rtt/2) })
+func TestOneSmallFileTakesTwoRoundTripsAfterTheHandshake(t *testing.T) {
+	inScene(t, usualPath, func(s *scene) { assert.Less(t, s.sendBytes(100).Elapsed, 3*rtt+rtt/2) })
 }
 
 func TestMaxRateHoldsForAPull(t *testing.T) {

@@ -264,7 +264,9 @@ func (endless) Read(data []byte) (int, error) {
 }
 
 func TestSlowDiskHoldsTheSenderBackAndAFullOneFailsBoth(t *testing.T) {
-	inScene(t, vrptest.Path{Rate: 1e9, RTT: 10 * time.Millisecond}, func(s *scene) {
+	const near = 10 * time.Millisecond
+	const window = 2*leastWindow + int(near/nearFrameTime)
+	inScene(t, vrptest.Path{Rate: 1e9, RTT: near}, func(s *scene) {
 		served := s.serve(Config{Once: true, Inbox: Destination{Writer: writerFunc(func([]byte) (int, error) {
 			time.Sleep(time.Minute)
 			return 0, &fs.PathError{Op: "write", Path: "/private", Err: syscall.ENOSPC}
@@ -273,7 +275,7 @@ func TestSlowDiskHoldsTheSenderBackAndAFullOneFailsBoth(t *testing.T) {
 		assert.ErrorIs(t, err, syscall.ENOSPC)
 		assert.NotContains(t, err.Error(), "private")
 		assert.ErrorIs(t, <-served, syscall.ENOSPC)
-		assert.InDelta(t, fullWindow*frameSize, p.Bytes, creditStep*frameSize)
+		assert.InDelta(t, window*frameSize, p.Bytes, creditStep*frameSize)
 	})
 }
 
