@@ -103,7 +103,8 @@ func (c *coder) mode(mode *fs.FileMode) {
 
 func (c *coder) status(s *Status) {
 	n := uint8(slices.Index(statuses[:], *s))
-	if number(c, &n, 1); int(n) < len(statuses) {
+	number(c, &n, 1)
+	if int(n) < len(statuses) {
 		*s = statuses[n]
 	} else {
 		c.bad = true

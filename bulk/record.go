@@ -146,7 +146,8 @@ func (r *record) code(c *coder) {
 		c.text(&r.state)
 		c.flag(&r.doubt)
 		number(c, &r.blockSize, 4)
-		if c.flag(&r.hasDigest); r.hasDigest {
+		c.flag(&r.hasDigest)
+		if r.hasDigest {
 			c.fixed(r.digest[:])
 		}
 		c.bad = c.bad || r.verdict < wantData || r.verdict > wantNothing

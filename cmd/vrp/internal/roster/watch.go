@@ -39,9 +39,10 @@ func (r *Roster) Watch(ctx context.Context, changed func(removed []vrp.Identity)
 		case <-ticker.C:
 		}
 		now := last.next(r.path)
+		failures++
 		if now.trusted != nil {
 			failures = 0
-		} else if failures++; failures <= patience {
+		} else if failures <= patience {
 			continue
 		}
 		if now.settled && last.settled {
@@ -53,7 +54,8 @@ func (r *Roster) Watch(ctx context.Context, changed func(removed []vrp.Identity)
 			changed(removed)
 		}
 		if news {
-			if reported = now.err; reported != nil {
+			reported = now.err
+			if reported != nil {
 				broken(reported)
 			}
 		}
