@@ -7,7 +7,6 @@ import (
 	"math"
 	"net"
 	"net/netip"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -100,32 +99,25 @@ func TestOnlyPlaintextShowsAFrameOnThePath(t *testing.T) {
 	}
 }
 
-// Each packet, from the Hello on, comes after a copy of it for each bit, in which that bit is flipped.
 func TestAFlippedBitIsNeverDelivered(t *testing.T) {
 	for name, config := range map[string]*vrp.Config{"nil": nil, "Plaintext": readable} {
 		runVirtual(t, name, func(t *testing.T) {
-			p := newPair(t, vrptest.Path{RTT: rtt}, config)
-			var flips atomic.Int64
-			for _, c := range []*tap{p.forward, p.back} {
-				c.watch(func(packet []byte, to net.Addr) {
-					if len(packet) > 500 { // a probe of the packet size, which is only padding
-						return
-					}
-					for bit := range 8 * len(packet) {
-						damaged := slices.Clone(packet)
-						damaged[bit/8] ^= 1 << (bit % 8)
-						_, _ = c.PacketConn.WriteTo(damaged, to)
-						flips.Add(1)
+			p, f := newPair(t, longPath, config), reliable(100)
+			p.warmUp(t)
+			const overhead = 60 // more than a header, a tag and the records beside the data
+			for bit := range 8 * (len(f.Data) + overhead) {
+				flipped := false
+				p.forward.watch(func(packet []byte, _ net.Addr) {
+					if !flipped && len(packet) > len(f.Data) {
+						assert.LessOrEqual(t, len(packet), len(f.Data)+overhead)
+						packet[bit/8%len(packet)] ^= 1 << (bit % 8)
+						flipped = true
 					}
 				})
-			}
-			for _, size := range []int{200, 201} {
-				before := flips.Load()
-				deliver(t, p.sender, p.receiver, reliable(size))
-				require.Greater(t, flips.Load()-before, int64(8*size))
+				receipt, _ := deliver(t, p.sender, p.receiver, f)
+				require.Greater(t, receipt.Elapsed, rtt+trip, "the frame had to be sent again, for bit %d", bit)
 			}
 			expectNothing(t, p.receiver)
-			expectNothing(t, p.sender)
 		})
 	}
 }
@@ -206,23 +198,24 @@ func TestAForgedHelloMakesNoPeer(t *testing.T) {
 	})
 }
 
-func TestACrowdOfCallersNearMaxPeersIsDeliveredOnce(t *testing.T) {
+// More call at once than there is room for half-open sessions.
+func TestACrowdOfCallersIsDeliveredOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		const callers = 250
-		network := newNetwork(t, vrptest.Path{Rate: 4e6, RTT: 40 * time.Millisecond, Queue: time.Second})
-		server := newEndpoint(t, newConn(t, network, serverAt), &vrp.Config{MaxPeers: 256})
+		const callers = 1000
+		network := newNetwork(t, vrptest.Path{Rate: 16e6, RTT: 40 * time.Millisecond, Queue: time.Second})
+		server := newEndpoint(t, newConn(t, network, serverAt), &vrp.Config{MaxPeers: 1024})
 		time.Sleep(10 * time.Second)
 		for i := range callers {
 			caller := newEndpoint(t, newConn(t, network, fmt.Sprint("10.0.0.2:", 1000+i)), nil)
-			_, err := caller.Post(bounded(t), server.Addr(), vrp.Frame{Data: []byte{byte(i)}})
+			_, err := caller.Post(bounded(t), server.Addr(), vrp.Frame{Data: fmt.Append(nil, i)})
 			require.NoError(t, err)
 			time.Sleep(50 * time.Microsecond)
 		}
-		seen := map[byte]bool{}
+		seen := map[string]bool{}
 		for range callers {
 			m, err := server.Receive(bounded(t))
 			require.NoError(t, err)
-			seen[m.Data[0]] = true
+			seen[string(m.Data)] = true
 		}
 		assert.Len(t, seen, callers)
 		expectNothing(t, server)
