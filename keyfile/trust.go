@@ -40,9 +40,13 @@ func ReadTrust(path string) (map[frame.Identity]string, error) {
 		if isText(line) && (line == "" || isComment(line)) {
 			continue
 		}
-		if id, name, err := parseTrustLine(line); err == nil {
+		id, name, err := parseTrustLine(line)
+		if err == nil {
 			names[id] = cmp.Or(names[id], name)
-		} else if bad++; bad <= maxFaults {
+			continue
+		}
+		bad++
+		if bad <= maxFaults {
 			faults = append(faults, fmt.Errorf("line %d: %w", i+1, err))
 		}
 	}

@@ -84,11 +84,14 @@ func TestEveryAlteredPacketIsIgnored(t *testing.T) {
 			}
 			return false
 		}
-		s.arrives(s.send(s.a, s.b, 3000), 3*roundTrip)
+		s.arrives(s.send(s.a, s.b, 10), 3*roundTrip)
+		s.Run(time.Second)
+		a0, b0 := s.a.Core.Totals(), s.b.Core.Totals() // whatever names a half-open session draws its Welcome, and counts
+		s.arrives(s.send(s.a, s.b, 3000), 2*roundTrip)
 		s.Run(time.Second)
 		a, b := s.a.Core.Totals(), s.b.Core.Totals()
-		assert.Equal(t, a.BytesOut, b.BytesIn)
-		assert.Equal(t, b.BytesOut, a.BytesIn)
+		assert.Equal(t, a.BytesOut-a0.BytesOut, b.BytesIn-b0.BytesIn)
+		assert.Equal(t, b.BytesOut-b0.BytesOut, a.BytesIn-a0.BytesIn)
 		assert.Equal(t, 1, b.Peers)
 	})
 }

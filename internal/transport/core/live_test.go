@@ -33,7 +33,7 @@ func runLive(seed uint64, shape netsim.Shape, f frame.Frame, count int) liveRun 
 	sender, receiver := link.Pair(plaintext, 0)
 	sender.Core.Ping(sender.Clock(), receiver.Addr) // so that no picture waits for the handshake
 	sender.Touch()
-	world.RunUntil(time.Minute, func() bool { return receiver.Core.Totals().PacketsIn > 0 })
+	world.RunUntil(time.Minute, func() bool { return len(receiver.Core.Peers()) > 0 })
 	stream := sim.Live(sender, receiver, f, count, time.Second/30)
 	world.Run(time.Duration(count)*time.Second/30 + 5*time.Second)
 	bytes := link.Forward.Counts().Bytes + link.Back.Counts().Bytes

@@ -102,7 +102,7 @@ func TestNoPeerCanTurnEncryptionOff(t *testing.T) {
 func TestHelloNeedsTheKeyAndEveryBit(t *testing.T) {
 	_, packet := call(Config{Key: shared}, 1)
 	hello := bodyOf(packet)
-	require.Len(t, hello, MessageSize)
+	require.Len(t, packet, HelloSize)
 	refused := func(key []byte, source uint64, message []byte) {
 		_, ok := (&Config{Key: key, throwaway: pair(4)}).ReadHello(source, message)
 		require.False(t, ok)

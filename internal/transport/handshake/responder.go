@@ -9,9 +9,12 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
-// MessageSize is that of the Noise message in a Hello: two public keys, the payload, and two tags.
-// No answer is longer than a Hello, so none amplifies a forged one.
-const MessageSize = 2*KeySize + 9 + 2*16
+const (
+	// MessageSize is that of the Noise message in a Hello: two public keys, the payload, and two tags.
+	MessageSize = 2*KeySize + 9 + 2*16
+	// HelloSize adds the header. No answer is longer, so none amplifies a forged Hello.
+	HelloSize = 21 + MessageSize
+)
 
 // A Hello is one that was made with our shared key, if we have one. It may be a replay.
 type Hello struct {

@@ -46,10 +46,7 @@ func (p *Path[T]) OnPacket(now time.Duration, from *Route, number uint64, size i
 		p.Limit.Impose()
 	}
 	p.Limit.earn(size)
-	p.counts.PacketsIn++
-	p.counts.BytesIn += int64(size)
-	p.Totals.PacketsIn++
-	p.Totals.BytesIn += int64(size)
+	p.CountReceived(size)
 	switch {
 	case unvalidated:
 	case *from == p.route, number < p.Received.end: // an overtaken packet may have left an address that is now dead

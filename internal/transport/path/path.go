@@ -199,6 +199,18 @@ func (p *Path[T]) Pace(now time.Duration) sabulcore.Pace {
 	return pace
 }
 
+// CountSent adds a packet to the totals. OnSent does so itself, so this is for the handshake's.
+func (p *Path[T]) CountSent(size int) {
+	p.counts.PacketsOut, p.counts.BytesOut = p.counts.PacketsOut+1, p.counts.BytesOut+int64(size)
+	p.Totals.PacketsOut, p.Totals.BytesOut = p.Totals.PacketsOut+1, p.Totals.BytesOut+int64(size)
+}
+
+// CountReceived is the same beside OnPacket.
+func (p *Path[T]) CountReceived(size int) {
+	p.counts.PacketsIn, p.counts.BytesIn = p.counts.PacketsIn+1, p.counts.BytesIn+int64(size)
+	p.Totals.PacketsIn, p.Totals.BytesIn = p.Totals.PacketsIn+1, p.Totals.BytesIn+int64(size)
+}
+
 func (p *Path[T]) countLost(packets int) {
 	p.counts.PacketsLost += int64(packets)
 	p.Totals.PacketsLost += int64(packets)

@@ -106,10 +106,7 @@ func (p *Path[T]) OnSent(now time.Duration, packet *Packet[T]) (ecn datagram.ECN
 		p.probes = max(p.probes, 1) - 1
 		p.pingDue = p.probes > 0
 	}
-	p.counts.PacketsOut++
-	p.counts.BytesOut += int64(packet.Size)
-	p.Totals.PacketsOut++
-	p.Totals.BytesOut += int64(packet.Size)
+	p.CountSent(packet.Size)
 	if packet.AckEliciting && packet.Probe != ProbeMTU { // which is lost by design
 		p.counts.PacketsTracked++
 	}

@@ -49,7 +49,7 @@ func (d *Demux) answered(now time.Duration, from path.Route, source uint64) bool
 	case e == nil:
 		return false
 	case e.State() != session.Responding:
-		return e.State().Live() || e.Ending().From.Validated() // a late copy, or a replay
+		return e.heard() // a late copy, or a replay
 	case e.addr() == from.Remote:
 		e.SendWelcome(now, from)
 		return true

@@ -118,7 +118,7 @@ func (d *Demux) onWelcome(now time.Duration, e *Entry, p *session.Packet) {
 	case q != nil && q.by == e && !d.table.conclude(now, q, &result.Welcome):
 		d.table.end(now, e, send.Failure{})
 	default:
-		e.OnWelcome(now, result, p.From.Local)
+		e.OnWelcome(now, p, result)
 		d.table.react(now, e)
 	}
 }

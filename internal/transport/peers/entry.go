@@ -65,7 +65,9 @@ func (e *Entry) addr() netip.AddrPort { return e.Paths().Remote() }
 
 func (e *Entry) delivered() bool { return e.Counts().Received.Frames > 0 }
 
-func (e *Entry) heard() bool { return e.Counts().PacketsIn > 0 || e.State().Validated() }
+func (e *Entry) heard() bool {
+	return e.State().Validated() || e.Ending() != nil && e.Ending().From.Validated()
+}
 
 // forgotten is worth asking after e has ended: the session that takes its frames may have taken its place too.
 func (e *Entry) forgotten() bool { return !e.peerLink.Linked() }

@@ -1,7 +1,6 @@
 package session
 
 import (
-	"net/netip"
 	"time"
 
 	"github.com/vrp/vrp/internal/transport/datagram"
@@ -32,7 +31,9 @@ func (s *Session) sendHello(now time.Duration, out *datagram.Buffer) {
 	}
 	s.paths.TryLink(hello.Lost)
 	for ; hello.Copies > 0 && p.Linked(); hello.Copies-- {
-		appendCopy(out, hello.Packet, p.Route())
+		if appendCopy(out, hello.Packet, p.Route()) {
+			p.CountSent(len(hello.Packet))
+		}
 		out.EndBatch() // it must arrive even where batches do not
 	}
 }
@@ -44,13 +45,14 @@ func (s *Session) OnRetry(now time.Duration, cookie uint64) {
 	}
 }
 
-// OnWelcome completes its handshake with a Welcome that came to that local address.
-func (s *Session) OnWelcome(now time.Duration, result *handshake.Result, local netip.Addr) {
+// OnWelcome completes its handshake with what was read from a Welcome.
+func (s *Session) OnWelcome(now time.Duration, welcome *Packet, result *handshake.Result) {
 	s.adopt(result)
 	s.liveness.heardAt, s.liveness.answeredAt = now, now
-	s.paths.AnsweredAt(local)
+	s.paths.AnsweredAt(welcome.From.Local)
 	p := s.paths.Home()
 	p.RTT().Observe(s.initiator.RoundTrip(now))
+	p.CountReceived(len(welcome.Bytes))
 	p.Ping()
 	s.validate(now, Confirming)
 }
@@ -70,7 +72,12 @@ func (s *Session) Respond(now time.Duration, hello *handshake.Hello, welcome wir
 
 // SendWelcome answers one copy of the Hello of a session that is Responding.
 func (s *Session) SendWelcome(now time.Duration, to path.Route) {
-	s.shared.Outbox.addAnswer(s.responder.TakeWelcome(now), to)
+	p, welcome := s.paths.Home(), s.responder.TakeWelcome(now)
+	p.CountReceived(handshake.HelloSize)
+	if !s.shared.Outbox.full() {
+		p.CountSent(len(welcome))
+		s.shared.Outbox.add(welcome, to)
+	}
 }
 
 func (s *Session) adopt(result *handshake.Result) {

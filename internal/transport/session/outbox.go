@@ -31,13 +31,6 @@ func (o *Outbox) full() bool { return o.Len() >= maxAnswers }
 
 func (o *Outbox) add(packet []byte, to path.Route) { o.packets.Push(addressedPacket{packet, to}) }
 
-// addAnswer is add for a packet that a peer has caused. It may be dropped.
-func (o *Outbox) addAnswer(packet []byte, to path.Route) {
-	if !o.full() {
-		o.add(packet, to)
-	}
-}
-
 // AddStateless queues a Reset, a Retry or a Version, unless many packets wait already.
 func (o *Outbox) AddStateless(h *wire.Header, to path.Route) {
 	if !o.Crowded() {
@@ -53,9 +46,11 @@ func (o *Outbox) Flush(out *datagram.Buffer) {
 	}
 }
 
-// appendCopy adds a packet to out, if that has room.
-func appendCopy(out *datagram.Buffer, packet []byte, to path.Route) {
-	if buffer := out.Next(len(packet)); buffer != nil {
+// appendCopy adds a packet to out, and reports whether that had room.
+func appendCopy(out *datagram.Buffer, packet []byte, to path.Route) bool {
+	buffer := out.Next(len(packet))
+	if buffer != nil {
 		out.Add(append(buffer, packet...), to.Remote, to.Local, datagram.NotECT)
 	}
+	return buffer != nil
 }
