@@ -8,9 +8,9 @@ import (
 )
 
 func Example() {
-	header := wire.Header{Type: wire.TypeOpen, Source: 0xaa}
+	header := wire.Header{Type: wire.TypeData, Destination: 0xaa}
 	fragment := wire.Fragment{Size: 2, Payload: []byte("hi")}
-	packet := fragment.Append(header.Append(nil))
+	packet := fragment.Append(header.Append(nil)) // as it is before it is sealed
 	fmt.Printf("%x\n", packet)
 
 	var record wire.Record
@@ -23,6 +23,6 @@ func Example() {
 	}
 	fmt.Printf("frame %d holds %q\n", record.Fragment.Frame, record.Fragment.Payload)
 	// Output:
-	// 1176727000000000000000aa000000000080000200026869
+	// 2000000000000000aa000000000080000200026869
 	// frame 0 holds "hi"
 }

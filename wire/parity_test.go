@@ -10,28 +10,9 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
-func TestParityLayout(t *testing.T) {
-	for text, want := range map[string]wire.Parity{
-		"0e 0a 02 01 00 00 81 00 03 00 2bba": {Data: 2, Count: 1, Fragment: wire.Fragment{Size: 3, Payload: []byte{0x2b, 0xba}, Last: true}},
-		"0e 0e 80 80 7f 8001 8f 07 808002 04 13 00 ab": {Data: 128, Count: 128, Index: 127, Block: 128, Fragment: wire.Fragment{
-			Frame: 7, Size: 1 << 15, TermsSize: 4, Offset: -4, Channel: 9, Ordered: true, Granted: true, Last: true, Payload: []byte{0xab},
-		}},
-	} {
-		encoded := unhex(t, text)
-		assert.Equal(t, encoded, want.Append(nil))
-		rest := parsesAs(t, &wire.Record{Kind: wire.KindParity, Parity: want}, append(encoded, 0xee))
-		assert.Equal(t, []byte{0xee}, rest, "Last runs to the end of the body, not of the packet")
-		for size := range encoded {
-			_, err := new(wire.Record).Parse(encoded[:size])
-			assert.ErrorIs(t, err, wire.ErrMalformed, "%s cut to %d bytes", text, size)
-		}
-	}
-}
-
 func TestMalformedParity(t *testing.T) {
 	parse := func(text string) error {
-		body := unhex(t, text)
-		_, err := new(wire.Record).Parse(append([]byte{byte(wire.KindParity), byte(len(body))}, body...))
+		_, err := new(wire.Record).Parse(unhex(t, "0e"+text))
 		return err
 	}
 	// Nine bytes are five shards of two, in blocks 0 to 2.

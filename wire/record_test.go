@@ -2,6 +2,7 @@ package wire_test
 
 import (
 	"math/rand/v2"
+	"strings"
 	"testing"
 	"time"
 
@@ -18,20 +19,36 @@ func fragment(p wire.Fragment) *wire.Record {
 }
 
 var records = map[string]*wire.Record{
-	"01 00": {Kind: wire.KindPing},
-	"03 00": {Kind: wire.KindClose},
-	"02 0d 05 01020304 e807 00 02 0a 03 02 05": {Kind: wire.KindAck, Ack: wire.Ack{
+	"01": {Kind: wire.KindPing},
+	"03": {Kind: wire.KindClose},
+	"0f": {Kind: wire.KindUnhurried},
+	"02 05 01020304 e807 09 ac02 07 80 02 0a 03 02 05": {Kind: wire.KindAck, Ack: wire.Ack{
 		Ranges: []wire.AckRange{{Start: 7, End: 10}, {Start: 0, End: 5}},
-		Delay:  5 * time.Microsecond, ArrivedAt: 0x01020304, Reordering: time.Millisecond,
+		Delay:  5 * time.Microsecond, ArrivedAt: 0x01020304, Reordering: time.Millisecond, PairGap: 9 * time.Microsecond,
+		ECN: wire.ECNCounts{ECT: 300, CE: 7}, FloodLoss: 128,
 	}},
-	"04 04 07 8001 10":  control(wire.Control{Kind: wire.KindRequest, Frame: 7, Range: span(128, 144)}),
-	"05 03 07 00 01":    control(wire.Control{Kind: wire.KindHole, Frame: 7, Range: span(0, 1)}),
-	"06 04 07 01 02 03": control(wire.Control{Kind: wire.KindDelivered, Frame: 7, Lost: 1, Recovered: 2, More: 3}),
-	"07 01 07":          control(wire.Control{Kind: wire.KindWait, Frame: 7}),
-	"08 02 07 01":       control(wire.Control{Kind: wire.KindGo, Frame: 7, Waited: true}),
-	"09 03 07 05 40":    control(wire.Control{Kind: wire.KindRefuse, Frame: 7, Reason: wire.ReasonFrameSize, Limit: 64}),
-	"0a 01 07":          control(wire.Control{Kind: wire.KindCancel, Frame: 7}),
+	"04 07 8001 10":  control(wire.Control{Kind: wire.KindRequest, Frame: 7, Range: span(128, 144)}),
+	"05 07 00 01":    control(wire.Control{Kind: wire.KindHole, Frame: 7, Range: span(0, 1)}),
+	"06 07 01 02 03": control(wire.Control{Kind: wire.KindDelivered, Frame: 7, Lost: 1, Recovered: 2, More: 3}),
+	"07 07":          control(wire.Control{Kind: wire.KindWait, Frame: 7}),
+	"08 07 01":       control(wire.Control{Kind: wire.KindGo, Frame: 7, Waited: true}),
+	"09 07 06 40":    control(wire.Control{Kind: wire.KindRefuse, Frame: 7, Reason: wire.ReasonFrameSize, Limit: 64}),
+	"0a 07":          control(wire.Control{Kind: wire.KindCancel, Frame: 7}),
+	"0b ffff03 07":   control(wire.Control{Kind: wire.KindFloor, Channel: 65535, Floor: 7}),
 
+	"0c 0102030405060708": {Kind: wire.KindChallenge, Token: 0x0102030405060708},
+	"0d 0102030405060708": {Kind: wire.KindResponse, Token: 0x0102030405060708},
+	"0e 02 01 00 00 80 00 03 00 02 2bba": {Kind: wire.KindParity, Parity: wire.Parity{
+		Data: 2, Count: 1, Fragment: wire.Fragment{Size: 3, Payload: []byte{0x2b, 0xba}},
+	}},
+	"0e 80 80 7f 8001 8e 07 808002 04 13 00 01 ab": {Kind: wire.KindParity, Parity: wire.Parity{
+		Data: 128, Count: 128, Index: 127, Block: 128, Fragment: wire.Fragment{
+			Frame: 7, Size: 1 << 15, TermsSize: 4, Offset: -4, Channel: 9, Ordered: true, Granted: true, Payload: []byte{0xab},
+		},
+	}},
+
+	"84 00 00 01 00 00":         fragment(wire.Fragment{Ordered: true, Payload: []byte{}}),
+	"84 00 00 ffff07 00 00":     fragment(wire.Fragment{Channel: 65535, Ordered: true, Payload: []byte{}}),
 	"80 07 05 03 02 6869":       fragment(wire.Fragment{Frame: 7, Size: 5, Offset: 3, Payload: []byte("hi")}),
 	"86 07 05 04 12 03 02 6869": fragment(wire.Fragment{Frame: 7, Size: 5, TermsSize: 4, Channel: 9, Offset: -1, Payload: []byte("hi")}),
 	"88 00 00 00 00":            fragment(wire.Fragment{Granted: true, Payload: []byte{}}),
@@ -46,7 +63,7 @@ func encode(b []byte, r *wire.Record) []byte {
 		return r.Fragment.Append(b)
 	case r.Kind == wire.KindAck:
 		return r.Ack.Append(b)
-	case r.Kind >= wire.KindRequest && r.Kind <= wire.KindCancel || r.Kind == wire.KindFloor:
+	case r.Kind >= wire.KindRequest && r.Kind <= wire.KindFloor:
 		return r.Control.Append(b)
 	case r.Kind == wire.KindParity:
 		return r.Parity.Append(b)
@@ -83,31 +100,10 @@ func TestRecordLayouts(t *testing.T) {
 	}
 }
 
-func TestBodyMayGrowButNotShrink(t *testing.T) {
-	for text, want := range records {
-		if want.Kind == wire.KindFragment {
-			continue
-		}
-		longer := append(unhex(t, text), 0xff, 0xff)
-		longer[1] += 2
-		assert.Empty(t, parsesAs(t, want, longer))
-		for length := range longer[1] - 2 {
-			longer[1] = length
-			_, err := new(wire.Record).Parse(longer)
-			assert.ErrorIs(t, err, wire.ErrMalformed, "%s with a body of %d bytes", text, length)
-		}
-	}
-}
-
-func TestOnlyOptionalKindsAreSkipped(t *testing.T) {
-	for kind := wire.KindParity + 1; kind < wire.KindFragment; kind++ {
-		rest, err := new(wire.Record).Parse([]byte{byte(kind), 2, 0, 0, 0xee})
-		if kind < wire.KindOptional {
-			assert.ErrorIs(t, err, wire.ErrMalformed)
-			continue
-		}
-		assert.NoError(t, err)
-		assert.Equal(t, []byte{0xee}, rest)
+func TestUnknownKindsAreMalformed(t *testing.T) {
+	for kind := wire.KindUnhurried + 1; kind < wire.KindFragment; kind++ {
+		_, err := new(wire.Record).Parse([]byte{byte(kind), 0, 0, 0})
+		assert.ErrorIs(t, err, wire.ErrMalformed, "kind %d", kind)
 	}
 }
 
@@ -122,6 +118,7 @@ func TestLastFragmentAndPaddingRunToTheEnd(t *testing.T) {
 }
 
 func TestMalformedRecords(t *testing.T) {
+	const ack = "02 00 00000000 00 00 00 00 00"
 	for name, text := range map[string]string{
 		"payload past the frame":  "80 07 05 04 02 6869",
 		"offset past the frame":   "80 07 05 06 00",
@@ -130,12 +127,16 @@ func TestMalformedRecords(t *testing.T) {
 		"frame too large":         "80 07 8180808004 00 00",
 		"channel too large":       "84 07 05 808008 00 00",
 		"number overflows":        "80 ffffffffffffffffff7f 05 00 00",
-		"range too far":           "04 07 07 8080808004 01",
-		"no ranges":               "02 09 00 00000000 00 00 00 0a",
-		"empty range":             "02 0a 00 00000000 00 00 01 0a 00",
-		"range below zero":        "02 0a 00 00000000 00 00 01 0a 0b",
-		"ranges that touch":       "02 0c 00 00000000 00 00 02 0a 01 00 01",
-		"too many ranges":         "02 0a 00 00000000 00 00 31 0a 01",
+		"range too far":           "04 07 8080808004 01",
+		"Waited is no flag":       "08 07 02",
+		"unknown reason":          "09 07 0e 00",
+		"Floor of no channel":     "0b 808004 07",
+		"ECN count too large":     "02 00 00000000 00 00 8080808010 00 00 01 0a 01",
+		"no ranges":               ack + "00 0a",
+		"empty range":             ack + "01 0a 00",
+		"range below zero":        ack + "01 0a 0b",
+		"ranges that touch":       ack + "02 0a 01 00 01",
+		"too many ranges":         ack + "31 7f" + strings.Repeat("01", 2*49-1),
 	} {
 		_, err := new(wire.Record).Parse(unhex(t, text))
 		assert.ErrorIs(t, err, wire.ErrMalformed, name)
@@ -183,7 +184,7 @@ func TestDamagedRecordThatParsesEncodesBackTheSame(t *testing.T) {
 }
 
 func TestParsingAllocatesNothing(t *testing.T) {
-	packet, rawTerms := (&wire.Header{Type: wire.TypeOpen, Source: 1}).Append(nil), terms.Append(nil)
+	packet, rawTerms := (&wire.Header{Type: wire.TypeData}).Append(nil), terms.Append(nil)
 	for _, r := range records {
 		packet = encode(packet, r)
 	}

@@ -24,59 +24,116 @@ func unhex(t *testing.T, text string) []byte {
 	return b
 }
 
-// The encodings are spelled out, so that a change of format cannot pass as a round trip.
-var headers = map[string]wire.Header{
-	"10 0102030405060708 00000009":             {Type: wire.TypeData, Destination: 0x0102030405060708, Number: 9},
-	"11 767270 00000000000000aa 00000001 e807": {Type: wire.TypeOpen, Source: 0xaa, Number: 1, Age: time.Millisecond},
-	"12 00000000000000aa 00000000000000bb ffffffff": {
-		Type: wire.TypeAccept, Destination: 0xaa, Source: 0xbb, Number: math.MaxUint32},
-	"13 00000000000000aa 04 c0843d 8001": {
-		Type: wire.TypeReset, Destination: 0xaa, Reason: wire.ReasonPeers, Age: time.Second, Limit: 128},
-}
-
-func TestHeaderLayouts(t *testing.T) {
-	for text, want := range headers {
+// checkLayouts holds each value to its spelling, so that a change of format cannot pass as a round trip.
+// It parses them all into one value, so that a field left over from the last shows.
+func checkLayouts[T any](t *testing.T, layouts map[string]T, encode func(*T, []byte) []byte, parse func(*T, []byte) error) {
+	t.Helper()
+	var got T
+	for text, want := range layouts {
 		encoded := unhex(t, text)
-		assert.Equal(t, encoded, want.Append(nil))
-
-		var got wire.Header
-		rest, err := got.Parse(append(encoded, 0xee))
-		assert.NoError(t, err)
+		assert.Equal(t, encoded, encode(&want, nil))
+		assert.NoError(t, parse(&got, encoded), text)
 		assert.Equal(t, want, got)
-		assert.Equal(t, []byte{0xee}, rest)
-
-		for size := range encoded {
-			_, err := got.Parse(encoded[:size])
-			assert.ErrorIs(t, err, wire.ErrMalformed, "%s cut to %d bytes", text, size)
+		for size := 1; size < len(encoded); size++ {
+			assert.ErrorIs(t, parse(&got, encoded[:size]), wire.ErrMalformed, "%s cut to %d bytes", text, size)
 		}
 	}
 }
 
-func TestOnlyAnOpeningPacketOfAnotherVersionIsRecognised(t *testing.T) {
-	var h wire.Header
-	_, err := h.Parse(unhex(t, "21 767270 00000000000000aa"))
-	assert.ErrorIs(t, err, wire.ErrVersion)
-	assert.Equal(t, uint64(0xaa), h.Source)
+func parseHeader(h *wire.Header, b []byte) error {
+	_, err := h.Parse(b)
+	return err
+}
 
+var headers = map[string]wire.Header{
+	"20 0102030405060708 00000009 00":      {Type: wire.TypeData, Destination: 0x0102030405060708, Number: 9},
+	"21 00000000000000bb ffffffff 3e":      {Type: wire.TypeData, Destination: 0xbb, Number: math.MaxUint32, Phase: true, Path: 14, Rank: 3},
+	"22 00000000000000aa 00000000000000cc": {Type: wire.TypeRetry, Destination: 0xaa, Cookie: 0xcc},
+	"23 00000000000000aa 05 02 8001": {
+		Type: wire.TypeReset, Destination: 0xaa, Reason: wire.ReasonPeers, Security: wire.SecurityIdentity, Limit: 128},
+	"24 767270 00000000000000aa 03 00000000000000cc": {Type: wire.TypeHello, Source: 0xaa, Security: wire.SecurityPlaintext, Cookie: 0xcc},
+	"25 00000000000000aa":                            {Type: wire.TypeWelcome, Destination: 0xaa},
+	"13 00000000000000aa 01 00 02":                   {Type: wire.TypeVersion, Destination: 0xaa, Version: 2},
+}
+
+func TestHeaderLayouts(t *testing.T) {
+	checkLayouts(t, headers, (*wire.Header).Append, parseHeader)
+	for text, h := range headers {
+		rest, err := h.Parse(unhex(t, text+"ee"))
+		if h.Type == wire.TypeData || h.Type == wire.TypeHello || h.Type == wire.TypeWelcome {
+			assert.Equal(t, []byte{0xee}, rest, text)
+		} else {
+			assert.ErrorIs(t, err, wire.ErrMalformed, "%s and a byte more", text)
+		}
+	}
+}
+
+func TestMalformedHeaders(t *testing.T) {
 	for name, text := range map[string]string{
-		"data of another version":  "20 0102030405060708 00000009",
-		"another version, cut":     "21 767270 00000000000000",
-		"another version, no name": "21 787878 00000000000000aa",
-		"no name":                  "11 787878 00000000000000aa 00000001 00",
-		"unknown type":             "14 0102030405060708 00000009",
+		"nothing":                    "",
+		"data of another version":    "10 0102030405060708 00000009 00",
+		"another version, cut":       "34 767270 00000000000000",
+		"another version, no name":   "34 787878 00000000000000aa",
+		"no name":                    "24 787878 00000000000000aa 00 0000000000000000",
+		"a source of zero":           "24 767270 0000000000000000 00 0000000000000000",
+		"unknown security":           "24 767270 00000000000000aa 04 0000000000000000",
+		"unknown type":               "26 0102030405060708 00000009 00",
+		"unknown rank":               "20 0102030405060708 00000009 40",
+		"unknown reason":             "23 00000000000000aa 0e 00 00",
+		"a Version without its mark": "13 00000000000000aa 00 00 02",
+		"a version above 15":         "13 00000000000000aa 01 00 10",
 	} {
-		_, err := h.Parse(unhex(t, text))
-		assert.ErrorIs(t, err, wire.ErrMalformed, name)
+		assert.ErrorIs(t, parseHeader(new(wire.Header), unhex(t, text)), wire.ErrMalformed, name)
+	}
+}
+
+// The Open and the Hello are the first packets that 086176b sends. The Open has lost its padding.
+const (
+	firstOpen  = "11767270b6db38f7fa6afecb000000000080000200023d7500"
+	firstHello = "14767270b6db38f7fa6afecbd4402cf10d8391d9bd438c7d9ef0d4fe372e53f369654d4618eff205940db750df60d230bb94775810ec98312986427aa51d2645155a7f4e"
+)
+
+func TestFirstPacketsOfOtherVersionsAreRecognised(t *testing.T) {
+	for text, version := range map[string]uint8{firstOpen: 1, firstHello: 1, "34 767270 b6db38f7fa6afecb": 3} {
+		var h wire.Header
+		assert.ErrorIs(t, parseHeader(&h, unhex(t, text)), wire.ErrVersion)
+		assert.Equal(t, wire.Header{Type: wire.TypeHello, Source: 0xb6db38f7fa6afecb, Version: version}, h)
+	}
+}
+
+func TestTheResetOfVersion1IsAVersionPacket(t *testing.T) {
+	var h wire.Header
+	// How 086176b answers a Hello of ours when it has run for a second.
+	require.NoError(t, parseHeader(&h, unhex(t, "13 00000000000000aa 01 c0843d 00")))
+	assert.Equal(t, wire.Header{Type: wire.TypeVersion, Destination: 0xaa, Version: 1}, h)
+}
+
+func TestHandshakePayloads(t *testing.T) {
+	checkLayouts(t, map[string]wire.Hello{
+		"0102030405060708 01": {Previous: 0x0102030405060708, Cipher: wire.CipherAES},
+		"0000000000000000 00": {Cipher: wire.CipherNone},
+	}, (*wire.Hello).Append, (*wire.Hello).Parse)
+	checkLayouts(t, map[string]wire.Welcome{
+		"00000000000000bb 02 00 00":     {Source: 0xbb, Cipher: wire.CipherChaCha},
+		"00000000000000bb 01 01 c0843d": {Source: 0xbb, Cipher: wire.CipherAES, Lost: true, Age: time.Second},
+	}, (*wire.Welcome).Append, (*wire.Welcome).Parse)
+
+	for _, text := range []string{"0000000000000000 03", "0000000000000000 01 ee"} {
+		assert.ErrorIs(t, new(wire.Hello).Parse(unhex(t, text)), wire.ErrMalformed, text)
+	}
+	for _, text := range []string{"0000000000000000 01 00 00", "00000000000000bb 03 00 00", "00000000000000bb 01 02 00", "00000000000000bb 01 00 00 ee"} {
+		assert.ErrorIs(t, new(wire.Welcome).Parse(unhex(t, text)), wire.ErrMalformed, text)
 	}
 }
 
 func TestExtremeValuesStillParse(t *testing.T) {
 	for _, age := range []time.Duration{math.MinInt64, math.MaxInt64} {
-		h := wire.Header{Type: wire.TypeReset, Age: age, Limit: math.MaxUint64}
-		_, err := h.Parse(h.Append(nil))
-		assert.NoError(t, err)
-		assert.Equal(t, age > 0, h.Age > 0)
+		w := wire.Welcome{Source: 1, Age: age}
+		assert.NoError(t, w.Parse(w.Append(nil)))
+		assert.Equal(t, age > 0, w.Age > 0)
 	}
+	reset := wire.Header{Type: wire.TypeReset, Limit: math.MaxUint64}
+	assert.NoError(t, parseHeader(&reset, reset.Append(nil)))
 	for _, n := range []wire.Control{
 		{Kind: wire.KindRefuse, Frame: 1 << 62, Limit: math.MaxUint64},
 		{Kind: wire.KindHole, Frame: 1 << 62, Range: span(wire.MaxFrameSize/2, wire.MaxFrameSize)},
@@ -101,8 +158,8 @@ func TestExpandNumber(t *testing.T) {
 }
 
 const (
-	limitsField   = "01 08 cc3a cc3a b06d 8020"
-	criticalField = "02 05 00 8008 0a 05"
+	limitsField   = "01 cc3a cc3a b06d 8020"
+	criticalField = "02 02 00 8008 0a 05"
 	termsFrame    = 30000
 )
 
@@ -129,22 +186,33 @@ func TestTermsLayout(t *testing.T) {
 	}
 }
 
-func TestTermsSkipWhatLaterVersionsAdd(t *testing.T) {
-	var got wire.Terms
-	longerLimits := "01 09 cc3a cc3a b06d 8020 ff"
-	require.NoError(t, got.Parse(unhex(t, "40 02 abcd"+longerLimits+"ff 00"+criticalField), termsFrame, 2))
-	assert.Equal(t, terms, got)
+func TestOrderAndTimingTermLayouts(t *testing.T) {
+	checkLayouts(t, map[string]wire.Terms{
+		"03 00 00":  {Ordered: true},
+		"03 09 02":  {Ordered: true, Sequence: 9, Floor: 7},
+		"04 c0843d": {Lifetime: time.Second},
+		"05 e807":   {Grace: time.Millisecond},
+		"06 01":     {ParityWait: time.Microsecond},
+		"07 02":     {Age: 2 * time.Microsecond},
+		"08":        {Once: true},
+	}, (*wire.Terms).Append, func(terms *wire.Terms, b []byte) error { return terms.Parse(b, 0, 0) })
+	assert.Empty(t, (&wire.Terms{Lifetime: 999, Grace: -time.Second}).Append(nil), "less than a microsecond is left out")
 }
 
 func TestMalformedTerms(t *testing.T) {
 	for name, text := range map[string]string{
-		"unknown required field": "3f 00",
-		"limit above the size":   "01 04 65 01 01 01",
-		"no hole allowed":        "01 04 01 01 01 00",
-		"missing limit":          "01 03 01 01 01",
-		"empty range":            "02 02 05 00",
-		"half a range":           "02 01 05",
-		"range past the end":     "02 04 00 32 0a 29",
+		"tag zero":             "00",
+		"unknown tag":          "09",
+		"out of order":         "05 01 04 01",
+		"repeated":             "08 08",
+		"limit above the size": "01 65 01 01 01",
+		"no hole allowed":      "01 01 01 01 00",
+		"empty range":          "02 01 05 00",
+		"too few ranges":       "02 02 05 01",
+		"range past the end":   "02 02 00 32 0a 29",
+		"floor below zero":     "03 01 02",
+		"sequence too large":   "03 818080808080808040 00",
+		"grace too long":       "05 8180808080808002",
 	} {
 		assert.ErrorIs(t, new(wire.Terms).Parse(unhex(t, text), 100, 10), wire.ErrMalformed, name)
 	}
@@ -152,7 +220,7 @@ func TestMalformedTerms(t *testing.T) {
 
 func TestTermsWithManyRanges(t *testing.T) {
 	var want, got wire.Terms
-	for n := range 20000 { // enough for a three-byte length
+	for n := range 20000 { // enough for a three-byte count
 		want.Limits.Critical = append(want.Limits.Critical, span(3*n, 3*n+2))
 	}
 	require.NoError(t, got.Parse(want.Append(nil), 60000, 20000))
