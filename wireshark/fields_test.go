@@ -1,6 +1,7 @@
 package wireshark_test
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -35,84 +36,86 @@ func flag(name string, set bool) string {
 
 func (f *fields) add(more ...string) { *f = append(*f, more...) }
 
-func (f *fields) addPath(h *wire.Header) {
-	if h.Path|h.Rank != 0 {
-		f.add(number("path", h.Path), number("rank", h.Rank))
-	}
-}
-
 func (f *fields) addBytes(name string, b []byte) {
 	if len(b) > 0 {
 		f.add(fmt.Sprintf("%s=%x", name, b))
 	}
 }
 
-// essence drops what package wire keeps no trace of: the bytes that it skips, and how terms were
-// laid out. Of terms that are malformed it keeps the verdict alone.
+// essence drops what Go keeps no trace of: which key it was, and the terms that are zero. Of terms that are
+// malformed it keeps the verdict alone.
 func (f fields) essence() (kept fields) {
-	var terms fields
-	for _, field := range append(slices.Clone(f), "") {
+	for _, field := range f {
 		switch name, value, _ := strings.Cut(field, "="); {
-		case name == "skipped", name == "term", name == "extension":
+		case name == "term", name == "key", strings.HasPrefix(name, "terms.") && value == "0":
 		case name == "bad_terms":
-			terms = fields{field}
-		case strings.HasPrefix(name, "terms.") && name != "terms.part", name == "ack.ect", name == "ack.ce", name == "ack.flood_loss": // likewise tagged
-			if !strings.HasPrefix(name, "terms.critical.") { // the last of a repeated term counts
-				terms = slices.DeleteFunc(terms, func(earlier string) bool { return strings.HasPrefix(earlier, name+"=") })
+			for strings.HasPrefix(kept[len(kept)-1], "terms.") {
+				kept = kept[:len(kept)-1]
 			}
-			if value != "0" { // which package wire cannot tell from absence
-				terms.add(field)
-			}
+			fallthrough
 		default:
-			slices.Sort(terms)
-			kept, terms = append(append(kept, terms...), field), nil
+			kept.add(field)
 		}
 	}
-	return kept[:len(kept)-1]
+	return kept
 }
 
+// A keyring opens Data packets as their receivers do. A destination that it lacks is a plaintext session's.
+type keyring map[uint64]*seal.Keys
+
+func readKeyLog(log string) keyring {
+	keys := keyring{}
+	for line := range strings.Lines(log) {
+		var name string
+		var destination uint64
+		var secret []byte
+		if _, err := fmt.Sscanf(line, "VRP_%s %x %x", &name, &destination, &secret); err == nil {
+			cipher := map[string]wire.Cipher{"AES_SECRET": wire.CipherAES, "CHACHA_SECRET": wire.CipherChaCha}[name]
+			keys[destination] = seal.NewKeys(cipher, seal.Secret{}, seal.Secret(secret))
+		}
+	}
+	return keys
+}
+
+func checksum() *seal.Keys { return seal.NewKeys(wire.CipherNone, seal.Secret{}, seal.Secret{}) }
+
 // parse returns the fields that package wire finds in a packet, up to any part that is malformed.
-func parse(packet []byte) (f fields, err error) {
+func (k keyring) parse(packet []byte) (f fields, err error) {
 	var h wire.Header
 	rest, err := h.Parse(packet)
-	if errors.Is(err, wire.ErrVersion) {
-		return fields{number("version", packet[0]>>4), number("type", h.Type), hex64("source", h.Source), "other_version"}, nil
-	} else if err != nil {
+	f.add(number("type", h.Type))
+	source, destination, cookie := hex64("source", h.Source), hex64("destination", h.Destination), hex64("cookie", h.Cookie)
+	switch {
+	case errors.Is(err, wire.ErrVersion):
+		return append(f, number("version", h.Version), source, "other_version"), nil
+	case err != nil:
 		return nil, err
+	case h.Type == wire.TypeHello:
+		return append(f, number("version", wire.Version), source, number("security", h.Security), cookie).withNoise(rest)
+	case h.Type == wire.TypeWelcome:
+		return append(f, destination).withNoise(rest)
+	case h.Type == wire.TypeRetry:
+		return append(f, destination, cookie), nil
+	case h.Type == wire.TypeReset:
+		return append(f, destination, number("reason", h.Reason), number("security", h.Security), number("limit", h.Limit)), nil
+	case h.Type == wire.TypeVersion:
+		return append(f, destination, number("version", h.Version)), nil
 	}
-	const keySize, leastHello, leastWelcome = 32, 8, 10
-	source, destination := hex64("source", h.Source), hex64("destination", h.Destination)
-	f.add(number("version", wire.Version), number("type", h.Type))
-	switch h.Type {
-	case wire.TypeData:
-		f.add(destination, number("number", h.Number))
-		f.addPath(&h)
-	case wire.TypeOpen:
-		f.add(source, number("number", h.Number), micros("age", h.Age))
-	case wire.TypeAccept:
-		f.add(destination, source, number("number", h.Number))
-	case wire.TypeReset:
-		return append(f, destination, number("reason", h.Reason), micros("age", h.Age), number("limit", h.Limit)), nil
-	case wire.TypeHello:
-		if cookieAt := len(rest) - 8; cookieAt >= 2*keySize+4+leastHello && string(rest[2*keySize:][:4]) == "vrpi" {
-			f.add(source)
-			f.addBytes("ephemeral", rest[:keySize])
-			f.addBytes("identity", rest[keySize:2*keySize])
-			f.addBytes("payload", rest[2*keySize:cookieAt])
-			f.addBytes("cookie", rest[cookieAt:])
-			return f, nil
-		}
-		return append(f, source).withEncrypted(rest, keySize, leastHello)
-	case wire.TypeWelcome:
-		return append(f, destination).withEncrypted(rest, keySize, leastWelcome)
-	case wire.TypeSealed:
-		f.add(destination, number("number", h.Number))
-		f.addPath(&h)
-		return append(f, flag("phase", h.Phase)).withEncrypted(rest, 0, 0)
+	f.add(destination, number("number", h.Number), flag("phase", h.Phase), number("path", h.Path), number("rank", h.Rank))
+	keys := k[h.Destination]
+	records, ok := cmp.Or(keys, checksum()).Open(slices.Clone(packet), seal.Nonce{Path: h.Path, Number: uint64(h.Number)}, h.Phase)
+	switch {
+	case !ok:
+		return f, wire.ErrMalformed
+	case keys == nil:
+		f.addBytes("crc", rest[len(records):])
+		f.add("crc_good=1")
+	default:
+		f.addCiphertext(rest)
 	}
-	for record := new(wire.Record); len(rest) > 0; {
-		encoded := rest
-		rest, err = record.Parse(rest)
+	for record := new(wire.Record); len(records) > 0; {
+		encoded := records
+		records, err = record.Parse(records)
 		if err != nil {
 			return f, err
 		}
@@ -121,15 +124,20 @@ func parse(packet []byte) (f fields, err error) {
 	return f, nil
 }
 
-func (f fields) withEncrypted(b []byte, keySize, leastPayload int) (fields, error) {
-	tagAt := len(b) - seal.TagSize
-	if tagAt < keySize+leastPayload {
+const keySize, tagSize = 32, 16
+
+func (f fields) withNoise(message []byte) (fields, error) {
+	if len(message) < keySize+tagSize {
 		return f, wire.ErrMalformed
 	}
-	f.addBytes("ephemeral", b[:keySize])
-	f.addBytes("ciphertext", b[keySize:tagAt])
-	f.addBytes("tag", b[tagAt:])
+	f.addBytes("ephemeral", message[:keySize])
+	f.addCiphertext(message[keySize:])
 	return f, nil
+}
+
+func (f *fields) addCiphertext(b []byte) {
+	f.addBytes("ciphertext", b[:len(b)-tagSize])
+	f.addBytes("tag", b[len(b)-tagSize:])
 }
 
 func (f *fields) addRecord(r *wire.Record, encoded []byte) {
@@ -141,11 +149,11 @@ func (f *fields) addRecord(r *wire.Record, encoded []byte) {
 		f.addBytes("padding", encoded[1:])
 	case wire.KindAck:
 		f.add(micros("ack.delay", r.Ack.Delay), number("ack.arrived_at", r.Ack.ArrivedAt), micros("ack.reordering", r.Ack.Reordering),
-			micros("ack.pair_gap", r.Ack.PairGap), number("ack.count", len(r.Ack.Ranges)))
+			micros("ack.pair_gap", r.Ack.PairGap), number("ack.ect", r.Ack.ECN.ECT), number("ack.ce", r.Ack.ECN.CE),
+			number("ack.flood_loss", r.Ack.FloodLoss), number("ack.count", len(r.Ack.Ranges)))
 		for _, acked := range r.Ack.Ranges {
 			f.add(number("ack.end", acked.End), number("ack.start", acked.Start))
 		}
-		f.add(number("ack.ect", r.Ack.ECN.ECT), number("ack.ce", r.Ack.ECN.CE), number("ack.flood_loss", r.Ack.FloodLoss))
 	case wire.KindRequest, wire.KindHole:
 		f.add(frame, number("start", n.Range.Start), number("length", n.Range.Len()))
 	case wire.KindDelivered:
@@ -157,13 +165,13 @@ func (f *fields) addRecord(r *wire.Record, encoded []byte) {
 	case wire.KindRefuse:
 		f.add(frame, number("reason", n.Reason), number("limit", n.Limit))
 	case wire.KindFloor:
-		f.add(number("floor", n.Frame), number("channel", n.Channel))
+		f.add(number("channel", n.Channel), number("floor", n.Floor))
 	case wire.KindChallenge, wire.KindResponse:
 		f.add(hex64("token", r.Token))
 	case wire.KindParity:
 		p := &r.Parity
 		f.add(number("parity.data", p.Data), number("parity.count", p.Count), number("parity.index", p.Index), number("parity.block", p.Block))
-		f.addFragmentHeader(&p.Fragment, afterVar(afterVar(encoded[1:])[3:])[0])
+		f.addFragmentHeader(&p.Fragment, afterVar(encoded[4:])[0])
 		f.addBytes("parity.shard", p.Fragment.Payload)
 	case wire.KindFragment:
 		f.addFragmentHeader(&r.Fragment, encoded[0])
@@ -179,16 +187,16 @@ func afterVar(b []byte) []byte {
 // addFragmentHeader needs the flags because a field may be present and yet 0.
 func (f *fields) addFragmentHeader(p *wire.Fragment, flags byte) {
 	hasTerms, hasChannel := flags&2 != 0, flags&4 != 0
-	f.add(flag("piece.last", p.Last), flag("piece.has_terms", hasTerms), flag("piece.has_channel", hasChannel),
-		flag("piece.granted", p.Granted), flag("piece.repair", p.Repair), flag("piece.end", p.End), flag("piece.ask", p.Ask),
-		number("frame", p.Frame), number("piece.size", p.Size))
+	f.add(flag("fragment.last", p.Last), flag("fragment.has_terms", hasTerms), flag("fragment.has_channel", hasChannel),
+		flag("fragment.granted", p.Granted), flag("fragment.repair", p.Repair), flag("fragment.end", p.End), flag("fragment.ask", p.Ask),
+		number("frame", p.Frame), number("fragment.size", p.Size))
 	if hasTerms {
-		f.add(number("piece.terms_size", p.TermsSize))
+		f.add(number("fragment.terms_size", p.TermsSize))
 	}
 	if hasChannel {
-		f.add(number("channel", p.Channel), flag("piece.ordered", p.Ordered))
+		f.add(number("channel", p.Channel), flag("fragment.ordered", p.Ordered))
 	}
-	f.add(number("piece.position", p.Offset+p.TermsSize), number("piece.length", len(p.Payload)))
+	f.add(number("fragment.position", p.Offset+p.TermsSize), number("fragment.length", len(p.Payload)))
 }
 
 func (f *fields) addPayload(p *wire.Fragment) {
@@ -201,12 +209,12 @@ func (f *fields) addPayload(p *wire.Fragment) {
 		f.add("bad_terms")
 	default:
 		f.add(number("terms.per_frame", l.PerFrame), number("terms.per_window", l.PerWindow), number("terms.window", l.Window),
-			number("terms.in_a_row", l.InARow), number("terms.sequence", t.Sequence), number("terms.floor", t.Floor),
-			micros("terms.lifetime", t.Lifetime), micros("terms.grace", t.Grace), micros("terms.parity_wait", t.ParityWait),
-			micros("terms.age", t.Age))
+			number("terms.in_a_row", l.InARow))
 		for _, r := range l.Critical {
 			f.add(number("terms.critical.start", r.Start), number("terms.critical.end", r.End))
 		}
+		f.add(number("terms.sequence", t.Sequence), number("terms.floor", t.Floor), micros("terms.lifetime", t.Lifetime),
+			micros("terms.grace", t.Grace), micros("terms.parity_wait", t.ParityWait), micros("terms.age", t.Age))
 	}
-	f.addBytes("piece.data", p.Payload[ofTerms:])
+	f.addBytes("fragment.data", p.Payload[ofTerms:])
 }

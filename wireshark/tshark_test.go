@@ -98,9 +98,9 @@ func dissect(t *testing.T, datagrams []datagram, arguments ...string) []fields {
 func (f *fields) collect(n node) {
 	if name, ours := strings.CutPrefix(n.Name, "vrp."); ours {
 		switch name {
-		case "malformed", "bad_terms", "other_version", "uncaptured":
+		case "malformed", "bad_terms", "damaged", "other_version", "uncaptured":
 			*f = append(*f, name)
-		case "ephemeral", "identity", "payload", "cookie", "ciphertext", "tag", "padding", "skipped", "piece.data", "terms.part", "parity.shard":
+		case "ephemeral", "ciphertext", "tag", "padding", "crc", "fragment.data", "terms.part", "parity.shard":
 			*f = append(*f, name+"="+n.Hex)
 		default: // later versions of tshark spell truth out
 			*f = append(*f, name+"="+strings.NewReplacer("True", "1", "False", "0").Replace(n.Show))
