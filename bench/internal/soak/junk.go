@@ -7,7 +7,7 @@ import (
 	"net/netip"
 	"sync"
 
-	"github.com/vrp/vrp/internal/transport/seal"
+	"github.com/vrp/vrp/internal/transport/handshake"
 	"github.com/vrp/vrp/wire"
 )
 
@@ -63,22 +63,18 @@ type forger struct {
 	copies *recording
 	packet []byte
 	noise  [2 * largestPacket]byte
-	// greeting is a Noise message under another key. Making each afresh would cost more than refusing it.
-	greeting []byte
+	// hellos are sound ones, each of which costs an endpoint without a key an exchange. They are used
+	// again and again, since to make each afresh would slow the flood.
+	hellos [4096][]byte
+	caller handshake.Config
 }
 
 func newForger(seed uint64, copies *recording) *forger {
 	var state [32]byte
 	binary.BigEndian.PutUint64(state[:], seed)
 	source := rand.NewChaCha8(state)
-	f := &forger{Rand: rand.New(source), copies: copies}
+	f := &forger{Rand: rand.New(source), copies: copies, caller: handshake.Config{Entropy: source}}
 	_, _ = source.Read(f.noise[:]) // never fails
-	header := (&wire.Header{Type: wire.TypeHello, Source: 1}).Append(nil)
-	_, hello, err := seal.Initiate(seal.Secret{Shared: f.noise[:seal.KeySize]}, header, new(wire.Hello).Append(nil), source)
-	if err != nil {
-		panic(err) // the key has the right size, and the source never fails
-	}
-	f.greeting = hello[len(header):]
 	return f
 }
 
@@ -89,11 +85,13 @@ func (f *forger) next() []byte {
 	case 0:
 		b = append(b, f.randomBytes(f.IntN(largestPacket+1))...)
 	case 1:
-		b = f.appendOpen(b, 1+f.IntN(4000))
-	case 2:
-		b = f.appendOpen(b, wire.MaxFrameSize>>f.IntN(14))
+		b = f.appendHello(b)
+	case 2: // as if under another key
+		header := wire.Header{Type: wire.TypeHello, Source: f.Uint64(), Security: wire.SecurityKey}
+		b = append(header.Append(b), f.randomBytes(handshake.MessageSize)...)
 	case 3:
-		b = append((&wire.Header{Type: wire.TypeHello, Source: f.Uint64()}).Append(b), f.greeting...)
+		header := wire.Header{Type: wire.TypeData, Destination: f.Uint64()}
+		b = append(header.Append(b), f.randomBytes(f.IntN(largestPacket-wire.DataHeaderSize+1))...)
 	case 4:
 		b = f.copies.appendAny(b, f.Rand)
 	case 5:
@@ -105,12 +103,12 @@ func (f *forger) next() []byte {
 
 func (f *forger) randomBytes(size int) []byte { return f.noise[f.IntN(largestPacket):][:size] }
 
-// appendOpen starts a session with the first fragment of a frame of the declared size.
-func (f *forger) appendOpen(b []byte, size int) []byte {
-	header := wire.Header{Type: wire.TypeOpen, Source: f.Uint64()}
-	fragment := wire.Fragment{Size: size, Payload: f.randomBytes(min(size, 1100)), Last: true}
-	fragment.End = len(fragment.Payload) == size
-	return fragment.Append(header.Append(b))
+func (f *forger) appendHello(b []byte) []byte {
+	hello := &f.hellos[f.IntN(len(f.hellos))]
+	if *hello == nil {
+		*hello = handshake.NewInitiator(&f.caller, f.Uint64(), 0).TakeHello(0, f).Packet
+	}
+	return append(b, *hello...)
 }
 
 // mutate flips a bit, mostly among the headers, and sometimes cuts the packet short.

@@ -1,24 +1,24 @@
 package soak
 
 import (
+	"math/rand/v2"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/vrp/vrp/internal/transport/handshake"
 	"github.com/vrp/vrp/wire"
 )
 
-// A forgery that fails to parse would test only the parser.
-func TestForgedOpensAreWellFormed(t *testing.T) {
-	for _, size := range []int{1, 4000, wire.MaxFrameSize} {
-		var header wire.Header
-		var record wire.Record
-		records, err := header.Parse(newForger(1, new(recording)).appendOpen(nil, size))
-		require.NoError(t, err)
-		_, err = record.Parse(records)
-		require.NoError(t, err)
-		assert.Equal(t, wire.TypeOpen, header.Type)
-		assert.Equal(t, size, record.Fragment.Size)
-	}
+// A forgery that is turned away would cost the endpoint no key exchange.
+func TestForgedHellosAreAnswered(t *testing.T) {
+	var header wire.Header
+	message, err := header.Parse(newForger(1, new(recording)).appendHello(nil))
+	require.NoError(t, err)
+	endpoint := handshake.Config{Entropy: rand.NewChaCha8([32]byte{})}
+	hello, ok := endpoint.ReadHello(header.Source, message)
+	require.True(t, ok)
+	_, _, ok = hello.Answer(wire.Welcome{Source: 1})
+	assert.True(t, ok)
 }
