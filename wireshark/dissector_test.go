@@ -194,7 +194,7 @@ func TestJoinedPacketsReadAsTheyDoApart(t *testing.T) {
 	for run = append(run, plain...); len(run) > 0; {
 		first, count := run[0], 1
 		for count < len(run) && len(run[count-1].Bytes) == len(first.Bytes) && len(run[count].Bytes) <= len(first.Bytes) &&
-			run[count].To == first.To && slices.Equal(run[count].Bytes[:9], first.Bytes[:9]) {
+			run[count].From == first.From && run[count].To == first.To && slices.Equal(run[count].Bytes[:9], first.Bytes[:9]) {
 			count++
 		}
 		var all fields
