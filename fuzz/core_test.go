@@ -1,8 +1,6 @@
 package fuzz
 
 import (
-	"bytes"
-	"crypto/ecdh"
 	"math/rand/v2"
 	"net/netip"
 	"testing"
@@ -12,9 +10,8 @@ import (
 
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/testbed/sim"
-	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/internal/transport/datagram"
-	"github.com/vrp/vrp/internal/transport/seal"
+	"github.com/vrp/vrp/internal/transport/handshake"
 	"github.com/vrp/vrp/wire"
 )
 
@@ -34,17 +31,9 @@ type siege struct {
 	amplificationLimit int
 }
 
-func keyPair(n int) *ecdh.PrivateKey {
-	key, err := ecdh.X25519().NewPrivateKey(bytes.Repeat([]byte{byte(1 + n)}, seal.KeySize))
-	if err != nil {
-		panic(err)
-	}
-	return key
-}
-
 // someIdentity returns that of a puppet, or zero if they have none.
 func (g *siege) someIdentity() frame.Identity {
-	if pair := g.puppets[g.script.below(len(g.puppets))].secret.Pair; pair != nil {
+	if pair := g.puppets[g.script.below(len(g.puppets))].config.PrivateKey; pair != nil {
 		return frame.IdentityOf(pair.PublicKey())
 	}
 	return frame.Identity{}
@@ -53,21 +42,21 @@ func (g *siege) someIdentity() frame.Identity {
 func newSiege(t *testing.T, input []byte) *siege {
 	g := &siege{World: sim.NewWorld(1), t: t, script: input}
 	s := &g.script
-	secret := choose(s, seal.Secret{}, seal.Secret{}, seal.Secret{Shared: testKey}, seal.Secret{Pair: keyPair(0)})
-	config := core.Config{
-		Key: secret.Shared, PrivateKey: secret.Pair, Trust: func(id frame.Identity) bool { return id != g.banned },
-		Memory: choose(s, 1<<20, 100_000), PeerMemory: choose(s, 1<<20, 65_000, 3000),
-		MaxPeers: choose(s, 0, 2), MaxFrames: choose(s, 0, 0, 3), MaxCriticalRanges: 1000, Extensions: offer,
-	}
+	config := s.security()
+	config.Trust, config.MaxCriticalRanges = func(id frame.Identity) bool { return id != g.banned }, 1000
+	config.Memory, config.PeerMemory = choose(s, 1<<20, 100_000), choose(s, 1<<20, 65_000, 3000)
+	config.MaxPeers, config.MaxFrames, config.ECN = choose(s, 0, 2), choose(s, 0, 0, 3), s.flag()
 	g.host = g.NewHost("192.0.2.1:1", config)
 	g.host.Core.OpenChannel(1)
 	g.Intercept = g.overhear
 	for i := range g.puppets {
 		addr := netip.AddrPortFrom(netip.MustParseAddr("192.0.2.2"), uint16(1+i))
-		if secret.Pair != nil {
-			secret.Pair = keyPair(1 + i)
+		random := rand.NewChaCha8([32]byte{byte(i)})
+		own := &handshake.Config{Key: config.Key, Plaintext: config.Plaintext, Cipher: wire.Cipher(1 + i%2), Entropy: random}
+		if config.PrivateKey != nil {
+			own.PrivateKey = keyPairs[1+i]
 		}
-		g.puppets[i] = puppet{addr: addr, secret: secret, random: rand.NewChaCha8([32]byte{byte(i)})}
+		g.puppets[i] = puppet{addr: addr, config: own, random: random}
 		g.puppets[i].restart()
 	}
 	return g
@@ -76,9 +65,14 @@ func newSiege(t *testing.T, input []byte) *siege {
 // overhear checks a packet that the core sends, and shows it to the puppet at its address.
 func (g *siege) overhear(packet sim.Packet) bool {
 	var header wire.Header
-	records, err := header.Parse(packet.Bytes)
-	for record := new(wire.Record); err == nil && header.Type <= wire.TypeAccept && len(records) > 0; {
-		records, err = record.Parse(records)
+	body, err := header.Parse(packet.Bytes)
+	for i := range g.puppets {
+		if p := &g.puppets[i]; p.addr == packet.To && err == nil {
+			records := p.hear(&header, packet.Bytes, body)
+			for record := new(wire.Record); err == nil && len(records) > 0; {
+				records, err = record.Parse(records)
+			}
+		}
 	}
 	if err != nil || len(packet.Bytes) > g.host.Core.Config().MaxPacketSize {
 		g.t.Fatalf("the core sent %x: %v", packet.Bytes, err)
@@ -86,11 +80,6 @@ func (g *siege) overhear(packet sim.Packet) bool {
 	if packet.To == forged {
 		g.amplificationLimit -= len(packet.Bytes)
 		require.GreaterOrEqual(g.t, g.amplificationLimit, 0, "more than three times its bytes went to an unvalidated address")
-	}
-	for i := range g.puppets {
-		if p := &g.puppets[i]; p.addr == packet.To {
-			p.hear(packet.Bytes)
-		}
 	}
 	return false
 }
@@ -103,19 +92,31 @@ func (g *siege) give(p *puppet, packet []byte) {
 	g.Inject(g.Now, sim.Packet{From: from, To: g.host.Addr, Bytes: packet})
 }
 
+// say finishes the puppet's handshake, if it can, and gives the core the records.
+func (g *siege) say(p *puppet, records []byte) {
+	if packet := p.greeting(g.puppets[0].core); packet != nil {
+		g.give(p, packet)
+		g.Run(0)
+	}
+	if p.keys != nil && g.script.below(32) < 31 { // or the session stays half open
+		g.give(p, p.wrap(records))
+	}
+}
+
 func (g *siege) step() {
 	s, h := &g.script, g.host
 	switch p := &g.puppets[choose(s, 0, 0, 0, 0, 1, 2)]; s.below(16) {
 	case 0:
-		g.give(p, p.wrap(s.take(s.below(64))))
+		g.say(p, s.take(s.below(64)))
 	case 1:
 		g.give(p, s.take(s.below(64)))
 	case 2: // any header, with connection IDs that the core knows
 		header := wire.Header{
-			Type: wire.Type(s.below(7)), Destination: choose(s, p.core, p.own), Source: choose(s, p.own, p.core, 0),
-			Number: p.number + choose[uint32](s, 0, 1<<31-1, 1<<32-1), Age: someTime(s), Reason: wire.Reason(choose(s, 0, 0, 2, 4, 15, 16, 99)),
+			Type: choose(s, choose(s, packetTypes...), wire.TypeReset), Destination: choose(s, p.core, p.own), Source: choose(s, p.own, p.core, 0),
+			Number: p.number + choose[uint32](s, 0, 1<<31-1, 1<<32-1), Reason: choose(s, wire.ReasonUnknownSession, someReason(s)),
+			Security: choose(s, p.config.Security(), wire.SecurityKey), Cookie: someNumber(s),
 		}
-		g.give(p, p.appendRecord(header.Append(nil), s))
+		g.give(p, append(header.Append(nil), make([]byte, choose(s, 0, 0, handshake.MessageSize))...))
 	case 3, 4:
 		size, f := s.frame()
 		switch s.below(8) {
@@ -132,12 +133,12 @@ func (g *siege) step() {
 		_ = h.Core.AddAddress(h.Clock(), p.addr, g.puppets[s.below(len(g.puppets))].addr) // it may have no room
 		h.Touch()
 	default:
+		p.path, p.rank = choose[uint8](s, 0, 0, 0, 0, 1, 2, 15), choose[uint8](s, 0, 0, 0, 1, 3)
 		records := p.appendRecord(nil, s)
 		for range s.below(3) {
 			records = p.appendRecord(records, s)
 		}
-		p.path, p.rank = choose[uint8](s, 0, 0, 0, 0, 1, 2, 15), choose[uint8](s, 0, 0, 0, 1, 3)
-		g.give(p, p.wrap(records))
+		g.say(p, records)
 	}
 	g.Run(choose(s, 0, 0, 0, 0, 0, ms, ms, 6*ms, 6*ms, 40*ms, 300*ms))
 }
@@ -171,11 +172,11 @@ func (g *siege) mishap(p *puppet) {
 			p.keys.Rekey()
 		}
 	case 8:
-		g.give(p, p.wrap(wire.AppendBare(nil, wire.KindClose)))
+		g.say(p, wire.AppendBare(nil, wire.KindClose))
 	case 9:
 		g.Run(choose(s, 3*time.Second, 11*time.Second, 3*time.Minute))
 	case 10: // ICMP quotes a packet, truly or not
-		header := wire.Header{Type: choose(s, wire.TypeOpen, wire.TypeHello), Source: p.core, Number: uint32(s.below(2))}
+		header := wire.Header{Type: choose(s, wire.TypeHello, wire.TypeData), Source: p.core}
 		h.Core.Receive(h.Clock(), datagram.Batch{Data: header.Append(nil), Peer: p.addr, Bounced: true})
 	}
 	h.Touch()
@@ -185,9 +186,8 @@ func (g *siege) mishap(p *puppet) {
 // parse, and is left with nothing.
 func FuzzCore(f *testing.F) {
 	for _, record := range sampleRecords() {
-		for _, keyed := range []byte{0, 2, 3} {
-			opening := []byte{keyed, 0, 0, 0, 0, 0, 0, 2, byte(wire.KindPing), 0, 0, 0}
-			f.Add(append(append(opening, 0, 0, byte(len(record))), record...))
+		for security := range byte(4) {
+			f.Add(append([]byte{security, 0, 0, 0, 0, 0, 0, 0, byte(len(record))}, record...))
 		}
 	}
 	randomScripts(600, 3000, func(draw func() []byte) { f.Add(draw()) })

@@ -11,6 +11,7 @@ import (
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/core"
 	"github.com/vrp/vrp/tolerance"
+	"github.com/vrp/vrp/wire"
 )
 
 var depth = flag.Int("depth", 0, "widens each bound of the exhaustive check; the first step takes a minute or two")
@@ -58,12 +59,16 @@ func (b bound) explore(pattern []fate, faults int, run func([]fate) (packets int
 	return runs
 }
 
+const handshakeTime = 2 * oneWay
+
 // An exchange is a few small frames.
 type exchange struct {
 	config core.Config
 	// warmUp goes first and loses every fifth packet, so that the sender has cause to add parity.
 	warmUp int
-	post   func(d *duel)
+	// opening has the pattern count Hellos and Welcomes too. Otherwise it is spent on the frames.
+	opening bool
+	post    func(d *duel)
 }
 
 func (d *duel) send(from, size int, f frame.Frame) *sim.Watched {
@@ -72,34 +77,41 @@ func (d *duel) send(from, size int, f frame.Frame) *sim.Watched {
 
 var halfMayGo = tolerance.Tolerance{MaxLoss: 0.5, MaxBurst: 1500, Critical: []tolerance.Range{{Start: 2000, End: 2001}}}
 
+func bothSend(d *duel) {
+	d.send(0, 1500, frame.Frame{})
+	d.send(1, 0, frame.Frame{})
+}
+
 var exchanges = map[string]exchange{
-	"reliable": {post: func(d *duel) { d.send(0, 3000, frame.Frame{}) }},
-	"tolerant": {post: func(d *duel) { d.send(0, 4500, frame.Frame{Tolerance: halfMayGo}) }},
-	"patient":  {warmUp: 1, post: func(d *duel) { d.send(0, 4500, frame.Frame{Tolerance: halfMayGo, Latency: 60 * ms}) }},
-	"parity":   {warmUp: 30_000, post: func(d *duel) { d.send(0, 2500, frame.Frame{Tolerance: halfMayGo, Latency: 5 * ms}) }},
-	"keyed":    {config: core.Config{Key: testKey}, post: func(d *duel) { d.send(0, 1500, frame.Frame{}) }},
-	"both call": {post: func(d *duel) {
-		d.send(0, 1500, frame.Frame{})
-		d.send(1, 0, frame.Frame{})
-	}},
+	"reliable":  {post: func(d *duel) { d.send(0, 3000, frame.Frame{}) }},
+	"tolerant":  {post: func(d *duel) { d.send(0, 4500, frame.Frame{Tolerance: halfMayGo}) }},
+	"patient":   {warmUp: 1, post: func(d *duel) { d.send(0, 4500, frame.Frame{Tolerance: halfMayGo, Latency: 60 * ms}) }},
+	"parity":    {warmUp: 30_000, post: func(d *duel) { d.send(0, 2500, frame.Frame{Tolerance: halfMayGo, Latency: 5 * ms}) }},
+	"opening":   {opening: true, post: func(d *duel) { d.send(0, 1500, frame.Frame{}) }},
+	"both call": {opening: true, post: bothSend},
+	"both send": {post: bothSend},
 	"no room": {config: core.Config{PeerMemory: 3000}, post: func(d *duel) {
 		d.send(0, 2000, frame.Frame{})
 		d.send(0, 2000, frame.Frame{})
 	}},
 	"one expires": {post: func(d *duel) {
-		for _, lifetime := range []time.Duration{0, 25 * ms, 0} {
+		for _, lifetime := range []time.Duration{0, handshakeTime + 25*ms, 0} {
 			d.send(0, 1100, frame.Frame{Ordered: true, Lifetime: lifetime})
 		}
 	}},
 	"one is canceled": {post: func(d *duel) {
-		d.At(d.Now+oneWay, d.send(0, 1500, frame.Frame{Ordered: true}).Cancel)
+		d.At(d.Now+handshakeTime+oneWay, d.send(0, 1500, frame.Frame{Ordered: true}).Cancel)
 		d.send(0, 100, frame.Frame{Ordered: true})
 	}},
 }
 
 func (e exchange) run(pattern []fate) (d *duel, packets int, err error) {
 	warming := e.warmUp > 0
-	d = newDuel(e.config, func(now time.Duration, _ *sim.Packet) (times []time.Duration) {
+	d = newDuel(e.config, func(now time.Duration, p *sim.Packet) (times []time.Duration) {
+		var h wire.Header
+		if _, _ = h.Parse(p.Bytes); h.Type != wire.TypeData && packets == 0 && !e.opening {
+			return []time.Duration{now + oneWay}
+		}
 		f := arrives
 		packets++
 		if warming && packets%5 == 0 {

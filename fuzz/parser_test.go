@@ -11,18 +11,18 @@ import (
 )
 
 func appendRecord(b []byte, r *wire.Record) []byte {
-	switch kind := r.Kind; {
-	case kind == wire.KindPadding:
+	switch kind := r.Kind; kind {
+	case wire.KindPadding:
 		return append(b, 0)
-	case kind == wire.KindFragment:
+	case wire.KindFragment:
 		return r.Fragment.Append(b)
-	case kind == wire.KindAck:
+	case wire.KindAck:
 		return r.Ack.Append(b)
-	case kind == wire.KindParity:
+	case wire.KindParity:
 		return r.Parity.Append(b)
-	case kind == wire.KindChallenge || kind == wire.KindResponse:
+	case wire.KindChallenge, wire.KindResponse:
 		return wire.AppendToken(b, kind, r.Token)
-	case kind == wire.KindPing || kind == wire.KindClose || kind >= wire.KindOptional:
+	case wire.KindPing, wire.KindClose, wire.KindUnhurried:
 		return wire.AppendBare(b, kind)
 	}
 	return r.Control.Append(b)
@@ -30,7 +30,7 @@ func appendRecord(b []byte, r *wire.Record) []byte {
 
 var sampleTerms = wire.Terms{
 	Limits:  tolerance.Limits{PerFrame: 4, PerWindow: 4, Window: 8, InARow: 2, Critical: []tolerance.Range{{Start: 1, End: 3}}},
-	Ordered: true, Sequence: 2, Floor: 1, Lifetime: time.Second, Grace: 40 * ms, ParityWait: 5 * ms,
+	Ordered: true, Sequence: 2, Floor: 1, Lifetime: time.Second, Grace: 40 * ms, ParityWait: 5 * ms, Age: ms,
 }
 
 // sampleRecords returns one record of each kind, encoded.
@@ -44,7 +44,7 @@ func sampleRecords() (samples [][]byte) {
 		{Kind: wire.KindAck, Ack: wire.Ack{Ranges: []wire.AckRange{{Start: 2, End: 3}, {Start: 0, End: 1}}, Delay: ms, PairGap: ms}},
 		{Kind: wire.KindParity, Parity: wire.Parity{Data: 2, Count: 2, Fragment: wire.Fragment{Frame: 2, Size: 4, Payload: []byte("xy")}}},
 		{Kind: wire.KindPing}, {Kind: wire.KindChallenge, Token: 1}, {Kind: wire.KindResponse, Token: 1},
-		{Kind: wire.KindOptional}, {Kind: wire.KindPadding},
+		{Kind: wire.KindUnhurried}, {Kind: wire.KindPadding},
 	} {
 		samples = append(samples, appendRecord(nil, r))
 	}
@@ -59,12 +59,19 @@ var controlKinds = []wire.Kind{
 	wire.KindRequest, wire.KindHole, wire.KindDelivered, wire.KindWait, wire.KindGo, wire.KindRefuse, wire.KindFloor, wire.KindCancel,
 }
 
+var packetTypes = []wire.Type{wire.TypeData, wire.TypeRetry, wire.TypeReset, wire.TypeHello, wire.TypeWelcome, wire.TypeVersion}
+
 // What parses encodes back to the same values. The bytes may differ only by being fewer, since the
-// parser skips unknown fields and takes numbers with leading zeros.
+// parser takes numbers with leading zeros.
 func FuzzPacket(f *testing.F) {
 	for i, record := range sampleRecords() {
-		header := wire.Header{Type: wire.Type(i % 7), Destination: 1, Source: 2, Number: 3, Age: ms, Phase: i > 7}
+		header := wire.Header{Destination: 1, Number: 3, Phase: i > 7, Path: uint8(i)}
 		f.Add(append(header.Append(nil), record...))
+	}
+	payloads := map[wire.Type][]byte{wire.TypeHello: new(wire.Hello).Append(nil), wire.TypeWelcome: (&wire.Welcome{Source: 1, Age: ms}).Append(nil)}
+	for _, kind := range packetTypes {
+		header := wire.Header{Type: kind, Destination: 1, Source: 2, Cookie: 3, Version: wire.Version, Limit: 200}
+		f.Add(append(header.Append(nil), payloads[kind]...))
 	}
 	f.Fuzz(func(t *testing.T, packet []byte) {
 		var header, again wire.Header
@@ -98,7 +105,7 @@ func FuzzPacket(f *testing.F) {
 func checkHandshake(t *testing.T, payload []byte) {
 	var hello wire.Hello
 	if hello.Parse(payload) == nil {
-		require.Equal(t, payload[:8], hello.Append(nil))
+		require.Equal(t, payload, hello.Append(nil))
 	}
 	var welcome, again wire.Welcome
 	if welcome.Parse(payload) == nil {
@@ -109,7 +116,7 @@ func checkHandshake(t *testing.T, payload []byte) {
 
 func FuzzTerms(f *testing.F) {
 	f.Add(sampleTerms.Append(nil), uint32(8))
-	f.Add([]byte{0x40, 1, 0}, uint32(0))
+	f.Add((&wire.Terms{Once: true}).Append(nil), uint32(0))
 	f.Fuzz(func(t *testing.T, encoded []byte, declared uint32) {
 		const maxRanges = 16
 		var terms, again wire.Terms

@@ -168,7 +168,6 @@ func TestOutcomesStayTruthfulThroughCrashesAndCancellations(t *testing.T) {
 				h.Crash()
 				h.Core.Close(h.Clock())
 				drain(h)
-				world.Run(time.Second) // longer than any packet is held; see docs/protocol.md
 				hosts[i] = world.NewHost(h.Addr.String(), config)
 				hosts[i].Carrier = h.Carrier
 			case 1, 2:

@@ -9,129 +9,94 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/vrp/vrp/internal/transport/handshake"
 	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/tolerance"
 	"github.com/vrp/vrp/wire"
 )
 
-// offer is what both the core and the puppets have.
-var offer = extension.Of(extension.Multipath)
-
-// A puppet knows just enough of the protocol to get any records into a session: the connection
-// IDs, the key and the next number. Random bytes alone would never get past the header.
+// A puppet knows just enough of the protocol to get any records into a session: the handshake, the keys and
+// the next number. Random bytes alone would never get past the header.
 type puppet struct {
 	addr   netip.AddrPort
-	secret seal.Secret
+	config *handshake.Config
 	random *rand.ChaCha8
 
 	own, core  uint64 // connection IDs
-	responding bool   // the core is the initiator
 	number     uint32
-	path, rank uint8 // of the next packet
-	heardEnd   uint64
+	path, rank uint8      // of the next packet
+	heardEnd   [16]uint64 // by path
 	token      uint64
-	initiator  *seal.Initiator
+	initiator  *handshake.Initiator
 	keys       *seal.Keys
-	welcome    []byte // the answer to the core's last Hello
+	welcome    []byte // the answer to the core's last Hello, until it is sent
 }
 
 // restart forgets the session.
 func (p *puppet) restart() {
-	*p = puppet{addr: p.addr, secret: p.secret, random: p.random, own: p.random.Uint64()}
+	*p = puppet{addr: p.addr, config: p.config, random: p.random, own: p.random.Uint64()}
 }
 
-// trimmings returns what only an identified Hello has.
-func (p *puppet) trimmings() (mark, cookie []byte) {
-	if p.secret.Pair == nil {
-		return nil, nil
-	}
-	return []byte("vrpi"), make([]byte, 8)
-}
-
-// hear learns what it can from a packet of the core's.
-func (p *puppet) hear(packet []byte) {
-	var h wire.Header
-	body, _ := h.Parse(slices.Clone(packet))
-	switch h.Type {
-	case wire.TypeOpen, wire.TypeAccept:
-		p.core, p.responding = h.Source, h.Type == wire.TypeOpen
-	case wire.TypeHello:
-		p.restart()
-		_, cookie := p.trimmings()
-		responder, _, _ := seal.Respond(p.secret, packet[:len(packet)-len(body)], body[:len(body)-len(cookie)], p.random)
-		header := wire.Header{Type: wire.TypeWelcome, Destination: h.Source}
-		welcome := wire.Welcome{Source: p.own, Lost: p.own%2 == 0, Age: time.Second}
-		p.core = h.Source
-		p.keys, p.welcome, _ = responder.Answer(header.Append(nil), offer.Append(welcome.Append(nil)))
-		return
-	case wire.TypeWelcome:
-		if p.initiator != nil {
-			var welcome wire.Welcome
-			if keys, payload, err := p.initiator.Finish(body); err == nil && welcome.Parse(payload) == nil {
-				p.core, p.keys, p.initiator = welcome.Source, keys, nil
-			}
-		}
-		return
-	case wire.TypeSealed:
-		if p.keys != nil {
-			body, _ = p.keys.Open(slices.Clone(packet), len(packet)-len(body), seal.Nonce{Path: h.Path, Number: uint64(h.Number)}, h.Phase)
-		}
-	case wire.TypeData:
-		p.responding = false
-	}
-	p.heardEnd = uint64(h.Number) + 1
-	var record wire.Record
-	if _, err := record.Parse(body); err == nil && record.Kind == wire.KindChallenge {
-		p.token = record.Token
-	}
-}
-
-// wrap returns the packet that takes the session one step on, with the records if it can carry any.
-func (p *puppet) wrap(records []byte) (packet []byte) {
-	header := wire.Header{Type: wire.TypeData, Destination: p.core, Source: p.own, Number: p.number, Path: p.path, Rank: p.rank}
+// hear learns what it can from a packet of the core's, and returns the records if it can open any.
+func (p *puppet) hear(h *wire.Header, packet, body []byte) (records []byte) {
 	switch {
-	case p.welcome != nil:
+	case h.Type == wire.TypeHello:
+		p.restart()
+		hello, _ := p.config.ReadHello(h.Source, body)
+		responder, result, _ := hello.Answer(wire.Welcome{Source: p.own, Lost: p.own%2 == 0, Age: time.Second})
+		p.core, p.keys, p.welcome = h.Source, p.config.Keys(result), responder.TakeWelcome(0)
+	case h.Type == wire.TypeWelcome && p.initiator != nil:
+		if result, ok := p.initiator.ReadWelcome(body); ok {
+			p.core, p.keys, p.initiator = result.RemoteID, p.config.Keys(result), nil
+		}
+	case h.Type == wire.TypeData && p.keys != nil:
+		records, _ = p.keys.Open(slices.Clone(packet), seal.Nonce{Path: h.Path, Number: uint64(h.Number)}, h.Phase)
+		p.heardEnd[h.Path] = uint64(h.Number) + 1
+		var record wire.Record
+		if _, err := record.Parse(records); err == nil && record.Kind == wire.KindChallenge {
+			p.token = record.Token
+		}
+	}
+	return records
+}
+
+// greeting returns the packet that the handshake needs next, or nil.
+func (p *puppet) greeting(previous uint64) (packet []byte) {
+	if p.keys != nil {
 		packet, p.welcome = p.welcome, nil
 		return packet
-	case p.keys != nil:
-		header.Type, header.Phase = wire.TypeSealed, p.keys.Phase()
-		p.number++
-		packet = header.Append(nil)
-		return p.keys.Seal(append(packet, records...), len(packet), seal.Nonce{Path: header.Path, Number: uint64(header.Number)})
-	case p.secret.Shared != nil || p.secret.Pair != nil:
-		header.Type = wire.TypeHello
-		mark, cookie := p.trimmings()
-		p.initiator, packet, _ = seal.Initiate(p.secret, header.Append(nil), offer.Append(new(wire.Hello).Append(mark)), p.random)
-		return append(packet, cookie...)
-	case p.core == 0:
-		header.Type = wire.TypeOpen
-	case p.responding:
-		header.Type = wire.TypeAccept
 	}
+	if p.initiator == nil {
+		p.initiator = handshake.NewInitiator(p.config, p.own, previous)
+	}
+	return p.initiator.TakeHello(0, p.random).Packet
+}
+
+// wrap returns a Data packet. It needs the keys.
+func (p *puppet) wrap(records []byte) []byte {
+	header := wire.Header{Destination: p.core, Number: p.number, Phase: p.keys.Phase(), Path: p.path, Rank: p.rank}
 	p.number++
-	packet = header.Append(nil)
-	if header.Type != wire.TypeData {
-		packet = offer.AppendRecord(packet)
-	}
-	return append(packet, records...)
+	return p.keys.Seal(append(header.Append(nil), records...), seal.Nonce{Path: header.Path, Number: uint64(header.Number)})
 }
 
 // appendRecord adds a record, nearly always well formed, drawn from so few values that records bear on
 // each other.
 func (p *puppet) appendRecord(b []byte, s *script) []byte {
-	switch s.below(10) {
+	switch s.below(11) {
 	case 0:
-		end := max(p.heardEnd-min(uint64(s.below(3)), p.heardEnd), 1)
+		end := max(p.heardEnd[p.path]-min(uint64(s.below(3)), p.heardEnd[p.path]), 1)
 		ack := wire.Ack{
 			Ranges:    []wire.AckRange{{Start: end - min(choose[uint64](s, 1000, 1, 3), end), End: end}},
 			ArrivedAt: uint32(s.below(256)) << choose(s, 0, 12, 24), Delay: someTime(s), Reordering: someTime(s), PairGap: someTime(s),
+			ECN: wire.ECNCounts{ECT: choose[uint32](s, 0, uint32(end), 1<<31), CE: choose[uint32](s, 0, 0, 1)}, FloodLoss: choose[uint8](s, 0, 0, 255),
 		}
 		return ack.Append(b)
 	case 1, 2:
 		start := someSize(s)
 		n := wire.Control{
 			Kind: choose(s, controlKinds...), Frame: someNumber(s), Range: tolerance.Range{Start: start, End: start + someSize(s)},
-			Lost: someSize(s), Recovered: someSize(s), Waited: s.flag(), Reason: wire.Reason(s.below(16)), Channel: uint16(s.below(3)),
+			Lost: someSize(s), Recovered: someSize(s), Waited: s.flag(), Reason: someReason(s), Channel: uint16(s.below(3)),
+			Floor: someNumber(s),
 		}
 		return n.Append(b)
 	case 3:
@@ -139,11 +104,14 @@ func (p *puppet) appendRecord(b []byte, s *script) []byte {
 	case 4:
 		parity := someParity(s)
 		return parity.Append(b)
+	case 5:
+		return wire.AppendBare(b, choose(s, wire.KindUnhurried, wire.KindPing))
 	}
 	fragment := someFragment(s)
 	return fragment.Append(b)
 }
 
+func someReason(s *script) wire.Reason { return wire.Reason(s.below(int(wire.ReasonChannel) + 1)) }
 func someTime(s *script) time.Duration { return choose(s, 0, 0, time.Microsecond, 20*ms, 1<<62) }
 func someSize(s *script) int           { return choose(s, 0, 0, 1, 500, 1000, 30_000, 1<<28) }
 func someNumber(s *script) uint64 {

@@ -92,9 +92,9 @@ func FuzzSchedule(f *testing.F) {
 	randomScripts(400, 600, func(draw func() []byte) { f.Add(draw(), draw()) })
 	f.Fuzz(func(t *testing.T, plan, fates []byte) {
 		s := script(plan[:min(len(plan), 600)])
-		d := newDuel(core.Config{
-			Key: choose(&s, nil, nil, testKey), FirstNumber: choose[uint32](&s, 0, 1<<31-5), PeerMemory: choose(&s, 0, 0, 200_000),
-		}, scripted(fates[:min(len(fates), 1000)]))
+		config := s.security()
+		config.FirstNumber, config.PeerMemory = choose[uint32](&s, 0, 1<<31-5), choose(&s, 0, 0, 200_000)
+		d := newDuel(config, scripted(fates[:min(len(fates), 1000)]))
 		for len(s) > 0 {
 			from := choose(&s, 0, 0, 1)
 			switch h := d.hosts[from]; s.below(12) {

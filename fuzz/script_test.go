@@ -1,12 +1,17 @@
 package fuzz
 
 import (
+	"bytes"
+	"crypto/ecdh"
 	"math/rand/v2"
 	"testing"
 	"time"
 
 	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/handshake"
 	"github.com/vrp/vrp/tolerance"
+	"github.com/vrp/vrp/wire"
 )
 
 // A script is a fuzzer's input, read as a series of choices. Past its end each is the first.
@@ -30,6 +35,20 @@ func (s *script) below(limit int) int {
 func (s *script) flag() bool { return s.below(2) == 1 }
 
 func choose[T any](s *script, choices ...T) T { return choices[s.below(len(choices))] }
+
+// security returns settings of any kind of security, with either cipher. Its key pair, if any, is the first.
+func (s *script) security() core.Config {
+	return choose(s,
+		core.Config{Plaintext: true}, core.Config{Cipher: wire.CipherAES}, core.Config{Key: testKey, Cipher: wire.CipherChaCha},
+		core.Config{PrivateKey: keyPairs[0], Trust: func(frame.Identity) bool { return true }, Cipher: wire.CipherAES})
+}
+
+var keyPairs = func() (pairs [4]*ecdh.PrivateKey) {
+	for i := range pairs {
+		pairs[i], _ = ecdh.X25519().NewPrivateKey(bytes.Repeat([]byte{byte(1 + i)}, handshake.KeySize)) // fails only for the wrong size
+	}
+	return pairs
+}()
 
 // frame returns a size and every option of a frame, on channel 0 or 1.
 func (s *script) frame() (size int, f frame.Frame) {
