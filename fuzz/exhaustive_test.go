@@ -109,7 +109,8 @@ func (e exchange) run(pattern []fate) (d *duel, packets int, err error) {
 	warming := e.warmUp > 0
 	d = newDuel(e.config, func(now time.Duration, p *sim.Packet) (times []time.Duration) {
 		var h wire.Header
-		if _, _ = h.Parse(p.Bytes); h.Type != wire.TypeData && packets == 0 && !e.opening {
+		_, _ = h.Parse(p.Bytes)
+		if h.Type != wire.TypeData && packets == 0 && !e.opening {
 			return []time.Duration{now + oneWay}
 		}
 		f := arrives
