@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/wire"
 )
@@ -223,4 +224,12 @@ func TestBacklogDoesNotPayForASuspension(t *testing.T) {
 	b.Add(Call{Source: 2})
 	b.Serve(now, func(time.Duration, *Call) { now += time.Hour })
 	assert.Less(t, b.Deadline(), now)
+}
+
+func TestRetrySetsAnEarlierRefusalAside(t *testing.T) {
+	initiator, _ := call(Config{}, 1)
+	initiator.Refuse(ms, send.Failure{Cause: send.CauseRefused})
+	require.Equal(t, ms+ForgeryGrace, initiator.RefusalDeadline())
+	initiator.OnRetry(2*ms, 1)
+	assert.Equal(t, timer.Never, initiator.RefusalDeadline())
 }

@@ -109,7 +109,11 @@ func (i *Initiator) OnRetry(now time.Duration, cookie uint64) (alive bool) {
 	i.dueNow = i.dueNow || cookie != i.header.Cookie
 	i.header.Cookie, i.unanswered, i.bounced = cookie, 0, false
 	i.firstRetryAt, i.lastRetryAt = min(i.firstRetryAt, now), now
-	return now-i.firstRetryAt < busyPatience
+	alive = now-i.firstRetryAt < busyPatience
+	if alive { // an earlier refusal may have been of a damaged copy, and a true one will come again
+		i.refusedAt = timer.Never
+	}
+	return alive
 }
 
 // OnBounce takes word that nothing listens at the peer's port. It may yet start to.
