@@ -81,11 +81,10 @@ func (p *Fragment) AppendHeader(b []byte, length int) []byte {
 }
 
 func (p *Fragment) parse(r *reader, flags byte) {
-	*p = Fragment{
-		Frame: r.varint(maxCounter), Size: r.int(MaxFrameSize),
-		Last: flags&fragmentLast != 0, Granted: flags&fragmentGranted != 0, Repair: flags&fragmentRepair != 0,
-		End: flags&fragmentEnd != 0, Ask: flags&fragmentAsk != 0,
-	}
+	*p = Fragment{}
+	p.Frame, p.Size = r.varint(maxCounter), r.int(MaxFrameSize)
+	p.Last, p.Granted, p.Repair = flags&fragmentLast != 0, flags&fragmentGranted != 0, flags&fragmentRepair != 0
+	p.End, p.Ask = flags&fragmentEnd != 0, flags&fragmentAsk != 0
 	if flags&fragmentHasTerms != 0 {
 		p.TermsSize = r.int(MaxTermsSize)
 	}

@@ -106,11 +106,10 @@ func (h *Header) Append(b []byte) []byte {
 // every version starts those with the same twelve bytes.
 func (h *Header) Parse(packet []byte) (rest []byte, err error) {
 	if len(packet) >= DataHeaderSize && packet[0]&^phaseBit == Version<<4|byte(TypeData) { // as nearly all are
-		path := packet[DataHeaderSize-1]
-		*h = Header{
-			Destination: binary.BigEndian.Uint64(packet[1:]), Number: binary.BigEndian.Uint32(packet[9:]),
-			Phase: packet[0]&phaseBit != 0, Path: path & 15, Rank: path >> 4,
-		}
+		// Field by field: a composite literal is built aside and copied, which stalls the processor.
+		*h = Header{}
+		h.Destination, h.Number, h.Phase = binary.BigEndian.Uint64(packet[1:]), binary.BigEndian.Uint32(packet[9:]), packet[0]&phaseBit != 0
+		h.Path, h.Rank = packet[DataHeaderSize-1]&15, packet[DataHeaderSize-1]>>4
 		if h.Rank > 3 {
 			return nil, ErrMalformed
 		}

@@ -25,10 +25,14 @@ func (l *Log[T]) Len() int { return l.present }
 func (l *Log[T]) Next() Index { return Index(l.entries.Tail()) }
 
 // Push adds a member.
-func (l *Log[T]) Push(member T) {
+func (l *Log[T]) Push(member T) { *l.Extend() = member }
+
+// Extend adds a member and returns it, to be filled in place. It may hold an earlier one.
+func (l *Log[T]) Extend() *T {
 	e := l.entries.Extend()
-	e.member, e.present = member, true
+	e.present = true
 	l.present++
+	return &e.member
 }
 
 // Take removes the member at index, which must be present. The result is good until the next Push.

@@ -62,11 +62,11 @@ func (p *wirePair) exchange() {
 	}
 }
 
-// BenchmarkCore times both ends of the protocol with no socket. One operation delivers count frames.
+// BenchmarkCore times both ends of the protocol with no socket or cipher. One operation delivers count frames.
 func BenchmarkCore(b *testing.B) {
 	for _, c := range []struct{ count, size int }{{1, 200}, {64, 200}, {1, 256 << 10}} {
 		b.Run(fmt.Sprintf("%dx%d", c.count, c.size), func(b *testing.B) {
-			config := core.Config{Controller: func(netip.AddrPort) sabulcore.Controller { return sabulcore.Fixed(1e12) }}
+			config := core.Config{Plaintext: true, Controller: func(netip.AddrPort) sabulcore.Controller { return sabulcore.Fixed(1e12) }}
 			p, frames, f := newWirePair(config), make([]reusedFrame, c.count), frame.Frame{Data: make([]byte, c.size)}
 			to := stranger(1)
 			b.ReportAllocs()

@@ -62,7 +62,7 @@ func (d *Driver) process(batches []datagram.Batch, err error) (bytes int, ok boo
 		return 0, false
 	}
 	var unsealed []seal.Job
-	if d.workers != nil && !d.coreLost() {
+	if d.workers != nil && !d.config.Core.Plaintext && !d.coreLost() {
 		unsealed = d.decrypt(batches)
 	}
 	if d.coreLost() {

@@ -68,7 +68,7 @@ func (s *sentPackets[T]) add(now time.Duration, packet *Packet[T], ect, unpaced 
 	s.totalBytes += int64(packet.Size)
 	s.lastSentAt = now
 	p := s.packets.Extend()
-	p.departure = departure{now, s.totalBytes, s.pauses, uint16(packet.Size), packet.Probe}
+	p.sentAt, p.totalBytes, p.pauses, p.size, p.probe = now, s.totalBytes, s.pauses, uint16(packet.Size), packet.Probe
 	p.ackedFrom, p.token, p.hasToken, p.inFlight = 0, packet.Token, packet.AckEliciting, packet.AckEliciting
 	p.lazy, p.ect, p.unpaced, p.place = packet.Lazy || packet.Unhurried, ect, unpaced, place{}
 	p.unhurried, p.joined = packet.Unhurried, false

@@ -6,7 +6,6 @@ import (
 	"crypto/hkdf"
 	"crypto/sha256"
 	"encoding/binary"
-	"errors"
 	"hash/crc32"
 	"runtime"
 
@@ -27,13 +26,10 @@ func (s *Secret) expand(label string, size int) []byte {
 func (s *Secret) next() Secret { return Secret(s.expand("vrp next", len(s))) }
 
 func (s *Secret) newAEAD(c wire.Cipher) cipher.AEAD {
-	switch c {
-	case wire.CipherAES:
+	if c == wire.CipherAES {
 		return must(cipher.NewGCM(must(aes.NewCipher(s.expand("vrp aes", 16)))))
-	case wire.CipherChaCha:
-		return must(chacha20poly1305.New(s.expand("vrp chacha", chacha20poly1305.KeySize)))
 	}
-	return checksum{}
+	return must(chacha20poly1305.New(s.expand("vrp chacha", chacha20poly1305.KeySize)))
 }
 
 // must is for calls that fail only for a wrong size.
@@ -63,29 +59,14 @@ func TagSize(c wire.Cipher) int {
 	return chacha20poly1305.Overhead // as AES-GCM's
 }
 
-var (
-	castagnoli  = crc32.MakeTable(crc32.Castagnoli)
-	errChecksum = errors.New("the checksum does not match")
-)
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-// checksum stands in for a cipher in a plaintext session. It catches damage, and nothing that is meant.
-type checksum struct{}
-
-func (checksum) NonceSize() int { return len(Nonce{}.bytes()) }
-func (checksum) Overhead() int  { return crc32.Size }
-
-func (checksum) sum(header, records []byte) uint32 {
-	return crc32.Update(crc32.Checksum(header, castagnoli), castagnoli, records)
+// appendChecksum stands in for sealing in a plaintext session. It catches damage, and nothing that is meant.
+func appendChecksum(packet []byte) []byte {
+	return binary.BigEndian.AppendUint32(packet, crc32.Checksum(packet, castagnoli))
 }
 
-func (c checksum) Seal(dst, _, records, header []byte) []byte {
-	return binary.BigEndian.AppendUint32(append(dst, records...), c.sum(header, records))
-}
-
-func (c checksum) Open(dst, _, sealed, header []byte) ([]byte, error) {
-	end := len(sealed) - crc32.Size
-	if end < 0 || c.sum(header, sealed[:end]) != binary.BigEndian.Uint32(sealed[end:]) {
-		return nil, errChecksum
-	}
-	return append(dst, sealed[:end]...), nil
+func checksumHolds(packet []byte) bool {
+	end := len(packet) - crc32.Size
+	return end >= wire.DataHeaderSize && crc32.Checksum(packet[:end], castagnoli) == binary.BigEndian.Uint32(packet[end:])
 }

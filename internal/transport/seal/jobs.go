@@ -6,7 +6,7 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
-// A Job seals or opens one packet in place. It shares nothing that changes with its Keys or with
+// A Job seals or opens one packet in place, in a session that has a cipher. It shares nothing that changes with its Keys or with
 // other jobs, so jobs can run on several cores while the session goes on.
 type Job struct {
 	aead      cipher.AEAD
@@ -17,7 +17,9 @@ type Job struct {
 }
 
 func (k *Keys) newJob(with *key, packet []byte, n Nonce) Job {
-	return Job{aead: k.aeadOf(with), packet: packet, nonce: n.bytes()}
+	job := Job{aead: k.aeadOf(with), packet: packet}
+	n.put(&job.nonce)
+	return job
 }
 
 // SealLater is Seal as a job. The result has its final length, and its bytes once the job has run.
@@ -50,7 +52,9 @@ func (j *Job) For(packet []byte) bool { return &j.packet[0] == &packet[0] }
 
 // Unsealed returns what Open would have, for the packet with that nonce.
 func (j *Job) Unsealed(n Nonce) (records []byte, ok bool) {
-	if !j.authentic || j.nonce != n.bytes() {
+	var nonce [12]byte
+	n.put(&nonce)
+	if !j.authentic || j.nonce != nonce {
 		return nil, false
 	}
 	return j.packet[wire.DataHeaderSize : len(j.packet)-j.aead.Overhead()], true

@@ -4,6 +4,7 @@ package seal
 import (
 	"crypto/cipher"
 	"encoding/binary"
+	"hash/crc32"
 
 	"github.com/vrp/vrp/wire"
 )
@@ -32,10 +33,9 @@ type Nonce struct {
 	Number uint64
 }
 
-func (n Nonce) bytes() (b [12]byte) {
-	b[3] = n.Path
+func (n Nonce) put(b *[12]byte) {
+	binary.BigEndian.PutUint32(b[:], uint32(n.Path))
 	binary.BigEndian.PutUint64(b[4:], n.Number)
-	return b
 }
 
 type key struct {
@@ -59,7 +59,7 @@ func (k *Keys) aeadOf(key *key) cipher.AEAD {
 }
 
 func (k *Keys) nonceFor(n Nonce) []byte {
-	k.nonce = n.bytes()
+	n.put(&k.nonce)
 	return k.nonce[:]
 }
 
@@ -71,6 +71,9 @@ func (k *Keys) Rekey() { k.send, k.sendPhase = k.send.successor(), !k.sendPhase 
 
 // Seal encrypts, in place, all of packet but its header, and appends the tag.
 func (k *Keys) Seal(packet []byte, n Nonce) []byte {
+	if k.cipher == wire.CipherNone {
+		return appendChecksum(packet)
+	}
 	header := packet[:wire.DataHeaderSize]
 	return k.aeadOf(&k.send).Seal(header, k.nonceFor(n), packet[wire.DataHeaderSize:], header)
 }
@@ -78,6 +81,12 @@ func (k *Keys) Seal(packet []byte, n Nonce) []byte {
 // Open decrypts packet in place and returns what follows its header, if it is authentic.
 // The packet number tells the previous key from the next: https://www.rfc-editor.org/rfc/rfc9001#section-6.5.
 func (k *Keys) Open(packet []byte, n Nonce, phase bool) (records []byte, ok bool) {
+	if k.cipher == wire.CipherNone {
+		if !checksumHolds(packet) {
+			return nil, false
+		}
+		return packet[wire.DataHeaderSize : len(packet)-crc32.Size], true
+	}
 	header, sealed, with := packet[:wire.DataHeaderSize], packet[wire.DataHeaderSize:], &k.current
 	switch {
 	case phase == k.phase:

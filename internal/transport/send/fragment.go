@@ -63,12 +63,16 @@ func (p *packet) worthCutting(length, overhead int, isShard bool) bool {
 // HasData reports whether Fill would find a fragment to send.
 func (s *Sender) HasData() bool { return s.next() != nil }
 
-func (s *Sender) next() *Frame {
-	room := s.shared.MaxFrames - s.started.count
+// room returns how many more frames may start.
+func (s *Sender) room() int {
 	if s.held {
-		room = 0
+		return 0
 	}
-	f := s.scheduler.next(room)
+	return s.shared.MaxFrames - s.started.count
+}
+
+func (s *Sender) next() *Frame {
+	f := s.scheduler.next(s.room())
 	if f != nil && !s.suitsPath(f) {
 		return nil
 	}
@@ -95,6 +99,37 @@ func (s *Sender) Fill(now time.Duration, bytes []byte, headerSize int) (_ []byte
 	return p.bytes, ring.Span{Start: start, End: s.inFlight.Next()}, p.closed
 }
 
+// Midway returns the frame whose turn it is, if all that it has to send next is more than size new bytes of data.
+// The session must have one path.
+func (s *Sender) Midway(size int) *Frame {
+	f := s.scheduler.next(s.room())
+	if f == nil || f.stage != sending || f.repairLink.Linked() || f.parity != nil || f.once {
+		return nil
+	}
+	if unsent := f.cutter.Unsent(); unsent.Start < 0 || unsent.Len() <= size {
+		return nil
+	}
+	return f
+}
+
+// Continue is Fill for the frame from Midway, and a packet of that size which has only its header.
+func (s *Sender) Continue(f *Frame, packet []byte) ([]byte, ring.Span) {
+	var fragment wire.Fragment
+	f.describe(&fragment, f.cutter.Unsent().Start)
+	fragment.Last = true
+	f.flow.deficit -= cap(packet) - len(packet)
+	packet = fragment.AppendHeader(packet, 0)
+	run, start := f.cutter.Cut(cap(packet)-len(packet)), s.inFlight.Next()
+	s.remember(f, run, original)
+	return append(packet, f.data[run.Start:run.End]...), ring.Span{Start: start, End: start + 1}
+}
+
+// describe fills in what every fragment of f says.
+func (f *Frame) describe(p *wire.Fragment, offset int) {
+	p.Frame, p.Size, p.TermsSize, p.Offset = f.id, len(f.data), len(f.terms), offset
+	p.Channel, p.Ordered, p.Granted = f.channel, f.ordered, f.granted
+}
+
 func (s *Sender) appendFragment(now time.Duration, p *packet, f *Frame) {
 	if f.stage == queued {
 		f.id = s.nextID
@@ -104,10 +139,9 @@ func (s *Sender) appendFragment(now time.Duration, p *packet, f *Frame) {
 		return
 	}
 	run, kind := f.peek()
-	fragment := wire.Fragment{
-		Frame: f.id, Size: len(f.data), TermsSize: len(f.terms), Channel: f.channel, Ordered: f.ordered, Offset: run.Start,
-		Granted: f.granted, Repair: kind == repair, End: kind == endMarker, Ask: kind == askMarker,
-	}
+	var fragment wire.Fragment
+	f.describe(&fragment, run.Start)
+	fragment.Repair, fragment.End, fragment.Ask = kind == repair, kind == endMarker, kind == askMarker
 	if kind == parityShard {
 		s.appendParity(now, p, f, &fragment)
 		return
@@ -143,13 +177,14 @@ func (s *Sender) appendFragment(now time.Duration, p *packet, f *Frame) {
 
 // remember keeps a fragment that has been put in a packet, until that packet's fate is known.
 func (s *Sender) remember(f *Frame, run tolerance.Range, kind fragmentKind) {
-	sent := sentFragment{frame: f.id, bytes: run, kind: kind, granted: f.granted, path: s.paths.Current(), once: f.once && kind == original}
+	sent := s.inFlight.Extend()
+	sent.frame, sent.bytes, sent.kind, sent.granted = f.id, run, kind, f.granted
+	sent.path, sent.once, sent.awaited = s.paths.Current(), f.once && kind == original, false
 	if sent.once {
 		s.onceInFlight++
 		s.sentOnce = true
 	}
-	f.trail.add(&sent, f.tolerant())
-	s.inFlight.Push(sent)
+	f.trail.add(sent, f.tolerant())
 }
 
 // start gives f its number for good.

@@ -62,7 +62,7 @@ func (s *Session) sendRun(now time.Duration, p *sessionPath, out *datagram.Buffe
 		if buffer == nil {
 			break
 		}
-		if !s.sendPacket(now, p, buffer, out) {
+		if continued := sent > 0 && s.continueFrame(now, p, buffer, out); !continued && !s.sendPacket(now, p, buffer, out) {
 			return sent, false
 		}
 	}
@@ -90,11 +90,8 @@ func (s *Session) sendPacket(now time.Duration, p *sessionPath, buffer []byte, o
 	if withData && !p.Probing() && s.sendProbe(now, p, buffer, out) {
 		return true
 	}
-	if !s.sender.SuitsJumbo() {
-		permit.Size = min(permit.Size, s.shared.Path.MaxPacketSize)
-	}
 
-	header, size := s.appendHeader(p, buffer), permit.Size-s.shared.TagSize
+	header, size := s.appendHeader(p, buffer), s.roomIn(&permit)
 	if len(header) >= size {
 		p.Limit.Stall()
 		return false
@@ -132,6 +129,39 @@ func (s *Session) sendPacket(now time.Duration, p *sessionPath, buffer []byte, o
 	return true
 }
 
+// continueFrame is the short way of sendPacket for the middle of a large frame, which is nearly all of bulk.
+// It follows a packet of the same turn, which has taken the path's own records.
+func (s *Session) continueFrame(now time.Duration, p *sessionPath, buffer []byte, out *datagram.Buffer) bool {
+	if s.paths.Several() || s.control.HasUnsent() {
+		return false
+	}
+	permit := p.Permit(now)
+	if !permit.Data || permit.Owed {
+		return false
+	}
+	size := s.roomIn(&permit)
+	f := s.sender.Midway(size)
+	if f == nil {
+		return false
+	}
+	if !s.sendProbe(now, p, buffer, out) {
+		var sent path.Packet[contents]
+		packet := s.appendHeader(p, buffer)
+		packet, sent.Token.fragments = s.sender.Continue(f, packet[:len(packet):size])
+		sent.AckEliciting = true
+		s.emit(now, p, buffer[:len(packet)], &sent, out)
+	}
+	return true
+}
+
+// roomIn returns the most that a packet may take before it is sealed.
+func (s *Session) roomIn(permit *path.Permit) int {
+	if !s.sender.SuitsJumbo() {
+		return min(permit.Size, s.shared.Path.MaxPacketSize) - s.shared.TagSize
+	}
+	return permit.Size - s.shared.TagSize
+}
+
 // sendProbe sends the path's probe, if one is due. It carries nothing, so losing it delays nothing.
 func (s *Session) sendProbe(now time.Duration, p *sessionPath, buffer []byte, out *datagram.Buffer) bool {
 	probe, size := p.ProbeDue(now)
@@ -150,7 +180,8 @@ func (s *Session) sendProbe(now time.Duration, p *sessionPath, buffer []byte, ou
 
 // appendHeader starts the next packet of p.
 func (s *Session) appendHeader(p *sessionPath, packet []byte) []byte {
-	h := wire.Header{Type: wire.TypeData, Destination: s.remoteID, Number: uint32(p.NextNumber()), Phase: s.keys.Phase(), Path: p.ID, Rank: p.Rank}
+	var h wire.Header // of TypeData
+	h.Destination, h.Number, h.Phase, h.Path, h.Rank = s.remoteID, uint32(p.NextNumber()), s.keys.Phase(), p.ID, p.Rank
 	return h.Append(packet)
 }
 
