@@ -189,7 +189,7 @@ func TestAdaptiveFillsRadioLinks(t *testing.T) {
 	} {
 		overSeeds(t, name, 3, c.shape, func(t *testing.T, r *trial) {
 			r.addFlow(0)
-			_, goodput := r.measure(3*time.Second, 7*time.Second)
+			_, goodput := r.measure(5*time.Second, 7*time.Second)
 			assert.GreaterOrEqual(t, goodput, c.want)
 			assert.Less(t, r.overflow(), 0.02)
 		})

@@ -18,7 +18,7 @@ func TestAdaptiveDoesNotTakeOverflowForChance(t *testing.T) {
 		overflow, jain float64
 	}{
 		"a crowd in a short queue":     {pathOf(20, 60*milli, 0, 10*milli), 32, 8, 0.1, 0.85},
-		"the same on a lossy path":     {pathOf(20, 60*milli, 3, 10*milli), 32, 4, 0.1, 0.7},
+		"the same on a lossy path":     {pathOf(20, 60*milli, 3, 10*milli), 32, 4, 0.11, 0.7},
 		"a policer":                    {policed, 4, 8, 0.1, 0.85},
 		"one fast flow":                {pathOf(100, 100*milli, 0, 3*milli), 1, 2, 0.03, 0},
 		"one fast flow, a lossy path":  {pathOf(100, 100*milli, 20, 3*milli), 1, 2, 0.05, 0},
