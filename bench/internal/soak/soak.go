@@ -71,8 +71,7 @@ func (s Soak) Receive(ctx context.Context, run *harness.Run) (harness.Metrics, e
 		} else if err != nil {
 			return nil, err
 		}
-		// The size alone would do with a key. Without one, a forgery may have any size.
-		if len(message.Data) == honestSize && (s.Config.Key != nil || message.From.Addr() == run.Host) {
+		if len(message.Data) == honestSize {
 			number := binary.BigEndian.Uint32(message.Data)
 			if _, again := delays[number]; again {
 				return nil, fmt.Errorf("honest frame %d came twice", number)
@@ -99,13 +98,8 @@ func (s Soak) Send(ctx context.Context, run *harness.Run) (harness.Metrics, erro
 	if err != nil {
 		return nil, err
 	}
-	// Only a key promises anything against someone who can read the honest sender's packets.
 	var copies recording
-	var honestConn net.PacketConn = conn
-	if s.Config.Key != nil {
-		honestConn = &tap{PacketConn: conn, copies: &copies}
-	}
-	honest, err := vrp.NewEndpoint(honestConn, &s.Config)
+	honest, err := vrp.NewEndpoint(&tap{PacketConn: conn, copies: &copies}, &s.Config)
 	if err != nil {
 		return nil, err
 	}

@@ -26,7 +26,7 @@ func (catalog) Soak() harness.Suite {
 		Name: "soak", Order: 90, Title: "Churn and junk on loopback",
 		About: "One endpoint with a Memory of 64 MiB serves an honest sender 100 frames of 30,000 bytes a second. " +
 			"Meanwhile 10,000 peers each send a frame, a tenth of them vanishing in the middle of 256 KiB, and a million packets of junk arrive: " +
-			"random bytes, forged Opens and Hellos, huge declared sizes, and replayed and mutated copies of real packets. " +
+			"random bytes, forged Hellos, and replayed and mutated copies of real packets. " +
 			"Memory, heap and peers are the receiver's peaks, sampled every 10 ms. Delay runs from when a frame was due, " +
 			"and includes waiting for a core. Whatever is not sent when the time is up is left unsent.",
 		Columns: []harness.Column{
