@@ -35,6 +35,8 @@ func causeOf(o *send.Failure, own credentials) error {
 		return ErrPeerClosed
 	case send.CauseRestarted:
 		return ErrPeerRestarted
+	case send.CauseNone, send.CauseForgotten:
+		return fmt.Errorf("%w: the session is over, and has been forgotten", ErrPeerSilent)
 	case send.CauseVersion:
 		return fmt.Errorf("%w: %s", ErrRefused, versionMismatch(o.Version))
 	case send.CauseRefused:
@@ -66,6 +68,8 @@ func refusalOf(o *send.Failure, own credentials) error {
 		return ErrPeerClosed
 	case wire.ReasonExpired:
 		return ErrExpired
+	case wire.ReasonGivenUp:
+		return fmt.Errorf("%w: it took this side for silent, and gave the frame up", ErrRefused)
 	case wire.ReasonChannel:
 		return fmt.Errorf("%w (number %d)", ErrNoChannel, o.Channel)
 	case wire.ReasonSecurity:
@@ -152,6 +156,8 @@ func ownReason(o *send.Failure, own credentials) string {
 		return fmt.Sprintf("channel %d is not open", o.Channel)
 	case wire.ReasonSecurity:
 		return securityMismatch{own.security, o.Security}.ofCaller()
+	case wire.ReasonGivenUp:
+		return "it had been given up"
 	case wire.ReasonWrongKey:
 		return "it has another key"
 	case wire.ReasonUntrusted:

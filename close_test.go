@@ -97,7 +97,7 @@ func TestCloseCountsWhatItAbandons(t *testing.T) {
 		p.post(t, vrp.Frame{Lifetime: time.Second}) // it ends as its sender asked
 		start := time.Now()
 		err := p.sender.Close()
-		assert.EqualError(t, err, "vrp: closing abandoned 7 of the frames that were posted: no receipt came within 2s")
+		assert.EqualError(t, err, "vrp: 7 of the frames that were posted failed: the peer never answered; check its address, any firewall, and that the path carries 1,200-byte packets")
 		assert.NotErrorIs(t, err, net.ErrClosed)
 		assert.Equal(t, 2*time.Second, time.Since(start))
 		assert.NoError(t, p.sender.Close())
@@ -109,7 +109,43 @@ func TestCloseCountsFramesThatFailWhileItWaits(t *testing.T) {
 		p := newPair(t, longPath, nil)
 		p.post(t, vrp.Frame{Channel: 5})
 		p.post(t, vrp.Frame{})
-		assert.ErrorContains(t, p.sender.Close(), "abandoned 1 of the frames that were posted: frame to 10.0.0.2:9000 was not delivered: "+vrp.ErrNoChannel.Error())
+		assert.ErrorContains(t, p.sender.Close(), "1 of the frames that were posted failed: frame to 10.0.0.2:9000 was not delivered: "+vrp.ErrNoChannel.Error())
+	})
+}
+
+func TestClosingTellsOfEarlierFailuresThatNobodyAskedAbout(t *testing.T) {
+	for name, closeIt := range map[string]func(*vrp.Endpoint) error{
+		"Close": (*vrp.Endpoint).Close, "Shutdown": func(e *vrp.Endpoint) error { return e.Shutdown(context.Background()) },
+	} {
+		for _, ignored := range []int{0, 3} {
+			synctest.Test(t, func(t *testing.T) {
+				p := newPair(t, longPath, nil)
+				for range ignored {
+					p.post(t, vrp.Frame{Channel: 5})
+				}
+				asked := p.post(t, vrp.Frame{Channel: 5})
+				time.Sleep(time.Minute)
+				_, err := asked.Wait(bounded(t))
+				require.ErrorIs(t, err, vrp.ErrNoChannel)
+				err = closeIt(p.sender)
+				if ignored == 0 {
+					assert.NoError(t, err, name)
+					return
+				}
+				assert.ErrorIs(t, err, vrp.ErrNoChannel, name)
+				if name == "Close" {
+					assert.ErrorContains(t, err, "3 of the frames")
+				}
+			})
+		}
+	}
+}
+
+func TestCloseSaysThatTheLinkWasTooSlow(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t, vrptest.Path{Rate: 1e6}, nil)
+		p.post(t, reliable(1<<20))
+		assert.EqualError(t, p.sender.Close(), "vrp: 1 of the frames that were posted failed: no receipt came within 2s of closing")
 	})
 }
 

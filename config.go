@@ -63,7 +63,8 @@ type Config struct {
 	Via []string
 
 	// PeerTimeout is how long a peer may be silent before the frames to and from it are given up.
-	// A peer that sends, but acknowledges nothing that it is sent, counts as silent. Zero is 10 seconds.
+	// It is silent while nothing comes from it, or nothing of ours reaches it. A slow link is not silence.
+	// See also [Channel.Watch]. Zero is 10 seconds.
 	PeerTimeout time.Duration
 
 	// MaxFrameSize limits the frames sent and received, up to 1 GiB. Zero is 64 MiB.
@@ -79,7 +80,7 @@ type Config struct {
 	// senders wait. Zero is 512 MiB, or PeerMemory if that is more.
 	Memory int
 	// PeerMemory is the same for each peer. Zero is 160 MiB, or 2.5 times MaxFrameSize if that is more,
-	// up to 2,000 MiB. An Ordered frame of more than half of it may be refused.
+	// up to 2,000 MiB. An Ordered frame of more than two fifths of it may be refused.
 	PeerMemory int
 	// SendBuffer is the room that Post waits for: how much data, in frames of like size, may be
 	// pending to one peer. One frame always fits. Zero is 64 MiB.

@@ -164,7 +164,7 @@ func TestAReceiptTellsHowLongDeliveryTook(t *testing.T) {
 		p.connect(t)
 		start := time.Now()
 		receipt, _ := deliver(t, p.sender, p.receiver, reliable(100))
-		assert.Equal(t, vrp.Receipt{Elapsed: time.Since(start)}, receipt)
+		assert.Equal(t, vrp.Receipt{Elapsed: time.Since(start), Session: sessionOf(t, p.sender, p.receiver)}, receipt)
 		assert.InDelta(t, rtt, receipt.Elapsed, float64(10*time.Millisecond))
 	})
 }

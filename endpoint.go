@@ -9,6 +9,7 @@ import (
 
 	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/driver"
+	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/internal/transport/udp"
 	"github.com/vrp/vrp/internal/transport/via"
 )
@@ -98,6 +99,7 @@ func open(config *Config, kind socketKind, bind func(udp.Options) (udp.Socket, e
 		Core: settings, Socket: socket, CallerIO: kind == ownSocket, ListLinks: listLinks,
 		Workers: config.Workers, DisableSpin: config.DisableSpin, DisableReceive: config.DisableReceive, DropExpired: config.DropExpired,
 		FrameFailed: e.frameFailed, Closed: e.log.stop,
+		Explain: func(why *send.Failure) error { return causeOf(why, e.own) },
 	})
 	return e, nil
 }

@@ -64,20 +64,20 @@ type PeerEvent struct {
 // A slow reader holds up nothing. It can fall behind by 65,536 events of all peers, or 16 of one.
 // Callers that we refuse are reported at most once a second, and their addresses may be forged.
 //
-// Events and frames wait apart, so either may be read first. An idle peer that crashes is noticed only when
-// something is sent to it, or after two minutes.
+// Events and frames wait apart, so either may be read first. To learn of a peer's end after its last frame, and to
+// notice the crash of one that is idle, use [Channel.Watch].
 func (e *Endpoint) Events(ctx context.Context, peer netip.AddrPort) iter.Seq[PeerEvent] {
 	if peer.IsValid() {
 		peer, _ = e.destination(peer) // one that cannot be reached has no events
 	}
-	_ = ctx.Done() // so that a context that panics leaves no watcher behind
-	watcher := e.driver.Watch(peer)
-	stop := context.AfterFunc(ctx, watcher.Close)
+	_ = ctx.Done() // so that a context that panics leaves no subscriber behind
+	subscriber := e.driver.Subscribe(peer)
+	stop := context.AfterFunc(ctx, subscriber.Close)
 	return func(yield func(PeerEvent) bool) {
-		defer watcher.Close()
+		defer subscriber.Close()
 		defer stop()
 		for {
-			event, ok := watcher.Next(ctx)
+			event, ok := subscriber.Next(ctx)
 			if !ok || !yield(e.peerEvent(&event)) {
 				return
 			}

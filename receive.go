@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"time"
 
 	"github.com/vrp/vrp/internal/transport/driver"
 )
@@ -16,6 +17,14 @@ import (
 // been delivered, and then [ErrClosed]. With Config.DisableReceive it returns that at once.
 func (e *Endpoint) Receive(ctx context.Context) (*Message, error) {
 	return e.driver.MainQueue().Receive(ctx)
+}
+
+// TryReceive is [Endpoint.Receive] that never waits. It returns nil and no error if there is no message.
+func (e *Endpoint) TryReceive() (*Message, error) { return e.driver.MainQueue().TryReceive() }
+
+// Watch is [Channel.Watch] for channel 0.
+func (e *Endpoint) Watch(session Session, patience time.Duration) (stop func(), err error) {
+	return watch(e.driver.MainQueue(), session, patience)
 }
 
 // Messages yields what [Endpoint.Receive] returns, up to and including its first error.
@@ -59,6 +68,31 @@ func (e *Endpoint) OpenChannel(number uint16) (*Channel, error) {
 
 // Receive is [Endpoint.Receive] for this channel.
 func (c *Channel) Receive(ctx context.Context) (*Message, error) { return c.queue.Receive(ctx) }
+
+// TryReceive is [Endpoint.TryReceive] for this channel.
+func (c *Channel) TryReceive() (*Message, error) { return c.queue.TryReceive() }
+
+// Watch says that the reader of this channel cares about a peer. The session comes from a Message, a Receipt or PeerStats.
+// When the peer says goodbye, restarts, is dropped, or has been silent for patience, the channel gets one message with that
+// Session and the cause as its End, behind all that the session has delivered. If it has ended already, that comes at once.
+// A patience of zero is Config.PeerTimeout.
+//
+// Meanwhile the endpoint keeps one heartbeat for the session, however many watch it, and sends that only while the peer is quiet.
+// The watch lasts until its End, until stop is called or until the channel closes. An End that waits is still received after stop.
+// Silence need not end the session itself, so frames may follow an End that matches [ErrPeerSilent].
+func (c *Channel) Watch(session Session, patience time.Duration) (stop func(), err error) {
+	return watch(c.queue, session, patience)
+}
+
+func watch(queue *driver.Queue, session Session, patience time.Duration) (stop func(), err error) {
+	if session == 0 {
+		return nil, &FieldError{Field: "session", Problem: "is zero; take it from a Message, a Receipt or PeerStats"}
+	}
+	if err := checkDuration("patience", patience); err != nil {
+		return nil, err
+	}
+	return queue.Watch(session, patience), nil
+}
 
 // Messages is [Endpoint.Messages] for this channel.
 func (c *Channel) Messages(ctx context.Context) iter.Seq2[*Message, error] {

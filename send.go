@@ -94,6 +94,9 @@ func (e *Endpoint) frameFailed(peer netip.AddrPort, outcome *send.Outcome, cause
 	if cause == nil {
 		cause = causeOf(&outcome.Failure, e.own)
 	}
+	if outcome.Cause == send.CauseClosed && outcome.Unanswered {
+		cause = &unansweredError{cause, silenceHint(&outcome.Failure)}
+	}
 	err := &SendError{Peer: peer, MaybeDelivered: outcome.Maybe, Err: cause}
 	if e.log != nil {
 		e.log.add(slog.LevelDebug, "frame failed", slog.Any("peer", peer), slog.Any("err", err))

@@ -58,6 +58,8 @@ type PeerStats struct {
 	State PeerState
 	// Identity is the one that it has proved, or zero.
 	Identity Identity
+	// Session is the one that new frames go in, or zero until it has answered.
+	Session Session
 	// LastHeard is when its last packet came, or zero if none has.
 	LastHeard time.Time
 	// RTT is the smoothed round-trip time. It is zero until one has been measured.
@@ -119,7 +121,7 @@ func (e *Endpoint) PeerStats(peer netip.AddrPort) (PeerStats, bool) {
 		lastHeard = time.Now().Add(-p.Silence)
 	}
 	return PeerStats{
-		State: PeerState(p.State), Identity: p.Identity, LastHeard: lastHeard,
+		State: PeerState(p.State), Identity: p.Identity, Session: p.Session, LastHeard: lastHeard,
 		Traffic: trafficOf(&p.Counts), RTT: p.RTT, RTTDeviation: p.RTTDeviation, MinRTT: p.MinRTT,
 		UsableRate: p.UsableRate, TargetRate: p.TargetRate, PacingRate: p.PacingRate, PacketSize: p.PacketSize,
 		FramesPending: p.FramesPending, Memory: p.Memory,

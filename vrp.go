@@ -57,6 +57,7 @@ import (
 //	Channel    uint16         the peer's receive queue; zero is that of Endpoint.Receive
 //	Ordered    bool           read after the earlier Ordered frames of its channel
 //	To         Identity       if set, the only identity that can receive it
+//	Session    Session        if set, the only session that it may go in
 //	Once       bool           sent a single time, with no repair and no receipt
 //	Borrow     bool           Post does not copy Data; leave it alone until the frame ends
 //	NoWait     bool           fail with ErrNoRoom if the send buffer is full
@@ -68,11 +69,16 @@ type Frame = frame.Frame
 //	Holes     []Range         what was lost, sorted and merged
 //	From      netip.AddrPort  where to send an answer
 //	Identity  Identity        the sender's, proved; zero without Config.PrivateKey
+//	Session   Session         the one that it came in
+//	End       error           nil in a frame; otherwise why a Watch of Session has ended
 //	Age       time.Duration   about how long ago it was handed over
 //	Expired   bool            its Lifetime had passed when it was received
 //	Channel   uint16          the one that it was sent on
 //	Skipped   int             Ordered frames just before it that will never come
 type Message = frame.Message
+
+// A Session names the contact with one run of a peer, wherever that moves. See [frame.Session] and [Channel.Watch].
+type Session = frame.Session
 
 // An Identity is an endpoint's public key. See [frame.Identity] and Config.PrivateKey.
 type Identity = frame.Identity
@@ -86,6 +92,7 @@ func IdentityOf(key *ecdh.PublicKey) Identity { return frame.IdentityOf(key) }
 //	Lost       int            the bytes in it
 //	Recovered  int            bytes that were lost on the way and repaired
 //	Elapsed    time.Duration  from handing the frame over until the receipt
+//	Session    Session        the one that it went in
 type Receipt = frame.Receipt
 
 // A Tolerance says what may be lost. The zero value is fully reliable. [tolerance.Tolerance] has the details of its fields:

@@ -33,12 +33,16 @@ type Frame struct {
 	// Channel chooses the peer's receive queue. Zero is that of Endpoint.Receive.
 	Channel uint16
 	// Ordered has the frame read after every Ordered frame that was handed over before it for the
-	// same peer and channel, except those that fail. Order starts afresh if either side restarts.
+	// same peer and channel, except those that fail. Order starts afresh only if either side restarts.
 	Ordered bool
 
 	// To, if set, is the only identity that can receive the frame or make its receipt. The address is then a
 	// hint: the frame goes to that identity wherever it is known to be, and fails if another answers.
 	To Identity
+	// Session, if set, is the only one that the frame may go in, wherever its peer has moved. So an answer reaches the
+	// run of the peer that asked, or fails. The frame bears with silence for as long as any Watch of that session does.
+	// Ordered frames keep their order among those that name the same session, or none.
+	Session Session
 	// Once sends the frame a single time, with no repair and no receipt, as suits a position that the next
 	// one replaces. It is paced like any other, and arrives whole or not at all. Its Pending ends as soon as it has
 	// left, which says nothing of delivery, so Send refuses it. It cannot be Ordered, or have a Tolerance or a Latency.
@@ -48,6 +52,11 @@ type Frame struct {
 	// NoWait fails the frame at once, with ErrNoRoom, where it would have to wait for room in the send buffer.
 	NoWait bool
 }
+
+// A Session names an endpoint's contact with one run of a peer. It stays the same when the peer moves, and ends when either
+// side closes or restarts, or after two idle minutes. Peers that first call each other at the same moment have two.
+// The zero value is none.
+type Session uint64
 
 // A Priority says how frames to one peer share the path. While both have data, each priority gets
 // eight times the share of the one below, so none is starved.
@@ -78,6 +87,10 @@ type Message struct {
 	From netip.AddrPort
 	// Identity is the sender's, which it has proved. It is zero on an endpoint that has no private key.
 	Identity Identity
+	// Session is the one that the frame came in.
+	Session Session
+	// End is nil in a frame. Otherwise the message has no data, and says why a Watch of Session has ended.
+	End error
 	// Age estimates how long before it was received the frame was handed over: half a round trip, and its time
 	// at this end. Its wait at the sender counts too if it has a Lifetime. Delay in the network beyond the least does not.
 	Age time.Duration
@@ -115,4 +128,6 @@ type Receipt struct {
 	Recovered int
 	// Elapsed runs from handing the frame over until word of its delivery came back.
 	Elapsed time.Duration
+	// Session is the one that the frame went in. It is set too if the frame failed, and may have been delivered.
+	Session Session
 }

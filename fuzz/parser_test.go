@@ -22,6 +22,8 @@ func appendRecord(b []byte, r *wire.Record) []byte {
 		return r.Parity.Append(b)
 	case wire.KindChallenge, wire.KindResponse:
 		return wire.AppendToken(b, kind, r.Token)
+	case wire.KindUnheard:
+		return wire.AppendUnheard(b, r.Unheard)
 	case wire.KindPing, wire.KindClose, wire.KindUnhurried:
 		return wire.AppendBare(b, kind)
 	}
@@ -44,7 +46,7 @@ func sampleRecords() (samples [][]byte) {
 		{Kind: wire.KindAck, Ack: wire.Ack{Ranges: []wire.AckRange{{Start: 2, End: 3}, {Start: 0, End: 1}}, Delay: ms, PairGap: ms}},
 		{Kind: wire.KindParity, Parity: wire.Parity{Data: 2, Count: 2, Fragment: wire.Fragment{Frame: 2, Size: 4, Payload: []byte("xy")}}},
 		{Kind: wire.KindPing}, {Kind: wire.KindChallenge, Token: 1}, {Kind: wire.KindResponse, Token: 1},
-		{Kind: wire.KindUnhurried}, {Kind: wire.KindPadding},
+		{Kind: wire.KindUnhurried}, {Kind: wire.KindUnheard, Unheard: time.Second}, {Kind: wire.KindPadding},
 	} {
 		samples = append(samples, appendRecord(nil, r))
 	}

@@ -105,13 +105,16 @@ func (p *puppet) appendRecord(b []byte, s *script) []byte {
 		parity := someParity(s)
 		return parity.Append(b)
 	case 5:
+		if unheard := choose(s, 0, 0, time.Second, time.Hour); unheard > 0 {
+			return wire.AppendUnheard(b, unheard)
+		}
 		return wire.AppendBare(b, choose(s, wire.KindUnhurried, wire.KindPing))
 	}
 	fragment := someFragment(s)
 	return fragment.Append(b)
 }
 
-func someReason(s *script) wire.Reason { return wire.Reason(s.below(int(wire.ReasonChannel) + 1)) }
+func someReason(s *script) wire.Reason { return wire.Reason(s.below(int(wire.ReasonGivenUp) + 1)) }
 func someTime(s *script) time.Duration { return choose(s, 0, 0, time.Microsecond, 20*ms, 1<<62) }
 func someSize(s *script) int           { return choose(s, 0, 0, 1, 500, 1000, 30_000, 1<<28) }
 func someNumber(s *script) uint64 {

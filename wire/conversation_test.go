@@ -27,6 +27,7 @@ const (
 	responder, further = "192.0.2.2:40002", "192.0.2.3:40002"
 	stranger, crowd    = "192.0.2.4:40004", "192.0.2.5:40005"
 
+	outageAt         = 100 * time.Second
 	journey          = 10 * time.Millisecond
 	unwatchedChannel = 3
 )
@@ -78,8 +79,8 @@ var turns = []turn{
 	{second: 12, size: 1502},
 	{second: 15, size: 12}, // the initiator has moved
 	{second: 16, size: 13, frame: frame.Frame{Once: true}},
-	{second: 21, size: 14}, // the responder has restarted
-	{second: 100, size: 15},
+	{second: 21, size: 14},           // the responder has restarted
+	{second: 100, size: 15},          // it goes unheard for a while
 	{second: 145, side: 1, size: 16}, // under the second keys
 	{second: 220, size: 17},
 	{second: 271, size: 18}, // under the third, with a second path
@@ -184,6 +185,9 @@ func (c *conversation) carry(now time.Duration, p *sim.Packet) []time.Duration {
 		if c.toLose == 0 {
 			return nil
 		}
+	}
+	if now >= outageAt && now < outageAt+300*time.Millisecond {
+		return nil
 	}
 	if p.To.String() != crowd {
 		c.lines = fmt.Appendf(c.lines, "PACKET %d %v %v %x\n", now+journey, p.From, p.To, p.Bytes)

@@ -19,6 +19,7 @@ const (
 	ReasonMalformed
 	ReasonExpired
 	ReasonChannel
+	ReasonGivenUp // the receiver took the frame's sender for silent
 )
 
-func (r *reader) reason() Reason { return Reason(r.byteUpTo(byte(ReasonChannel))) }
+func (r *reader) reason() Reason { return Reason(r.byteUpTo(byte(ReasonGivenUp))) }

@@ -1,6 +1,9 @@
 package wire
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"time"
+)
 
 // Kind says what a record is.
 type Kind uint8
@@ -23,6 +26,7 @@ const (
 	KindResponse              // returns Token
 	KindParity                // see Parity
 	KindUnhurried             // the packet's Ack, and the receipts that it causes, may wait for data to ride with
+	KindUnheard               // its sender has been asking for Unheard, and nothing has come
 
 	// KindFragment carries bytes of a frame; see Fragment. The seven bits below it are flags.
 	KindFragment Kind = 0x80
@@ -30,7 +34,7 @@ const (
 
 // AckEliciting reports whether a packet with such a record must be acknowledged.
 func (k Kind) AckEliciting() bool {
-	return k != KindPadding && k != KindAck && k != KindClose && k != KindChallenge
+	return k != KindPadding && k != KindAck && k != KindClose && k != KindChallenge && k != KindUnheard
 }
 
 // A Record is one item of a packet. Kind says which of the other fields is set.
@@ -41,7 +45,8 @@ type Record struct {
 	Ack      Ack
 	Control  Control
 	Parity   Parity
-	Token    uint64 // for KindChallenge and KindResponse
+	Token    uint64        // for KindChallenge and KindResponse
+	Unheard  time.Duration // for KindUnheard
 
 	ranges [MaxAckRanges]AckRange // backs Ack.Ranges
 }
@@ -63,6 +68,8 @@ func (rec *Record) Parse(b []byte) (rest []byte, err error) {
 		rec.Control.parse(&r, rec.Kind)
 	case KindChallenge, KindResponse:
 		rec.Token = r.uint64()
+	case KindUnheard:
+		rec.Unheard = r.micros()
 	case KindParity:
 		rec.Parity.parse(&r)
 	default:
@@ -77,6 +84,11 @@ func AppendBare(b []byte, kind Kind) []byte { return append(b, byte(kind)) }
 // AppendToken adds a Challenge or a Response.
 func AppendToken(b []byte, kind Kind, token uint64) []byte {
 	return binary.BigEndian.AppendUint64(append(b, byte(kind)), token)
+}
+
+// AppendUnheard adds that record.
+func AppendUnheard(b []byte, unheard time.Duration) []byte {
+	return appendMicros(append(b, byte(KindUnheard)), unheard)
 }
 
 // AppendPadding extends packet to size bytes, if it is shorter.

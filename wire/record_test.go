@@ -19,9 +19,10 @@ func fragment(p wire.Fragment) *wire.Record {
 }
 
 var records = map[string]*wire.Record{
-	"01": {Kind: wire.KindPing},
-	"03": {Kind: wire.KindClose},
-	"0f": {Kind: wire.KindUnhurried},
+	"01":        {Kind: wire.KindPing},
+	"03":        {Kind: wire.KindClose},
+	"0f":        {Kind: wire.KindUnhurried},
+	"10 c0843d": {Kind: wire.KindUnheard, Unheard: time.Second},
 	"02 05 01020304 e807 09 ac02 07 80 02 0a 03 02 05": {Kind: wire.KindAck, Ack: wire.Ack{
 		Ranges: []wire.AckRange{{Start: 7, End: 10}, {Start: 0, End: 5}},
 		Delay:  5 * time.Microsecond, ArrivedAt: 0x01020304, Reordering: time.Millisecond, PairGap: 9 * time.Microsecond,
@@ -69,6 +70,8 @@ func encode(b []byte, r *wire.Record) []byte {
 		return r.Parity.Append(b)
 	case r.Kind == wire.KindChallenge || r.Kind == wire.KindResponse:
 		return wire.AppendToken(b, r.Kind, r.Token)
+	case r.Kind == wire.KindUnheard:
+		return wire.AppendUnheard(b, r.Unheard)
 	}
 	return wire.AppendBare(b, r.Kind)
 }
@@ -101,7 +104,7 @@ func TestRecordLayouts(t *testing.T) {
 }
 
 func TestUnknownKindsAreMalformed(t *testing.T) {
-	for kind := wire.KindUnhurried + 1; kind < wire.KindFragment; kind++ {
+	for kind := wire.KindUnheard + 1; kind < wire.KindFragment; kind++ {
 		_, err := new(wire.Record).Parse([]byte{byte(kind), 0, 0, 0})
 		assert.ErrorIs(t, err, wire.ErrMalformed, "kind %d", kind)
 	}
@@ -129,7 +132,7 @@ func TestMalformedRecords(t *testing.T) {
 		"number overflows":        "80 ffffffffffffffffff7f 05 00 00",
 		"range too far":           "04 07 8080808004 01",
 		"Waited is no flag":       "08 07 02",
-		"unknown reason":          "09 07 0e 00",
+		"unknown reason":          "09 07 0f 00",
 		"Floor of no channel":     "0b 808004 07",
 		"ECN count too large":     "02 00 00000000 00 00 8080808010 00 00 01 0a 01",
 		"no ranges":               ack + "00 0a",

@@ -140,7 +140,7 @@ func everything(c wire.Cipher) map[string]bool {
 	for _, h := range headers {
 		all.see("type", h.Type)
 	}
-	for kind := range wire.KindUnhurried + 1 {
+	for kind := range wire.KindUnheard + 1 {
 		all.see("record", kind)
 	}
 	all.see("record", wire.KindFragment)

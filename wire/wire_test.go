@@ -79,7 +79,7 @@ func TestMalformedHeaders(t *testing.T) {
 		"unknown security":           "24 767270 00000000000000aa 04 0000000000000000",
 		"unknown type":               "26 0102030405060708 00000009 00",
 		"unknown rank":               "20 0102030405060708 00000009 40",
-		"unknown reason":             "23 00000000000000aa 0e 00 00",
+		"unknown reason":             "23 00000000000000aa 0f 00 00",
 		"a Version without its mark": "13 00000000000000aa 00 00 02",
 		"a version above 15":         "13 00000000000000aa 01 00 10",
 	} {

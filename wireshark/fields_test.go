@@ -168,6 +168,8 @@ func (f *fields) addRecord(r *wire.Record, encoded []byte) {
 		f.add(number("channel", n.Channel), number("floor", n.Floor))
 	case wire.KindChallenge, wire.KindResponse:
 		f.add(hex64("token", r.Token))
+	case wire.KindUnheard:
+		f.add(number("unheard", r.Unheard.Microseconds()))
 	case wire.KindParity:
 		p := &r.Parity
 		f.add(number("parity.data", p.Data), number("parity.count", p.Count), number("parity.index", p.Index), number("parity.block", p.Block))

@@ -13,11 +13,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/vrp/vrp/internal/testbed/sim"
 	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/tolerance"
 	"github.com/vrp/vrp/wire"
-	"github.com/stretchr/testify/require"
 )
 
 // Wireshark has no dissector of its own for these ports.
@@ -97,7 +98,7 @@ func extremes() (packets [][]byte) {
 	for _, kind := range []wire.Type{wire.TypeData, wire.TypeRetry, wire.TypeReset, wire.TypeHello, wire.TypeWelcome, wire.TypeVersion} {
 		h := wire.Header{ // one damaged byte makes the source 0
 			Type: kind, Destination: math.MaxUint64, Source: 1 << 63, Number: math.MaxUint32, Phase: true, Path: 15, Rank: 3,
-			Security: wire.SecurityPlaintext, Version: 15, Cookie: math.MaxUint64 - 2, Reason: wire.ReasonChannel, Limit: counter + 1,
+			Security: wire.SecurityPlaintext, Version: 15, Cookie: math.MaxUint64 - 2, Reason: wire.ReasonGivenUp, Limit: counter + 1,
 		}
 		packet := h.Append(nil)
 		if kind == wire.TypeHello || kind == wire.TypeWelcome {
@@ -119,13 +120,14 @@ func extremes() (packets [][]byte) {
 		(&wire.Parity{Data: 128, Count: 128, Index: 127, Block: 1, Fragment: wire.Fragment{Frame: counter, Size: 257, Payload: []byte("hi")}}).Append(nil),
 		(&wire.Fragment{Size: size, Ask: true, Last: true}).Append(nil),
 		wire.AppendToken(nil, wire.KindChallenge, math.MaxUint64-2),
+		wire.AppendUnheard(nil, time.Hour),
 		fromHex("0f 01 03 00 0102"),
 		fromHex("07 81808080808080808000"), // the longest var
 	}
 	for _, kind := range []wire.Kind{wire.KindRequest, wire.KindDelivered, wire.KindGo, wire.KindRefuse, wire.KindFloor} {
 		records = append(records, (&wire.Control{
 			Kind: kind, Frame: counter, Range: tolerance.Range{Start: 1, End: size}, Lost: size, Recovered: 1,
-			More: 255, Waited: true, Reason: wire.ReasonChannel, Limit: counter, Floor: counter, Channel: math.MaxUint16,
+			More: 255, Waited: true, Reason: wire.ReasonGivenUp, Limit: counter, Floor: counter, Channel: math.MaxUint16,
 		}).Append(nil))
 	}
 	for _, record := range records {

@@ -26,13 +26,13 @@ local type_names = { [DATA] = "Data", [RETRY] = "Retry", [RESET] = "Reset", [HEL
 local security_names = { [0] = "anonymous", "key", "identity", "plaintext" }
 local record_names = {
 	[0] = "Padding", "Ping", "Ack", "Close", "Request", "Hole", "Delivered", "Wait", "Go", "Refuse", "Cancel",
-	"Floor", "Challenge", "Response", "Parity", "Unhurried", [FRAGMENT] = "Fragment",
+	"Floor", "Challenge", "Response", "Parity", "Unhurried", "Unheard", [FRAGMENT] = "Fragment",
 }
 local term_names = { "Limits", "Critical", "Order", "Lifetime", "Grace", "ParityWait", "Age", "Once" }
 local reason_names = {
 	[0] = "unknown session", "shutting down", "another security", "wrong key", "identity not trusted", "too many peers",
 	"frame too large", "too many frames", "too many critical ranges", "memory for all peers", "memory for one peer",
-	"malformed frame", "expired", "channel not open",
+	"malformed frame", "expired", "channel not open", "given up",
 }
 
 -- Ciphers, which Wireshark's Lua lacks. They only read captures, so they are short rather than fast or safe
@@ -349,6 +349,7 @@ declare(ProtoField.uint64, {
 	["ack.start"] = "Start", ["ack.end"] = "End",
 	["terms.sequence"] = "Sequence", ["terms.floor"] = "Floor", ["terms.lifetime"] = "Lifetime (us)",
 	["terms.grace"] = "Grace (us)", ["terms.parity_wait"] = "Parity wait (us)", ["terms.age"] = "Age (us)",
+	unheard = "Unheard (us)",
 }, base.DEC)
 declare(ProtoField.uint32, {
 	version = "Version", number = "Number", channel = "Channel", start = "Start", length = "Length",
@@ -679,6 +680,7 @@ local record_readers = {
 	Padding = function(r) r:bytes("padding", r:left()) end, Fragment = read_fragment,
 	Ack = read_ack, Parity = read_parity, Request = read_range, Hole = read_range, Wait = read_frame,
 	Cancel = read_frame, Challenge = read_token, Response = read_token,
+	Unheard = function(r) r:micros("unheard") end,
 	Delivered = function(r)
 		local frame, lost = read_frame(r), r:size("lost", MAX_SIZE)
 		r:size("recovered", MAX_SIZE)

@@ -62,8 +62,12 @@ func (l *List[T]) All() iter.Seq[*T] {
 // Backward yields the members from the last to the first. None may leave meanwhile.
 func (l *List[T]) Backward() iter.Seq[*T] {
 	return func(yield func(*T) bool) {
-		for k := l.last; k != nil && yield(k.owner); {
-			k = k.previous
+		for k := l.last; k != nil; {
+			previous := k.previous
+			if !yield(k.owner) {
+				return
+			}
+			k = previous
 		}
 	}
 }

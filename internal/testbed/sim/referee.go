@@ -131,6 +131,7 @@ func (w *Watched) checkOutcome() error {
 		lost += hole.Len()
 	}
 	switch {
+	case w.Frame.Once && w.Delivered(): // which says only that it has left
 	case w.Delivered() && w.Copies == 0:
 		return errors.New("has a receipt, but was not delivered")
 	case w.Delivered() && w.Outcome.Receipt.Lost != lost:

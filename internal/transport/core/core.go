@@ -60,6 +60,11 @@ func (c *Core) Cancel(now time.Duration, f *send.Frame) { f.Cancel(now) }
 // Ping has the peer asked for a sign of life, which also keeps a NAT's mapping open.
 func (c *Core) Ping(now time.Duration, to netip.AddrPort) { c.table.KeepAlive(now, to) }
 
+// Watch starts a watch of a session. Its Stop method is called directly.
+func (c *Core) Watch(now time.Duration, name frame.Session, w *session.Watch) {
+	c.table.Watch(now, name, w)
+}
+
 // SetLinks says which links are up now, if Config.Links is restricted.
 func (c *Core) SetLinks(now time.Duration, up []bond.Link) { c.table.SetLinks(now, up) }
 
@@ -74,7 +79,7 @@ func (c *Core) Receive(now time.Duration, batch datagram.Batch) { c.receive(now,
 // receive returns the jobs that were for no packet of the batch.
 func (c *Core) receive(now time.Duration, batch *datagram.Batch, unsealed []seal.Job) []seal.Job {
 	if batch.Bounced {
-		c.demux.OnBounce(batch.Peer, batch.Data)
+		c.demux.OnBounce(now, batch.Peer, batch.Data)
 		return unsealed
 	}
 	p, rejected := &c.packet, c.shared.Rejected

@@ -18,11 +18,10 @@ func (s *scene) forgeReset() {
 	s.forge(s.b.Addr, s.a, reset(s.connectionIDOf(s.b), wire.ReasonUnknownSession))
 }
 
-// acquaintAndKeepAlive leaves a with an idle session that it would want replaced.
-func (s *scene) acquaintAndKeepAlive() {
+// acquaintAndWatch leaves a with an idle session that it would want replaced.
+func (s *scene) acquaintAndWatch() {
 	s.acquaint()
-	s.a.Core.Ping(s.a.Clock(), s.b.Addr)
-	s.a.Touch()
+	s.watch(s.a, s.b, time.Minute)
 	s.Run(time.Second)
 }
 
@@ -37,7 +36,7 @@ func TestResetOfAnUnusedSessionDrawsNoHandshake(t *testing.T) {
 func TestResetsDrawOneHandshakeAtATimeAndOneASecond(t *testing.T) {
 	for answered, want := range map[bool]int{true: 3, false: 1} {
 		s := keyedScene(t, usualPath)
-		s.acquaintAndKeepAlive()
+		s.acquaintAndWatch()
 		inquiries := map[uint64]bool{}
 		s.drop = func(sim.Packet) bool {
 			if p := s.tape[len(s.tape)-1]; p.Type == wire.TypeHello {
@@ -55,7 +54,7 @@ func TestResetsDrawOneHandshakeAtATimeAndOneASecond(t *testing.T) {
 
 func TestInquiryDoesNotEvictTheSessionThatItIsAbout(t *testing.T) {
 	s := newScene(t, core.Config{Key: key, MaxPeers: 1}, core.Config{Key: key}, usualPath)
-	s.acquaintAndKeepAlive()
+	s.acquaintAndWatch()
 	id := s.connectionIDOf(s.b)
 	s.forgeReset()
 	s.Run(time.Second)

@@ -83,7 +83,7 @@ func (s *scene) finish() {
 		h.OnMessage = s.Read
 		h.Touch()
 	}
-	s.Run(10 * time.Minute)
+	s.Run(max(10*time.Minute, 4*s.a.Core.Config().PeerTimeout, 4*s.b.Core.Config().PeerTimeout))
 	assert.NoError(s.t, s.Verdict())
 	for _, h := range hosts {
 		assert.Zero(s.t, h.Core.Leftovers(), "at %v", h.Addr)

@@ -40,6 +40,8 @@ type Config struct {
 	// FrameFailed makes the error of a frame that was posted. The cause is nil unless the frame
 	// was canceled or the driver closed. It is called with the lock held.
 	FrameFailed func(peer netip.AddrPort, outcome *send.Outcome, cause error) error
+	// Explain makes the error that ends a watch. It is called with the lock held.
+	Explain func(*send.Failure) error
 	// Closed is called with the lock held, once every frame has ended. It may be called again
 	// after a callback's runtime.Goexit.
 	Closed func(cause error)
@@ -58,19 +60,19 @@ type Driver struct {
 	unwatched   atomic.Int32 // posts since a Pending was last asked about
 
 	// mu guards the rest. It is taken for each batch of packets, and never held across a system call.
-	mu        sync.Mutex
-	guard     Guard
-	clock     clock
-	core      *core.Core
-	reader    reader
-	writer    writer
-	polling   polling
-	backlog   backlog
-	gathering gathering
-	queues    map[uint16]*Queue
-	watchers  watchers
-	outgoing  outgoingSet
-	ended     chan struct{} // closed from the start, for the Done of frames that have ended
+	mu          sync.Mutex
+	guard       Guard
+	clock       clock
+	core        *core.Core
+	reader      reader
+	writer      writer
+	polling     polling
+	backlog     backlog
+	gathering   gathering
+	queues      map[uint16]*Queue
+	subscribers subscribers
+	outgoing    outgoingSet
+	ended       chan struct{} // closed from the start, for the Done of frames that have ended
 
 	refusal  error // why Post is refused; set once the driver is shutting down or closed
 	closed   bool
@@ -88,10 +90,10 @@ func (d *Driver) Start(config Config) {
 	settings, report := d.guard.wrap(config.Core), config.Core.Report
 	settings.Start = time.Duration(d.clock.start.UnixNano())
 	settings.Stopwatch = d.clock.awake
-	d.watchers = watchers{}
+	d.subscribers = subscribers{}
 	settings.Report = func(event peers.Event) {
 		if event.Kind == peers.PeerChanged || event.Kind == peers.InitiatorRefused {
-			d.watchers.publish(&event)
+			d.subscribers.publish(&event)
 		}
 		if report != nil {
 			report(event)

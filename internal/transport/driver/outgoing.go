@@ -3,6 +3,7 @@ package driver
 import (
 	"net/netip"
 
+	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/transport/send"
 )
 
@@ -13,13 +14,14 @@ const maxSpare = 2048
 // which the caller may keep, can be small.
 type outgoing struct {
 	send.Frame
-	pending    *Pending
-	peer       netip.AddrPort // as the caller named it
-	copy       dataCopy
-	admitted   bool
-	room       chan struct{} // made only if Post has to wait
-	canceled   error         // why
-	prev, next *outgoing     // among the unsettled
+	pending          *Pending
+	peer             netip.AddrPort // as the caller named it
+	copy             dataCopy
+	admitted         bool
+	once, hasSession bool
+	room             chan struct{} // made only if Post has to wait
+	canceled         error         // why
+	prev, next       *outgoing     // among the unsettled
 }
 
 // Admitted implements send.Waiter.
@@ -43,8 +45,8 @@ func (o *outgoing) Settled() {
 	default:
 		err = d.config.FrameFailed(o.peer, outcome, nil)
 	}
+	d.shutdown.frameEnded(o.pending, o, err)
 	o.pending.end(&outcome.Receipt, err)
-	d.shutdown.frameEnded(outcome, err)
 	o.pending, o.room, o.canceled, outcome.Receipt.Holes = nil, nil, nil, nil
 	o.copy.release()
 	d.outgoing.settle(o)
@@ -57,7 +59,7 @@ type outgoingSet struct {
 	settled   []*outgoing // which the core may use until it returns
 }
 
-func (s *outgoingSet) get(p *Pending, peer netip.AddrPort) *outgoing {
+func (s *outgoingSet) get(p *Pending, f *frame.Frame, peer netip.AddrPort) *outgoing {
 	var o *outgoing
 	if last := len(s.spare) - 1; last >= 0 {
 		o, s.spare[last], s.spare = s.spare[last], nil, s.spare[:last]
@@ -65,6 +67,7 @@ func (s *outgoingSet) get(p *Pending, peer netip.AddrPort) *outgoing {
 		o = new(outgoing)
 	}
 	o.Owner, o.pending, o.peer, o.admitted = o, p, peer, false
+	o.once, o.hasSession = f.Once, f.Session != 0
 	return o
 }
 

@@ -12,12 +12,14 @@ import (
 type Pending struct {
 	driver   *Driver
 	ended    atomic.Bool
-	sleepers int32 // goroutines in Wait; guarded by the driver's lock
+	untold   atomic.Bool // it has failed, and counts in shutdown.untold
+	sleepers int32       // goroutines in Wait; guarded by the driver's lock
 
 	// Guarded by the driver's lock until ended.
 	outgoing *outgoing
 	done     chan struct{} // made only for those who wait
 	elapsed  time.Duration
+	session  frame.Session
 	result   *result // nil if the frame arrived whole at the first try
 }
 
@@ -79,6 +81,14 @@ func (p *Pending) Cancel(cause error) {
 	p.driver.mu.Lock()
 	defer p.driver.unlockAndWake()
 	p.cancel(cause)
+	p.markTold()
+}
+
+// markTold keeps Close from reporting a failure that the caller knows of, or does not care about.
+func (p *Pending) markTold() {
+	if p.untold.Swap(false) {
+		p.driver.shutdown.untold.Add(-1)
+	}
 }
 
 func (p *Pending) cancel(cause error) {
@@ -89,7 +99,7 @@ func (p *Pending) cancel(cause error) {
 }
 
 func (p *Pending) end(receipt *frame.Receipt, err error) {
-	p.outgoing, p.elapsed = nil, receipt.Elapsed
+	p.outgoing, p.elapsed, p.session = nil, receipt.Elapsed, receipt.Session
 	if err != nil || receipt.Lost+receipt.Recovered+len(receipt.Holes) > 0 {
 		p.result = &result{*receipt, err}
 	}
@@ -106,7 +116,8 @@ func (p *Pending) end(receipt *frame.Receipt, err error) {
 // outcome needs no lock, and is called once the frame has ended.
 func (p *Pending) outcome() (frame.Receipt, error) {
 	if r := p.result; r != nil {
+		p.markTold()
 		return r.receipt, r.err
 	}
-	return frame.Receipt{Elapsed: p.elapsed}, nil
+	return frame.Receipt{Elapsed: p.elapsed, Session: p.session}, nil
 }

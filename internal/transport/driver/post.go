@@ -37,7 +37,7 @@ func (d *Driver) Post(ctx context.Context, p *Pending, f *frame.Frame, to Destin
 			d.unlockAndWake()
 		}
 	}()
-	o := d.outgoing.get(p, to.Given)
+	o := d.outgoing.get(p, f, to.Given)
 	err := d.prepare(o, f) // may release the lock, so the refusal is read after it
 	if err := cmp.Or(err, ended, d.refusal); err != nil {
 		return Admission{}, err
@@ -80,7 +80,7 @@ func (d *Driver) Broadcast(f *frame.Frame, destinations iter.Seq2[*Pending, Dest
 	}
 	now, unwatched := d.clock.now(), d.countUnwatched()
 	for p, to := range destinations {
-		o := d.outgoing.get(p, to.Given)
+		o := d.outgoing.get(p, f, to.Given)
 		_ = d.core.Prepare(&o.Frame, f) // as above
 		p.driver, p.outgoing = d, o
 		d.outgoing.add(o)

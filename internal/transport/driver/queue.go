@@ -8,6 +8,7 @@ import (
 	"net"
 
 	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/container/list"
 	"github.com/vrp/vrp/internal/container/ring"
 	"github.com/vrp/vrp/internal/transport/receive"
 )
@@ -29,6 +30,7 @@ type Queue struct {
 
 	// Guarded by the driver's lock.
 	frames      ring.Ring[receive.Delivery] // the core's budget bounds them
+	watches     list.List[watch]
 	closed      bool
 	dropExpired bool
 	waiters     int
@@ -79,10 +81,14 @@ func (d *Driver) deliver(delivery receive.Delivery) {
 	if channel := delivery.Message.Channel; channel != 0 {
 		q = d.queues[channel]
 	}
-	q.frames.Push(delivery)
+	q.push(delivery)
 	d.reader.lastQueue = q
+}
+
+func (q *Queue) push(delivery receive.Delivery) {
+	q.frames.Push(delivery)
 	if q.waiters > 0 {
-		d.gathering.wakeReceiver(q)
+		q.driver.gathering.wakeReceiver(q)
 	}
 }
 
@@ -115,11 +121,33 @@ func (q *Queue) Receive(ctx context.Context) (m *frame.Message, err error) {
 	return nil, err
 }
 
+// TryReceive is Receive that returns nil in place of waiting.
+func (q *Queue) TryReceive() (m *frame.Message, err error) {
+	d := q.driver
+	d.mu.Lock()
+	defer func() { q.endReceive(m != nil) }()
+	for m == nil && q.frames.Len() > 0 && d.guard.caught == nil {
+		m = q.pop()
+	}
+	switch {
+	case m != nil:
+		return m, nil
+	case d.closed:
+		return nil, d.refusal
+	case q.closed:
+		return nil, net.ErrClosed
+	}
+	return nil, nil
+}
+
 // pop returns nil if it has dropped the frame. It relies on Consume running no callback, whose panic
 // would lose the frame.
 func (q *Queue) pop() *frame.Message {
 	d, delivery := q.driver, q.frames.Pop()
 	m, now := delivery.Message, d.postTime()
+	if m.End != nil {
+		return m
+	}
 	d.backlog.frameTaken(now, q)
 	m.Age, m.Expired = now-delivery.PostedAt, now >= delivery.ExpiresAt
 	if len(q.skipped) > 0 {
@@ -149,7 +177,7 @@ func (q *Queue) noteSkipped(sender *receive.Share, count int) {
 }
 
 func (q *Queue) discard(delivery receive.Delivery) {
-	if d := q.driver; !d.coreLost() {
+	if d := q.driver; !d.coreLost() && delivery.Message.End == nil {
 		d.core.Discard(delivery)
 	}
 }
@@ -214,6 +242,9 @@ func (q *Queue) close() {
 	delete(d.queues, q.channel)
 	if !d.coreLost() {
 		d.core.CloseChannel(q.channel)
+	}
+	for w := range q.watches.All() {
+		w.stop()
 	}
 	for q.frames.Len() > 0 {
 		q.discard(q.frames.Pop())

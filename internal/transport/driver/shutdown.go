@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"net"
+	"sync/atomic"
 	"time"
 
 	"github.com/vrp/vrp/internal/transport/send"
@@ -19,16 +20,40 @@ type shutdown struct {
 	progress chan struct{} // tells Drain to look again
 	failed   int           // frames, since it began
 	failure  error         // of the first of them
+
+	// untold counts the frames that failed before it began, and whose outcome nobody has asked for. It falls without the lock.
+	untold     atomic.Int64
+	lastUntold error
 }
 
-func (s *shutdown) frameEnded(outcome *send.Outcome, err error) {
-	if s.progress == nil {
-		return
-	}
-	if err != nil && !givenUp(outcome) {
-		s.failed, s.failure = s.failed+1, cmp.Or(s.failure, err)
+// frameEnded is called before p ends.
+func (s *shutdown) frameEnded(p *Pending, o *outgoing, err error) {
+	switch {
+	case err == nil || givenUp(&o.Outcome):
+	case s.progress != nil:
+		if !o.hasSession || !peerHasLeft(&o.Outcome) {
+			s.failed, s.failure = s.failed+1, cmp.Or(s.failure, err)
+		}
+	case p.done == nil && !o.hasSession && !o.once: // a watch tells of a session's end
+		p.untold.Store(true)
+		s.untold.Add(1)
+		s.lastUntold = err
 	}
 	signal(s.progress)
+}
+
+// losses returns how many frames have failed that the program may not know of, and the error of one.
+func (s *shutdown) losses() (int, error) {
+	if untold := int(s.untold.Load()); untold > 0 {
+		return untold + s.failed, s.lastUntold
+	}
+	return s.failed, s.failure
+}
+
+// peerHasLeft reports whether nobody is left to miss a frame that was for one run of a peer.
+func peerHasLeft(o *send.Outcome) bool {
+	return o.Cause == send.CausePeerLeft || o.Cause == send.CauseRestarted ||
+		o.Cause == send.CauseRefused && (o.Reason == wire.ReasonClosing || o.Reason == wire.ReasonChannel)
 }
 
 // givenUp reports whether a frame ended as its sender had asked: canceled, dropped, or expired on either side.
@@ -38,7 +63,7 @@ func givenUp(o *send.Outcome) bool {
 }
 
 // Drain refuses new frames in both directions, and waits until ours have ended and senders have their
-// receipts. It returns the error of ctx, or of the first frame to fail. Close must follow.
+// receipts. It returns the error of ctx, or of a frame that failed untold. Close must follow.
 func (d *Driver) Drain(ctx context.Context) error {
 	d.beginShutdown()
 	if err := d.await(ctx, func() bool { return d.core.Unsettled() == 0 }); err != nil {
@@ -49,11 +74,12 @@ func (d *Driver) Drain(ctx context.Context) error {
 	_ = d.await(lingering, func() bool { return !d.core.OwesReceipts() })
 	d.mu.Lock()
 	defer d.unlock()
-	return d.shutdown.failure
+	_, err := d.shutdown.losses()
+	return err
 }
 
 // Linger is Drain and Close for a caller who can wait only for so long, and only for its own frames. It returns
-// how many of those failed meanwhile or were abandoned, and the error of the first. A later call counts none.
+// how many of those failed untold, and the error of one. A later call counts none.
 func (d *Driver) Linger(limit time.Duration) (failed int, first, closeErr error) {
 	began := d.beginShutdown()
 	ctx, cancel := context.WithTimeout(context.Background(), limit)
@@ -65,7 +91,8 @@ func (d *Driver) Linger(limit time.Duration) (failed int, first, closeErr error)
 	if !began {
 		return 0, nil, closeErr
 	}
-	return d.shutdown.failed, d.shutdown.failure, closeErr
+	failed, first = d.shutdown.losses()
+	return failed, first, closeErr
 }
 
 // beginShutdown takes the lock, and reports whether this call began it.

@@ -1,129 +1,56 @@
 package driver
 
 import (
-	"context"
-	"net/netip"
+	"cmp"
+	"time"
 
+	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/container/list"
-	"github.com/vrp/vrp/internal/container/ring"
-	"github.com/vrp/vrp/internal/transport/peers"
+	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/receive"
+	"github.com/vrp/vrp/internal/transport/send"
+	"github.com/vrp/vrp/internal/transport/session"
 )
 
-const (
-	// A watcher of every peer can fall behind by one event for each of the default MaxPeers.
-	maxEventsOfAll = 1 << 16
-	maxEventsOfOne = 16
-)
-
-// An Event is a change in a peer, and how many were dropped just before it.
-type Event struct {
-	peers.Event
-	Missed int
+// A watch puts the end of a session in a queue, behind that session's frames.
+type watch struct {
+	session.Watch
+	queue *Queue
+	name  frame.Session
+	link  list.Link[watch]
 }
 
-// A Watcher queues the events of one peer, or of all, for one reader.
-type Watcher struct {
-	driver *Driver
-	ready  chan struct{}
-
-	// Guarded by the driver's lock.
-	peer   netip.AddrPort // zero for all
-	events ring.Ring[Event]
-	link   list.Link[Watcher]
-}
-
-// watchers holds them by the address that they watch.
-type watchers map[netip.AddrPort]*list.List[Watcher]
-
-func (ws watchers) add(w *Watcher, peer netip.AddrPort) {
-	if ws[peer] == nil {
-		ws[peer] = new(list.List[Watcher])
-	}
-	w.peer = peer
-	ws[peer].PushBack(&w.link, w)
-}
-
-func (ws watchers) remove(w *Watcher) {
-	if w.link.Linked() {
-		w.link.Leave()
-		if ws[w.peer].Empty() {
-			delete(ws, w.peer)
-		}
-	}
-}
-
-// publish is called by the core. Those who watch a peer that moves follow it.
-func (ws watchers) publish(event *peers.Event) {
-	if followers := ws[event.Former]; event.State == peers.Moved && followers != nil {
-		for w := range followers.All() {
-			ws.remove(w)
-			ws.add(w, event.Peer)
-		}
-	}
-	for _, peer := range []netip.AddrPort{{}, event.Peer} {
-		if audience := ws[peer]; audience != nil {
-			for w := range audience.All() {
-				w.push(event)
-			}
-		}
-	}
-}
-
-// push drops the oldest event if it must, since the newest says how things stand.
-func (w *Watcher) push(event *peers.Event) {
-	w.events.Push(Event{Event: *event})
-	if w.events.Len() > maxEventsOfAll || w.peer.IsValid() && w.events.Len() > maxEventsOfOne {
-		missed := w.events.Pop().Missed + 1
-		w.events.At(w.events.Head()).Missed += missed
-	}
-	signal(w.ready)
-}
-
-// Watch starts queueing the events of a peer, or of all for the zero address. Close must follow.
-func (d *Driver) Watch(peer netip.AddrPort) *Watcher {
-	w := &Watcher{driver: d, ready: make(chan struct{}, 1)}
+// Watch starts one. A patience of zero is the peer timeout.
+func (q *Queue) Watch(name frame.Session, patience time.Duration) (stop func()) {
+	d := q.driver
+	w := &watch{queue: q, name: name}
+	w.Patience, w.Watcher = min(cmp.Or(patience, d.config.Core.PeerTimeout), send.Forever), w
 	d.mu.Lock()
-	defer d.unlock()
-	if peer.IsValid() && !d.coreLost() {
-		peer = d.core.Locate(d.clock.now(), peer)
+	defer d.unlockAndWake()
+	if !q.closed && !d.closed {
+		q.watches.PushBack(&w.link, w)
+		d.core.Watch(d.clock.now(), name, &w.Watch)
 	}
-	d.watchers.add(w, peer)
-	return w
+	return func() {
+		d.mu.Lock()
+		defer d.unlock()
+		w.stop()
+	}
 }
 
-// Next waits for an event. It fails once ctx has ended, or the watcher or the driver has closed. A closed
-// driver still gives up the events that it holds.
-func (w *Watcher) Next(ctx context.Context) (_ Event, ok bool) {
-	for ctx.Err() == nil {
-		event, ok, over := w.poll()
-		if ok || over {
-			return event, ok
-		}
-		select {
-		case <-w.ready:
-		case <-w.driver.closing:
-		case <-ctx.Done():
-		}
+func (w *watch) stop() {
+	w.link.Leave()
+	if !w.queue.driver.coreLost() {
+		w.Stop()
 	}
-	return Event{}, false
 }
 
-// poll takes the lock.
-func (w *Watcher) poll() (_ Event, ok, over bool) {
-	w.driver.mu.Lock()
-	defer w.driver.unlock()
-	if w.events.Len() > 0 {
-		return w.events.Pop(), true, false
+// WatchEnded implements session.Watcher. The driver's own closing ends the queue instead.
+func (w *watch) WatchEnded(why *send.Failure, peer session.Peer) {
+	q := w.queue
+	w.link.Leave()
+	if why.Cause != send.CauseClosed {
+		m := &frame.Message{From: peer.Addr, Identity: peer.Identity, Session: w.name, Channel: q.channel, End: q.driver.config.Explain(why)}
+		q.push(receive.Delivery{Message: m, ExpiresAt: timer.Never})
 	}
-	w.events.Trim()
-	return Event{}, false, w.driver.closed || !w.link.Linked()
-}
-
-// Close drops the events that wait, and takes no more. It may be called more than once.
-func (w *Watcher) Close() {
-	w.driver.mu.Lock()
-	defer w.driver.unlock()
-	w.driver.watchers.remove(w)
-	w.events.Restart(0)
-	signal(w.ready)
 }

@@ -44,15 +44,20 @@ func (a *archive) has(channel uint16) bool {
 func (a *archive) find(channel uint16) (p Position, start, end int) {
 	page := a.pages[uint8(channel>>8)]
 	for ; start < len(page); start = end {
-		next, size := binary.Uvarint(page[start+1:])
-		p, end = Position{Next: next >> 1}, start+1+size
-		if next&1 != 0 {
-			p.Skipped, size = binary.Uvarint(page[end:])
-			end += size
-		}
+		p, end = entryAt(page, start)
 		if page[start] == uint8(channel) {
 			return p, start, end
 		}
 	}
 	return Position{}, 0, 0
+}
+
+func entryAt(page []byte, start int) (p Position, end int) {
+	next, size := binary.Uvarint(page[start+1:])
+	p, end = Position{Next: next >> 1}, start+1+size
+	if next&1 != 0 {
+		p.Skipped, size = binary.Uvarint(page[end:])
+		end += size
+	}
+	return p, end
 }

@@ -68,6 +68,20 @@ func (t *Table[S, P]) Unpacked() iter.Seq[P] {
 	}
 }
 
+// Positions packs the idle channels, and yields where each stands.
+func (t *Table[S, P]) Positions(yield func(channel uint16, p Position) bool) {
+	t.Trim()
+	for high, page := range t.packed.pages {
+		for start := 0; start < len(page); {
+			p, end := entryAt(page, start)
+			if !yield(uint16(high)<<8|uint16(page[start]), p) {
+				return
+			}
+			start = end
+		}
+	}
+}
+
 // Trim packs the idle channels.
 func (t *Table[S, P]) Trim() {
 	var busy map[uint16]P // a new map, since one never shrinks

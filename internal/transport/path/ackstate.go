@@ -198,7 +198,7 @@ func (a *AckState) AppendAck(now time.Duration, packet []byte, floodLoss uint8) 
 		Reordering: a.reorderWait(now), PairGap: a.pairGap, ECN: a.ecn, FloodLoss: floodLoss,
 	}
 	a.owed, a.owedBytes, a.newRanges, a.pairGap, a.urgency, a.ackedAt = 0, 0, 0, 0, AckNever, now
-	return ifFits(packet, ack.Append(packet))
+	return IfFits(packet, ack.Append(packet))
 }
 
 func (a *AckState) recentLateness(now time.Duration) time.Duration {

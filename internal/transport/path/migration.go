@@ -34,6 +34,8 @@ type Challenge struct {
 	To      Route
 	Data    uint64
 	MaxSize int
+	// Response, if not zero, is the data of the peer's last challenge. If both sides have moved, no other packet reaches it.
+	Response uint64
 }
 
 // OnPacket takes an authentic packet that is not a duplicate, before its records are read.
@@ -109,6 +111,7 @@ func (p *Path[T]) ChallengeDue() bool {
 func (p *Path[T]) TakeChallenge(now time.Duration) Challenge {
 	c := p.migration.candidate
 	challenge := c.Challenge
+	challenge.Response = p.migration.response
 	if c.sought {
 		challenge.MaxSize = BasePacketSize
 	}

@@ -73,16 +73,16 @@ func (p *Path[T]) AppendRecords(now time.Duration, packet []byte) (_ []byte, ack
 	}
 	passive := len(packet)
 	if p.pingDue {
-		packet = ifFits(packet, wire.AppendBare(packet, wire.KindPing))
+		packet = IfFits(packet, wire.AppendBare(packet, wire.KindPing))
 	}
 	if m := &p.migration; m.responseDue {
-		packet, m.responseDue = ifFits(packet, wire.AppendToken(packet, wire.KindResponse, m.response)), false
+		packet, m.responseDue = IfFits(packet, wire.AppendToken(packet, wire.KindResponse, m.response)), false
 	}
 	return packet, len(packet) > passive
 }
 
-// ifFits returns longer, which was appended to packet, unless it outgrew that.
-func ifFits(packet, longer []byte) []byte {
+// IfFits returns longer, which was appended to packet, unless it outgrew that.
+func IfFits(packet, longer []byte) []byte {
 	if len(longer) > cap(packet) {
 		return packet
 	}

@@ -49,7 +49,7 @@ func (b *addressBook) find(now time.Duration, addr netip.AddrPort) *Peer {
 	holder := b.present[addr]
 	p := b.former[addr]
 	// A newcomer that has been validated must get its answers. A mere Hello, which anyone can forge, is not enough.
-	if p == nil || holder != nil && holder.current != nil && holder.current.presence != unheard {
+	if p == nil || holder != nil && holder.current != nil && holder.current.State().Validated() {
 		return holder
 	}
 	if now-p.former[p.formerIndex(addr)].usedAt < b.life || p.current != nil && p.current.Sender().HasFrameTo(addr) {

@@ -81,8 +81,12 @@ func (d *Demux) onData(now time.Duration, p *session.Packet) {
 	}
 	e.OnPacket(now, p)
 	d.table.react(now, e)
-	if e.misfiled() {
-		e.doubt(now) // its answer will have it filed where it belongs
+	switch {
+	case e.misfiled():
+		e.Contest(now) // its answer will have it filed where it belongs
+	case e.peer.state == Silent && e.peer.current == e && e.present() && e.HeardAt() == now && e.Reached():
+		d.table.config.Report(Event{Kind: PeerValidated, Peer: e.addr(), Identity: e.Identity()})
+		d.table.onPresent(now, e) // it was only an outage
 	}
 }
 
@@ -124,12 +128,15 @@ func (d *Demux) onWelcome(now time.Duration, e *Entry, p *session.Packet) {
 }
 
 // OnBounce takes the start of a packet of ours that met a closed port at remote.
-func (d *Demux) OnBounce(remote netip.AddrPort, quoted []byte) {
+func (d *Demux) OnBounce(now time.Duration, remote netip.AddrPort, quoted []byte) {
 	var h wire.Header
-	if _, err := h.Parse(quoted); err != nil || h.Type != wire.TypeHello {
+	if _, err := h.Parse(quoted); err != nil {
 		return
 	}
-	if e := d.Find(h.Source); e != nil && e.State() == session.Initiating && e.addr() == remote {
+	if e := d.Find(h.Source); h.Type == wire.TypeHello && e != nil && e.State() == session.Initiating && e.addr() == remote {
 		e.Initiator().OnBounce()
+	}
+	if e := d.table.index.byRemote[h.Destination]; h.Type == wire.TypeData && e != nil && e.State().Validated() && e.addr() == remote {
+		e.Rebuff(now, send.Failure{NoListener: true})
 	}
 }

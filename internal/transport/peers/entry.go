@@ -4,10 +4,10 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/container/list"
 	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/transport/handshake"
-	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/session"
 )
 
@@ -16,49 +16,24 @@ type Entry struct {
 	session.Session
 	peer *Peer
 
-	presence  presence
-	keptAlive bool          // by the application, which will want it replaced if it is reset
-	since     time.Duration // when it came to be present, or in doubt
-	inquiry   *inquiry
+	inquiry *inquiry
 
 	task                             timer.Task[Entry]
 	peerLink, idleLink, halfOpenLink list.Link[Entry]
 }
 
-// presence is what the table knows of whether a session's far end is at its peer's address.
-//
-//	unheard            → present    it is validated
-//	any                → doubted    another session turns up at its address
-//	any                → following  its peer moves, with another session
-//	doubted, following → present    it answers, at its own address or a new one
-type presence uint8
-
-const (
-	unheard presence = iota
-	present
-	doubted
-	following
-)
-
-func (e *Entry) inDoubt() bool { return e.presence >= doubted }
-
-func (e *Entry) setPresence(now time.Duration, to presence) {
-	if to == present || !e.inDoubt() {
-		e.since = now
-	}
-	e.presence = to
+func (e *Entry) doubtIs(doubt session.Doubt) bool {
+	own, _ := e.Doubt()
+	return own == doubt
 }
 
-// doubt has e ask whether its far end is still there.
-func (e *Entry) doubt(now time.Duration) {
-	e.setPresence(now, max(e.presence, doubted))
-	e.Verify(now)
-}
+// present reports whether e's far end is known to be at e's address.
+func (e *Entry) present() bool { return e.State().Validated() && e.doubtIs(session.NoDoubt) }
 
-// follow has e look for its far end at the route that its peer has moved to.
-func (e *Entry) follow(now time.Duration, route path.Route) {
-	e.setPresence(now, following)
-	e.Follow(now, route)
+// name returns what the application calls e.
+func (e *Entry) name() frame.Session {
+	localID, _ := e.IDs()
+	return frame.Session(localID)
 }
 
 func (e *Entry) addr() netip.AddrPort { return e.Paths().Remote() }
@@ -75,7 +50,7 @@ func (e *Entry) forgotten() bool { return !e.peerLink.Linked() }
 // misfiled reports whether e is in use though its peer has moved without it, or has no current session.
 func (e *Entry) misfiled() bool {
 	p := e.peer
-	return p.current != e && e.presence == present && e.State().Validated() && (p.current == nil || p.addr != e.addr())
+	return p.current != e && e.present() && (p.current == nil || p.addr != e.addr())
 }
 
 // addressTaken reports whether e, in that state, knew its far end, which has lost its address to another peer.

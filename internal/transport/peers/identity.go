@@ -19,13 +19,14 @@ func (t *Table) sessionFor(now time.Duration, addr netip.AddrPort, id frame.Iden
 		}
 	}
 	e := t.sessionTo(now, addr)
-	switch {
-	case e == nil:
+	if e == nil {
 		return nil, t.noRoom()
+	}
+	switch _, since := e.Doubt(); {
 	case !e.State().Validated(): // it will check its frames once it knows who has answered
 		return e, send.Failure{}
-	case e.presence == present && now-e.since >= handshake.ForgeryGrace:
-		e.doubt(now) // if it has gone, the address can be called afresh
+	case e.present() && now-since >= handshake.ForgeryGrace:
+		e.Contest(now) // if it has gone, the address can be called afresh
 	}
 	return nil, send.Failure{Cause: send.CauseOtherIdentity, Identity: e.Identity()}
 }

@@ -21,8 +21,8 @@ type inquiry struct {
 
 // inquire takes a Reset of e as a hint.
 func (t *Table) inquire(now time.Duration, e *Entry) {
-	if !e.Sender().Busy() && e.Receiver().Len() == 0 && !e.keptAlive && !e.inDoubt() {
-		return // nothing hangs on it
+	if !e.Wanted() {
+		return
 	}
 	if last := e.inquiry; last != nil && (now < last.at+inquirySpacing || last.by != nil && last.by.State() == session.Initiating) {
 		return

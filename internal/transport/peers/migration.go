@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/internal/transport/send"
+	"github.com/vrp/vrp/internal/transport/session"
 )
 
 // onMoved is called when e has validated a new address. As a rule its peer goes with it.
@@ -16,12 +17,13 @@ func (t *Table) onMoved(now time.Duration, e *Entry) {
 		t.onPresent(now, e)
 		return
 	}
-	from, was, since := p.addr, e.presence, e.since
-	e.setPresence(now, present)
+	from := p.addr
+	was, since := e.Doubt()
+	e.Reassure(now)
 	t.movePeer(now, p, route.Remote)
 	switch {
 	case other == nil:
-	case was == doubted && other.presence == present && e.Identity().IsZero():
+	case was == session.Contested && other.present() && e.Identity().IsZero():
 		// It left before answering for its old address, where its rival had turned up. So the rival is
 		// another host, which keeps that address and the frames that were posted there for it.
 		t.refile(other)
@@ -31,7 +33,7 @@ func (t *Table) onMoved(now time.Duration, e *Entry) {
 			t.enqueue(now, from, f)
 		}
 	default:
-		other.follow(now, route) // the peer sends in one session only, so nothing else would move this one
+		other.Follow(now, route) // the peer sends in one session only, so nothing else would move this one
 	}
 }
 
@@ -58,7 +60,7 @@ func (t *Table) vacate(now time.Duration, addr netip.AddrPort) {
 	t.addresses.displace(displaced)
 	for _, e := range []*Entry{displaced.current, displaced.rival} {
 		if e != nil {
-			e.doubt(now) // if it answers there, it is a session of the mover's
+			e.Contest(now) // if it answers there, it is a session of the mover's
 		}
 	}
 }
@@ -67,7 +69,7 @@ func (t *Table) vacate(now time.Duration, addr netip.AddrPort) {
 // Sessions that do so at one address belong to one peer.
 func (t *Table) onPresent(now time.Duration, e *Entry) {
 	p, addr := e.peer, e.addr()
-	e.setPresence(now, present)
+	e.Reassure(now)
 	if candidate, _ := e.Paths().Home().Candidate(); addr != p.addr && candidate == p.addr && p.identity == e.Identity() {
 		return // it is on its way to where its peer has moved
 	}

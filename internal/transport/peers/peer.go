@@ -28,6 +28,9 @@ type Peer struct {
 	rival   *Entry // has shown life at the same address since; takes over if current ends
 	entries list.List[Entry]
 
+	// skipped counts, by channel, the Ordered frames that failed in ended sessions and that no later one has reported.
+	skipped map[uint16]uint64
+
 	memory  receive.Share
 	heardAt time.Duration // when a session that is forgotten last had a packet, or zero
 	retired *stats.Counts // of its forgotten sessions; most peers have none
@@ -49,6 +52,13 @@ func (p *Peer) halfOpen() bool {
 		}
 	}
 	return true
+}
+
+func (p *Peer) noteSkipped(channel uint16, count uint64) {
+	if p.skipped == nil {
+		p.skipped = map[uint16]uint64{}
+	}
+	p.skipped[channel] += count
 }
 
 // retire keeps the counts of a session that is being forgotten.
@@ -91,6 +101,7 @@ type Status struct {
 	stats.Counts
 	State    State
 	Identity frame.Identity
+	Session  frame.Session
 	// Silence is the time since its last packet, or timer.Never if none has come.
 	Silence                            time.Duration
 	RTT, RTTDeviation, MinRTT          time.Duration
@@ -113,6 +124,9 @@ func (p *Peer) status(now time.Duration, tagSize int) Status {
 			status.Silence = min(status.Silence, now-e.HeardAt())
 		}
 		status.FramesPending += e.Sender().Len()
+	}
+	if p.current != nil && p.current.State().Validated() {
+		status.Session = p.current.name()
 	}
 	if p.current != nil {
 		rtt, size := p.current.Paths().RTT(), p.current.Paths().Home().PacketSize()

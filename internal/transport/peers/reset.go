@@ -35,9 +35,12 @@ func (d *Demux) reject(to path.Route, answer wire.Header) {
 // onReset takes a Reset of a Data packet as a hint. It repeats the peer's connection ID.
 func (d *Demux) onReset(now time.Duration, p *session.Packet) {
 	e := d.table.index.byRemote[p.Header.Destination]
-	if e == nil || !e.State().Validated() || !e.believesReset(now, p.From.Remote) {
+	if e == nil || !e.State().Validated() {
 		d.shared.Rejected++
 		return
 	}
-	d.table.inquire(now, e)
+	e.Rebuff(now, send.Failure{})
+	if e.believesReset(now, p.From.Remote) {
+		d.table.inquire(now, e)
+	}
 }

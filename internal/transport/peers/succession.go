@@ -22,6 +22,8 @@ func (t *Table) react(now time.Duration, e *Entry) {
 		return
 	}
 	switch {
+	case changes.Has(session.ChangeSilent):
+		t.onSilent(e)
 	case changes.Has(session.ChangeMoved):
 		t.onMoved(now, e)
 	case changes.Has(session.ChangeValidated | session.ChangeConfirmed):
@@ -50,8 +52,12 @@ func (t *Table) claim(now time.Duration, e *Entry) {
 	case p.current == nil:
 		p.current = e
 	case p.current != e && p.rival != e:
+		asleep := p.current.Asleep()
 		p.rival = e
-		p.current.doubt(now)
+		p.current.Contest(now)
+		if asleep {
+			t.end(now, p.current, send.Failure{Cause: send.CauseRestarted}) // its peer would not call if it still had that
+		}
 	}
 }
 
@@ -68,23 +74,31 @@ func (t *Table) onEnded(now time.Duration, e *Entry) {
 
 	restarted := ending.Cause == send.CauseRestarted
 	// Frames that waited while a newcomer was in doubt were meant for it, however the old session ends.
-	replaced := e.inDoubt() && p.current != nil && p.current.State().Live() && ending.Cause != send.CauseClosed
+	replaced := !e.doubtIs(session.NoDoubt) && p.current != nil && p.current.State().Live() && ending.Cause != send.CauseClosed
 	if wasCurrent && (ending.OtherHost || p.current == nil && !restarted) {
 		t.addresses.lapseAll(p) // the peer is lost, so its old addresses are as likely as its last
+	}
+	if q := e.inquiry; q != nil && q.by == e && refusal(ending.Cause) {
+		q.about.Rebuff(now, ending.Failure) // whoever is there now has turned us away
 	}
 	if wasCurrent {
 		t.onCurrentEnded(now, e)
 	}
-	addr, addressTaken := p.addr, e.addressTaken(ending.From)
-	frames := e.ReleaseFrames(now, (restarted || replaced) && !addressTaken)
-	if restarted && e.keptAlive && !addressTaken {
-		t.KeepAlive(now, addr) // so that the new run can reach us without waiting for the next one
-	}
+	frames := e.ReleaseFrames(now, (restarted || replaced) && !e.addressTaken(ending.From), p.noteSkipped)
 	for _, f := range frames {
 		t.enqueue(now, f.To(), f)
 	}
 	// A goodbye speaks for both of a peer's sessions, unless it is an old run's and the other is its successor's.
 	if ending.Cause == send.CausePeerLeft && ending.From.Validated() && other != nil && other.State().Validated() && !replaced {
 		t.end(now, other, ending.Failure)
+	}
+}
+
+// flushBeforeSuccessor is called for a Hello. After a long outage the caller may have ended a session that we still bear
+// with, and the Ordered frames that wait in that one must be read before those of the next.
+func (p *Peer) flushBeforeSuccessor(now time.Duration) {
+	if e := p.current; e != nil && e.State().Validated() && now-e.HeardAt() > session.MinIdleLife/2 {
+		e.Receiver().GiveUp()
+		e.task.Wake()
 	}
 }

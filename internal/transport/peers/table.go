@@ -61,14 +61,21 @@ func (t *Table) Post(now time.Duration, to netip.AddrPort, f *send.Frame) {
 func (t *Table) enqueue(now time.Duration, to netip.AddrPort, f *send.Frame) {
 	var e *Entry
 	why := t.noRoom()
-	if id := f.Identity(); id.IsZero() {
+	switch id := f.Identity(); {
+	case f.Session() != 0:
+		e, why = t.sessionNamed(f.Session(), id)
+	case id.IsZero():
 		e = t.sessionTo(now, to)
-	} else {
+	default:
 		e, why = t.sessionFor(now, to, id)
 	}
 	if e == nil {
 		t.shared.Send.Reject(now, f, why)
 		return
+	}
+	if channel, ordered := f.Order(); ordered && f.Session() == 0 && e.peer.skipped[channel] > 0 {
+		e.Sender().Skip(channel, e.peer.skipped[channel])
+		delete(e.peer.skipped, channel)
 	}
 	e.Sender().Add(now, f)
 	t.index.updateActivity(now, e)
@@ -78,14 +85,13 @@ func (t *Table) enqueue(now time.Duration, to netip.AddrPort, f *send.Frame) {
 func (t *Table) KeepAlive(now time.Duration, to netip.AddrPort) {
 	if e := t.sessionTo(now, to); e != nil {
 		t.addresses.use(now, to)
-		e.keptAlive = e.State().Validated()
 		e.Ping()
 	}
 }
 
 // sessionTo returns the session for new frames to addr, or nil if there is no room for one.
 func (t *Table) sessionTo(now time.Duration, addr netip.AddrPort) *Entry {
-	if e := t.latest; e != nil && e.presence == present && e.peer.current == e && e.peer.addr == addr && !e.peer.displaced {
+	if e := t.latest; e != nil && e.present() && e.peer.current == e && e.peer.addr == addr && !e.peer.displaced {
 		return e
 	}
 	switch p := t.addresses.find(now, addr); {
@@ -138,6 +144,7 @@ func (t *Table) addHalfOpen(now time.Duration, from path.Route, remoteID uint64)
 	e := t.add(now, from)
 	if e != nil {
 		t.index.addHalfOpen(e, remoteID)
+		e.peer.flushBeforeSuccessor(now)
 	}
 	return e
 }
@@ -201,7 +208,7 @@ func (t *Table) takeTurn(now time.Duration, e *Entry, out *datagram.Buffer) {
 		return
 	}
 	t.index.updateActivity(now, e)
-	e.task.Sleep(min(e.Deadline(), e.ForgetDeadline()))
+	e.task.Sleep(max(min(e.Deadline(), e.ForgetDeadline()), now)) // one long past would look like a suspension
 }
 
 // Deadline returns when Poll must next be called.

@@ -22,6 +22,7 @@ const (
 	admitted admission = iota // charged in full from the start
 	deferred                  // waits for room; its fragments are dropped
 	granted                   // charged in full after a wait or a question
+	parked                    // like deferred, but out of line while its sender is silent
 )
 
 // tooManyWaiting bounds the frames that wait for room, which take memory though they are not charged.
@@ -32,7 +33,18 @@ func (r *Receiver) tooManyWaiting() bool {
 
 func (f *incoming) cost() int { return cost(f.size, f.termsSize) }
 
+// overtaken reports whether later Ordered frames have been given room, which they keep until f has come.
 func (f *incoming) overtaken() bool { return f.order != nil && f.id < f.order.newestAdmitted }
+
+// leads reports whether no earlier frame of f's order can still need room.
+func (f *incoming) leads() bool {
+	for other := range f.account.waiting.All() {
+		if other.receiver == f.receiver && other.order != nil {
+			return other.id >= f.id && !f.receiver.seen.skippedBelow(f.id)
+		}
+	}
+	return !f.receiver.seen.skippedBelow(f.id)
+}
 
 // admit finds room for a new frame, or puts it in line.
 func (f *incoming) admit(asked bool) {
@@ -87,6 +99,26 @@ func (f *incoming) putOff(asked bool) {
 		r.control.Push(wire.Control{Kind: wire.KindWait, Frame: f.id})
 	}
 	r.shared.budget.grantWaiting(f.account)
+}
+
+// park drops what has come of f, which is not in line for room, and gives its own room back.
+func (f *incoming) park() {
+	r := f.receiver
+	switch f.admission {
+	case parked:
+		return
+	case granted: // its sender would not start it a third time
+		f.refuse(wire.ReasonGivenUp, 0)
+		return
+	case admitted:
+		r.control.Push(wire.Control{Kind: wire.KindWait, Frame: f.id})
+	}
+	f.dropData()
+	r.timers.Stop(&f.timer)
+	f.admission, f.arrival = parked, newArrival(f.openedAt)
+	r.parked++
+	f.charge(-f.charged)
+	r.shared.budget.offerRoom(f.account)
 }
 
 func (f *incoming) stopWaiting() {

@@ -9,6 +9,8 @@ const (
 	termsExpansion = 8
 	// newcomerShare is the part of the free memory that any peer can always have.
 	newcomerShare = 16
+	// reserveShare is the part of all memory that the newcomers of one channel leave to the others.
+	reserveShare = 4
 	// grantTries is how many accounts in a row may fail to fit before a refund stops offering itself.
 	// Those passed over try again whenever their peer is heard from.
 	grantTries = 8
@@ -24,6 +26,7 @@ type budget struct {
 
 	held          int
 	unread        int // the part of held that the application has yet to take
+	outOfOrder    int // the part of held that is complete, and waits for earlier frames
 	waitingFrames int
 	accounts      map[accountKey]*account
 	channels      map[uint16]*channelUse
@@ -33,7 +36,7 @@ type budget struct {
 
 // A Share is one peer's part of the budget. The zero value holds nothing.
 type Share struct {
-	held int
+	held, outOfOrder int
 }
 
 // Held returns what the peer's frames hold.
@@ -115,20 +118,30 @@ func mayTake(free, held int) int {
 
 func (b *budget) fits(a *account, bytes int) bool {
 	free, peerHeld := b.memory-b.held, a.key.peer.held
-	if peerHeld+bytes <= min(free/newcomerShare, b.peerMemory/2) {
-		return true // however much others hold of its channel
+	// A newcomer may pass its channel's share. But if nobody reads that, newcomers must not take it all in turn.
+	if spare := free - min(a.channel.held, b.memory/reserveShare); peerHeld+bytes <= min(spare/newcomerShare, b.peerMemory/2) {
+		return true
 	}
 	free = min(b.peerMemory-peerHeld, mayTake(free, peerHeld), mayTake(free, a.channel.held))
 	return bytes <= mayTake(free, a.held)
 }
 
 // hasRoom is fits for a whole frame. An Ordered frame that later ones have overtaken need not keep to
-// its share, since they cannot be read, and so make room, before it has come.
+// its share, since they cannot be read, and so make room, before it has come. But it must leave room
+// for one that it has overtaken itself.
 func (b *budget) hasRoom(f *incoming) bool {
-	if f.overtaken() {
-		return f.cost() <= min(b.memory-b.held, b.peerMemory-f.account.key.peer.held)
+	if !f.overtaken() {
+		return b.fits(f.account, f.cost())
 	}
-	return b.fits(f.account, f.cost())
+	free := min(b.memory-b.held, b.peerMemory-f.account.key.peer.held)
+	reserve := min(b.memory, b.peerMemory) / 16 * 7 // a share takes up to half
+	return f.cost() <= free-reserve || f.cost() <= free && f.leads()
+}
+
+// hold counts a complete frame that begins to wait for earlier ones, or with a sign of -1 ends to.
+func (b *budget) hold(t Ticket, sign int) {
+	b.outOfOrder += sign * t.bytes
+	t.account.key.peer.outOfOrder += sign * t.bytes
 }
 
 func (b *budget) charge(a *account, bytes int) {
@@ -142,8 +155,13 @@ func (b *budget) charge(a *account, bytes int) {
 func (b *budget) refund(t Ticket) {
 	b.charge(t.account, -t.bytes)
 	t.account.frames--
-	b.grantWaiting(t.account)
+	b.offerRoom(t.account)
 	b.closeIfUnused(t.account)
+}
+
+// offerRoom is called when an account has given some back.
+func (b *budget) offerRoom(giver *account) {
+	b.grantWaiting(giver)
 	for failed := 0; failed < grantTries && !b.waiting.Empty(); {
 		a := b.waiting.Front()
 		a.waitLink.Leave()

@@ -23,6 +23,12 @@ type incoming struct {
 	waitLink  list.Link[incoming]
 
 	assembly
+	arrival
+	timer timer.Timer[incoming]
+}
+
+// arrival is what is known of one attempt to send a frame.
+type arrival struct {
 	decoder    fec.Decoder
 	parityDone bool // no more parity will come
 	endMarked  bool
@@ -32,14 +38,17 @@ type incoming struct {
 	openedAt, endedAt time.Duration
 	judgeAt           time.Duration // when the gaps below judgeUpTo have waited long enough
 	judgeUpTo         int
-	timer             timer.Timer[incoming]
+}
+
+func newArrival(openedAt time.Duration) arrival {
+	return arrival{openedAt: openedAt, endedAt: timer.Never, judgeAt: timer.Never}
 }
 
 func (f *incoming) begin(now time.Duration, r *Receiver, p *wire.Fragment) {
 	f.receiver, f.id = r, p.Frame
 	f.size, f.termsSize, f.hasTerms = p.Size, p.TermsSize, p.TermsSize == 0
 	f.data = frame.NewAssembler(p.Size, &r.shared.pool)
-	f.openedAt, f.endedAt, f.judgeAt = now, timer.Never, timer.Never
+	f.arrival = newArrival(now)
 	f.account = r.shared.budget.open(r.share, p.Channel)
 	if p.Ordered {
 		f.order = r.orders.Get(p.Channel)
@@ -106,13 +115,13 @@ func (f *incoming) deliver() {
 	case !r.shared.channelOpen(channel):
 		f.refuse(wire.ReasonChannel, 0)
 		return
-	case order != nil && !order.awaits(sequence): // its sender gave it up, and later ones have gone ahead
-		f.refuse(wire.ReasonExpired, 0)
+	case order != nil && !order.awaits(sequence): // one side gave it up, and later ones have gone ahead
+		f.refuse(wire.ReasonGivenUp, 0)
 		return
 	}
 	f.allocate()
 	m := f.data.Finish()
-	m.From, m.Identity, m.Channel = r.paths.Remote(), r.identity, channel
+	r.address(m, channel)
 	if f.terms.Once && len(m.Holes) == 0 {
 		r.counts.Received.Count(len(m.Data), f.recovered, 0)
 		r.completedOnce = true
@@ -153,6 +162,9 @@ func (f *incoming) close() Ticket {
 	delete(r.open, f.id)
 	r.timers.Stop(&f.timer)
 	f.stopWaiting()
+	if f.admission == parked {
+		r.parked--
+	}
 	if f.order != nil {
 		f.order.open--
 	}

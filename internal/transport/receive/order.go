@@ -40,6 +40,7 @@ func (o *channelOrder) add(r *Receiver, f heldFrame) {
 	}
 	o.held.ReplaceOrInsert(f)
 	r.held++
+	r.shared.budget.hold(f.Ticket, 1)
 }
 
 func (o *channelOrder) handOver(r *Receiver, f heldFrame) {
@@ -57,10 +58,19 @@ func (o *channelOrder) raiseFloor(r *Receiver, floor uint64) {
 		}
 		o.held.DeleteMin()
 		r.held--
+		r.shared.budget.hold(f.Ticket, -1)
 		o.handOver(r, f)
 	}
 	if floor > o.next {
 		o.skipped, o.next = o.skipped+floor-o.next, floor
+	}
+}
+
+// flush hands over every frame that is held.
+func (o *channelOrder) flush(r *Receiver) {
+	if o.held != nil && o.held.Len() > 0 {
+		last, _ := o.held.Max()
+		o.raiseFloor(r, last.sequence)
 	}
 }
 

@@ -6,7 +6,6 @@ package receive
 import (
 	"cmp"
 	"maps"
-	"math"
 	"net/netip"
 	"slices"
 	"time"
@@ -38,6 +37,7 @@ type Receiver struct {
 	control *control.Queue
 	counts  *stats.Counts
 
+	session  frame.Session
 	identity frame.Identity // the peer's
 
 	seen   seenFrames
@@ -47,6 +47,7 @@ type Receiver struct {
 	orders order.Table[channelOrder, *channelOrder]
 
 	waiting int // open frames that wait for room
+	parked  int // open frames that wait for their sender to be heard
 	held    int // complete frames that wait for earlier ones
 	trust   int // bytes of buffers that the peer has earned: a declared size alone allocates nothing large
 	stall   stallWatch
@@ -55,8 +56,8 @@ type Receiver struct {
 }
 
 // NewReceiver returns a receiver whose frames are charged to share.
-func NewReceiver(shared *Shared, share *Share, paths Paths, records *control.Queue, counts *stats.Counts) Receiver {
-	return Receiver{shared: shared, share: share, paths: paths, control: records, counts: counts}
+func NewReceiver(shared *Shared, session frame.Session, share *Share, paths Paths, records *control.Queue, counts *stats.Counts) Receiver {
+	return Receiver{shared: shared, session: session, share: share, paths: paths, control: records, counts: counts}
 }
 
 // SetShare has further frames charged to another peer.
@@ -65,8 +66,8 @@ func (r *Receiver) SetShare(share *Share) { r.share = share }
 // SetIdentity has further frames delivered in that name.
 func (r *Receiver) SetIdentity(id frame.Identity) { r.identity = id }
 
-// Len returns how many frames are open, or wait for earlier ones.
-func (r *Receiver) Len() int { return len(r.open) + r.held }
+// Len returns how many frames are open and not parked, or wait for earlier ones.
+func (r *Receiver) Len() int { return len(r.open) - r.parked + r.held }
 
 // OnFragment takes a fragment, unless there is no room even to remember it. Its packet must then go
 // unacknowledged, so that it comes again.
@@ -126,7 +127,7 @@ func (r *Receiver) frameFor(now time.Duration, p *wire.Fragment) (f *incoming, t
 	switch {
 	case p.Size != f.size || p.TermsSize != f.termsSize || p.Channel != f.channel() || p.Ordered != (f.order != nil):
 		f.refuse(wire.ReasonMalformed, 0)
-	case f.admission == deferred:
+	case f.admission == deferred || f.admission == parked:
 	case f.admission == granted && !p.Granted: // of the first attempt, whose other fragments were dropped
 	default:
 		return f, true
@@ -137,7 +138,7 @@ func (r *Receiver) frameFor(now time.Duration, p *wire.Fragment) (f *incoming, t
 // openFrame starts the frame that p belongs to. It returns nil if that is closed, refused or delivered at once.
 func (r *Receiver) openFrame(now time.Duration, p *wire.Fragment) (f *incoming, taken bool) {
 	maxFrames := r.shared.config.MaxFrames
-	if r.control.Crowded(maxFrames) || r.tooManyWaiting() {
+	if r.control.Crowded(maxFrames) || r.tooManyWaiting() && !r.seen.isNext(p.Frame) {
 		return nil, false
 	}
 	isNew, ok := r.seen.add(p.Frame, maxFrames)
@@ -172,11 +173,15 @@ func (r *Receiver) deliverWhole(now time.Duration, p *wire.Fragment) bool {
 	}
 	shared.budget.charge(ticket.account, ticket.bytes)
 	m := shared.pool.Copy(p.Payload)
-	m.From, m.Identity, m.Channel = r.paths.Remote(), r.identity, p.Channel
+	r.address(m, p.Channel)
 	r.stall.progressed = true
 	r.sendReceipt(p.Frame, m, 0)
 	shared.handOver(Delivery{Message: m, Ticket: ticket, PostedAt: r.sentAt(now), ExpiresAt: timer.Never})
 	return true
+}
+
+func (r *Receiver) address(m *frame.Message, channel uint16) {
+	m.From, m.Identity, m.Session, m.Channel = r.paths.Remote(), r.identity, r.session, channel
 }
 
 // sentAt estimates when a packet that arrived at that time was sent.
@@ -220,7 +225,10 @@ func (r *Receiver) openFrames() []*incoming {
 
 // Trim frees the working memory of a receiver whose Len is zero.
 func (r *Receiver) Trim() {
-	r.open, r.timers = nil, timer.Heap[incoming]{}
+	if r.parked == 0 {
+		r.open = nil
+	}
+	r.timers = timer.Heap[incoming]{}
 	r.seen.trim()
 	r.orders.Trim()
 }
@@ -235,8 +243,38 @@ func (r *Receiver) Close() {
 	for _, f := range frames {
 		f.discard()
 	}
-	for o := range r.orders.Unpacked() {
-		o.raiseFloor(r, math.MaxUint64)
-	}
+	r.flushHeld()
 	*r = Receiver{}
+}
+
+// GiveUp frees the memory of a peer that is silent, and hands over the frames that wait for earlier ones.
+// The session goes on, so the order does, and most open frames can start again after Resume.
+func (r *Receiver) GiveUp() {
+	frames := r.openFrames()
+	for _, f := range frames {
+		f.stopWaiting()
+	}
+	for _, f := range frames {
+		f.park()
+	}
+	r.flushHeld()
+}
+
+// Resume puts the parked frames in line for room, since their sender has been heard.
+func (r *Receiver) Resume() {
+	if r.parked == 0 {
+		return
+	}
+	r.parked = 0
+	for _, f := range r.openFrames() {
+		if f.admission == parked {
+			f.putOff(true)
+		}
+	}
+}
+
+func (r *Receiver) flushHeld() {
+	for o := range r.orders.Unpacked() {
+		o.flush(r)
+	}
 }

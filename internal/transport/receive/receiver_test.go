@@ -61,7 +61,7 @@ func (*peer) Wake()                                   {}
 func (e *endpoint) peer() *peer {
 	p := new(peer)
 	p.records = control.NewQueue(p, new(int))
-	p.Receiver = NewReceiver(e.Shared, new(Share), p, &p.records, new(stats.Counts))
+	p.Receiver = NewReceiver(e.Shared, 0, new(Share), p, &p.records, new(stats.Counts))
 	return p
 }
 

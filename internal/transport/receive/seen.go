@@ -29,6 +29,18 @@ func (s *seenFrames) add(id uint64, maxFrames int) (isNew, ok bool) {
 	return true, true
 }
 
+// isNext reports whether id is the lowest that was skipped. Every other frame may be waiting for that one.
+func (s *seenFrames) isNext(id uint64) bool {
+	first, _, ok := s.skipped.First()
+	return ok && id == first
+}
+
+// skippedBelow reports whether a frame before id has yet to be seen.
+func (s *seenFrames) skippedBelow(id uint64) bool {
+	first, _, ok := s.skipped.First()
+	return ok && first < id
+}
+
 func (s *seenFrames) trim() {
 	if s.skipped.Size() == 0 {
 		s.skipped = sabulcore.LossList[uint64]{}

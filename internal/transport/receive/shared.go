@@ -94,7 +94,7 @@ func (s *Shared) Memory() int { return s.budget.held }
 // Leftovers counts what should be gone once every frame has been closed and consumed.
 func (s *Shared) Leftovers() int {
 	b := &s.budget
-	return b.held + b.waitingFrames + max(len(b.accounts)-1, 0) // the latest stays open
+	return b.held + b.outOfOrder + b.waitingFrames + max(len(b.accounts)-1, 0) // the latest stays open
 }
 
 // handOver gives a frame to the application.

@@ -24,7 +24,7 @@ type stallWatch struct {
 }
 
 func (r *Receiver) stallDeadline() time.Duration {
-	if len(r.open) == r.waiting {
+	if len(r.open) == r.waiting+r.parked {
 		return timer.Never
 	}
 	return r.stall.checkedAt + max(minStall, 6*r.paths.RTT().Smoothed())
@@ -43,7 +43,7 @@ func (r *Receiver) reclaimIfStalled(now time.Duration) {
 		return
 	}
 	for _, f := range r.openFrames() {
-		if f.admission != deferred {
+		if f.admission == admitted || f.admission == granted {
 			f.refuse(wire.ReasonMemory, b.memory)
 		}
 	}
@@ -57,20 +57,26 @@ func (r *Receiver) retryWaiting(now time.Duration) {
 		return
 	}
 	r.stall.retryAt = now + retrySpacing
-	open := r.openFrames()
-	for _, f := range open {
-		if f.admission == deferred && f.account.waiting.Front() == f && !b.grantWaiting(f.account) && b.wedges(f, open) {
+	for _, f := range r.openFrames() {
+		if f.admission != deferred || f.account.waiting.Front() != f || b.grantWaiting(f.account) || !f.overtaken() || !f.leads() {
+			continue
+		}
+		// Frames that are out of order give their room back only once another has come, which may need that room too.
+		switch {
+		case f.cost() > b.peerMemory-f.account.key.peer.outOfOrder && f.awaitedAlone():
 			f.refuse(wire.ReasonPeerMemory, b.peerMemory)
+		case f.cost() > b.memory-b.outOfOrder && f.awaitedAlone():
+			f.refuse(wire.ReasonMemory, b.memory)
 		}
 	}
 }
 
-// wedges reports whether f waits for room that only frames which wait for f could give back.
-func (b *budget) wedges(f *incoming, open []*incoming) bool {
-	for _, earlier := range open {
-		if earlier.account == f.account && earlier.id < f.id {
+// awaitedAlone reports whether every earlier frame of f's order has been closed.
+func (f *incoming) awaitedAlone() bool {
+	for _, earlier := range f.receiver.open {
+		if earlier.order == f.order && earlier.id < f.id {
 			return false
 		}
 	}
-	return f.overtaken() && f.account.unread == 0 && f.cost() > min(b.memory, b.peerMemory)-f.account.held
+	return true
 }

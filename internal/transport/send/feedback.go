@@ -54,12 +54,11 @@ func (s *Sender) onLost(now time.Duration, fragments ring.Span, stuck bool) (res
 // ahead only where the answer is certain: reliable frames, terms, critical bytes, bytes already asked
 // for, and any that can still arrive within the frame's latency.
 func (s *Sender) onFragmentLost(now time.Duration, lost sentFragment, stuck bool) (resent bool) {
-	if lost.once { // the receiver would otherwise keep the rest, or the gap in its frame numbers, for good
-		s.onceInFlight--
-		s.control.Push(wire.Control{Kind: wire.KindCancel, Frame: lost.frame})
+	f := s.started.find(lost.frame)
+	if lost.once {
+		s.onOnceLost(now, lost, f)
 		return true
 	}
-	f := s.started.find(lost.frame)
 	if f == nil || f.delivered || f.granted != lost.granted {
 		return false
 	}
@@ -89,6 +88,20 @@ func (s *Sender) onFragmentLost(now time.Duration, lost sentFragment, stuck bool
 	}
 	s.queueRepairs(f)
 	return true
+}
+
+// onOnceLost closes a frame that can no longer come whole, or the receiver would keep the rest, or the gap in its
+// frame numbers, for good. F is nil if all of it has gone.
+func (s *Sender) onOnceLost(now time.Duration, lost sentFragment, f *Frame) {
+	s.onceInFlight--
+	if f != nil && (f.stage != sending || f.granted != lost.granted) {
+		return // the receiver had no room for that attempt, and the frame is to start again
+	}
+	s.control.Push(wire.Control{Kind: wire.KindCancel, Frame: lost.frame})
+	if f != nil {
+		s.remove(f)
+		s.shared.settle(now, f)
+	}
 }
 
 // OnControl takes the receiver's word on frames of ours: a Request, Hole, Delivered, Wait, Go or Refuse.

@@ -244,6 +244,9 @@ func (s *Sender) queueRepairs(f *Frame) {
 		f.repairLink.Leave()
 		return
 	}
+	if first := f.flow.repairs.Front(); first != nil && f.granted && !first.granted { // see flowQueue.head
+		f.flow.repairs.InsertBefore(&f.repairLink, f, &first.repairLink)
+	}
 	f.flow.repairs.PushBack(&f.repairLink, f)
 	s.scheduler.activate(f.flow)
 }

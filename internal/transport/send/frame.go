@@ -59,6 +59,7 @@ type progress struct {
 	// What the application asked for.
 	to                  netip.AddrPort
 	identity            frame.Identity // zero for whoever is there
+	session             frame.Session  // zero for whichever is current
 	once, noWait        bool
 	unwatched           bool // its caller is not expected to wait for it
 	data                []byte
@@ -112,7 +113,7 @@ func (f *Frame) Prepare(fr *frame.Frame, config *Config) error {
 	}
 	f.Outcome, f.data, f.terms = Outcome{}, fr.Data, f.terms[:0]
 	f.channel, f.ordered, f.priority = fr.Channel, fr.Ordered, fr.Priority
-	f.identity, f.once, f.noWait = fr.To, fr.Once, fr.NoWait
+	f.identity, f.session, f.once, f.noWait = fr.To, fr.Session, fr.Once, fr.NoWait
 	f.latency, f.lifetime = min(fr.Latency, Forever), min(fr.Lifetime, Forever)
 	if fr.Tolerance.MaxLoss == 0 || len(fr.Data) == 0 {
 		return nil
@@ -163,6 +164,12 @@ func (f *Frame) MoveData(same []byte) { f.data = same }
 
 // Identity returns the one that an unsettled frame is for, or zero.
 func (f *Frame) Identity() frame.Identity { return f.identity }
+
+// Order returns the channel of an unsettled frame, and whether it is Ordered.
+func (f *Frame) Order() (channel uint16, ordered bool) { return f.channel, f.ordered }
+
+// Session returns the one that an unsettled frame must go in, or zero.
+func (f *Frame) Session() frame.Session { return f.session }
 
 // To returns the address that an unsettled frame was posted to.
 func (f *Frame) To() netip.AddrPort { return f.to }

@@ -21,27 +21,56 @@ func (s *Sender) Unexpose(from time.Duration) {
 }
 
 // Close empties a sender whose session has ended. If salvage is set, it returns the frames that cannot
-// have been delivered, in order, for another session. The rest fail.
-func (s *Sender) Close(now time.Duration, why Failure, salvage bool) (salvaged []*Frame) {
+// have been delivered, in order, for another session. The rest fail. It tells skipped, for each channel,
+// how many Ordered frames have failed that the next one must report.
+func (s *Sender) Close(now time.Duration, why Failure, salvage bool, skipped func(channel uint16, count uint64)) (salvaged []*Frame) {
 	s.draining = true
+	moved, exposedEnd := map[uint16]uint64{}, map[uint16]uint64{}
 	for f := range s.all.All() {
-		if !salvage || f.exposed() || f.delivered || f.moves == maxMoves {
+		if f.ordered && f.exposed() {
+			exposedEnd[f.channel] = f.sequence + 1
+		}
+	}
+	for f := range s.all.All() {
+		// An Ordered frame would come out of order if a later one may have been read.
+		overtaken := f.ordered && f.sequence < max(f.order.accountedEnd, exposedEnd[f.channel])
+		if !salvage || f.exposed() || f.delivered || overtaken || f.session != 0 || f.moves == maxMoves {
 			s.fail(now, f, why)
 			continue
+		}
+		if f.ordered {
+			moved[f.channel]++
 		}
 		s.remove(f)
 		f.moves++
 		salvaged = append(salvaged, f)
 	}
+	for channel, position := range s.orders.Positions {
+		if position.Skipped > moved[channel] {
+			skipped(channel, position.Skipped-moved[channel])
+		}
+	}
 	*s = Sender{}
 	return salvaged
+}
+
+// Skip has the next Ordered frame of a channel report so many that failed in an earlier session.
+func (s *Sender) Skip(channel uint16, count uint64) { s.orders.Get(channel).skip(count) }
+
+// GiveUp abandons frames for a peer that is silent: all of them, or those that name no session. The session goes on.
+func (s *Sender) GiveUp(now time.Duration, why Failure, all bool) {
+	for f := range s.all.Backward() { // so that none is let in meanwhile, and each floor moves once
+		if all || f.session == 0 {
+			s.abandon(now, f, why)
+		}
+	}
 }
 
 // Withdraw returns, for another session, the frames that were posted to an address from that time on
 // and have not started.
 func (s *Sender) Withdraw(to netip.AddrPort, from time.Duration) (withdrawn []*Frame) {
 	for f := range s.all.All() {
-		if f.to == to && f.postedAt >= from && f.stage <= queued {
+		if f.to == to && f.session == 0 && f.postedAt >= from && f.stage <= queued {
 			s.remove(f)
 			withdrawn = append(withdrawn, f)
 		}

@@ -28,6 +28,7 @@ const (
 	CauseDropped                    // our application has dropped or revoked the peer
 	CauseUntrusted                  // we do not trust Identity, which answered
 	CauseOtherIdentity              // Identity answers at the address, and the frame is for another
+	CauseForgotten                  // the session that was named is no longer remembered
 	CauseVersion                    // the peer speaks Version of the wire
 )
 
@@ -39,6 +40,8 @@ type Failure struct {
 	NoListener bool
 	// NoLink says that none of the links that may be used leads to the peer.
 	NoLink bool
+	// Unanswered says that we closed before the peer had answered our Hello.
+	Unanswered bool
 	// Busy says that the peer has only asked us to wait.
 	Busy bool
 	// Security and Version are the peer's, and Channel the frame's.

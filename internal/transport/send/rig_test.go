@@ -44,7 +44,7 @@ func newRig(t *testing.T, config Config) *rig {
 	config.MaxFrames, config.SendBuffer = cmp.Or(config.MaxFrames, 1<<14), cmp.Or(config.SendBuffer, 1<<30)
 	r := &rig{t: t, conditions: path.Conditions{RepairTime: 100 * ms, ProbeTimeout: 120 * ms, PacketSize: packetSize, Rate: 1e8}}
 	r.records = control.NewQueue(r, new(int))
-	r.Sender = NewSender(&Shared{Config: config, Coder: new(fec.Coder)}, r, &r.records, new(stats.Counts))
+	r.Sender = NewSender(&Shared{Config: config, Coder: new(fec.Coder)}, 0, r, &r.records, new(stats.Counts))
 	return r
 }
 

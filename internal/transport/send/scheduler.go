@@ -146,7 +146,10 @@ func (s *scheduler) dropIfUnused(q *flowQueue) {
 
 // head returns the frame that q would send from, or nil.
 func (q *flowQueue) head(room int) *Frame {
-	if f := q.repairs.Front(); f != nil {
+	// A receiver that is short of room may turn repairs away until it has the older frames that it has made room for.
+	if f, older := q.repairs.Front(), q.granted.Front(); f != nil && older != nil && !f.granted && older.id < f.id {
+		return older
+	} else if f != nil {
 		return f
 	}
 	first := q.queued.Front()

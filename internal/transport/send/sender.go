@@ -11,6 +11,7 @@ package send
 import (
 	"time"
 
+	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/container/list"
 	"github.com/vrp/vrp/internal/container/ring"
 	"github.com/vrp/vrp/internal/container/timer"
@@ -27,6 +28,7 @@ type Sender struct {
 	paths   Paths
 	control *control.Queue
 	counts  *stats.Counts
+	session frame.Session
 
 	all       list.List[Frame] // in the order posted
 	frames    int
@@ -40,6 +42,8 @@ type Sender struct {
 	target    encoderTarget
 
 	addedAt      time.Duration // the latest frame
+	looseSince   time.Duration // since when there have been loose frames
+	loose        int32         // frames that name no session
 	awaited      int32         // frames that are not unhurried
 	timed        int32         // frames that have a latency or a lifetime
 	fine         int32         // frames that have a tolerance or a latency
@@ -53,8 +57,8 @@ type Sender struct {
 }
 
 // NewSender returns a sender with no frames.
-func NewSender(shared *Shared, paths Paths, records *control.Queue, counts *stats.Counts) Sender {
-	return Sender{shared: shared, paths: paths, control: records, counts: counts, nextID: uint64(shared.FirstNumber)}
+func NewSender(shared *Shared, session frame.Session, paths Paths, records *control.Queue, counts *stats.Counts) Sender {
+	return Sender{shared: shared, session: session, paths: paths, control: records, counts: counts, nextID: uint64(shared.FirstNumber)}
 }
 
 // Len returns how many frames have no outcome yet.
@@ -62,6 +66,14 @@ func (s *Sender) Len() int { return s.frames }
 
 // Busy reports whether anything waits for word from the peer.
 func (s *Sender) Busy() bool { return s.frames > 0 || s.onceInFlight > 0 }
+
+// LooseSince returns since when there have been frames that name no session, or timer.Never.
+func (s *Sender) LooseSince() time.Duration {
+	if s.loose == 0 {
+		return timer.Never
+	}
+	return s.looseSince
+}
 
 // Hold says whether to keep new frames from starting. Those that have started go on.
 func (s *Sender) Hold(held bool) {
@@ -87,6 +99,9 @@ func (s *Sender) Add(now time.Duration, f *Frame) {
 	s.target.count(f, 1)
 	s.all.PushBack(&f.allLink, f)
 	f.unhurried, s.addedAt = s.mayWait(now, f), now
+	if s.loose == 0 {
+		s.looseSince = now
+	}
 	s.count(f, 1)
 	s.setTimer(f)
 	if f.ordered {
@@ -107,6 +122,9 @@ func (s *Sender) count(f *Frame, sign int) {
 	s.frames += sign
 	if !f.unhurried {
 		s.awaited += int32(sign)
+	}
+	if f.session == 0 {
+		s.loose += int32(sign)
 	}
 	if f.timed() {
 		s.timed += int32(sign)
@@ -189,11 +207,15 @@ func (s *Sender) fail(now time.Duration, f *Frame, why Failure) {
 	s.counts.FramesFailed++
 	s.remove(f)
 	f.Outcome = Outcome{Failure: why, Maybe: f.exposed()}
+	if f.exposed() {
+		f.Outcome.Receipt.Session = s.session
+	}
 	s.shared.settle(now, f)
 }
 
 func (s *Sender) succeed(now time.Duration, f *Frame) {
 	receipt := &f.Outcome.Receipt
+	receipt.Session = s.session
 	if runs := f.holes.Runs(); runs > 0 {
 		receipt.Holes = make([]tolerance.Range, 0, runs)
 		for start, end := range f.holes.Within(0, len(f.data)) {

@@ -120,7 +120,7 @@ func TestOnlyFramesThatCannotHaveArrivedAreSalvaged(t *testing.T) {
 	late, partial := r.post(100, frame.Frame{}), r.post(5000, frame.Frame{})
 	r.fill()
 	r.Unexpose(time.Second)
-	assert.Equal(t, []*Frame{&late.Frame, &partial.Frame}, r.Close(r.now, Failure{Cause: CauseRestarted}, true))
+	assert.Equal(t, []*Frame{&late.Frame, &partial.Frame}, r.Close(r.now, Failure{Cause: CauseRestarted}, true, nil))
 	assert.True(t, early.ended)
 	assert.True(t, early.Outcome.Maybe)
 }

@@ -33,6 +33,7 @@ func (s *Session) End(why send.Failure) {
 	s.ending, s.state = &Ending{Failure: why, From: s.state}, Ended
 	s.changes |= ChangeEnded
 	s.receiver.Close()
+	s.watches.end(timer.Never, why, s.peer())
 	s.control.Clear()
 	s.paths.Close()
 	s.initiator, s.responder, s.keys, s.liveness.activity = nil, nil, keySchedule{}, resting
@@ -40,9 +41,9 @@ func (s *Session) End(why send.Failure) {
 }
 
 // ReleaseFrames settles the outgoing frames of a session that has ended. If salvage is set, it returns
-// those that cannot have been delivered instead, for another session to send.
-func (s *Session) ReleaseFrames(now time.Duration, salvage bool) []*send.Frame {
-	return s.sender.Close(now, s.ending.Failure, salvage)
+// those that cannot have been delivered instead, for another session to send. See send.Sender.Close.
+func (s *Session) ReleaseFrames(now time.Duration, salvage bool, skipped func(channel uint16, count uint64)) []*send.Frame {
+	return s.sender.Close(now, s.ending.Failure, salvage, skipped)
 }
 
 // Close ends the session from our side. The goodbye repeats every unacknowledged control record, since
@@ -55,7 +56,9 @@ func (s *Session) Close(now time.Duration, cause send.Cause) {
 			}
 		}
 	}
-	s.End(send.Failure{Cause: cause})
+	why := send.Failure{Cause: cause, Unanswered: s.state == Initiating}
+	why.NoListener = why.Unanswered && s.initiator.Failure(now, why).NoListener
+	s.End(why)
 }
 
 func (s *Session) sendGoodbye(now time.Duration, p *sessionPath) {

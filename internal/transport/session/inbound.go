@@ -29,18 +29,23 @@ func (s *Session) OnPacket(now time.Duration, p *Packet) {
 	if on == nil {
 		return
 	}
-	asking := on.InFlight() || s.sender.Len() > 0 || s.state == Confirming
-	s.liveness.onPacket(now, asking)
 	on.OnHeard(now, number, bond.Rank(p.Header.Rank))
 	challengeDue := on.OnPacket(now, &p.From, number, len(p.Bytes))
 	if challengeDue && on.Linked() {
 		s.sendChallenge(now, on)
 	}
+	s.liveness.heardAt = now
+	s.receiver.Resume()
 	s.control.Wake()
 
 	// A packet is acknowledged only if all of it was taken, so that the rest is sent again.
-	taken, urgency := true, path.AckNever
-	defer func() { s.control.Unhurried = false }()
+	taken, urgency, unheard := true, path.AckNever, time.Duration(0)
+	defer func() {
+		s.control.Unhurried = false
+		if s.state.Live() {
+			s.liveness.onPacket(now, unheard)
+		}
+	}()
 	for record := &s.shared.record; len(records) > 0; {
 		var err error
 		records, err = record.Parse(records)
@@ -51,6 +56,9 @@ func (s *Session) OnPacket(now time.Duration, p *Packet) {
 		if record.Kind == wire.KindClose {
 			s.End(send.Failure{Cause: send.CausePeerLeft})
 			return
+		}
+		if record.Kind == wire.KindUnheard {
+			unheard = record.Unheard
 		}
 		taken = s.onRecord(now, on, &p.From, record) && taken
 		urgency = max(urgency, s.urgencyOf(record.Kind))
@@ -90,7 +98,6 @@ func (s *Session) admit(now time.Duration, p *Packet) (on *sessionPath, number u
 		s.shared.Rejected++
 		return nil, 0, nil
 	}
-	s.liveness.awaitsPacket = false
 	return on, number, records
 }
 
@@ -134,7 +141,7 @@ func (s *Session) onRecord(now time.Duration, on *sessionPath, from *path.Route,
 	case wire.KindResponse:
 		moved := on.OnResponse(record.Token)
 		if moved && on == s.paths.Home() {
-			s.onVerified(ChangeMoved)
+			s.changes |= ChangeMoved
 		}
 	}
 	return true
@@ -144,14 +151,14 @@ func (s *Session) onAck(now time.Duration, on *sessionPath, from *path.Route, ac
 	size, batched := on.PacketSize(), on.MayBatch(now)
 	progress := on.OnAck(now, ack, (*retransmitter)(s))
 	if progress {
-		s.liveness.answeredAt = now
+		s.liveness.onAcked(now)
 	}
 	s.notePacketSize(on, size)
 	if batched && !on.MayBatch(now) {
 		s.changes |= ChangeBatchesLost
 	}
-	if s.liveness.verifying {
-		s.checkVerified(on, from.Remote)
+	if s.doubt.why != NoDoubt {
+		s.checkAnswer(on, from.Remote)
 	}
 }
 

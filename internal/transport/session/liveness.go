@@ -1,11 +1,9 @@
 package session
 
 import (
-	"net/netip"
 	"time"
 
 	"github.com/vrp/vrp/internal/container/timer"
-	"github.com/vrp/vrp/internal/transport/path"
 )
 
 const (
@@ -13,63 +11,96 @@ const (
 	restAfter = 2 * time.Second
 	// MinIdleLife is how long an unused session is kept. It outlasts any packet in the network.
 	MinIdleLife = 2 * time.Minute
+	// leastUnheard is the shortest wait that is worth telling the peer of.
+	leastUnheard = 200 * time.Millisecond
 )
 
 // IdleLife returns how long an unused session is kept.
 func (s *Shared) IdleLife() time.Duration { return max(MinIdleLife, 2*s.PeerTimeout) }
 
 // activity says how much depends on the peer's being there.
+//
+//	busy ⇄ idle → resting → busy
+//	busy → asleep → busy, idle
 type activity uint8
 
 const (
 	idle    activity = iota
-	busy             // silence now counts toward the peer timeout
+	busy             // silence now counts
 	resting          // idle, and without working memory
+	asleep           // the peer was silent, so what it is owed waits until it is heard or there is new work
 )
 
 // liveness is what a session knows of whether its peer is still there.
+//
+// The peer is silent while nothing comes from it, or while what comes says that nothing of ours reaches it.
+// Acks alone would not do: on a slow link they wait behind the peer's own data.
 type liveness struct {
-	heardAt    time.Duration // any packet
-	answeredAt time.Duration // an Ack of something new, or the start of being busy
-	// An Ack shows that the peer has not been replaced if it is of the home's packet verifyFrom or a later one,
-	// or of another path's that left after doubtedAt.
-	verifyFrom   uint64
-	doubtedAt    time.Duration
-	verifying    bool
-	awaitsPacket bool // any will do, as after a keep-alive
-	activity     activity
+	activity activity
+	pinged   bool // the application has asked for a sign of life, and none has come
+
+	heardAt   time.Duration // any packet
+	reachedAt time.Duration // when the peer last heard us, as far as its packets tell
+	busyAt    time.Duration
+	// The first ack-eliciting packet since any packet came, and since one was acknowledged; or timer.Never.
+	unheardFrom, unackedFrom time.Duration
+}
+
+func newLiveness(now time.Duration) liveness {
+	return liveness{heardAt: now, reachedAt: now, busyAt: now, unheardFrom: timer.Never, unackedFrom: timer.Never}
 }
 
 func (l *liveness) busy() bool { return l.activity == busy }
 
-// setBusy starts the clock of silence when the session gets work.
-func (l *liveness) setBusy(now time.Duration, hasWork bool) {
-	hasWork = hasWork || l.verifying || l.awaitsPacket
-	switch {
+// update takes what there is to do: for our application, and for the peer's sake alone.
+func (l *liveness) update(now time.Duration, ours, owed bool) {
+	switch hasWork := ours || owed && l.activity != asleep; {
 	case hasWork && l.activity != busy:
-		l.activity, l.answeredAt = busy, now
+		l.activity, l.busyAt = busy, now
 	case !hasWork && l.activity == busy:
 		l.activity = idle
 	}
 }
 
-// onPacket takes any packet for a sign of life, unless we are asking something that it may not answer.
-func (l *liveness) onPacket(now time.Duration, asking bool) {
-	l.heardAt = now
-	if !asking && !l.verifying && !l.awaitsPacket {
-		l.answeredAt = now
+func (l *liveness) onAsked(now time.Duration) {
+	l.unheardFrom, l.unackedFrom = min(l.unheardFrom, now), min(l.unackedFrom, now)
+}
+
+// onPacket takes one whose sender had been asking in vain for so long.
+func (l *liveness) onPacket(now, unheard time.Duration) {
+	l.heardAt, l.reachedAt, l.unheardFrom = now, max(l.reachedAt, now-unheard), timer.Never
+	l.pinged = l.pinged && unheard > 0
+	if l.activity == asleep {
+		l.activity = idle
 	}
 }
 
-func (l *liveness) lastUsed() time.Duration { return max(l.heardAt, l.answeredAt) }
+func (l *liveness) onAcked(now time.Duration) { l.reachedAt, l.unackedFrom = now, timer.Never }
 
-// silentFor returns when a busy session will have gone unanswered for so long.
+// unheard returns how long we have been asking with no packet in return, or zero if that is too short to tell of.
+func (l *liveness) unheard(now time.Duration) time.Duration {
+	if now-leastUnheard < l.unheardFrom {
+		return 0
+	}
+	return now - l.unheardFrom
+}
+
+// stale reports whether the peer has acknowledged nothing for longer than any packet lives.
+func (l *liveness) stale(now time.Duration) bool { return now-MinIdleLife >= l.unackedFrom }
+
+// silentFor returns when the peer of a busy session will have been silent for so long.
 func (l *liveness) silentFor(span time.Duration) time.Duration {
-	if l.activity != busy {
+	if l.activity != busy || span == timer.Never {
 		return timer.Never
 	}
-	return l.answeredAt + span
+	since := l.reachedAt
+	if l.unackedFrom != timer.Never { // whatever a peer says that never acknowledges
+		since = min(since, l.unackedFrom+MinIdleLife)
+	}
+	return max(since, l.busyAt) + span
 }
+
+func (l *liveness) lastUsed() time.Duration { return max(l.heardAt, l.busyAt) }
 
 func (l *liveness) restDeadline() time.Duration {
 	if l.activity != idle {
@@ -81,59 +112,12 @@ func (l *liveness) restDeadline() time.Duration {
 // HeardAt returns when the last authentic packet came, or else when the session was made.
 func (s *Session) HeardAt() time.Duration { return s.liveness.heardAt }
 
+// Reached reports whether the peer's last packet showed that it hears us.
+func (s *Session) Reached() bool { return s.liveness.reachedAt == s.liveness.heardAt }
+
 // Ping asks the peer for a sign of life, which also keeps a NAT's mapping open.
 func (s *Session) Ping() {
-	s.liveness.awaitsPacket = true
+	s.liveness.pinged = true
 	s.paths.PingAll()
 	s.control.Wake()
-}
-
-// Verify asks whether the peer is still at its address, since another has turned up there. No frame
-// starts until it answers, so that none is lost if it has gone.
-func (s *Session) Verify(now time.Duration) {
-	home := s.paths.Home()
-	// A first Hello is not repeated: the other is most likely this peer, calling us at the same time.
-	if fresh := s.state == Initiating && home.RTT().Backoffs() == 0; !fresh {
-		s.liveness.verifying, s.liveness.verifyFrom, s.liveness.doubtedAt = true, home.NextNumber(), now
-		s.sender.Hold(true)
-		if s.state == Initiating {
-			s.initiator.Hurry()
-		}
-	}
-	home.Ping()
-	s.paths.PingAll()
-	s.control.Wake()
-}
-
-// Follow is Verify for a peer that another of its sessions has found at a new route. It is sought there too.
-func (s *Session) Follow(now time.Duration, route path.Route) {
-	if s.state == Initiating {
-		s.paths.Home().MoveTo(route)
-	} else {
-		s.paths.Home().Seek(route)
-	}
-	s.Verify(now)
-}
-
-// checkVerified takes an Ack that came on p from remote, while the session is verifying.
-func (s *Session) checkVerified(p *sessionPath, remote netip.AddrPort) {
-	home := s.paths.Home()
-	if p == home && !p.AckedElicitingSince(s.liveness.verifyFrom) || p != home && p.AckedSentAt() <= s.liveness.doubtedAt {
-		return
-	}
-	switch candidate, sought := home.Candidate(); {
-	case sought && candidate == remote && p == home:
-		// A peer that answers from where we seek it has moved, though its old address still leads to it.
-	case p.Remote() == home.Remote():
-		home.StopSeeking()
-		s.onVerified(ChangeConfirmed)
-	case s.paths.Rehome(p): // the link that it was known by is dead, and another host may have that address
-		s.onVerified(ChangeMoved)
-	}
-}
-
-func (s *Session) onVerified(change Changes) {
-	s.changes |= change
-	s.liveness.verifying = false
-	s.sender.Hold(false)
 }

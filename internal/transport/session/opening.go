@@ -13,7 +13,7 @@ import (
 // Initiate opens a session of ours. Previous, if not zero, asks the peer whether it still has the session
 // that it knows by that ID.
 func (s *Session) Initiate(previous uint64) {
-	s.initiator, s.liveness.awaitsPacket = handshake.NewInitiator(&s.shared.Handshake, s.localID, previous), previous != 0
+	s.initiator, s.liveness.pinged = handshake.NewInitiator(&s.shared.Handshake, s.localID, previous), previous != 0
 }
 
 // Initiator returns the handshake of a session that is Initiating.
@@ -41,14 +41,14 @@ func (s *Session) sendHello(now time.Duration, out *datagram.Buffer) {
 // OnRetry takes word that the peer of a session that is Initiating is there, and busy.
 func (s *Session) OnRetry(now time.Duration, cookie uint64) {
 	if s.initiator.OnRetry(now, cookie) {
-		s.liveness.answeredAt = now
+		s.liveness.reachedAt = now
 	}
 }
 
 // OnWelcome completes its handshake with what was read from a Welcome.
 func (s *Session) OnWelcome(now time.Duration, welcome *Packet, result *handshake.Result) {
 	s.adopt(result)
-	s.liveness.heardAt, s.liveness.answeredAt = now, now
+	s.liveness.heardAt, s.liveness.reachedAt = now, now
 	s.paths.AnsweredAt(welcome.From.Local)
 	p := s.paths.Home()
 	p.RTT().Observe(s.initiator.RoundTrip(now))
@@ -102,6 +102,6 @@ func (s *Session) validate(now time.Duration, state State) {
 	s.paths.Validate(now, s.localID > s.remoteID)
 	s.receiver.SetIdentity(s.identity)
 	s.sender.OnIdentified(now, s.identity)
-	s.onVerified(ChangeValidated)
+	s.changes |= ChangeValidated
 	s.control.Wake()
 }

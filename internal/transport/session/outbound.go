@@ -14,7 +14,7 @@ func (s *Session) AppendPackets(now time.Duration, out *datagram.Buffer) (more b
 	if s.state == Initiating {
 		s.sendHello(now, out)
 	}
-	if !s.state.Validated() {
+	if !s.state.Validated() || s.Asleep() {
 		return false
 	}
 	if s.sender.TakePing() {
@@ -99,6 +99,9 @@ func (s *Session) sendPacket(now time.Duration, p *sessionPath, buffer []byte, o
 	var sent path.Packet[contents]
 	packet, closed := header[:len(header):size], false
 	packet, sent.AckEliciting = p.AppendRecords(now, packet)
+	if unheard := s.liveness.unheard(now); unheard > 0 {
+		packet = path.IfFits(packet, wire.AppendUnheard(packet, unheard))
+	}
 	if unhurried && !sent.AckEliciting && len(packet) < cap(packet) {
 		packet, sent.Unhurried, sent.AckEliciting = wire.AppendBare(packet, wire.KindUnhurried), true, true
 	}
@@ -192,6 +195,7 @@ func (s *Session) emit(now time.Duration, p *sessionPath, packet []byte, sent *p
 	ecn := p.OnSent(now, sent)
 	if sent.AckEliciting {
 		s.paths.OnSent(sent.Size)
+		s.liveness.onAsked(now)
 	}
 	if alone {
 		out.EndBatch()
@@ -209,6 +213,9 @@ func (s *Session) sendChallenge(now time.Duration, p *sessionPath) {
 	c := p.TakeChallenge(now)
 	const roomy = 64 // for a header, the record and a tag
 	packet := wire.AppendToken(s.appendHeader(p, make([]byte, 0, roomy)), wire.KindChallenge, c.Data)
+	if both := wire.AppendToken(packet, wire.KindResponse, c.Response); c.Response != 0 && len(both)+s.shared.TagSize <= c.MaxSize {
+		packet = both
+	}
 	if len(packet)+s.shared.TagSize <= c.MaxSize && !s.shared.Outbox.full() {
 		s.sendUnpaced(now, p, packet, c.To, 1)
 	}

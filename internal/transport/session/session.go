@@ -58,6 +58,9 @@ type Session struct {
 	responder *handshake.Responder
 	keys      keySchedule
 	liveness  liveness
+	doubt     doubt
+	rebuff    *rebuff // nil until there is one
+	watches   watches
 
 	paths    Paths
 	control  control.Queue
@@ -90,11 +93,11 @@ type Setup struct {
 // Init readies a zero Session. Initiate or Respond must follow.
 func (s *Session) Init(now time.Duration, shared *Shared, setup Setup) {
 	s.shared, s.localID, s.counts, s.openedAt = shared, setup.LocalID, setup.Counts, now
-	s.liveness = liveness{heardAt: now, answeredAt: now}
+	s.liveness = newLiveness(now)
 	s.paths.Init(&shared.Path, s.counts, &shared.Links, setup.Route)
 	s.control = control.NewQueue(setup.Waker, &shared.Receipts)
-	s.sender = send.NewSender(shared.Send, &s.paths, &s.control, s.counts)
-	s.receiver = receive.NewReceiver(shared.Receive, setup.Share, &s.paths, &s.control, s.counts)
+	s.sender = send.NewSender(shared.Send, frame.Session(s.localID), &s.paths, &s.control, s.counts)
+	s.receiver = receive.NewReceiver(shared.Receive, frame.Session(s.localID), setup.Share, &s.paths, &s.control, s.counts)
 }
 
 // State returns where the session is in its life.

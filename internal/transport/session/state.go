@@ -36,14 +36,16 @@ type Changes uint8
 const (
 	// ChangeValidated says that the state has become Validated. The peer's connection ID is known from then on.
 	ChangeValidated Changes = 1 << iota
-	// ChangeConfirmed says that the peer has answered a Verify, at the address that it had.
+	// ChangeConfirmed says that the peer has answered a Doubt, at the address that it had.
 	ChangeConfirmed
-	// ChangeMoved says that the Route has a new remote address. That answers a Verify too.
+	// ChangeMoved says that the Route has a new remote address. That answers a Doubt too.
 	ChangeMoved
 	// ChangePacketSize says that the path's packet size is another.
 	ChangePacketSize
 	// ChangeBatchesLost says that a path has stopped sending GSO batches, since they do not arrive.
 	ChangeBatchesLost
+	// ChangeSilent says that the peer has been given up, and the session sleeps.
+	ChangeSilent
 	// ChangeEnded says that the owner must call ReleaseFrames.
 	ChangeEnded
 )

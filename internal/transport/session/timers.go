@@ -1,19 +1,22 @@
 package session
 
 import (
-	"slices"
 	"time"
 
 	"github.com/vrp/vrp/internal/container/timer"
 	"github.com/vrp/vrp/internal/transport/path"
-	"github.com/vrp/vrp/internal/transport/send"
 )
 
-// UpdateActivity starts the peer timeout if the session has got work, and stops it if that is done.
+// UpdateActivity starts the clock of silence if the session has got work, and stops it if that is done.
 func (s *Session) UpdateActivity(now time.Duration) {
 	if s.state != Ended {
-		s.liveness.setBusy(now, s.sender.Busy() || s.receiver.Len() > 0 || s.control.Len() > 0 || s.state == Confirming)
+		s.liveness.update(now, s.Wanted(), s.control.Len() > 0 || s.state == Confirming)
 	}
+}
+
+// Wanted reports whether a frame, a watch or a doubt hangs on the session, or the application has pinged it.
+func (s *Session) Wanted() bool {
+	return s.sender.Busy() || s.receiver.Len() > 0 || s.watches.any() || s.doubt.why != NoDoubt || s.liveness.pinged
 }
 
 // Busy reports whether anything depended on the peer's being there, at the last UpdateActivity.
@@ -22,7 +25,7 @@ func (s *Session) Busy() bool { return s.liveness.busy() }
 // OnResume is for a process that has not been running. The silence meanwhile was its own.
 func (s *Session) OnResume(now time.Duration) {
 	if s.liveness.busy() {
-		s.liveness.answeredAt = now
+		s.liveness.busyAt = now
 	}
 }
 
@@ -41,27 +44,13 @@ func (s *Session) RunTimers(now time.Duration) {
 	}
 
 	switch {
-	case now >= s.giveUpDeadline():
-		why := send.Failure{
-			Cause: send.CauseSilent, Limit: uint64(s.shared.PeerTimeout), NoLink: !slices.ContainsFunc(s.paths.Paths(), (*sessionPath).Linked),
-		}
-		if s.state == Initiating {
-			why = s.initiator.Failure(now, why)
-		}
-		s.End(why)
+	case now >= s.silenceDeadline():
+		s.onSilence(now)
 	case now >= s.liveness.restDeadline():
 		s.rest()
-	case s.state.Validated():
+	case s.state.Validated() && !s.Asleep():
 		s.runProbeTimers(now)
 	}
-}
-
-func (s *Session) giveUpDeadline() time.Duration {
-	deadline := s.liveness.silentFor(s.shared.PeerTimeout)
-	if s.state == Initiating {
-		return min(deadline, s.initiator.RefusalDeadline())
-	}
-	return deadline
 }
 
 func (s *Session) runProbeTimers(now time.Duration) {
@@ -85,11 +74,11 @@ func (s *Session) Deadline() time.Duration {
 	if s.state == Ended {
 		return timer.Never
 	}
-	deadline := min(s.giveUpDeadline(), s.liveness.restDeadline(), s.receiver.Deadline(), s.sender.Deadline())
+	deadline := min(s.silenceDeadline(), s.liveness.restDeadline(), s.receiver.Deadline(), s.sender.Deadline())
 	if s.state == Initiating && s.liveness.busy() {
 		deadline = min(deadline, s.initiator.HelloDeadline(s.paths.Home().ProbeTimeout()))
 	}
-	if !s.state.Validated() {
+	if !s.state.Validated() || s.Asleep() {
 		return deadline
 	}
 	for _, p := range s.paths.Paths() {
@@ -108,12 +97,12 @@ func (s *Session) probeDeadline(p *sessionPath) time.Duration {
 	return p.ProbeDeadline()
 }
 
-// pingDeadline keeps a question open while frames wait, so that silence means something.
+// pingDeadline keeps a question open while the session is busy.
 func (s *Session) pingDeadline(p *sessionPath) time.Duration {
 	if p.InFlight() || p.PingDue() || !p.Asks() {
 		return timer.Never
 	}
-	return s.liveness.silentFor(s.shared.PeerTimeout / 8)
+	return s.liveness.silentFor(s.heartbeat())
 }
 
 // ForgetDeadline returns when the session, live or ended, need no longer be remembered.
