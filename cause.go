@@ -37,6 +37,8 @@ func causeOf(o *send.Failure, own credentials) error {
 		return ErrPeerRestarted
 	case send.CauseNone, send.CauseForgotten:
 		return fmt.Errorf("%w: the session is over, and has been forgotten", ErrPeerSilent)
+	case send.CauseLeftSilent:
+		return fmt.Errorf("%w, and the peer did not answer", ErrClosed)
 	case send.CauseVersion:
 		return fmt.Errorf("%w: %s", ErrRefused, versionMismatch(o.Version))
 	case send.CauseRefused:

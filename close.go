@@ -16,7 +16,8 @@ const closeLinger = 2 * time.Second
 //
 // Frames that are still pending then fail with [ErrClosed]. The error counts them, any that failed while it waited, and
 // any that failed earlier if the program never asked their Pending. So nil means that no loss has gone untold.
-// Frames that are canceled, dropped, expired or sent Once do not count. To wait for longer, or not at all, use [Endpoint.Shutdown].
+// Frames that are canceled, dropped, expired or sent Once do not count, nor do those for a Session whose peer has left or does not answer.
+// To wait for longer, or not at all, use [Endpoint.Shutdown].
 func (e *Endpoint) Close() error {
 	failed, first, err := e.driver.Linger(closeLinger)
 	e.log.wait(context.Background())

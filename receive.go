@@ -106,6 +106,10 @@ func (c *Channel) SetDropExpired(drop bool) { c.queue.SetDropExpired(drop) }
 // Number returns the channel's number.
 func (c *Channel) Number() uint16 { return c.queue.Channel() }
 
+// Shutdown refuses new frames, ends the watches and frees the number. Receive still returns the frames that wait, whose
+// senders have their receipts, and then [ErrClosed]. Their memory is held until they are read, or until Close.
+func (c *Channel) Shutdown() { c.queue.Shutdown() }
+
 // Close drops the frames that have not been read, refuses new ones, and frees the number.
 // It may be called more than once.
 func (c *Channel) Close() error {

@@ -98,3 +98,23 @@ func TestAWatchEndsWithItsChannelOrItsStop(t *testing.T) {
 		assert.ErrorIs(t, err, vrp.ErrInvalid)
 	})
 }
+
+func TestAChannelThatShutsDownStillGivesUpItsFrames(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t, longPath, nil)
+		channel, err := p.receiver.OpenChannel(1)
+		require.NoError(t, err)
+		for range 2 {
+			wait(t, p.post(t, vrp.Frame{Channel: 1}))
+		}
+		channel.Shutdown()
+		_, err = p.sender.Send(bounded(t), p.receiver.Addr(), vrp.Frame{Channel: 1})
+		assert.ErrorIs(t, err, vrp.ErrNoChannel)
+		_, err = channel.Receive(bounded(t))
+		assert.NoError(t, err)
+		require.NoError(t, channel.Close())
+		assert.Zero(t, p.receiver.Stats().Memory)
+		_, err = channel.Receive(bounded(t))
+		assert.ErrorIs(t, err, vrp.ErrClosed)
+	})
+}

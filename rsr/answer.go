@@ -16,6 +16,8 @@ type answer struct {
 	body []byte
 }
 
+const noAnswer kind = 0
+
 func failure(k kind, code uint32, text string) answer {
 	return answer{k, code, []byte(text[:min(len(text), maxErrorText)])}
 }

@@ -5,13 +5,10 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
-	"runtime"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/inbox"
 	"github.com/vrp/vrp/internal/layer"
 )
 
@@ -19,17 +16,15 @@ import (
 type Client struct {
 	endpoint *vrp.Endpoint
 	answers  *vrp.Channel
-	inbox    *inbox.Inbox
-	outbox   *outbox
+	channel  uint16
 	spares   sync.Pool // of *waiter
-	// alive ends, with a cause, once no more answers can come.
-	alive context.Context
-
-	shortcut, callers atomic.Int32
-	dozing            later[uint64]
+	stopped  chan struct{}
 
 	mu      sync.Mutex
 	waiting map[uint64]*waiter
+	servers map[vrp.Session]*watchedServer
+	cancels map[vrp.Session]*outbox
+	closed  error // why no more answers can come
 }
 
 // NewClient opens a channel of the endpoint for answers. The client lasts until it or the endpoint closes.
@@ -41,16 +36,11 @@ func NewClient(endpoint *vrp.Endpoint) (*Client, error) {
 	if err != nil {
 		return nil, layer.Prefix("rsr", err)
 	}
-	alive, end := context.WithCancelCause(context.Background())
 	c := &Client{
-		endpoint: endpoint, answers: answers, outbox: newOutbox(endpoint), alive: alive,
-		inbox: inbox.New(context.Background(), endpoint, answers), waiting: map[uint64]*waiter{},
+		endpoint: endpoint, answers: answers, channel: answers.Number(), stopped: make(chan struct{}),
+		waiting: map[uint64]*waiter{}, servers: map[vrp.Session]*watchedServer{}, cancels: map[vrp.Session]*outbox{},
 	}
-	c.dozing.interval, c.dozing.handle = longestDoze/2, c.rouse
-	go func() {
-		end(c.inbox.Run(c.onMessage, c.onEvent))
-		c.outbox.close()
-	}()
+	go c.receive()
 	return c, nil
 }
 
@@ -74,30 +64,32 @@ func (c *Client) Send(ctx context.Context, peer netip.AddrPort, r Request) error
 
 // Close cancels the requests in progress, and leaves the endpoint open. It may be called more than once.
 func (c *Client) Close() error {
-	err := c.answers.Close()
-	<-c.alive.Done()
-	return err
+	c.answers.Shutdown()
+	<-c.stopped
+	return nil
 }
 
-func (c *Client) onMessage(m *vrp.Message) {
-	id, a, ok := parseAnswer(m)
-	if !ok {
-		return
-	}
-	c.mu.Lock()
-	if w := c.waiting[id]; w != nil && (m.Identity.IsZero() || m.Identity == w.server.identified(c.endpoint).identity) {
-		delete(c.waiting, id)
-		w.answer <- a
-	}
-	c.mu.Unlock()
-	if c.shortcut.Load() == doze {
-		// The caller can now post its next request while further answers wait, which lets such requests share a write.
-		runtime.Gosched()
+func (c *Client) receive() {
+	defer close(c.stopped)
+	for m, err := range c.answers.Messages(context.Background()) {
+		c.mu.Lock()
+		switch {
+		case err != nil:
+			c.closed = err
+			for _, w := range c.waiting {
+				c.settle(w, result{lost: err})
+			}
+		case m.End != nil:
+			c.onEnd(m)
+		default:
+			c.onAnswer(m)
+		}
+		c.mu.Unlock()
 	}
 }
 
 func (c *Client) request(ctx context.Context, peer netip.AddrPort, k kind, r *Request) ([]byte, error) {
-	reply, err := c.exchange(ctx, peer, header{Kind: k, Channel: c.answers.Number(), ID: rand.Uint64()}, r)
+	reply, err := c.exchange(ctx, peer, header{Kind: k, Channel: c.channel, ID: rand.Uint64()}, r)
 	if err != nil {
 		return nil, layer.Prefix(fmt.Sprintf("rsr: %q at %v", r.Handler, peer), err)
 	}
@@ -116,20 +108,15 @@ func (c *Client) exchange(ctx context.Context, peer netip.AddrPort, h header, r 
 	if err != nil {
 		return nil, err
 	}
-	if err := context.Cause(c.alive); err != nil {
+	w, err := c.enter(h, peer, r.To)
+	if err != nil {
 		return nil, err
 	}
-	w := c.enter(h.ID, party{peer, r.To})
-	w.shortcut = c.shortcutFor(timeout)
-	defer c.leave(h.ID, w)
+	defer c.spares.Put(w)
 	pending, err := c.endpoint.Post(ctx, peer, f)
 	if err != nil {
-		return nil, explain(err, false)
+		c.leave(w)
+		return nil, explain(err)
 	}
-	start := time.Now()
-	defer func() { c.shortcut.Store(shortcutAfter(time.Since(start), w.callers)) }()
-	if a := c.takeShortcut(h.ID, w); a.kind != noAnswer {
-		return a.outcome()
-	}
-	return c.await(ctx, h, w, pending)
+	return c.await(ctx, w, pending)
 }

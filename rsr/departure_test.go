@@ -3,7 +3,6 @@ package rsr_test
 import (
 	"context"
 	"net/netip"
-	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -63,10 +62,8 @@ func TestGoodbyeOfATwinFailsNoCall(t *testing.T) {
 	}, identified)
 }
 
-// The goodbye comes as an event to calls that only wait, and fails the frames of those that are probing.
 func TestAnswerWinsOverTheGoodbyeBehindIt(t *testing.T) {
-	const waiting, probing = time.Second, 2*time.Second + rig.RTT + rig.RTT/4
-	for _, work := range slices.Repeat([]time.Duration{waiting, probing}, 10) { // the scheduler decides which is read first
+	for range 10 { // the scheduler decides which is read first
 		inTown(t, vrptest.Path{RTT: rig.RTT}, func(w *town) {
 			server, caller := w.start("server", serverAt), w.start("caller", clientAt)
 			requests, client := server.open(0x7F01), caller.client()
@@ -74,7 +71,7 @@ func TestAnswerWinsOverTheGoodbyeBehindIt(t *testing.T) {
 			for range 200 {
 				results = append(results, rig.Later(func() error { return call(w.Context(), client, "h") }))
 			}
-			time.Sleep(work)
+			time.Sleep(time.Second)
 			for range results {
 				channel, reply := replyTo(w.next(requests))
 				_, err := server.Post(w.Context(), caller.Addr(), vrp.Frame{Data: unhex(w.T, reply), Channel: channel})

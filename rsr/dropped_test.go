@@ -27,7 +27,7 @@ func TestAcceptedRequestThatNeverRunsIsLogged(t *testing.T) {
 		cause          error
 	}{
 		"expired at its turn": {2 * time.Second, time.Second, context.DeadlineExceeded},
-		"swept":               {time.Hour, time.Second, context.DeadlineExceeded},
+		"expired in line":     {time.Hour, time.Second, context.DeadlineExceeded},
 		"server closed":       {time.Hour, time.Hour, context.Canceled},
 	} {
 		synctest.Test(t, func(t *testing.T) {

@@ -105,7 +105,7 @@ func TestRepliesOnTheirWayHoldBackNewWork(t *testing.T) {
 		var runs atomic.Int32
 		serve(t, w, handlers{"big": {Concurrency: 1, Memory: 100_000, Func: func(context.Context, *rsr.Delivery) ([]byte, error) {
 			runs.Add(1)
-			return rig.Noise(500_000), nil // four seconds of the path, which is more than the time between probes
+			return rig.Noise(500_000), nil // four seconds of the path
 		}}})
 		client := client(t, w)
 		first := rig.Later(func() error { return call(t.Context(), client, "big") })

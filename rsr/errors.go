@@ -22,12 +22,13 @@ var (
 	ErrHoles = errors.New("the body arrived with holes, which the handler does not accept")
 	// ErrOutcomeUnknown means that no answer will come, though the request may have run: repeat it only
 	// if running twice does no harm. The error also matches the cause, if there is one: vrp.ErrPeerClosed
-	// if the server or its endpoint closed, vrp.ErrPeerSilent, vrp.ErrDropped, or vrp.ErrClosed if the client closed.
+	// if the server or its endpoint closed, vrp.ErrPeerSilent, vrp.ErrPeerRestarted, vrp.ErrDropped,
+	// or vrp.ErrClosed if the client closed.
 	ErrOutcomeUnknown = errors.New("the outcome is unknown")
 )
 
 var (
-	errForgotten    = unknown(errors.New("the server has no record of the request"))
+	errForgotten    = unknown(errors.New("the server gave the request up"))
 	errServerClosed = unknown(layer.Restate(vrp.ErrPeerClosed, "the server has closed"))
 )
 
@@ -55,17 +56,15 @@ func (e *HandlerError) Error() string {
 	return fmt.Sprintf("the handler failed: %q", e.Message)
 }
 
-// explain turns the error of a request's frame, or of a probe once that has arrived, into the request's.
-func explain(err error, arrived bool) error {
+// explain turns the error of a request's frame into the request's.
+func explain(err error) error {
 	failed, ok := errors.AsType[*vrp.SendError](err)
 	switch {
 	case !ok:
 		return err
 	case errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):
 		return failed.Err
-	case arrived && errors.Is(err, vrp.ErrNoChannel):
-		return errServerClosed
-	case arrived || failed.MaybeDelivered:
+	case failed.MaybeDelivered:
 		return unknown(failed.Err)
 	case errors.Is(err, vrp.ErrNoChannel):
 		return ErrNoServer

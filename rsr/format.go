@@ -32,7 +32,6 @@ const (
 	kindCall kind = iota + 1
 	kindOneWay
 	kindCancel
-	kindProbe
 )
 
 // From a server. Each ends its request.
@@ -50,6 +49,14 @@ const (
 )
 
 func (k kind) isAnswer() bool { return k >= kindReply }
+
+// channel returns where a message of this kind goes, given its client's.
+func (k kind) channel(clients uint16) uint16 {
+	if k.isAnswer() {
+		return clients
+	}
+	return layer.RequestChannel
+}
 
 // newMessage returns a header with room for what follows it.
 func newMessage(h header, room int) []byte {

@@ -30,7 +30,6 @@ func TestServerSpeaksTheDocumentedFormat(t *testing.T) {
 		for _, step := range []struct{ name, send, want string }{
 			{"call", "52 01 8001 0000000000000001" + echoHi, "52 81 8001 0000000000000001 6869"},
 			{"one-way", "52 02 8001 0000000000000002" + echoHi, "52 82 8001 0000000000000002"},
-			{"probe of nothing", "52 04 8001 0000000000000003", "52 89 8001 0000000000000003"},
 			{"early cancel", "52 03 8001 0000000000000004", ""},
 			{"the call that it overtook", "52 01 8001 0000000000000004" + echoHi, ""},
 			{"empty", "", ""},

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"container/list"
 	"context"
-	"time"
 
 	"github.com/vrp/vrp/internal/layer"
 )
@@ -27,8 +26,8 @@ type Handler struct {
 	// Concurrency limits the requests that run at once. Others wait, in order of arrival. Zero is 64.
 	Concurrency int
 	// Memory limits the bytes of the requests that wait or run, each counted as 4 KiB more than its size.
-	// One always fits, and those that do not fail with ErrBusy. Replies on their way have as much
-	// again, and no request starts while that is used up. Zero is 64 MiB.
+	// One always fits, and those that do not fail with ErrBusy. Replies on their way have as much again. A caller
+	// whose own take more than is left of that has its further requests held back, and other callers do not. Zero is 64 MiB.
 	Memory int
 }
 
@@ -41,9 +40,6 @@ type service struct {
 	running      int
 	requestBytes int
 	replyBytes   int
-
-	admittedAt time.Time // the latest request
-	runsOwed   int       // quick ones, before it may run inline
 }
 
 func newService(name string, h Handler) (*service, error) {
@@ -59,11 +55,26 @@ func newService(name string, h Handler) (*service, error) {
 		return nil, invalid("Memory", "is negative")
 	}
 	h.Concurrency, h.Memory = cmp.Or(h.Concurrency, defaultConcurrency), cmp.Or(h.Memory, defaultMemory)
-	return &service{Handler: h, name: name, runsOwed: quickRuns}, checkName("a handler's name", name)
+	return &service{Handler: h, name: name}, checkName("a handler's name", name)
 }
 
-func (v *service) fits(bytes int) bool {
-	return v.requestBytes == 0 || bytes <= v.Memory-v.requestBytes
+// An account is one caller's use of one service.
+type account struct {
+	*service
+	ownRequests, ownReplies int       // bytes
+	held                    list.List // of *job, which wait for its replies to arrive
 }
 
-func (v *service) mayStart() bool { return v.running < v.Concurrency && v.replyBytes < v.Memory }
+// backedUp reports whether the caller is slow to take its replies.
+func (a *account) backedUp() bool { return a.ownReplies > 0 && a.ownReplies >= a.Memory-a.replyBytes }
+
+// fits leaves room for other callers, if this one's requests would only be held back.
+func (a *account) fits(bytes int) bool {
+	free := a.Memory - a.requestBytes
+	return a.requestBytes == 0 || bytes <= free && (!a.backedUp() || a.ownRequests+bytes <= free-bytes)
+}
+
+func (a *account) charge(requestBytes, replyBytes int) {
+	a.requestBytes, a.ownRequests = a.requestBytes+requestBytes, a.ownRequests+requestBytes
+	a.replyBytes, a.ownReplies = a.replyBytes+replyBytes, a.ownReplies+replyBytes
+}

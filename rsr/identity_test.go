@@ -59,17 +59,15 @@ func TestOtherIdentityCannotAnswer(t *testing.T) {
 	}, identified)
 }
 
-func TestOtherIdentityCannotProbeCancelOrRedirect(t *testing.T) {
+func TestOtherIdentityCannotCancel(t *testing.T) {
 	inTown(t, rig.LongPath, func(w *town) {
 		g := newGate()
 		server, caller, other := w.start("server", serverAt).serve(g.wait), w.start("caller", clientAt), w.start("other", otherAt)
-		ours, theirs := caller.open(0x8001), other.open(0x8001)
-		const cancel, probe = "52 03 8001 0000000000000001", "52 04 8001 0000000000000001"
+		ours := caller.open(0x8001)
+		const cancel = "52 03 8001 0000000000000001"
 		other.say(server, 0x7F01, cancel) // ahead of the call
 		caller.say(server, 0x7F01, callH)
 		other.say(server, 0x7F01, cancel)
-		other.say(server, 0x7F01, probe)
-		assert.Equal(w, unhex(w.T, "52 89 8001 0000000000000001"), w.next(theirs))
 		close(g.open)
 		assert.Equal(w, unhex(w.T, "52 81 8001 0000000000000001"), w.next(ours))
 	}, identified)
@@ -93,7 +91,7 @@ func TestHeirOfAnAddressGetsNothingOfACall(t *testing.T) {
 			heir.say(survivor, 0, "")
 			close(g.open)
 			time.Sleep(time.Minute)
-			assert.Zero(w, heir.Stats().Received.Frames, "no reply, and no probe")
+			assert.Zero(w, heir.Stats().Received.Frames)
 		}, identified)
 	}
 }

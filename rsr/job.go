@@ -8,134 +8,104 @@ import (
 	"github.com/vrp/vrp"
 )
 
-const (
-	// lease is how long a call outlives its caller's last probe.
-	lease         = 30 * time.Second
-	sweepInterval = 5 * time.Second
-)
-
-// A job is a request from its admission until its reply has been delivered. So a probe that finds no
-// job can be told that the request is forgotten: that answer cannot overtake a reply.
+// A job is a request from its admission until its reply has been delivered.
 type job struct {
 	header
+	*account
+	caller   *caller
 	delivery *Delivery // given away when the handler starts
-	service  *service
 	priority vrp.Priority
 	bytes    int
-	inline   bool // it runs on the goroutine that reads requests
 	ctx      context.Context
 	cancel   context.CancelFunc
 
 	// Guarded by the server's lock.
-	queued              *list.Element
-	caller              party // where it was last heard from
-	admittedAt, heardAt time.Time
+	waitsIn  *list.List // its service's queue or its account's, until it starts
+	place    *list.Element
+	answered bool
 }
 
-func (j *job) key() jobKey { return jobKey{j.caller.identity, j.ID} }
-
-// enqueue is called with s.mu held, as are start, advance, abort and forget.
+// enqueue is called with s.mu held, as is all in this file.
 func (s *Server) enqueue(j *job, timeout time.Duration) {
 	if timeout > 0 {
 		j.ctx, j.cancel = context.WithTimeout(context.Background(), timeout)
 	} else {
 		j.ctx, j.cancel = context.WithCancel(context.Background())
 	}
-	s.jobs[j.key()] = j
-	v := j.service
-	v.requestBytes += j.bytes
-	if v.mayStart() {
-		j.inline = v.mayRunInline(j)
+	j.caller.jobs[j.ID] = j
+	s.jobs++
+	j.charge(j.bytes, 0)
+	if j.running < j.Concurrency && !j.backedUp() {
 		s.start(j)
-	} else {
-		j.queued = v.queue.PushBack(j)
+		return
 	}
+	j.waitsIn, j.place = &j.queue, j.queue.PushBack(j)
+	s.advance(j.service)
+	if timeout > 0 {
+		context.AfterFunc(j.ctx, func() {
+			s.mu.Lock()
+			defer s.unlock()
+			s.abort(j)
+		})
+	}
+}
+
+func (j *job) stopWaiting() {
+	j.waitsIn.Remove(j.place)
+	j.waitsIn, j.place = nil, nil
 }
 
 func (s *Server) start(j *job) {
-	j.service.running++
-	if j.inline {
-		s.inbox.Errand(func() { s.run(j) })
-	} else {
-		go s.run(j)
+	j.running++
+	go s.run(j)
+}
+
+// advance starts the waiting jobs that there is room for, and sets aside those of slow callers.
+func (s *Server) advance(v *service) {
+	for v.queue.Len() > 0 && v.running < v.Concurrency {
+		j := v.queue.Front().Value.(*job)
+		j.stopWaiting()
+		if j.backedUp() {
+			j.waitsIn, j.place = &j.held, j.held.PushBack(j)
+			j.caller.hurry()
+		} else {
+			s.start(j)
+		}
 	}
 }
 
-// advance starts the waiting jobs that there is room for.
-func (s *Server) advance(v *service) {
-	for v.queue.Len() > 0 && v.mayStart() {
-		j := v.queue.Remove(v.queue.Front()).(*job)
-		j.queued = nil
-		s.start(j)
+// resume puts jobs that were set aside in line again, as many as could start.
+func (a *account) resume() {
+	for n := 0; n < a.Concurrency && a.held.Len() > 0 && !a.backedUp(); n++ {
+		j := a.held.Front().Value.(*job)
+		j.stopWaiting()
+		j.waitsIn, j.place = &a.queue, a.queue.PushBack(j)
 	}
 }
 
 func (s *Server) abort(j *job) {
 	j.cancel()
-	if j.queued != nil {
-		j.service.queue.Remove(j.queued)
-		j.service.requestBytes -= j.bytes
+	if j.waitsIn != nil {
+		j.stopWaiting()
+		j.charge(-j.bytes, 0)
 		s.forget(j)
+		s.dropped = append(s.dropped, j)
 	}
 }
 
 func (s *Server) forget(j *job) {
 	j.cancel()
-	delete(s.jobs, j.key())
-	if s.drained != nil && len(s.jobs) == 0 {
+	delete(j.caller.jobs, j.ID)
+	j.resume()
+	s.release(j.caller)
+	s.jobs--
+	if s.drained != nil && s.jobs == 0 {
 		close(s.drained)
 	}
 }
 
-// sweep ends the jobs that nobody waits for any more.
-func (s *Server) sweep() {
-	ticker := time.NewTicker(sweepInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-s.stopped:
-			return
-		case <-ticker.C:
-		}
-		s.abortWhere(func(j *job) bool {
-			return j.ctx.Err() != nil || j.Kind == kindCall && time.Since(j.heardAt) > lease
-		})
-	}
-}
-
-// abortAll is for a server that has closed. It tells each caller whether its handler had started.
-func (s *Server) abortAll() {
-	s.abortWhere(func(j *job) bool {
-		if j.Kind == kindCall && j.queued != nil {
-			s.outbox.put(j.caller, j.As(kindClosing))
-		} else if j.Kind == kindCall {
-			s.outbox.put(j.caller, j.As(kindClosed))
-		}
-		return true
-	})
-}
-
-// abortWhere takes the lock, and logs without it.
-func (s *Server) abortWhere(over func(*job) bool) {
-	var dropped []*job
-	s.mu.Lock()
-	for _, j := range s.jobs {
-		if over(j) {
-			if j.queued != nil {
-				dropped = append(dropped, j)
-			}
-			s.abort(j)
-		}
-	}
-	s.mu.Unlock()
-	for _, j := range dropped {
-		s.logDropped(j)
-	}
-}
-
-// logDropped is the only trace of a one-way request that was accepted and never ran.
-func (s *Server) logDropped(j *job) {
-	if j.Kind == kindOneWay {
-		s.logger.Warn("rsr: a one-way request was dropped before it ran", "handler", j.service.name, "error", j.ctx.Err())
-	}
+// answerLater ends a call with a note, which goes when the lock is released.
+func (s *Server) answerLater(j *job, k kind) {
+	j.answered = true
+	s.notes = append(s.notes, dueNote{j.caller, j.As(k)})
 }

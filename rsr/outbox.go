@@ -2,88 +2,159 @@ package rsr
 
 import (
 	"context"
+	"errors"
+	"net/netip"
 	"sync"
 	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/layer"
 )
 
 const (
-	// The most notes that wait, for one peer and in all. Further ones are dropped: a probe or the
-	// end of a lease makes up for each.
-	maxPeerNotes = 1 << 14
-	maxNotes     = 1 << 16
+	// collectInterval is how long letters gather before their outcomes are read, so that none needs a goroutine to wait for it.
+	collectInterval = 10 * time.Millisecond
+	// maxUnposted bounds the letters that wait for room to one peer.
+	maxUnposted = 1 << 16
 )
 
-// An outbox sends notes, the messages that are a header alone, for those who must not wait for room.
-// Each peer has its own queue, so that one that takes nothing delays no other.
+// A party is one run of the other side of a request.
+type party struct {
+	addr    netip.AddrPort // where it was at first
+	session vrp.Session
+}
+
+// A letter is a message whose loss would leave the other side waiting for good.
+type letter struct {
+	header
+	data     []byte
+	priority vrp.Priority
+	job      *job         // of a reply
+	pending  *vrp.Pending // nil until there is room
+}
+
+// note returns a letter that is a header alone.
+func note(h header) letter {
+	return letter{header: h, data: newMessage(h, 0), priority: vrp.PriorityHigh}
+}
+
+// An outbox sees that letters reach one party, or that its session ends. Those who put them in never wait.
 type outbox struct {
 	endpoint *vrp.Endpoint
-	senders  sync.WaitGroup
-	// patience ends a while after the client or server has closed.
-	patience context.Context
-	giveUp   context.CancelFunc
+	to       party
+	// collected is told of letters that have ended, and whether they were the last. It is called without the lock.
+	collected func(ended []letter, last bool)
 
-	mu     sync.Mutex
-	queues map[party][]header // has an entry while its peer has a sender
-	notes  int
+	mu       sync.Mutex
+	letters  []letter
+	unposted int
+	courier  *time.Timer // nil while there are no letters
+	hurried  bool
 }
 
-func newOutbox(endpoint *vrp.Endpoint) *outbox {
-	o := &outbox{endpoint: endpoint, queues: map[party][]header{}}
-	o.patience, o.giveUp = context.WithCancel(context.Background())
-	return o
-}
-
-// close abandons the notes that only break a request off, if they do not arrive soon. A goodbye says the same.
-func (o *outbox) close() { time.AfterFunc(layer.Farewell, o.giveUp) }
-
-func note(h header, to vrp.Identity, lifetime time.Duration) vrp.Frame {
-	f := vrp.Frame{Data: newMessage(h, 0), Channel: layer.RequestChannel, Priority: vrp.PriorityHigh, Lifetime: lifetime, To: to, Borrow: true}
-	if h.Kind.isAnswer() {
-		f.Channel = h.Channel
-	}
-	return f
-}
-
-func (o *outbox) put(peer party, h header) {
+// put must be called without a lock that collected takes.
+func (o *outbox) put(l letter) {
+	err := o.post(&l, true)
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	queue, hasSender := o.queues[peer]
-	if len(queue) >= maxPeerNotes || o.notes >= maxNotes {
-		return
+	if errors.Is(err, vrp.ErrNoRoom) {
+		o.unposted++
 	}
-	o.queues[peer] = append(queue, h)
-	o.notes++
-	if !hasSender {
-		o.senders.Go(func() { o.send(peer) })
+	if o.unposted == maxUnposted {
+		o.endpoint.Drop(o.to.addr) // it asks, and takes no answers
+	}
+	o.letters = append(o.letters, l)
+	if o.courier == nil {
+		o.courier = time.AfterFunc(o.pause(), o.collect)
 	}
 }
 
-func (o *outbox) send(peer party) {
-	for batch := o.swap(peer, 0); len(batch) > 0; batch = o.swap(peer, len(batch)) {
-		for _, h := range batch {
-			pending, err := o.endpoint.Post(context.Background(), peer.addr, note(h, peer.identity, lease))
-			if err != nil {
-				break // the peer or the endpoint has gone, and the rest would fare no better
-			}
-			if h.Kind == kindCancel || h.Kind == kindClosing || h.Kind == kindClosed {
-				go pending.Wait(o.patience) //nolint:errcheck // it is only to abandon the note
+// busy reports whether a call of collected is to come.
+func (o *outbox) busy() bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.courier != nil
+}
+
+// hurry has letters collected as soon as they end, until there are none.
+func (o *outbox) hurry() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if !o.hurried && o.courier != nil && o.courier.Stop() {
+		o.courier.Reset(0)
+	}
+	o.hurried = true
+}
+
+func (o *outbox) pause() time.Duration {
+	if o.hurried {
+		return 0
+	}
+	return collectInterval
+}
+
+func (o *outbox) post(l *letter, noWait bool) (err error) {
+	f := vrp.Frame{Data: l.data, Channel: l.Kind.channel(l.Channel), Priority: l.priority, Session: o.to.session, Borrow: true, NoWait: noWait}
+	l.pending, err = o.endpoint.Post(context.Background(), o.to.addr, f)
+	if err == nil && l.job != nil && len(l.data) > cheapCopy {
+		context.AfterFunc(l.job.ctx, l.pending.Cancel)
+	}
+	return err
+}
+
+func (o *outbox) collect() {
+	o.mu.Lock()
+	batch := o.letters
+	o.letters, o.unposted = make([]letter, 0, len(batch)), 0
+	o.mu.Unlock()
+	for i := range batch {
+		if l := &batch[i]; l.pending == nil {
+			if err := o.post(l, false); errors.Is(err, vrp.ErrInvalid) {
+				o.put(l.excuse(err))
 			}
 		}
 	}
+	ended := 0
+	for i := range batch {
+		o.await(&batch[i])
+		if len(batch[i].data) > cheapCopy { // its room may be wanted
+			o.collected(batch[ended:i+1], false)
+			ended = i + 1
+		}
+	}
+	o.mu.Lock()
+	last := len(o.letters) == 0
+	if last {
+		o.courier, o.letters, o.hurried = nil, nil, false
+	} else {
+		o.courier.Reset(o.pause())
+	}
+	o.mu.Unlock()
+	o.collected(batch[ended:], last)
 }
 
-// swap gives back the room of the notes that were sent, and returns the next ones.
-func (o *outbox) swap(peer party, sent int) []header {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	o.notes -= sent
-	batch := o.queues[peer]
-	o.queues[peer] = nil
-	if len(batch) == 0 {
-		delete(o.queues, peer)
+// await follows a letter that has failed with another, if the party may still be waiting.
+func (o *outbox) await(l *letter) {
+	if l.pending == nil {
+		return
 	}
-	return batch
+	_, err := l.pending.Wait(context.Background())
+	if err == nil {
+		return
+	}
+	_, tooLarge := errors.AsType[*vrp.LimitError](err)
+	// The other side may be more patient than we are. If it has gone, the endpoint ends the session within minutes.
+	outage := errors.Is(err, vrp.ErrPeerSilent) || !tooLarge && errors.Is(err, vrp.ErrRefused) && !errors.Is(err, vrp.ErrNoChannel)
+	switch {
+	case l.job != nil && tooLarge:
+		o.put(l.excuse(err))
+	case l.job != nil && outage:
+		o.put(note(l.As(kindForgotten)))
+	case outage:
+		o.put(letter{header: l.header, data: l.data, priority: l.priority})
+	}
+}
+
+// excuse returns what goes in place of a reply that could not be sent.
+func (l *letter) excuse(err error) letter {
+	return letter{header: l.header, data: unsent(err).encode(l.header), priority: l.priority}
 }

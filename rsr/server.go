@@ -5,10 +5,8 @@ import (
 	"context"
 	"log/slog"
 	"sync"
-	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/inbox"
 	"github.com/vrp/vrp/internal/layer"
 )
 
@@ -23,17 +21,24 @@ type Config struct {
 type Server struct {
 	endpoint *vrp.Endpoint
 	requests *vrp.Channel
-	inbox    *inbox.Inbox
 	services map[string]*service
 	logger   *slog.Logger
-	outbox   *outbox
 	stopped  chan struct{}
-	sent     later[sentReply]
 
 	mu       sync.Mutex
-	jobs     map[jobKey]*job
-	canceled layer.Recent[jobKey] // cancellations that found no job, in case they overtook it
-	drained  chan struct{}        // made by Shutdown, and closed when no job is left
+	callers  map[vrp.Session]*caller
+	jobs     int
+	canceled layer.Recent[requestKey] // cancellations that found no job, in case they overtook it
+	closing  bool
+	drained  chan struct{} // made by Shutdown, and closed when no job is left
+	// What unlock is to send and to log.
+	notes   []dueNote
+	dropped []*job
+}
+
+type dueNote struct {
+	to *caller
+	header
 }
 
 // NewServer starts serving handlers, by name, until it or the endpoint closes. An endpoint has at most
@@ -43,11 +48,10 @@ func NewServer(endpoint *vrp.Endpoint, handlers map[string]Handler, config *Conf
 		return nil, layer.Prefix("rsr", layer.ErrNilEndpoint)
 	}
 	s := &Server{
-		endpoint: endpoint, services: map[string]*service{}, outbox: newOutbox(endpoint),
+		endpoint: endpoint, services: map[string]*service{},
 		logger:  cmp.Or(cmp.Or(config, &Config{}).Logger, slog.Default()),
-		stopped: make(chan struct{}), jobs: map[jobKey]*job{},
+		stopped: make(chan struct{}), callers: map[vrp.Session]*caller{},
 	}
-	s.sent.interval, s.sent.handle = collectInterval, s.collect
 	var err error
 	for name, h := range handlers {
 		s.services[name], err = newService(name, h)
@@ -59,9 +63,7 @@ func NewServer(endpoint *vrp.Endpoint, handlers map[string]Handler, config *Conf
 	if err != nil {
 		return nil, layer.Prefix("rsr", err)
 	}
-	s.inbox = inbox.New(context.Background(), endpoint, s.requests)
 	go s.receive()
-	go s.sweep()
 	return s, nil
 }
 
@@ -69,10 +71,12 @@ func NewServer(endpoint *vrp.Endpoint, handlers map[string]Handler, config *Conf
 // Callers of the former get [ErrNoServer], and of the latter [ErrOutcomeUnknown]. The endpoint stays open.
 // Close may be called more than once.
 func (s *Server) Close() error {
-	s.inbox.CatchUp() // or the callers of requests that lie unread would learn of it only from a probe
-	err := s.requests.Close()
+	s.mu.Lock()
+	s.closing = true
+	s.mu.Unlock()
+	s.requests.Shutdown() // the requests that lie unread are owed an answer too
 	<-s.stopped
-	return err
+	return nil
 }
 
 // Shutdown refuses new requests with [ErrNoServer], waits until the others have run and their replies
@@ -80,95 +84,108 @@ func (s *Server) Close() error {
 func (s *Server) Shutdown(ctx context.Context) error {
 	s.mu.Lock()
 	if s.drained == nil {
-		s.drained = make(chan struct{})
-		if len(s.jobs) == 0 {
+		s.closing, s.drained = true, make(chan struct{})
+		if s.jobs == 0 {
 			close(s.drained)
 		}
 	}
 	s.mu.Unlock()
+	defer s.Close()
 	select {
 	case <-s.drained:
-	case <-ctx.Done():
-		_ = s.Close()
-		return ctx.Err()
-	}
-	// The last acceptances must reach the endpoint before its own Shutdown, which is likely to follow.
-	err := s.Close()
-	posted := make(chan struct{})
-	go func() {
-		s.outbox.senders.Wait()
-		close(posted)
-	}()
-	select {
-	case <-posted:
-		return err
+		return nil
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 }
 
+// receive never waits but for a message, so a cancellation is never stuck behind a request.
 func (s *Server) receive() {
 	defer close(s.stopped)
-	_ = s.inbox.Run(s.onMessage, s.onEvent) // it ends only when the server or the endpoint closes
-	s.abortAll()
-	s.outbox.close()
+	for m, err := range s.requests.Messages(context.Background()) {
+		s.mu.Lock()
+		switch {
+		case err != nil:
+			s.abortAll()
+		case m.End != nil:
+			s.onEnd(m)
+		default:
+			s.onMessage(m)
+		}
+		s.unlock()
+	}
 }
 
-// onMessage never waits, so a cancellation is never stuck behind a request.
+// unlock releases the lock, and then does what must not be done with it.
+func (s *Server) unlock() {
+	notes, dropped := s.notes, s.dropped
+	s.notes, s.dropped = nil, nil
+	s.mu.Unlock()
+	for _, n := range notes {
+		n.to.put(note(n.header))
+	}
+	for _, j := range dropped {
+		s.logDropped(j)
+	}
+}
+
+// abortAll tells each caller whether its handler had started. Replies that are on their way go on.
+func (s *Server) abortAll() {
+	for _, c := range s.callers {
+		for _, j := range c.jobs {
+			switch {
+			case j.answered:
+				continue
+			case j.Kind == kindCall && j.waitsIn != nil:
+				s.answerLater(j, kindClosing)
+			case j.Kind == kindCall:
+				s.answerLater(j, kindClosed)
+			}
+			s.abort(j)
+		}
+	}
+}
+
 func (s *Server) onMessage(m *vrp.Message) {
 	h, intact, ok := magic.Parse(m)
-	if !ok || h.Kind.isAnswer() || h.Channel < layer.FirstFreeChannel {
+	if !ok || h.Channel < layer.FirstFreeChannel {
 		return
 	}
-	s.mu.Lock()
-	k := s.dispatch(h, m, intact)
-	s.mu.Unlock()
-	if k != noAnswer {
-		s.outbox.put(senderOf(m), h.As(k))
-	}
-}
-
-const noAnswer kind = 0
-
-// dispatch returns the answer that is due at once.
-func (s *Server) dispatch(h header, m *vrp.Message, intact []byte) kind {
-	key := jobKey{m.Identity, h.ID}
-	switch j := s.jobs[key]; {
+	c := s.callerOf(m)
+	switch j := c.jobs[h.ID]; {
 	case (h.Kind == kindCall || h.Kind == kindOneWay) && j == nil:
-		return s.admit(h, m, intact)
+		if k := s.admit(c, h, m, intact); k != noAnswer {
+			s.notes = append(s.notes, dueNote{c, h.As(k)})
+			return
+		}
 	case h.Kind == kindCancel && j == nil:
-		s.canceled.Add(key)
+		s.canceled.Add(requestKey{m.Session, h.ID})
 	case h.Kind == kindCancel:
 		s.abort(j)
-	case h.Kind == kindProbe && j == nil:
-		return kindForgotten
-	case h.Kind == kindProbe && j.Kind == kindOneWay:
-		return kindAccepted
-	case h.Kind == kindProbe:
-		j.caller, j.heardAt = senderOf(m), time.Now()
 	}
-	return noAnswer
+	s.release(c)
 }
 
-func (s *Server) admit(h header, m *vrp.Message, intact []byte) kind {
+// admit returns the answer that is due at once.
+func (s *Server) admit(c *caller, h header, m *vrp.Message, intact []byte) kind {
 	r, ok := parseRequest(m, intact)
 	v, bytes := s.services[string(r.name)], len(m.Data)+overhead
 	switch {
-	case !ok || s.canceled.Has(jobKey{m.Identity, h.ID}):
+	case !ok || s.canceled.Has(requestKey{m.Session, h.ID}):
 		return noAnswer
-	case s.drained != nil:
+	case s.closing:
 		return kindClosing
 	case v == nil:
 		return kindUnknownHandler
 	case len(r.holes) > 0 && !v.AcceptHoles:
 		return kindHoles
-	case !v.fits(bytes):
+	case !c.account(v).fits(bytes):
 		return kindBusy
 	}
-	now := time.Now()
+	c.watch(s.requests)
 	s.enqueue(&job{
 		delivery: &Delivery{Body: r.body, Holes: r.holes, From: m.From, Identity: m.Identity, OneWay: h.Kind == kindOneWay},
-		header:   h, service: v, priority: r.priority, bytes: bytes, caller: senderOf(m), admittedAt: now, heardAt: now,
+		header:   h, account: c.account(v), caller: c, priority: r.priority, bytes: bytes,
 	}, r.timeout)
 	if h.Kind == kindOneWay {
 		return kindAccepted

@@ -100,7 +100,7 @@ func (h *host) client() *rsr.Client {
 	return client
 }
 
-// startCall returns once the call has arrived, and before its first probe.
+// startCall returns once the call has arrived.
 func (h *host) startCall() <-chan error {
 	client := h.client()
 	result := rig.Later(func() error { return call(h.town.Context(), client, "h") })

@@ -2,124 +2,172 @@ package rsr
 
 import (
 	"context"
-	"errors"
-	"time"
+	"net/netip"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/inbox"
 )
-
-// probeInterval is how often a client asks after a request that has arrived and has no answer yet.
-// Probes find a dead server, renew the request's lease, and keep a NAT open for the reply.
-const probeInterval = 2 * time.Second
 
 // A waiter is what one request needs to wait for its answer.
 type waiter struct {
-	answer    chan answer   // holds one, and before it the empty one that ends a doze
-	suspicion chan struct{} // holds a token when the server may have left
-	probe     *time.Timer
-	callers   int // at its start, itself included
-	shortcut  shortcut
+	header
+	addr    netip.AddrPort
+	to      vrp.Identity
+	results chan result // gets one, as the waiter leaves Client.waiting
 
-	// Guarded by the client's lock. Only the request's own goroutine writes server.
-	server  party
-	goodbye inbox.Goodbye
+	server *watchedServer // once the request is known to have arrived; guarded by the client's lock
 }
 
-func (c *Client) enter(id uint64, server party) *waiter {
+// A result is an answer, or why none will come.
+type result struct {
+	answer
+	lost error
+}
+
+// A watchedServer is a run of a server that has requests of ours.
+type watchedServer struct {
+	session vrp.Session
+	stop    func()
+	waiters map[*waiter]struct{}
+}
+
+func (c *Client) enter(h header, addr netip.AddrPort, to vrp.Identity) (*waiter, error) {
 	w, ok := c.spares.Get().(*waiter)
 	if !ok {
-		w = &waiter{answer: make(chan answer, 2), suspicion: make(chan struct{}, 1), probe: time.NewTimer(probeInterval)}
-		w.probe.Stop()
+		w = &waiter{results: make(chan result, 1)}
 	}
-	w.server, w.goodbye = server, inbox.Goodbye{}
+	w.header, w.addr, w.to = h, addr, to
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.waiting[id] = w
-	w.callers = int(c.callers.Add(1))
-	return w
+	if c.closed != nil {
+		return nil, c.closed
+	}
+	c.waiting[h.ID] = w
+	return w, nil
 }
 
-func (c *Client) leave(id uint64, w *waiter) {
+// leave ends the wait, and returns the result if one has come after all.
+func (c *Client) leave(w *waiter) result {
 	c.mu.Lock()
-	delete(c.waiting, id)
+	if c.waiting[w.ID] == w {
+		c.settle(w, result{})
+	}
 	c.mu.Unlock()
-	c.callers.Add(-1)
-	w.probe.Stop()
-	if len(w.answer) > 0 {
-		<-w.answer
-	}
-	if len(w.suspicion) > 0 {
-		<-w.suspicion
-	}
-	c.spares.Put(w)
+	return <-w.results
 }
 
-// pin binds a request to the identity that has received it, whatever becomes of the address.
-func (c *Client) pin(w *waiter) {
-	if server := w.server.identified(c.endpoint); server != w.server {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		w.server = server
-	}
-}
-
-// await watches one frame at a time: the request, and then each probe.
-func (c *Client) await(ctx context.Context, h header, w *waiter, pending *vrp.Pending) ([]byte, error) {
-	var err, doubt error
-	var suspicion <-chan struct{} // until the request has arrived, a goodbye fails its frame
-	for ended, arrived := pending.Done(), false; err == nil; {
-		select {
-		case a := <-w.answer:
-			if a.kind == kindForgotten && doubt != nil {
-				return nil, unknown(doubt)
-			}
-			return a.outcome()
-		case <-ended:
-			if _, failure := pending.Wait(ctx); failure != nil {
-				err = explain(failure, arrived)
-			} else if !arrived {
-				c.pin(w)
-			}
-			ended, arrived, suspicion = nil, true, w.suspicion
-			w.probe.Reset(probeInterval)
-		case <-suspicion:
-			var gone error
-			gone, doubt = c.checkServer(w)
-			if gone != nil {
-				err = unknown(gone)
-			} else if doubt != nil && ended == nil {
-				w.probe.Reset(0)
-			}
-		case <-w.probe.C:
-			pending, err = c.endpoint.Post(ctx, w.server.addr, note(h.As(kindProbe), w.server.identity, 0))
-			if err != nil {
-				err = explain(err, true)
-			} else {
-				ended = pending.Done()
-			}
-		case <-ctx.Done():
-			err = ctx.Err()
-		case <-c.alive.Done():
-			err = unknown(context.Cause(c.alive))
+// settle is called with c.mu held, as are onAnswer and onEnd.
+func (c *Client) settle(w *waiter, r result) {
+	delete(c.waiting, w.ID)
+	if server := w.server; server != nil {
+		w.server = nil
+		delete(server.waiters, w)
+		if len(server.waiters) == 0 {
+			server.stop()
+			delete(c.servers, server.session)
 		}
 	}
-	if pending != nil {
-		pending.Cancel()
-	}
-	return c.giveUp(ctx, h, w, err)
+	w.results <- r
 }
 
-// giveUp returns err, unless the answer has come after all.
-func (c *Client) giveUp(ctx context.Context, h header, w *waiter, err error) ([]byte, error) {
-	if errors.Is(err, ErrOutcomeUnknown) {
-		c.inbox.CatchUp() // it may have been delivered just before the goodbye, and not read yet
+func (c *Client) onAnswer(m *vrp.Message) {
+	id, a, ok := parseAnswer(m)
+	if w := c.waiting[id]; ok && w != nil && c.mayAnswer(w, m) {
+		c.settle(w, result{answer: a})
 	}
-	if len(w.answer) > 0 {
-		return (<-w.answer).outcome()
+}
+
+// mayAnswer keeps other trusted peers out, among whom an id is no secret.
+func (c *Client) mayAnswer(w *waiter, m *vrp.Message) bool {
+	switch {
+	case w.server != nil:
+		return m.Session == w.server.session
+	case !w.to.IsZero():
+		return m.Identity == w.to
+	case m.Identity.IsZero() || m.From == w.addr:
+		return true
 	}
-	if ctx.Err() != nil || c.alive.Err() != nil {
-		c.outbox.put(w.server.identified(c.endpoint), h.As(kindCancel))
+	stats, _ := c.endpoint.PeerStats(w.addr) // the server has moved, or its address was spelled another way
+	return m.Identity == stats.Identity
+}
+
+func (c *Client) onEnd(m *vrp.Message) {
+	if server := c.servers[m.Session]; server != nil {
+		for w := range server.waiters {
+			c.settle(w, result{lost: m.End})
+		}
+	}
+}
+
+// watch has w told of the end of the session that its request has arrived in.
+func (c *Client) watch(w *waiter, session vrp.Session) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.waiting[w.ID] != w {
+		return
+	}
+	if c.servers[session] == nil {
+		stop, _ := c.answers.Watch(session, 0) // both are valid
+		c.servers[session] = &watchedServer{session, stop, map[*waiter]struct{}{}}
+	}
+	w.server = c.servers[session]
+	w.server.waiters[w] = struct{}{}
+}
+
+// await follows the request's frame until it has arrived, and then its session.
+func (c *Client) await(ctx context.Context, w *waiter, pending *vrp.Pending) ([]byte, error) {
+	var r result
+	var err error
+	for arrived := pending.Done(); r.kind == noAnswer && r.lost == nil && err == nil; arrived = nil {
+		select {
+		case r = <-w.results:
+		case <-arrived:
+			err = c.onRequestEnded(w, pending)
+		case <-ctx.Done():
+			err = ctx.Err()
+		}
+	}
+	if err != nil {
+		r = c.leave(w)
+	}
+	if r.kind != noAnswer {
+		return r.outcome()
+	}
+	pending.Cancel()
+	if receipt, _ := pending.Wait(ctx); receipt.Session != 0 {
+		c.cancel(party{w.addr, receipt.Session}, w.header)
+	}
+	if err == nil {
+		err = unknown(r.lost)
 	}
 	return nil, err
+}
+
+func (c *Client) onRequestEnded(w *waiter, pending *vrp.Pending) error {
+	if len(w.results) > 0 { // as a rule the answer comes with the receipt
+		return nil
+	}
+	receipt, err := pending.Wait(context.Background())
+	if err != nil {
+		return explain(err)
+	}
+	c.watch(w, receipt.Session)
+	return nil
+}
+
+// cancel tells a server that nobody waits for a request any more.
+func (c *Client) cancel(server party, request header) {
+	c.mu.Lock()
+	o := c.cancels[server.session]
+	if o == nil {
+		o = &outbox{endpoint: c.endpoint, to: server, collected: func(_ []letter, last bool) {
+			if last {
+				c.mu.Lock()
+				defer c.mu.Unlock()
+				delete(c.cancels, server.session)
+			}
+		}}
+		c.cancels[server.session] = o
+	}
+	c.mu.Unlock()
+	o.put(note(request.As(kindCancel)))
 }

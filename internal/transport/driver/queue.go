@@ -231,7 +231,22 @@ func (q *Queue) Close() {
 	q.close()
 }
 
+// Shutdown is Close that leaves the frames to be received.
+func (q *Queue) Shutdown() {
+	q.driver.mu.Lock()
+	defer q.driver.unlockAndWake()
+	q.refuse()
+}
+
 func (q *Queue) close() {
+	q.refuse()
+	for q.frames.Len() > 0 {
+		q.discard(q.frames.Pop())
+	}
+	q.frames.Trim()
+}
+
+func (q *Queue) refuse() {
 	if q.closed {
 		return
 	}
@@ -246,8 +261,4 @@ func (q *Queue) close() {
 	for w := range q.watches.All() {
 		w.stop()
 	}
-	for q.frames.Len() > 0 {
-		q.discard(q.frames.Pop())
-	}
-	q.frames.Trim()
 }

@@ -15,6 +15,9 @@ import (
 // A sender that does not answer in that time has most likely heard, and exited.
 const receiptLinger = 3 * time.Second
 
+// farewell is how long Linger waits for a peer that does not answer, if its frames name their session.
+const farewell = 500 * time.Millisecond
+
 // shutdown is the state of a graceful close. The zero value has not begun.
 type shutdown struct {
 	progress chan struct{} // tells Drain to look again
@@ -52,7 +55,7 @@ func (s *shutdown) losses() (int, error) {
 
 // peerHasLeft reports whether nobody is left to miss a frame that was for one run of a peer.
 func peerHasLeft(o *send.Outcome) bool {
-	return o.Cause == send.CausePeerLeft || o.Cause == send.CauseRestarted ||
+	return o.Cause == send.CausePeerLeft || o.Cause == send.CauseRestarted || o.Cause == send.CauseLeftSilent ||
 		o.Cause == send.CauseRefused && (o.Reason == wire.ReasonClosing || o.Reason == wire.ReasonChannel)
 }
 
@@ -82,9 +85,15 @@ func (d *Driver) Drain(ctx context.Context) error {
 // how many of those failed untold, and the error of one. A later call counts none.
 func (d *Driver) Linger(limit time.Duration) (failed int, first, closeErr error) {
 	began := d.beginShutdown()
-	ctx, cancel := context.WithTimeout(context.Background(), limit)
-	defer cancel()
-	_ = d.await(ctx, func() bool { return d.core.Unsettled() == 0 })
+	settle := func(limit time.Duration) bool {
+		ctx, cancel := context.WithTimeout(context.Background(), limit)
+		defer cancel()
+		return d.await(ctx, func() bool { return d.core.Unsettled() == 0 }) == nil
+	}
+	if !settle(farewell) {
+		d.leaveSilentPeers()
+		settle(limit - farewell)
+	}
 	closeErr = d.Close()
 	d.mu.Lock()
 	defer d.unlock()
@@ -95,6 +104,15 @@ func (d *Driver) Linger(limit time.Duration) (failed int, first, closeErr error)
 	return failed, first, closeErr
 }
 
+// leaveSilentPeers takes the lock.
+func (d *Driver) leaveSilentPeers() {
+	d.mu.Lock()
+	defer d.unlock()
+	if !d.closed {
+		d.core.LeaveSilentPeers(d.clock.now(), farewell*4/5)
+	}
+}
+
 // beginShutdown takes the lock, and reports whether this call began it.
 func (d *Driver) beginShutdown() (began bool) {
 	d.mu.Lock()
@@ -103,6 +121,7 @@ func (d *Driver) beginShutdown() (began bool) {
 	if began {
 		d.refusal, d.shutdown.progress = net.ErrClosed, make(chan struct{}, 1)
 		d.core.BeginShutdown()
+		d.core.LeaveSilentPeers(d.clock.now(), send.Forever)
 		d.polling.stop()
 	}
 	return began

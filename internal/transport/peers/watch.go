@@ -37,3 +37,10 @@ func (t *Table) Watch(now time.Duration, name frame.Session, w *session.Watch) {
 	e.Watch(w)
 	t.index.updateActivity(now, e)
 }
+
+// LeaveSilentPeers calls LeaveIfSilent for every session.
+func (t *Table) LeaveSilentPeers(now, patience time.Duration) {
+	for _, e := range t.index.matching(func(e *Entry) bool { return e.Sender().Len() > 0 }) {
+		e.LeaveIfSilent(now, patience)
+	}
+}

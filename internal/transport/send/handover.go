@@ -57,10 +57,19 @@ func (s *Sender) Close(now time.Duration, why Failure, salvage bool, skipped fun
 // Skip has the next Ordered frame of a channel report so many that failed in an earlier session.
 func (s *Sender) Skip(channel uint16, count uint64) { s.orders.Get(channel).skip(count) }
 
-// GiveUp abandons frames for a peer that is silent: all of them, or those that name no session. The session goes on.
-func (s *Sender) GiveUp(now time.Duration, why Failure, all bool) {
+// Frames picks some of a sender's.
+type Frames uint8
+
+// Loose frames name no session, and bound ones do.
+const (
+	LooseFrames Frames = 1 << iota
+	BoundFrames
+)
+
+// GiveUp abandons frames for a peer that is silent. The session goes on.
+func (s *Sender) GiveUp(now time.Duration, why Failure, which Frames) {
 	for f := range s.all.Backward() { // so that none is let in meanwhile, and each floor moves once
-		if all || f.session == 0 {
+		if f.session == 0 && which&LooseFrames != 0 || f.session != 0 && which&BoundFrames != 0 {
 			s.abandon(now, f, why)
 		}
 	}

@@ -29,6 +29,7 @@ const (
 	CauseUntrusted                  // we do not trust Identity, which answered
 	CauseOtherIdentity              // Identity answers at the address, and the frame is for another
 	CauseForgotten                  // the session that was named is no longer remembered
+	CauseLeftSilent                 // we are closing, and the peer does not answer
 	CauseVersion                    // the peer speaks Version of the wire
 )
 

@@ -56,7 +56,7 @@ func (s *Session) onSilence(now time.Duration) {
 		s.End(s.initiator.Failure(now, why))
 	case now < s.liveness.silentFor(s.patience()):
 		if now >= s.looseFramesDeadline() {
-			s.sender.GiveUp(now, silence(s.shared.PeerTimeout), false)
+			s.sender.GiveUp(now, silence(s.shared.PeerTimeout), send.LooseFrames)
 		}
 		for least := s.watches.least(); now >= s.liveness.silentFor(least); least = s.watches.least() {
 			s.watches.end(least, silence(least), s.peer())
@@ -73,7 +73,7 @@ func (s *Session) onSilence(now time.Duration) {
 // sleep gives up on a silent peer, and keeps the session. If that was only an outage, Ordered frames keep their
 // order, and each side learns what became of the other's frames.
 func (s *Session) sleep(now time.Duration, why send.Failure) {
-	s.sender.GiveUp(now, why, true)
+	s.sender.GiveUp(now, why, send.LooseFrames|send.BoundFrames)
 	s.receiver.GiveUp()
 	for _, p := range s.paths.Paths() {
 		p.Evacuate(now, (*retransmitter)(s))
@@ -83,6 +83,14 @@ func (s *Session) sleep(now time.Duration, why send.Failure) {
 	s.watches.end(timer.Never, why, s.peer())
 	s.liveness.activity, s.liveness.pinged = asleep, false
 	s.changes |= ChangeSilent
+}
+
+// LeaveIfSilent abandons the frames that name the session, if its peer has been asked in vain for so long, or for its own patience.
+func (s *Session) LeaveIfSilent(now, patience time.Duration) {
+	patience = min(max(patience, 3*s.paths.RTT().Smoothed()), s.patience())
+	if l := &s.liveness; now-patience >= max(l.reachedAt, l.unackedFrom) {
+		s.sender.GiveUp(now, send.Failure{Cause: send.CauseLeftSilent}, send.BoundFrames)
+	}
 }
 
 // A rebuff is word from the peer's address that the session is not known there. Anyone on the path could have
