@@ -24,7 +24,8 @@ type Client struct {
 	waiting map[uint64]*waiter
 	servers map[vrp.Session]*watchedServer
 	cancels map[vrp.Session]*outbox
-	closed  error // why no more answers can come
+	tick    chan struct{} // see nextTick
+	closed  error         // why no more answers can come
 }
 
 // NewClient opens a channel of the endpoint for answers. The client lasts until it or the endpoint closes.
@@ -71,7 +72,7 @@ func (c *Client) Close() error {
 
 func (c *Client) receive() {
 	defer close(c.stopped)
-	for m, err := range c.answers.Messages(context.Background()) {
+	for m, err := range layer.Dispatched(c.answers) {
 		c.mu.Lock()
 		switch {
 		case err != nil:

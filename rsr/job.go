@@ -57,7 +57,11 @@ func (j *job) stopWaiting() {
 
 func (s *Server) start(j *job) {
 	j.running++
-	go s.run(j)
+	select {
+	case s.idle <- j:
+	default:
+		go s.work(j)
+	}
 }
 
 // advance starts the waiting jobs that there is room for, and sets aside those of slow callers.

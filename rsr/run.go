@@ -5,6 +5,20 @@ import (
 	"runtime/debug"
 )
 
+// maxIdleWorkers bounds the goroutines that are kept for the stacks that they have grown.
+const maxIdleWorkers = 128
+
+func (s *Server) work(j *job) {
+	for j != nil {
+		s.run(j)
+		j = nil
+		if s.idlers.Add(1) <= maxIdleWorkers {
+			j = <-s.idle
+		}
+		s.idlers.Add(-1)
+	}
+}
+
 func (s *Server) run(j *job) {
 	var result answer
 	// This is deferred so that it follows a panic or runtime.Goexit too.

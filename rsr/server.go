@@ -5,6 +5,7 @@ import (
 	"context"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/layer"
@@ -24,6 +25,8 @@ type Server struct {
 	services map[string]*service
 	logger   *slog.Logger
 	stopped  chan struct{}
+	idle     chan *job // idle workers wait here; it is closed once no job can start
+	idlers   atomic.Int32
 
 	mu       sync.Mutex
 	callers  map[vrp.Session]*caller
@@ -50,7 +53,7 @@ func NewServer(endpoint *vrp.Endpoint, handlers map[string]Handler, config *Conf
 	s := &Server{
 		endpoint: endpoint, services: map[string]*service{},
 		logger:  cmp.Or(cmp.Or(config, &Config{}).Logger, slog.Default()),
-		stopped: make(chan struct{}), callers: map[vrp.Session]*caller{},
+		stopped: make(chan struct{}), idle: make(chan *job), callers: map[vrp.Session]*caller{},
 	}
 	var err error
 	for name, h := range handlers {
@@ -102,11 +105,12 @@ func (s *Server) Shutdown(ctx context.Context) error {
 // receive never waits but for a message, so a cancellation is never stuck behind a request.
 func (s *Server) receive() {
 	defer close(s.stopped)
-	for m, err := range s.requests.Messages(context.Background()) {
+	for m, err := range layer.Dispatched(s.requests) {
 		s.mu.Lock()
 		switch {
 		case err != nil:
 			s.abortAll()
+			close(s.idle)
 		case m.End != nil:
 			s.onEnd(m)
 		default:

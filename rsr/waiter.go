@@ -3,6 +3,7 @@ package rsr
 import (
 	"context"
 	"net/netip"
+	"time"
 
 	"github.com/vrp/vrp"
 )
@@ -12,7 +13,8 @@ type waiter struct {
 	header
 	addr    netip.AddrPort
 	to      vrp.Identity
-	results chan result // gets one, as the waiter leaves Client.waiting
+	overdue <-chan struct{} // closes when it is time to ask how the request's frame fares
+	results chan result     // gets one, as the waiter leaves Client.waiting
 
 	server *watchedServer // once the request is known to have arrived; guarded by the client's lock
 }
@@ -41,8 +43,22 @@ func (c *Client) enter(h header, addr netip.AddrPort, to vrp.Identity) (*waiter,
 	if c.closed != nil {
 		return nil, c.closed
 	}
-	c.waiting[h.ID] = w
+	c.waiting[h.ID], w.overdue = w, c.nextTick()
 	return w, nil
+}
+
+// nextTick returns a channel that closes within collectInterval. All requests share it, and so one timer.
+func (c *Client) nextTick() <-chan struct{} {
+	if c.tick == nil {
+		c.tick = make(chan struct{})
+		time.AfterFunc(collectInterval, func() {
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			close(c.tick)
+			c.tick = nil
+		})
+	}
+	return c.tick
 }
 
 // leave ends the wait, and returns the result if one has come after all.
@@ -113,15 +129,19 @@ func (c *Client) watch(w *waiter, session vrp.Session) {
 	w.server.waiters[w] = struct{}{}
 }
 
-// await follows the request's frame until it has arrived, and then its session.
+// await follows the request's frame until it has arrived, and then its session. A quick answer makes both needless.
 func (c *Client) await(ctx context.Context, w *waiter, pending *vrp.Pending) ([]byte, error) {
 	var r result
 	var err error
-	for arrived := pending.Done(); r.kind == noAnswer && r.lost == nil && err == nil; arrived = nil {
+	for next := w.overdue; r.kind == noAnswer && r.lost == nil && err == nil; {
 		select {
 		case r = <-w.results:
-		case <-arrived:
-			err = c.onRequestEnded(w, pending)
+		case <-next:
+			if next == w.overdue {
+				next = pending.Done()
+			} else {
+				next, err = nil, c.onRequestEnded(w, pending)
+			}
 		case <-ctx.Done():
 			err = ctx.Err()
 		}

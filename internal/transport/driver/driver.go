@@ -67,8 +67,7 @@ type Driver struct {
 	reader      reader
 	writer      writer
 	polling     polling
-	backlog     backlog
-	gathering   gathering
+	wakeups     wakeups
 	queues      map[uint16]*Queue
 	subscribers subscribers
 	outgoing    outgoingSet

@@ -29,7 +29,7 @@ func (d *Driver) unlockAndWake() {
 
 // writeDue reports whether the core has packets that nobody is about to write.
 func (d *Driver) writeDue() bool {
-	return !d.writer.busy && !d.reader.yielding && !d.coreLost() && d.core.Deadline() == 0 && !d.corkedByBacklog()
+	return !d.writer.busy && !d.writer.yielding && !d.coreLost() && d.core.Deadline() == 0
 }
 
 func (d *Driver) unlockAndRaise() {

@@ -29,8 +29,6 @@ type pipeSocket struct {
 	in, out           chan []datagram.Batch
 	interrupt, closed chan struct{}
 	spins, writes     atomic.Int64
-	writeTime         atomic.Int64
-	mute              atomic.Bool
 }
 
 func (s *pipeSocket) Read() ([]datagram.Batch, error) {
@@ -51,10 +49,6 @@ func (s *pipeSocket) ReadSoon() ([]datagram.Batch, error) {
 
 func (s *pipeSocket) Write(batches []datagram.Batch) {
 	s.writes.Add(1)
-	time.Sleep(time.Duration(s.writeTime.Swap(0)))
-	if s.mute.Load() {
-		return
-	}
 	var copies []datagram.Batch
 	for _, batch := range batches {
 		copies = append(copies, datagram.Batch{Data: slices.Clone(batch.Data), Segment: batch.Segment, Peer: s.addr})

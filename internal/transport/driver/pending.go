@@ -10,10 +10,9 @@ import (
 
 // A Pending is the caller's hold on a posted frame. One is allocated for each, so it is kept small.
 type Pending struct {
-	driver   *Driver
-	ended    atomic.Bool
-	untold   atomic.Bool // it has failed, and counts in shutdown.untold
-	sleepers int32       // goroutines in Wait; guarded by the driver's lock
+	driver *Driver
+	ended  atomic.Bool
+	untold atomic.Bool // it has failed, and counts in shutdown.untold
 
 	// Guarded by the driver's lock until ended.
 	outgoing *outgoing
@@ -29,10 +28,7 @@ type result struct {
 }
 
 // Done returns a channel that closes when the frame has ended.
-func (p *Pending) Done() <-chan struct{} { return p.watch(0) }
-
-// watch returns the driver's own closed channel if the frame has ended, and then adds no sleepers.
-func (p *Pending) watch(sleepers int32) <-chan struct{} {
+func (p *Pending) Done() <-chan struct{} {
 	d := p.driver
 	if d.unwatched.Load() != 0 {
 		d.unwatched.Store(0)
@@ -44,11 +40,9 @@ func (p *Pending) watch(sleepers int32) <-chan struct{} {
 	if p.ended.Load() {
 		return d.ended
 	}
-	p.sleepers += sleepers
 	if p.done == nil {
 		p.done = make(chan struct{})
 		d.polling.addWaiter()
-		d.uncork()
 		if p.outgoing.Hurry() {
 			signal(d.writer.wake)
 		}
@@ -58,11 +52,10 @@ func (p *Pending) watch(sleepers int32) <-chan struct{} {
 
 // Wait returns the frame's outcome, and abandons the frame if ctx ends first.
 func (p *Pending) Wait(ctx context.Context) (frame.Receipt, error) {
-	done := p.watch(1)
+	done := p.Done()
 	if done == p.driver.ended {
 		return p.outcome()
 	}
-	defer p.driver.resumed()
 	defer func() {
 		if !p.ended.Load() { // ctx panicked, and the data must be free all the same
 			p.Cancel(context.Canceled)
@@ -103,13 +96,10 @@ func (p *Pending) end(receipt *frame.Receipt, err error) {
 	if err != nil || receipt.Lost+receipt.Recovered+len(receipt.Holes) > 0 {
 		p.result = &result{*receipt, err}
 	}
-	if p.sleepers > 0 {
-		p.driver.gathering.woken.Add(p.sleepers)
-	}
 	p.ended.Store(true)
 	if p.done != nil {
 		p.driver.polling.removeWaiter()
-		p.driver.gathering.wake(p.done)
+		p.driver.wakeups.wake(p.done)
 	}
 }
 

@@ -28,6 +28,7 @@ type polling struct {
 	queue   *Queue // whose Receive may poll; nil while the reader has the socket
 	reading bool   // that Receive has the socket now
 	polls   uint64 // shows the reader that the caller is still at it
+	several bool   // frames came in the last poll
 	posted  bool   // a frame, since the last poll
 
 	waiters      int // goroutines that wait for someone else to read
@@ -81,13 +82,14 @@ func (p *polling) endPoll() {
 	}
 }
 
-// inBurst reports whether others than the polling caller have posted already during its present read.
-func (p *polling) inBurst() bool { return p.reading && p.posted }
+// inBurst reports whether more posts are likely to follow at once: the answers to several frames, or those of
+// others than the polling caller, who have posted already during its present read.
+func (p *polling) inBurst() bool { return p.several || p.reading && p.posted }
 
 // standBy is where the reader waits, with the lock released, while q's Receive polls.
 func (d *Driver) standBy(q *Queue) {
 	p := &d.polling
-	p.queue = q
+	p.queue, p.several = q, q.frames.Len() > 1
 	for p.active() || p.reading {
 		polls, timedOut := p.polls, false
 		p.watchdog.Reset(watchInterval)
@@ -123,6 +125,7 @@ func (d *Driver) poll(ctx context.Context, q *Queue) error {
 	if bytes, _ := d.process(batches, err); bytes > maxPollBytes || d.refusal != nil {
 		d.polling.stop()
 	}
+	d.polling.several = q.frames.Len() > 1
 	return nil
 }
 

@@ -164,36 +164,6 @@ func TestPollSpinsOnlyAfterAPost(t *testing.T) {
 	}
 }
 
-func TestAnswersToOneReadShareAWrite(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		const requests = 5
-		client, server := pollingHosts(t, Config{})
-		server.setBusy(true)
-		for range requests {
-			server.post(4)
-		}
-		server.setBusy(false)
-		synctest.Wait()
-		require.Nil(t, <-client.receive(client.context()))
-		before := client.socket.writes.Load()
-		for range requests - 1 {
-			client.post(4)
-			require.Nil(t, <-client.receive(client.context()))
-		}
-		require.Equal(t, idleCaller, client.socketUser())
-		assert.Equal(t, before, client.socket.writes.Load())
-		client.post(4)
-		assert.Equal(t, before+1, client.socket.writes.Load())
-	})
-}
-
-// setBusy holds back what is posted, as a write under way would.
-func (h *host) setBusy(busy bool) {
-	h.mu.Lock()
-	defer h.unlockAndWake()
-	h.writer.busy = busy
-}
-
 // A failingContext calls fail from Err, once it has been asked so many times.
 type failingContext struct {
 	context.Context

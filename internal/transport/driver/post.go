@@ -28,15 +28,9 @@ type Destination struct {
 // Then the data is copied too, by the time that the Admission's Wait returns, unless the frame borrows it.
 func (d *Driver) Post(ctx context.Context, p *Pending, f *frame.Frame, to Destination, wantRoom bool) (Admission, error) {
 	p.driver = d
-	ended, corked := ctx.Err(), false
+	ended := ctx.Err()
 	d.mu.Lock()
-	defer func() {
-		if corked {
-			d.unlock()
-		} else {
-			d.unlockAndWake()
-		}
-	}()
+	defer d.unlockAndWake()
 	o := d.outgoing.get(p, f, to.Given)
 	err := d.prepare(o, f) // may release the lock, so the refusal is read after it
 	if err := cmp.Or(err, ended, d.refusal); err != nil {
@@ -53,7 +47,7 @@ func (d *Driver) Post(ctx context.Context, p *Pending, f *frame.Frame, to Destin
 		admission = admissionOf(p, !f.Borrow)
 	}
 	if d.guard.caught == nil {
-		corked = d.sendOrCork()
+		d.sendIfAlone()
 	}
 	if d.guard.caught != nil { // the caller will get a panic in place of p, and could not free the data
 		p.cancel(context.Canceled)
@@ -112,24 +106,16 @@ func (d *Driver) postTime() time.Duration {
 	return d.clock.now()
 }
 
-// sendOrCork writes a lone frame at once, since waking the writer would cost as much again. With more
-// under way, batching gains more. A corked frame is left for the end of the backlog,
-// or for the last of the goroutines that are about to run.
-func (d *Driver) sendOrCork() (corked bool) {
+// sendIfAlone writes a lone frame at once, since waking the writer would cost as much again. With more
+// under way, batching gains more.
+func (d *Driver) sendIfAlone() {
 	polling, burst := d.polling.active(), d.polling.inBurst()
-	d.gathering.posts++
+	d.writer.posts++
 	d.polling.posted = polling
-	if d.corked() {
-		return true
-	}
-	if polling && !burst || d.config.CallerIO && !d.reader.yielding && d.core.Unsettled() == 1 {
+	if polling && !burst || d.config.CallerIO && !d.writer.yielding && d.core.Unsettled() == 1 {
 		d.flushOnce()
 	}
-	return false
 }
-
-// corked reports whether what has been posted may wait for more, which it then does not do for long.
-func (d *Driver) corked() bool { return d.gathering.hold() || d.corkedByBacklog() }
 
 // An Admission is a frame's wait for room among those pending to its peer. The zero value has room.
 type Admission struct {

@@ -88,7 +88,7 @@ func (d *Driver) deliver(delivery receive.Delivery) {
 func (q *Queue) push(delivery receive.Delivery) {
 	q.frames.Push(delivery)
 	if q.waiters > 0 {
-		q.driver.gathering.wakeReceiver(q)
+		q.driver.wakeups.wakeReceiver(q)
 	}
 }
 
@@ -100,7 +100,7 @@ func (q *Queue) Receive(ctx context.Context) (m *frame.Message, err error) {
 	d := q.driver
 	err = ctx.Err()
 	d.mu.Lock()
-	defer func() { q.endReceive(m != nil) }()
+	defer func() { q.endReceive(m == nil) }()
 	for err == nil && d.guard.caught == nil { // a panic must not take a frame with it
 		switch {
 		case q.frames.Len() > 0:
@@ -125,7 +125,7 @@ func (q *Queue) Receive(ctx context.Context) (m *frame.Message, err error) {
 func (q *Queue) TryReceive() (m *frame.Message, err error) {
 	d := q.driver
 	d.mu.Lock()
-	defer func() { q.endReceive(m != nil) }()
+	defer func() { q.endReceive(err != nil) }()
 	for m == nil && q.frames.Len() > 0 && d.guard.caught == nil {
 		m = q.pop()
 	}
@@ -148,7 +148,6 @@ func (q *Queue) pop() *frame.Message {
 	if m.End != nil {
 		return m
 	}
-	d.backlog.frameTaken(now, q)
 	m.Age, m.Expired = now-delivery.PostedAt, now >= delivery.ExpiresAt
 	if len(q.skipped) > 0 {
 		m.Skipped += q.skipped[delivery.Order]
@@ -193,7 +192,6 @@ func (q *Queue) SetDropExpired(drop bool) {
 func (q *Queue) wait(ctx context.Context) error {
 	d := q.driver
 	d.polling.addWaiter()
-	d.uncork()
 	q.waiters++
 	caught := d.release()
 	defer func() {
@@ -209,12 +207,12 @@ func (q *Queue) wait(ctx context.Context) error {
 }
 
 // endReceive passes the token on to the next receiver, and releases the lock.
-func (q *Queue) endReceive(received bool) {
+func (q *Queue) endReceive(failed bool) {
 	d := q.driver
 	if q.waiters > 0 && (q.frames.Len() > 0 || d.closed || q.closed) {
 		signal(q.ready)
 	}
-	if !received || d.polling.waiters > 0 {
+	if failed || d.polling.waiters > 0 {
 		d.polling.stop()
 	}
 	if d.polling.queue == q {

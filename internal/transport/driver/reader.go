@@ -3,7 +3,6 @@ package driver
 import (
 	"fmt"
 	"net"
-	"runtime"
 
 	"github.com/vrp/vrp/internal/transport/datagram"
 	"github.com/vrp/vrp/internal/transport/seal"
@@ -13,7 +12,6 @@ import (
 type reader struct {
 	done      chan struct{}
 	lastQueue *Queue // the last to get a frame in this batch
-	yielding  bool   // it is about to flush, so nobody need wake the writer
 }
 
 // runReader feeds the core until the socket closes. It writes the answers itself, which spares
@@ -39,16 +37,6 @@ func (d *Driver) runReader() {
 	}
 }
 
-// yield lets the receivers that were just woken answer first, so that their answers and our
-// receipts share packets and system calls.
-func (d *Driver) yield() {
-	d.reader.yielding = true
-	caught := d.release()
-	runtime.Gosched()
-	d.reacquire(caught)
-	d.reader.yielding = false
-}
-
 // read waits for packets with the lock released.
 func (d *Driver) read() ([]datagram.Batch, error) {
 	defer d.reacquire(d.release())
@@ -68,8 +56,8 @@ func (d *Driver) process(batches []datagram.Batch, err error) (bytes int, ok boo
 	if d.coreLost() {
 		return 0, false
 	}
-	d.reader.lastQueue, d.gathering.inBatch = nil, true
-	defer d.gathering.endBatch()
+	d.reader.lastQueue, d.wakeups.inBatch = nil, true
+	defer d.wakeups.endBatch()
 	d.core.ReceiveUnsealed(d.clock.now(), batches, unsealed)
 	clear(unsealed) // or they would keep old keys alive
 	for i := range batches {

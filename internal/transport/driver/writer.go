@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"runtime"
 	"time"
 
 	"github.com/vrp/vrp/internal/container/timer"
@@ -10,16 +11,21 @@ import (
 // batchSize is how much is built for one write by one worker. It is small enough to stay in the CPU's cache.
 const batchSize = 256 << 10
 
+// fewPosts is how many are worth a system call of their own.
+const fewPosts = 32
+
 // writer is the sending side. Any goroutine may write, one at a time. The writer's own does so when
 // the timer fires, or when another leaves work behind.
 type writer struct {
-	wake    chan struct{} // tells the goroutine to look at the core
-	done    chan struct{}
-	busy    bool             // a write is under way
-	ended   bool             // the goodbyes have gone, so the socket may close at any time
-	out     *datagram.Buffer // belongs to whoever set busy
-	timer   *time.Timer
-	timerAt time.Duration
+	wake     chan struct{} // tells the goroutine to look at the core
+	done     chan struct{}
+	busy     bool             // a write is under way
+	yielding bool             // a goroutine is about to flush, so nobody need wake the writer
+	posts    int              // since the last write
+	ended    bool             // the goodbyes have gone, so the socket may close at any time
+	out      *datagram.Buffer // belongs to whoever set busy
+	timer    *time.Timer
+	timerAt  time.Duration
 }
 
 func newWriter(workers int) writer {
@@ -55,12 +61,25 @@ func (d *Driver) runWriter() {
 func (d *Driver) flushAll() (finished bool) {
 	d.mu.Lock()
 	defer d.unlockOwn()
+	if posts := d.writer.posts; posts > 0 && posts < fewPosts {
+		d.yield()
+	}
 	for more := true; more; {
 		more = d.flush() || d.guard.caught != nil // closing leaves goodbyes to send
 		d.closeIfPanicked()
 	}
 	d.writer.ended = d.closed && !d.writer.busy
 	return d.writer.ended
+}
+
+// yield lets the goroutines that are ready run before a flush, so that their frames and our
+// receipts share packets and system calls.
+func (d *Driver) yield() {
+	d.writer.yielding = true
+	caught := d.release()
+	runtime.Gosched()
+	d.reacquire(caught)
+	d.writer.yielding = false
 }
 
 // flushOnce writes one batch, and leaves any more to the writer's goroutine.
@@ -79,7 +98,7 @@ func (d *Driver) flush() (more bool) {
 	}
 	now := d.clock.now()
 	w.out.Reset()
-	d.gathering.posts, d.backlog.queue = 0, nil
+	w.posts = 0
 	if d.workers != nil {
 		sealing := &d.workers.sealing
 		sealing.jobs = d.core.PollUnsealed(now, w.out, sealing.jobs[:0])
@@ -98,7 +117,7 @@ func (d *Driver) flush() (more bool) {
 	deadline := d.core.Deadline()
 	switch {
 	case deadline <= now:
-		return d.closed || d.gathering.posts == 0 || !d.corked()
+		return true
 	case d.closed:
 		signal(w.wake) // likewise
 	default:
