@@ -30,7 +30,7 @@ const (
 type Sender struct {
 	Endpoint *vrp.Endpoint
 	Peer     netip.AddrPort
-	// Frame has the Tolerance, Latency, Lifetime, Channel and To of every chunk. A Lifetime of zero is
+	// Frame has the Tolerance, Latency, Lifetime, Channel, To and Session of every chunk. A Lifetime of zero is
 	// 1 s, or the Latency and four round trips if that is more. Pictures may queue for over half of it.
 	Frame vrp.Frame
 

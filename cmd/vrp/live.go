@@ -47,5 +47,5 @@ func (l *liveFlags) printer(out io.Writer) gateway.Printer {
 	if l.report.quiet {
 		out = io.Discard
 	}
-	return gateway.Printer{Out: out, JSON: l.report.json, Interval: l.interval}
+	return gateway.Printer{Out: out, JSON: l.report.json, Interval: l.interval, Explain: errorText}
 }

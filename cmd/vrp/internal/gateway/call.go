@@ -4,134 +4,61 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
-	"sync"
 	"time"
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 )
 
-// A Callee is the gateway to call.
-type Callee struct {
-	Addr netip.AddrPort
-	// Name is the stream's, at a relay.
-	Name string
-	// Reach, if set, finds which of a name's addresses answers. Addr serves until one has.
-	Reach func(context.Context) (netip.AddrPort, error)
-}
+const (
+	retryPause = 200 * time.Millisecond
+	// lookupPause is for tries that ask the name server.
+	lookupPause = time.Second
+)
 
-func (c Callee) remote() *remote {
-	if !c.Addr.IsValid() {
-		return nil
-	}
-	return &remote{reach: c.Reach, name: c.Name, peer: roster.Peer{Addr: c.Addr}}
-}
-
-// A remote is the other gateway. One that we call is the first identity to answer, so that no other
-// can step in by taking its address.
-type remote struct {
-	reach func(context.Context) (netip.AddrPort, error)
-	name  string
-
-	mu   sync.Mutex
-	peer roster.Peer
-	// standing is what it last said of us. Once it has accepted us, a refusal may be put right.
-	standing            Standing
-	welcome, unanswered bool
-}
-
-func (r *remote) get() roster.Peer {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.peer
-}
-
-// expect takes whichever identity answers next at addr.
-func (r *remote) expect(addr netip.AddrPort) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.peer = roster.Peer{Addr: addr}
-}
-
-// confirm reports whether a peer that has been heard from is this one.
-func (r *remote) confirm(heard roster.Peer) bool {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.peer.Identity.IsZero() && heard.Addr == r.peer.Addr {
-		r.peer = heard
-	}
-	return r.peer == heard
-}
-
-// trouble is why nothing passes, as far as calling shows.
-func (r *remote) trouble() Standing {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.unanswered {
-		return unanswered
-	}
-	return r.standing
-}
-
-// hear takes what the other gateway says of us, and returns what it said before. It fails if calling on is of no use.
-func (r *remote) hear(m *monitor, s Standing) (before Standing, err error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	before, r.standing = r.standing, s
-	r.welcome = r.welcome || s == accepted || s == unpublished
-	switch name := m.name(r.peer); {
-	case !r.welcome && (s == forbidden || s == notRelay):
-		return before, fmt.Errorf("%v refuses: %v", name, s)
-	case s != accepted:
-		m.notice("Nothing passes through %v: %v", name, s)
-	case before != accepted:
-		m.notice("The way through %v is open", name)
-	}
-	return before, nil
-}
-
-func (r *remote) noteOutcome(reached bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.unanswered = !reached
-}
-
-// call sends a control every second until ctx ends, and calls answered for each that arrives.
-// It gives up only if the keys are wrong before any has: later on, the peer may yet be put right.
-func (r *remote) call(ctx context.Context, m *monitor, endpoint *vrp.Endpoint, next func() control, answered func()) error {
-	for connected, ever := false, false; ; {
-		err := r.locate(ctx, m)
-		if err == nil {
-			err = r.send(ctx, endpoint, next())
-		}
-		r.noteOutcome(err == nil)
-		rest, name := retryPause, m.name(r.get())
-		switch {
+// call calls until ctx ends: once for each run of the other gateway, and after each silence. It runs answered
+// for each call that arrives. It gives up only if the keys are wrong before any has: later on, the peer may yet be put right.
+func (r *remote) call(ctx context.Context, m *monitor, kind controlKind, answered func()) error {
+	for ever := false; ; {
+		session, err := r.send(ctx, m, kind)
+		r.note(session, err)
+		switch name := m.name(r.get()); {
 		case ctx.Err() != nil:
 			return ctx.Err()
 		case err == nil:
+			ever = true
 			answered()
-			if !connected {
-				m.notice("Connected to %v", name)
-			}
-			ever, rest = true, controlInterval
+			m.notice("Connected to %v", name)
+			r.awaitEnd(ctx, m, session)
 		case (errors.Is(err, vrp.ErrKey) || errors.Is(err, vrp.ErrIdentity)) && !ever, errors.Is(err, vrp.ErrInvalid), errors.Is(err, vrp.ErrClosed):
-			return fmt.Errorf("calling %v: %w", name, causeOf(err))
+			return fmt.Errorf("calling %v: %w", name, err)
 		case errors.Is(err, vrp.ErrExpired), errors.Is(err, vrp.ErrPeerSilent):
 			m.notice("No answer from %v; still calling (check its address, its key and any firewall)", name)
 		case errors.Is(err, vrp.ErrNoChannel):
 			m.notice("%v is not running 'vrp stream' or 'vrp relay'; still calling", name)
 		default:
-			m.notice("Calling %v again: %v", name, causeOf(err))
+			m.notice("Calling %v again: %v", name, err)
 		}
-		connected = err == nil
+		rest := retryPause
 		if r.reach != nil {
-			rest = controlInterval // each try asks the name server
+			rest = lookupPause
 		}
 		if err := sleep(ctx, rest); err != nil {
 			return err
 		}
+	}
+}
+
+func (r *remote) awaitEnd(ctx context.Context, m *monitor, session vrp.Session) {
+	_, _ = r.inbox.Watch(session, patience) // both are valid
+	select {
+	case err := <-r.ended:
+		r.note(session, err)
+		if errors.Is(err, vrp.ErrPeerSilent) {
+			err = vrp.ErrPeerSilent // without the advice for a first call
+		}
+		m.notice("Calling %v again: %v", m.name(r.get()), err)
+	case <-ctx.Done():
 	}
 }
 
@@ -151,15 +78,18 @@ func (r *remote) locate(ctx context.Context, m *monitor) error {
 	return err
 }
 
-func (r *remote) send(ctx context.Context, endpoint *vrp.Endpoint, c control) error {
-	peer := r.get()
-	c.name = r.name
-	_, err := endpoint.Send(ctx, peer.Addr, c.frame(peer.Identity))
-	if err == nil {
-		stats, _ := endpoint.PeerStats(peer.Addr)
-		r.confirm(roster.Peer{Addr: peer.Addr, Identity: stats.Identity})
+// send returns the session that took the call.
+func (r *remote) send(ctx context.Context, m *monitor, kind controlKind) (vrp.Session, error) {
+	if err := r.locate(ctx, m); err != nil {
+		return 0, causeOf(err)
 	}
-	return err
+	to := peer{Peer: r.get()}
+	receipt, err := r.endpoint.Send(ctx, to.Addr, control{kind: kind, name: r.name}.frame(to))
+	if err != nil {
+		return 0, causeOf(err)
+	}
+	r.confirm(peer{roster.Peer{Addr: to.Addr, Identity: to.stats(r.endpoint).Identity}, receipt.Session})
+	return receipt.Session, nil
 }
 
 // causeOf leaves out the fate of the frame, which was only a control.
@@ -168,18 +98,4 @@ func causeOf(err error) error {
 		return failed.Err
 	}
 	return err
-}
-
-// receiveUntil returns no message and no error if none has come by the deadline.
-func receiveUntil(ctx context.Context, inbox *vrp.Channel, deadline time.Time) (*vrp.Message, error) {
-	limited, cancel := context.WithDeadline(ctx, deadline)
-	defer cancel()
-	msg, err := inbox.Receive(limited)
-	switch {
-	case ctx.Err() != nil:
-		return nil, context.Cause(ctx)
-	case errors.Is(err, context.DeadlineExceeded):
-		return nil, nil
-	}
-	return msg, err
 }

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 	"github.com/vrp/vrp/media"
 )
 
@@ -15,54 +14,57 @@ const (
 	// channel carries chunks as they are, and controls, which are shorter than any chunk.
 	channel = 0x7F04
 
-	controlSize     = 18 // without the name
-	controlInterval = time.Second
-	// peerTimeout is how long the other gateway may be silent before it counts as gone.
-	peerTimeout = 5 * time.Second
-	// callTimeout covers a handshake and a few losses on a long path.
-	callTimeout = 3 * time.Second
-	retryPause  = 200 * time.Millisecond
+	controlSize = 18 // without the name
+	// controlLifetime covers a handshake and a few losses on a long path.
+	controlLifetime = 3 * time.Second
 )
 
 type controlKind byte
 
 const (
-	// want asks a listening sender for the stream, and keeps a NAT open for it.
+	// want is the call of a receiver, and offer that of a sender.
 	want controlKind = iota + 1
-	// offer says that the sender is there, and what it knows of the path.
 	offer
 	// end follows the last chunk.
 	end
-	// answer tells a caller its standing, where no offer does.
+	// answer tells a caller its standing: when it calls, and when that changes.
 	answer
+	// report goes with the stream, and says what the sender knows of the path.
+	report
 )
 
 // A control is a message between gateways. docs/video.md has the layout.
 type control struct {
-	kind controlKind
-	id   uint64 // tells a receiver whose address has changed from a second receiver
-	path pathReport
+	kind   controlKind
+	serial uint64 // of an answer. As Ordered frames, answers would wait behind pictures.
+	path   pathReport
 
 	standing Standing
 	name     string
 }
 
-func (c control) frame(to vrp.Identity) vrp.Frame {
-	data := binary.BigEndian.AppendUint64([]byte{byte(c.kind)}, c.id)
+// A pathReport is what a sender knows of its path.
+type pathReport struct {
+	rtt    time.Duration
+	usable float64
+}
+
+func pathOf(stats vrp.PeerStats) pathReport { return pathReport{stats.RTT, stats.UsableRate} }
+
+func (c control) frame(to peer) vrp.Frame {
+	data := binary.BigEndian.AppendUint64([]byte{byte(c.kind)}, c.serial)
 	data = binary.BigEndian.AppendUint32(data, uint32(min(c.path.rtt.Microseconds(), math.MaxUint32)))
 	data = binary.BigEndian.AppendUint32(data, uint32(min(c.path.usable/1000, math.MaxUint32)))
 	data = append(append(data, byte(c.standing)), c.name...)
-	return vrp.Frame{Data: data, To: to, Channel: channel, Priority: vrp.PriorityHigh, Lifetime: callTimeout, Ordered: c.kind == end, NoWait: true, Borrow: true}
+	return vrp.Frame{
+		Data: data, To: to.Identity, Session: to.session, Channel: channel,
+		Priority: vrp.PriorityHigh, Lifetime: controlLifetime, Ordered: c.kind == end, NoWait: true, Borrow: true,
+	}
 }
 
-// post is for a control that needs no receipt, as most are repeated each second.
-func (c control) post(endpoint *vrp.Endpoint, to roster.Peer) {
-	_, _ = endpoint.Post(context.Background(), to.Addr, c.frame(to.Identity))
-}
-
-// tell answers a caller with its standing.
-func tell(endpoint *vrp.Endpoint, caller roster.Peer, s Standing) {
-	control{kind: answer, standing: s}.post(endpoint, caller)
+// post is for a control whose failure leaves nothing to do.
+func (c control) post(endpoint *vrp.Endpoint, to peer) {
+	_, _ = endpoint.Post(context.Background(), to.Addr, c.frame(to))
 }
 
 func isChunk(m *vrp.Message) bool { return len(m.Data) >= media.PacketSize }

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 	"github.com/vrp/vrp/internal/units"
 	"github.com/vrp/vrp/media"
 )
@@ -13,23 +12,22 @@ import (
 const (
 	// handBack is how long a sender must be silent before one that it displaced is heard again.
 	handBack = time.Second
-	// silence is more than the time between two controls.
-	silence = 2500 * time.Millisecond
-	// watchInterval is how often silence is looked for.
-	watchInterval = 250 * time.Millisecond
+	// tickInterval is how often standings are looked at.
+	tickInterval = 250 * time.Millisecond
 )
 
 // A feed is one incoming stream. It decides which sender has it, and notices when that one stops.
 type feed struct {
-	label  string // for notices
-	stream media.Receiver
+	endpoint *vrp.Endpoint
+	label    string // for notices
+	stream   media.Receiver
 
-	sender roster.Peer
-	// heardAt is the time of its last chunk, and offeredAt of its last control.
-	heardAt, offeredAt time.Time
-	displaced          map[roster.Peer]bool
-	ended              bool
-	standing           Standing
+	sender    peer
+	heardAt   time.Time // of its last chunk
+	displaced map[vrp.Session]bool
+	// ended says that it has ended the stream, and gone that its watch has ended.
+	ended, gone bool
+	standing    Standing
 	// broken says that no picture has come since a silence, before which droppedBefore were missing.
 	broken        bool
 	droppedBefore int64
@@ -37,16 +35,16 @@ type feed struct {
 
 // take returns the chunks that a message makes due.
 func (f *feed) take(m *monitor, msg *vrp.Message) []media.Chunk {
-	from, now := roster.SenderOf(msg), time.Now()
+	from, now := senderOf(msg), time.Now()
 	switch f.standingOf(m, from) {
 	case taken:
-		m.notice("%sIgnoring %v while %v has the stream", f.label, m.name(from), m.name(f.sender))
+		m.notice("%sIgnoring %v while %v has the stream", f.label, m.name(from.Peer), m.name(f.sender.Peer))
 		return nil
 	case displaced:
-		m.notice("%sIgnoring %v while a newer sender is active", f.label, m.name(from))
+		m.notice("%sIgnoring %v while a newer sender is active", f.label, m.name(from.Peer))
 		return nil
 	}
-	if from != f.sender {
+	if !f.meet(from) {
 		f.handOver(m, from)
 	}
 	chunks := f.stream.Take(now, msg)
@@ -63,54 +61,66 @@ func (f *feed) take(m *monitor, msg *vrp.Message) []media.Chunk {
 
 // standingOf says whether chunks from a peer are taken. The newest sender of one identity wins, since it is
 // most likely the old one after a restart or a change of address. Another identity has to wait its turn.
-func (f *feed) standingOf(m *monitor, from roster.Peer) Standing {
-	present := time.Since(f.heardAt) < peerTimeout || time.Since(f.offeredAt) < peerTimeout
+func (f *feed) standingOf(m *monitor, from peer) Standing {
 	switch {
-	case from == f.sender:
-	case from.Identity != f.sender.Identity && present && !f.ended && !m.roster.Revoked(f.sender.Identity):
+	case from.session == f.sender.session, !f.sender.Addr.IsValid():
+	case from.Identity != f.sender.Identity && !f.gone && !f.ended && !m.roster.Revoked(f.sender.Identity):
 		return taken
-	case f.displaced[from] && time.Since(f.heardAt) < handBack:
+	case f.displaced[from.session] && time.Since(f.heardAt) < handBack:
 		return displaced
 	}
 	return accepted
 }
 
-func (f *feed) handOver(m *monitor, to roster.Peer) {
+func (f *feed) handOver(m *monitor, to peer) {
 	if f.displaced == nil || time.Since(f.heardAt) >= handBack {
-		f.displaced = map[roster.Peer]bool{}
+		f.displaced = map[vrp.Session]bool{}
 	} else {
-		f.displaced[f.sender] = true
+		f.displaced[f.sender.session] = true
 	}
-	f.sender, f.offeredAt, f.standing = to, time.Time{}, accepted
-	m.notice("%sReceiving from %v", f.label, m.name(to))
+	f.sender, f.gone, f.standing = to, false, accepted
+	m.notice("%sReceiving from %v", f.label, m.name(to.Peer))
 }
 
-// speaksFor reports whether a peer's controls are about this stream.
-func (f *feed) speaksFor(from roster.Peer) bool { return !f.sender.Addr.IsValid() || from == f.sender }
-
-func (f *feed) offered(from roster.Peer) {
-	if from == f.sender {
-		f.offeredAt = time.Now()
+// meet takes a sign of life, and reports whether it is from the sender. That may have moved, or restarted where it was.
+func (f *feed) meet(from peer) bool {
+	same := from.session == f.sender.session || from.Peer == f.sender.Peer
+	if same {
+		f.sender, f.gone = from, false
 	}
+	return same
 }
 
-func (f *feed) end(m *monitor, from roster.Peer) {
+// judge is standingOf for a guest that is there.
+func (f *feed) judge(m *monitor, from peer) Standing {
+	if f.gone {
+		f.meet(from)
+	}
+	return f.standingOf(m, from)
+}
+
+// lose takes the end of a watch.
+func (f *feed) lose(p peer) { f.gone = f.gone || p.session == f.sender.session }
+
+func (f *feed) end(m *monitor, from peer) {
 	f.ended, f.standing = true, accepted
-	m.notice("%sThe stream from %v has ended", f.label, m.name(from))
+	m.notice("%sThe stream from %v has ended", f.label, m.name(from.Peer))
 }
 
-func (f *feed) live() bool { return f.sender.Addr.IsValid() && !f.ended && f.standing == accepted }
+func (f *feed) live() bool {
+	return f.sender.Addr.IsValid() && !f.ended && !f.gone && f.standing == accepted
+}
 
 // tick returns the chunks that time has made due.
 func (f *feed) tick(m *monitor) []media.Chunk {
 	now := time.Now()
 	if f.sender.Addr.IsValid() && !f.ended && now.Sub(f.heardAt) > silence {
 		standing := silent
-		if now.Sub(f.offeredAt) < silence && f.offeredAt.Sub(f.heardAt) > controlInterval {
+		if f.senderAnswers(now) {
 			standing = idle
 		}
 		if standing != f.standing && (standing == silent || f.standing == accepted) {
-			m.notice("%sNothing comes from %v: %v", f.label, m.name(f.sender), standing)
+			m.notice("%sNothing comes from %v: %v", f.label, m.name(f.sender.Peer), standing)
 		}
 		if !f.broken {
 			f.broken, f.droppedBefore = true, f.stream.Dropped()
@@ -121,6 +131,15 @@ func (f *feed) tick(m *monitor) []media.Chunk {
 		now = now.Add(time.Hour)
 	}
 	return f.stream.Take(now, nil)
+}
+
+// senderAnswers reports whether the sender is still heard, and was so well after its last chunk.
+func (f *feed) senderAnswers(now time.Time) bool {
+	if f.gone {
+		return false
+	}
+	last := f.sender.stats(f.endpoint).LastHeard
+	return now.Sub(last) < silence && last.Sub(f.heardAt) > silence/2
 }
 
 // earlier returns limit, or when tick next has chunks if that is sooner.

@@ -252,7 +252,7 @@ func TestPrinter(t *testing.T) {
 	assert.JSONEq(t, `{"event":"status","time_s":3,"rate_bps":6200000,"rtt_ms":101,"repaired":0.05,"lost":0,"dropped":2,"usable_bps":17000000}`, out.String())
 	out.Reset()
 	printer := Printer{Out: &out, JSON: true, Interval: 100 * time.Millisecond}
-	printer.Status(Status{Elapsed: 1303 * time.Millisecond, TargetRate: 2e6, Junk: 7, Standing: displaced})
+	printer.Status(Status{Elapsed: 1303 * time.Millisecond, TargetRate: 2e6, Junk: 7, Trouble: Trouble{Standing: displaced}})
 	printer.KeyFrame()
 	assert.Regexp(t, `"time_s":1.3,.*"target_bps":2000000,"junk_bytes":7,"trouble":"displaced"}\n{"event":"key_frame"}\n$`, out.String())
 }

@@ -131,21 +131,6 @@ func TestReceiverGetsNothingOfOneThatLeftWithTheSameKey(t *testing.T) {
 	})
 }
 
-func TestCallersIDCountsOnlyWithinItsIdentity(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		c := newClub(t)
-		sender := c.as("alice").sender(true, c.encoder(tstest.Clip(60, 1000)))
-		for _, name := range []string{"bob", "carol"} {
-			endpoint, callee := c.as(name).open(receiverHost, senderHost, false)
-			defer endpoint.Close()
-			_, err := endpoint.Send(t.Context(), callee.Addr, control{kind: want, id: 1}.frame(vrp.Identity{}))
-			require.NoError(t, err)
-		}
-		sender.stop()
-		assert.Regexp(t, "Sending to bob at .*\nSending to carol at ", sender.notices.String())
-	})
-}
-
 func TestUntrustedCallerEnds(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := newClub(t)

@@ -7,9 +7,14 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 	"github.com/vrp/vrp/internal/units"
 	"github.com/vrp/vrp/media"
+)
+
+const (
+	reportInterval = time.Second
+	// recent is how long a figure or a fault of the last chunks is shown.
+	recent = 5 * time.Second
 )
 
 // Terms are how chunks are sent.
@@ -22,10 +27,10 @@ type Terms struct {
 
 // A link is the stream to one receiver.
 type link struct {
-	label   string // for notices
-	peer    roster.Peer
-	sender  media.Sender
-	askedAt time.Time
+	label      string // for notices
+	peer       peer
+	sender     media.Sender
+	reportedAt time.Time
 
 	// What has happened since the last report.
 	dropped int64
@@ -36,15 +41,15 @@ type link struct {
 	shortAt time.Time // when the lifetime last proved too short
 }
 
-func newLink(endpoint *vrp.Endpoint, terms Terms, peer roster.Peer) *link {
+func newLink(endpoint *vrp.Endpoint, terms Terms, to peer) *link {
 	like := vrp.Frame{Channel: channel, Tolerance: terms.Tolerance, Latency: terms.Latency, Lifetime: terms.Lifetime}
 	l := &link{sender: media.Sender{Endpoint: endpoint, Frame: like}}
-	l.aim(peer)
+	l.aim(to)
 	return l
 }
 
-func (l *link) aim(peer roster.Peer) {
-	l.peer, l.sender.Peer, l.sender.Frame.To = peer, peer.Addr, peer.Identity
+func (l *link) aim(to peer) {
+	l.peer, l.sender.Peer, l.sender.Frame.To, l.sender.Frame.Session = to, to.Addr, to.Identity, to.session
 }
 
 func (l *link) join(cache *media.GOPCache) {
@@ -53,13 +58,18 @@ func (l *link) join(cache *media.GOPCache) {
 }
 
 func (l *link) stats() vrp.PeerStats {
-	stats, _ := l.sender.Endpoint.PeerStats(l.peer.Addr)
+	stats := l.peer.stats(l.sender.Endpoint)
+	l.sender.Peer = l.peer.Addr
 	return stats
 }
 
 func (l *link) send(m *monitor, c media.Chunk) media.Feedback {
 	feedback := l.sender.Send(c)
 	l.dropped += int64(feedback.Dropped)
+	if time.Since(l.reportedAt) >= reportInterval {
+		l.reportedAt = time.Now()
+		control{kind: report, path: pathOf(l.stats())}.post(l.sender.Endpoint, l.peer)
+	}
 	switch {
 	case errors.Is(feedback.Err, vrp.ErrExpired):
 		l.explainExpiry(m)
@@ -67,7 +77,7 @@ func (l *link) send(m *monitor, c media.Chunk) media.Feedback {
 		l.flowing = l.flowing || c.Picture
 	case l.flowing && feedback.Err == nil && l.standing() == accepted:
 		l.flowing = false
-		m.notice("%sLeaving out pictures that the path to %v cannot carry", l.label, m.name(l.peer))
+		m.notice("%sLeaving out pictures that the path to %v cannot carry", l.label, m.name(l.peer.Peer))
 	}
 	return feedback
 }
@@ -77,33 +87,28 @@ func (l *link) explainExpiry(m *monitor) {
 	if lifetime, rtt := l.sender.Frame.Lifetime, l.stats().MinRTT; lifetime > 0 && lifetime < rtt+rtt/4 {
 		if l.standing() != shortLived {
 			m.notice("Pictures expire because --lifetime %v does not cover the round trip of %s to %v; raise it, or leave it out",
-				lifetime, units.Delay(rtt), m.name(l.peer))
+				lifetime, units.Delay(rtt), m.name(l.peer.Peer))
 		}
 		l.shortAt = time.Now()
 		return
 	}
 	l.flowing = false
-	m.notice("%sPictures are not reaching %v in time; skipping to a key frame", l.label, m.name(l.peer))
+	m.notice("%sPictures are not reaching %v in time; skipping to a key frame", l.label, m.name(l.peer.Peer))
 }
 
 func (l *link) standing() Standing {
-	if time.Since(l.shortAt) < peerTimeout {
+	if time.Since(l.shortAt) < recent {
 		return shortLived
 	}
 	return accepted
-}
-
-func offerTo(endpoint *vrp.Endpoint, peer roster.Peer, standing Standing) control {
-	stats, _ := endpoint.PeerStats(peer.Addr)
-	return control{kind: offer, path: pathReport{stats.RTT, stats.UsableRate}, standing: standing}
 }
 
 func (l *link) finish(ctx context.Context, m *monitor) error {
 	if err := l.sender.Flush(ctx); err != nil {
 		return err
 	}
-	if _, err := l.sender.Endpoint.Send(ctx, l.peer.Addr, control{kind: end}.frame(l.peer.Identity)); err != nil {
-		return fmt.Errorf("the source has ended, and %v did not confirm it: %w", m.name(l.peer), causeOf(err))
+	if _, err := l.sender.Endpoint.Send(ctx, l.peer.Addr, control{kind: end}.frame(l.peer)); err != nil {
+		return fmt.Errorf("the source has ended, and %v did not confirm it: %w", m.name(l.peer.Peer), causeOf(err))
 	}
 	return nil
 }

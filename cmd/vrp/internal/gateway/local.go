@@ -48,7 +48,7 @@ func (in Input) produce(ctx context.Context, m *monitor, emit func(media.Chunk))
 		pace = pacer{speed: pipeSpeed, lead: burst}
 	}
 	for {
-		limited, cancel := context.WithTimeout(ctx, watchInterval) // to count junk that no chunk follows
+		limited, cancel := context.WithTimeout(ctx, tickInterval) // to count junk that no chunk follows
 		chunk, err := reader.Next(limited)
 		cancel()
 		if skipped := reader.Skipped(); skipped > junk {

@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"sync"
@@ -30,13 +29,7 @@ type Status struct {
 	Dropped, Junk int64
 	// TargetRate is what the stream may take on the slowest path that it is sent over, or zero if that is unknown.
 	TargetRate float64
-	Standing   Standing
-}
-
-// A pathReport is what a sender knows of its path.
-type pathReport struct {
-	rtt    time.Duration
-	usable float64
+	Trouble
 }
 
 // A monitor collects counts and news from every goroutine of a gateway.
@@ -50,16 +43,15 @@ type monitor struct {
 	started, reported time.Time
 
 	mu     sync.Mutex
-	path   pathReport
-	pathAt time.Time
 	said   map[string]time.Time
 	gauges []func() gauge
 }
 
 // A gauge is how a source or a destination stands.
 type gauge struct {
-	standing Standing
-	target   float64
+	trouble Trouble
+	path    pathReport
+	target  float64
 }
 
 // leastRate leaves out one that is unknown.
@@ -110,12 +102,6 @@ func (m *monitor) notice(format string, args ...any) {
 	}
 }
 
-func (m *monitor) setPath(path pathReport) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.path, m.pathAt = path, time.Now()
-}
-
 // countFrames adds what an endpoint's totals have gained.
 func (m *monitor) countFrames(before, after vrp.FrameStats) {
 	m.delivered.Add(after.Bytes - before.Bytes)
@@ -135,14 +121,14 @@ func (m *monitor) status() Status {
 	}
 	m.reported = now
 	m.mu.Lock()
-	if now.Sub(m.pathAt) < peerTimeout {
-		s.RTT, s.UsableRate = m.path.rtt, m.path.usable
-	}
 	gauges := m.gauges // they take locks that are held around notice
 	m.mu.Unlock()
 	for _, read := range gauges {
 		g := read()
-		s.Standing, s.TargetRate = cmp.Or(s.Standing, g.standing), leastRate(s.TargetRate, g.target)
+		s.Trouble, s.TargetRate = s.or(g.trouble), leastRate(s.TargetRate, g.target)
+		if g.path.rtt > s.RTT {
+			s.RTT, s.UsableRate = g.path.rtt, g.path.usable
+		}
 	}
 	return s
 }

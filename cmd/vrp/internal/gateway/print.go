@@ -19,6 +19,8 @@ type Printer struct {
 	JSON bool
 	// Interval is that of the reports. Zero is a second.
 	Interval time.Duration
+	// Explain words the error behind a trouble.
+	Explain func(error) string
 }
 
 type statusEvent struct {
@@ -33,6 +35,7 @@ type statusEvent struct {
 	Target   float64 `json:"target_bps,omitzero"`
 	Junk     int64   `json:"junk_bytes,omitzero"`
 	Trouble  string  `json:"trouble,omitzero"`
+	Reason   string  `json:"reason,omitzero"`
 }
 
 type streamEvent struct {
@@ -85,11 +88,16 @@ func (s Standing) remark() string {
 
 // Status prints one line.
 func (p Printer) Status(s Status) {
+	remark, reason := s.Standing.remark(), ""
+	if s.Cause != nil {
+		reason = p.Explain(s.Cause)
+		remark = "  (" + reason + ")"
+	}
 	if p.JSON {
 		trouble, _ := s.Standing.describe()
 		_ = json.NewEncoder(p.Out).Encode(statusEvent{
 			"status", p.seconds(s.Elapsed), math.Round(s.Rate), units.Milliseconds(s.RTT),
-			s.Repaired, s.Lost, s.Dropped, math.Round(s.UsableRate), math.Round(s.TargetRate), s.Junk, trouble,
+			s.Repaired, s.Lost, s.Dropped, math.Round(s.UsableRate), math.Round(s.TargetRate), s.Junk, trouble, reason,
 		})
 		return
 	}
@@ -103,7 +111,7 @@ func (p Printer) Status(s Status) {
 	if s.Junk > 0 {
 		rest += "  junk " + units.Size(s.Junk)
 	}
-	fmt.Fprintf(p.Out, "%s  %11s  %s  usable %s%s\n", p.time(s.Elapsed), units.Rate(s.Rate), pathFigures(s.RTT, s.Repaired, s.Lost, s.Dropped), rest, s.Standing.remark())
+	fmt.Fprintf(p.Out, "%s  %11s  %s  usable %s%s\n", p.time(s.Elapsed), units.Rate(s.Rate), pathFigures(s.RTT, s.Repaired, s.Lost, s.Dropped), rest, remark)
 }
 
 // KeyFrame prints the request only in JSON, since it is for a program.

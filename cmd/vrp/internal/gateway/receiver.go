@@ -1,15 +1,12 @@
 package gateway
 
 import (
-	"cmp"
 	"context"
 	"io"
-	"math/rand/v2"
-	"sync/atomic"
+	"sync"
 	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 	"github.com/vrp/vrp/media"
 )
 
@@ -18,12 +15,19 @@ type Receiver struct {
 	endpoint *vrp.Endpoint
 	inbox    *vrp.Channel
 	callee   *remote // nil in a listener
+	lobby    *lobby  // empty in a caller
 	once     bool
 	feed     feed
 
-	standing atomic.Uint32
-	counted  vrp.FrameStats
-	dropped  int64
+	// path is the last report of reporter, who is zero once it has gone.
+	path       pathReport
+	reporter   peer
+	reportedAt time.Time
+	counted    vrp.FrameStats
+	dropped    int64
+
+	mu    sync.Mutex
+	shown gauge
 }
 
 // NewReceiver calls callee or, if that is the zero value, waits to be called. With once, the stream
@@ -33,7 +37,8 @@ func NewReceiver(endpoint *vrp.Endpoint, callee Callee, once bool, playout time.
 	if err != nil {
 		return nil, err
 	}
-	r := &Receiver{endpoint: endpoint, inbox: inbox, callee: callee.remote(), once: once}
+	r := &Receiver{endpoint: endpoint, inbox: inbox, callee: callee.remote(endpoint, inbox), once: once, feed: feed{endpoint: endpoint}}
+	r.lobby = newLobby(endpoint, inbox, r)
 	r.feed.stream.Patience = playout * 3 / 4 // so that the sound keeps its time
 	return r, nil
 }
@@ -45,23 +50,29 @@ func (r *Receiver) produce(ctx context.Context, m *monitor, emit func(media.Chun
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	if r.callee != nil {
-		request := control{kind: want, id: rand.Uint64()}
-		go func() { stop(r.callee.call(ctx, m, r.endpoint, func() control { return request }, func() {})) }()
+		go func() { stop(r.callee.call(ctx, m, want, func() {})) }()
 	}
 	for {
-		msg, err := receiveUntil(ctx, r.inbox, r.feed.earlier(time.Now().Add(watchInterval)))
+		msg, err := receiveUntil(ctx, r.inbox, r.feed.earlier(time.Now().Add(tickInterval)))
 		var chunks []media.Chunk
 		switch {
-		case msg == nil, r.callee != nil && !r.callee.confirm(roster.SenderOf(msg)):
+		case msg == nil:
+		case msg.End != nil:
+			r.onEnd(m, msg)
+		case r.callee != nil && !r.callee.confirm(senderOf(msg)):
 		case isChunk(msg):
+			if r.callee == nil {
+				r.lobby.enter(senderOf(msg))
+			}
 			chunks = r.feed.take(m, msg)
 		default:
-			err = r.onControl(m, parseControl(msg), roster.SenderOf(msg))
+			err = r.onControl(m, parseControl(msg), senderOf(msg))
 		}
 		msg.Release()
 		for _, c := range append(chunks, r.feed.tick(m)...) {
 			emit(c)
 		}
+		r.lobby.review(m)
 		r.count(m)
 		if err != nil {
 			return err
@@ -74,36 +85,63 @@ func (r *Receiver) count(m *monitor) {
 	m.countFrames(r.counted, totals)
 	m.dropped.Add(dropped - r.dropped)
 	r.counted, r.dropped = totals, dropped
-	standing := r.feed.standing
-	if r.callee != nil && time.Since(r.feed.heardAt) > watchInterval { // chunks are later news than any answer
-		standing = cmp.Or(r.callee.trouble(), standing)
+	g := gauge{trouble: Trouble{Standing: r.feed.standing}, path: r.path}
+	if r.callee != nil && time.Since(r.feed.heardAt) > tickInterval { // chunks are later news than any answer
+		g.trouble = r.callee.trouble().or(g.trouble)
 	}
-	r.standing.Store(uint32(standing))
+	if r.reporter.session != 0 && (g.path.rtt == 0 || time.Since(r.reportedAt) > silence) { // reports come only with the stream
+		g.path.rtt = r.reporter.stats(r.endpoint).RTT
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.shown = g
 }
 
-func (r *Receiver) gauge() gauge { return gauge{standing: Standing(r.standing.Load())} }
+func (r *Receiver) gauge() gauge {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.shown
+}
 
-func (r *Receiver) onControl(m *monitor, c control, from roster.Peer) (err error) {
+func (r *Receiver) onControl(m *monitor, c control, from peer) error {
+	ours := r.feed.meet(from) || !r.feed.sender.Addr.IsValid()
+	if ours && (c.kind == report || r.reporter.session == 0) {
+		r.path, r.reporter, r.reportedAt = c.path, from, time.Now()
+	}
 	switch {
-	case c.kind == want:
-		m.notice("%v wants to receive too; one gateway needs vrp:// as its DESTINATION", m.name(from))
-		tell(r.endpoint, from, sameRole)
-		return nil
-	case c.kind == end && r.feed.speaksFor(from):
+	case c.kind == end && ours:
 		r.feed.end(m, from)
 		if r.once {
 			return io.EOF
 		}
-	case r.callee != nil && (c.kind == offer || c.kind == answer):
-		_, err = r.callee.hear(m, c.standing)
-	case c.kind == offer && c.name != "":
-		tell(r.endpoint, from, notRelay)
-	case c.kind == offer:
-		tell(r.endpoint, from, r.feed.standingOf(m, from))
+	case r.callee != nil && c.kind == answer:
+		return r.callee.hear(m, from, c)
+	case r.callee == nil && (c.kind == offer || c.kind == want):
+		r.lobby.onCall(m, from, c)
 	}
-	if c.kind == offer && r.feed.speaksFor(from) {
-		m.setPath(c.path)
-		r.feed.offered(from)
-	}
-	return err
+	return nil
 }
+
+func (r *Receiver) onEnd(m *monitor, msg *vrp.Message) {
+	if msg.Session == r.reporter.session {
+		r.path, r.reporter = pathReport{}, peer{}
+	}
+	if r.callee == nil {
+		r.lobby.onEnd(m, msg)
+		return
+	}
+	r.feed.lose(senderOf(msg))
+	r.callee.ended <- msg.End
+}
+
+func (r *Receiver) judge(m *monitor, g *guest) Standing {
+	switch {
+	case g.call.kind == want:
+		return g.refuse(m, sameRole, "%v wants to receive too; one gateway needs vrp:// as its DESTINATION", m.name(g.Peer))
+	case g.call.name != "":
+		return notRelay
+	}
+	return r.feed.judge(m, g.peer)
+}
+
+func (r *Receiver) release(_ *monitor, g *guest) { r.feed.lose(g.peer) }

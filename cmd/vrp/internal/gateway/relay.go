@@ -31,14 +31,11 @@ type Relay struct {
 // A hub is the state of a running relay. One goroutine owns it, and never waits for a peer.
 type hub struct {
 	Relay
-	m          *monitor
-	streams    map[string]*relayed
-	publishers map[roster.Peer]*publisher
-}
-
-type publisher struct {
-	stream    *relayed
-	offeredAt time.Time
+	m       *monitor
+	streams map[string]*relayed
+	lobby   *lobby
+	// The guests that have a place, and their streams.
+	publishers, viewers map[vrp.Session]*relayed
 }
 
 // Run serves until ctx ends.
@@ -47,7 +44,8 @@ func (r Relay) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	h := &hub{Relay: r, m: newMonitor(r.Roster), streams: map[string]*relayed{}, publishers: map[roster.Peer]*publisher{}}
+	h := &hub{Relay: r, m: newMonitor(r.Roster), streams: map[string]*relayed{}, publishers: map[vrp.Session]*relayed{}, viewers: map[vrp.Session]*relayed{}}
+	h.lobby = newLobby(r.Endpoint, inbox, h)
 	reports, done := make(chan []StreamStatus, 16), make(chan error, 1)
 	go func() { done <- h.serve(ctx, inbox, reports) }()
 	for {
@@ -70,13 +68,12 @@ func (h *hub) serve(ctx context.Context, inbox *vrp.Channel, reports chan<- []St
 		case err != nil:
 			return err
 		case msg == nil:
+		case msg.End != nil:
+			h.lobby.onEnd(h.m, msg)
 		case !isChunk(msg):
-			h.onControl(parseControl(msg), roster.SenderOf(msg))
+			h.onControl(parseControl(msg), senderOf(msg))
 		default:
-			if p := h.publisher(roster.SenderOf(msg)); p != nil {
-				p.stream.take(h.m, msg)
-				tickAt = p.stream.feed.earlier(tickAt)
-			}
+			tickAt = h.onChunk(msg, tickAt)
 		}
 		msg.Release()
 		if now := time.Now(); !now.Before(tickAt) {
@@ -84,111 +81,103 @@ func (h *hub) serve(ctx context.Context, inbox *vrp.Channel, reports chan<- []St
 				reports <- h.report(now)
 				reportAt = now.Add(h.Interval - now.Sub(reportAt)%h.Interval)
 			}
-			tickAt = h.tick(now.Add(min(watchInterval, max(reportAt.Sub(now), time.Millisecond))))
+			tickAt = h.tick(now.Add(min(tickInterval, max(reportAt.Sub(now), time.Millisecond))))
 		}
 	}
 }
 
 // tick returns when it is next due, at the limit or before.
 func (h *hub) tick(limit time.Time) time.Time {
-	published := map[*relayed]bool{}
-	for peer, p := range h.publishers {
-		if time.Since(p.offeredAt) > peerTimeout && (peer != p.stream.feed.sender || time.Since(p.stream.feed.heardAt) > peerTimeout) {
-			delete(h.publishers, peer)
-		} else {
-			published[p.stream] = true
-		}
-	}
 	for name, s := range h.streams {
 		s.tick(h.m)
 		limit = s.feed.earlier(limit)
-		if !published[s] && len(s.audience.links) == 0 {
+		if s.publishers == 0 && len(s.audience.links) == 0 {
 			delete(h.streams, name)
 		}
 	}
+	h.lobby.review(h.m)
 	return limit
 }
 
-// publisher also finds one that has changed its address since its last offer.
-func (h *hub) publisher(from roster.Peer) *publisher {
-	if p := h.publishers[from]; p != nil {
-		return p
+// onChunk returns when tick is next due, at the limit or before.
+func (h *hub) onChunk(msg *vrp.Message, limit time.Time) time.Time {
+	if g := h.lobby.guests[msg.Session]; g != nil && g.absent {
+		h.lobby.update(h.m, h.lobby.enter(senderOf(msg)))
 	}
-	for peer, p := range h.publishers {
-		if peer.Identity == from.Identity && slices.ContainsFunc(h.Endpoint.Paths(peer.Addr), func(path vrp.PathStats) bool { return path.Remote == from.Addr }) {
-			delete(h.publishers, peer)
-			h.publishers[from] = p
-			return p
-		}
+	s := h.publishers[msg.Session]
+	if s == nil {
+		return limit
 	}
-	return nil
+	s.take(h.m, msg)
+	return s.feed.earlier(limit)
 }
 
-func (h *hub) onControl(c control, from roster.Peer) {
+func (h *hub) onControl(c control, from peer) {
+	switch s := h.publishers[from.session]; {
+	case (c.kind == offer || c.kind == want) && CheckName(c.name) == nil:
+		h.lobby.onCall(h.m, from, c)
+	case c.kind == end && s != nil && s.feed.meet(from):
+		s.end(h.m)
+	}
+}
+
+func (h *hub) judge(m *monitor, g *guest) Standing {
+	rules, verb := h.Play, "play"
+	if g.call.kind == offer {
+		rules, verb = h.Publish, "publish"
+	}
 	switch {
-	case CheckName(c.name) != nil:
-	case c.kind == offer:
-		tell(h.Endpoint, from, h.onOffer(c.name, from))
-	case c.kind == want:
-		if standing := h.onWant(c, from); standing == forbidden || standing == full {
-			tell(h.Endpoint, from, standing)
-		} else {
-			offerTo(h.Endpoint, from, standing).post(h.Endpoint, from)
-		}
-	case c.kind == end:
-		if p := h.publisher(from); p != nil && p.stream.feed.sender == from {
-			p.stream.end(h.m)
-		}
+	case !rules.allow(h.Roster.Label(g.Identity), g.call.name):
+		h.release(m, g)
+		return g.refuse(m, forbidden, "%s%v may not %s it", labelOf(g.call.name), m.name(g.Peer), verb)
+	case g.call.kind == offer:
+		return h.judgePublisher(m, g)
 	}
+	return h.judgeViewer(m, g)
 }
 
-func (h *hub) onOffer(name string, from roster.Peer) Standing {
-	switch {
-	case !h.Publish.allow(h.Roster.Label(from.Identity), name):
-		h.m.notice("%s%v may not publish it", labelOf(name), h.m.name(from))
-		delete(h.publishers, from)
-		return forbidden
-	case h.publisher(from) == nil && len(h.publishers) >= maxPublishers:
-		h.m.notice("%sTurning %v away: %d publishers are the most", labelOf(name), h.m.name(from), maxPublishers)
-		return full
+func (h *hub) judgePublisher(m *monitor, g *guest) Standing {
+	if h.publishers[g.session] == nil {
+		if len(h.publishers) >= maxPublishers {
+			return g.refuse(m, full, "%sTurning %v away: %d publishers are the most", labelOf(g.call.name), m.name(g.Peer), maxPublishers)
+		}
+		s := h.stream(g.call.name)
+		h.publishers[g.session] = s
+		s.publishers++
 	}
-	s := h.stream(name)
-	h.publishers[from] = &publisher{s, time.Now()}
-	s.feed.offered(from)
-	return s.feed.standingOf(h.m, from)
+	return h.publishers[g.session].feed.judge(m, g.peer)
 }
 
-func (h *hub) onWant(c control, from roster.Peer) Standing {
-	s := h.streams[c.name]
-	if !h.Play.allow(h.Roster.Label(from.Identity), c.name) {
-		h.m.notice("%s%v may not play it", labelOf(c.name), h.m.name(from))
-		if s != nil {
-			s.audience.dismiss(from)
+func (h *hub) judgeViewer(m *monitor, g *guest) Standing {
+	if h.viewers[g.session] == nil {
+		if len(h.viewers) >= h.MaxViewers {
+			return g.refuse(m, full, "%sTurning %v away: --max-viewers is %d", labelOf(g.call.name), m.name(g.Peer), h.MaxViewers)
 		}
-		return forbidden
+		s := h.stream(g.call.name)
+		h.viewers[g.session] = s
+		s.audience.admit(m, g.peer)
 	}
-	if s == nil || !s.audience.renew(c.id, from) {
-		viewers := 0
-		for _, other := range h.streams {
-			other.audience.dismiss(from)
-			viewers += len(other.audience.links)
-		}
-		if viewers >= h.MaxViewers {
-			h.m.notice("%sTurning %v away: --max-viewers is %d", labelOf(c.name), h.m.name(from), h.MaxViewers)
-			return full
-		}
-		s = h.stream(c.name)
-		s.audience.admit(h.m, c.id, from)
-	}
-	if !s.feed.live() {
+	if !h.viewers[g.session].feed.live() {
 		return unpublished
 	}
 	return accepted
 }
 
+func (h *hub) release(m *monitor, g *guest) {
+	if s := h.publishers[g.session]; s != nil {
+		s.feed.lose(g.peer)
+		s.publishers--
+	}
+	if s := h.viewers[g.session]; s != nil {
+		s.audience.dismiss(m, g.peer)
+	}
+	delete(h.publishers, g.session)
+	delete(h.viewers, g.session)
+}
+
 func (h *hub) stream(name string) *relayed {
 	if h.streams[name] == nil {
-		s := &relayed{feed: feed{label: labelOf(name)}, audience: newAudience(h.Endpoint, h.Terms)}
+		s := &relayed{feed: feed{endpoint: h.Endpoint, label: labelOf(name)}, audience: newAudience(h.Endpoint, h.Terms)}
 		s.audience.label, s.audience.cache = s.feed.label, &media.GOPCache{}
 		h.streams[name] = s
 	}

@@ -219,7 +219,7 @@ func TestChunksFromAnyoneButAPublisherAreIgnored(t *testing.T) {
 		endpoint, callee := c.as("carol").open(senderHost, relayHost, false)
 		defer endpoint.Close()
 		time.Sleep(time.Second)
-		for _, f := range []vrp.Frame{control{kind: offer}.frame(vrp.Identity{}), {Data: tstest.Clip(1, 500)[0], Channel: channel}} {
+		for _, f := range []vrp.Frame{control{kind: offer}.frame(peer{}), {Data: tstest.Clip(1, 500)[0], Channel: channel}} {
 			_, err := endpoint.Send(t.Context(), callee.Addr, f)
 			require.NoError(t, err)
 		}

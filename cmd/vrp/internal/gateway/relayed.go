@@ -33,6 +33,7 @@ type ViewerStatus struct {
 type relayed struct {
 	feed           feed
 	audience       audience
+	publishers     int
 	bytes, dropped int64 // since the last status; until it
 }
 
@@ -41,14 +42,12 @@ func (s *relayed) take(m *monitor, msg *vrp.Message) { s.forward(m, s.feed.take(
 func (s *relayed) forward(m *monitor, chunks []media.Chunk) {
 	for _, c := range chunks {
 		s.bytes += int64(len(c.Data))
-		s.audience.forgetGone(m)
 		s.audience.send(m, c)
 	}
 }
 
 func (s *relayed) tick(m *monitor) {
 	s.forward(m, s.feed.tick(m))
-	s.audience.forgetGone(m)
 	if !s.feed.live() {
 		*s.audience.cache = media.GOPCache{} // an old picture would pass for a live one
 	}
@@ -75,7 +74,7 @@ func (s *relayed) status(m *monitor, span time.Duration) StreamStatus {
 			return min(float64(max(now-before, 0))/float64(max(stats.Sent.Bytes-l.counted.Bytes, 1)), 1)
 		}
 		status.Viewers = append(status.Viewers, ViewerStatus{
-			Peer: l.peer, Label: m.roster.Label(l.peer.Identity), RTT: stats.RTT, Dropped: l.dropped,
+			Peer: l.peer.Peer, Label: m.roster.Label(l.peer.Identity), RTT: stats.RTT, Dropped: l.dropped,
 			Repaired: share(stats.Sent.Recovered, l.counted.Recovered), Lost: share(stats.Sent.Lost, l.counted.Lost),
 		})
 		l.counted, l.dropped = stats.Sent, 0

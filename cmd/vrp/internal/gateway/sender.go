@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 	"github.com/vrp/vrp/media"
 )
 
@@ -24,9 +23,10 @@ type Sender struct {
 	inbox    *vrp.Channel
 	callee   *remote // nil in a listener
 	counted  vrp.FrameStats
+	ready    func()
 
 	mu       sync.Mutex
-	audience audience // of a caller, only the callee
+	audience audience // of a caller, only the callee, under the session zero
 	target   float64
 	targetAt time.Time
 	// finishing says that finish has the links to itself.
@@ -39,108 +39,111 @@ func NewSender(endpoint *vrp.Endpoint, callee Callee, terms Terms) (*Sender, err
 	if err != nil {
 		return nil, err
 	}
-	s := &Sender{endpoint: endpoint, inbox: inbox, callee: callee.remote(), audience: newAudience(endpoint, terms)}
+	s := &Sender{endpoint: endpoint, inbox: inbox, callee: callee.remote(endpoint, inbox), audience: newAudience(endpoint, terms)}
 	if s.callee != nil {
-		s.audience.links[caller{}] = newLink(endpoint, terms, s.callee.get())
+		s.audience.links[0] = newLink(endpoint, terms, peer{Peer: s.callee.get()})
 	}
 	return s, nil
 }
 
 func (s *Sender) attend(ctx context.Context, m *monitor, ready func()) error {
 	m.watch(s.gauge)
+	s.ready = ready
+	if s.callee != nil {
+		return s.call(ctx, m)
+	}
+	guests := newLobby(s.endpoint, s.inbox, s)
+	for {
+		msg, err := receiveUntil(ctx, s.inbox, time.Now().Add(tickInterval))
+		switch {
+		case err != nil:
+			return err
+		case msg == nil:
+		case msg.End != nil:
+			guests.onEnd(m, msg)
+		default:
+			if c := parseControl(msg); c.kind == want || c.kind == offer {
+				guests.onCall(m, senderOf(msg), c)
+			}
+		}
+		msg.Release()
+		guests.review(m)
+	}
+}
+
+func (s *Sender) call(ctx context.Context, m *monitor) error {
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
-	if s.callee != nil {
-		go func() { stop(s.call(ctx, m, ready)) }()
+	answered := s.ready
+	if s.callee.name != "" {
+		answered = func() {} // a relay says whether it will have the stream
 	}
+	go func() { stop(s.callee.call(ctx, m, offer, answered)) }()
 	for {
 		msg, err := s.inbox.Receive(ctx)
 		if err != nil {
 			return cmp.Or(context.Cause(ctx), err)
 		}
-		from, c := roster.SenderOf(msg), parseControl(msg)
+		if from, c := senderOf(msg), parseControl(msg); msg.End != nil {
+			s.callee.ended <- msg.End
+		} else if c.kind == answer && s.callee.confirm(from) {
+			err = s.onAnswer(m, from, c)
+		}
 		msg.Release()
-		switch {
-		case s.callee == nil:
-			s.onCall(m, c, from, ready)
-		case c.kind == answer && s.callee.confirm(from):
-			if err := s.onAnswer(m, c.standing, ready); err != nil {
-				return err
-			}
+		if err != nil {
+			return err
 		}
 	}
 }
 
-func (s *Sender) call(ctx context.Context, m *monitor, ready func()) error {
-	if s.callee.name != "" {
-		ready = func() {} // a relay says whether it will have the stream
+func (s *Sender) onAnswer(m *monitor, from peer, c control) error {
+	before := s.callee.standing()
+	if err := s.callee.hear(m, from, c); err != nil || s.callee.standing() != accepted {
+		return err
 	}
-	return s.callee.call(ctx, m, s.endpoint, func() control {
-		c := offerTo(s.endpoint, s.callee.get(), accepted)
-		m.setPath(c.path)
-		return c
-	}, ready)
-}
-
-func (s *Sender) onAnswer(m *monitor, standing Standing, ready func()) error {
-	before, err := s.callee.hear(m, standing)
-	if standing == accepted {
-		ready()
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if before != accepted && s.audience.begun && !s.finishing {
-			s.audience.links[caller{}].join(nil)
-		}
-	}
-	return err
-}
-
-func (s *Sender) onCall(m *monitor, c control, from roster.Peer, ready func()) {
-	switch {
-	case c.kind == offer:
-		m.notice("%v wants to send too; one gateway needs vrp:// as its SOURCE", m.name(from))
-		tell(s.endpoint, from, sameRole)
-	case c.kind != want:
-	case c.name != "":
-		tell(s.endpoint, from, notRelay)
-	case s.admit(m, c, from):
-		ready()
-		reply := offerTo(s.endpoint, from, accepted)
-		m.setPath(reply.path)
-		reply.post(s.endpoint, from)
-	default:
-		m.notice("Turning %v away: %d receivers are the most; 'vrp relay' serves more", m.name(from), maxReceivers)
-		tell(s.endpoint, from, full)
-	}
-}
-
-func (s *Sender) admit(m *monitor, want control, from roster.Peer) bool {
+	s.ready()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.audience.forgetGone(m)
-	if s.audience.renew(want.id, from) {
-		return true
+	if before != accepted && s.audience.begun && !s.finishing {
+		s.audience.links[0].join(nil)
 	}
-	s.audience.dismiss(from)
-	if len(s.audience.links) == maxReceivers {
-		return false
-	}
-	s.audience.admit(m, want.id, from)
-	return true
+	return nil
 }
 
-// update must be called with the lock held.
-func (s *Sender) update(m *monitor) {
-	if s.callee == nil {
-		s.audience.forgetGone(m)
-		return
+func (s *Sender) judge(m *monitor, g *guest) Standing {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.audience.has(g.peer):
+	case g.call.kind == offer:
+		return g.refuse(m, sameRole, "%v wants to send too; one gateway needs vrp:// as its SOURCE", m.name(g.Peer))
+	case g.call.name != "":
+		return notRelay
+	case len(s.audience.links) == maxReceivers:
+		return g.refuse(m, full, "Turning %v away: %d receivers are the most; 'vrp relay' serves more", m.name(g.Peer), maxReceivers)
+	default:
+		s.audience.admit(m, g.peer)
+		s.ready()
 	}
-	s.audience.links[caller{}].aim(s.callee.get())
+	return accepted
+}
+
+func (s *Sender) release(m *monitor, g *guest) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.audience.dismiss(m, g.peer)
+}
+
+// aim must be called with the lock held. A caller's chunks name no session, so that they go to whichever run answers.
+func (s *Sender) aim() {
+	if s.callee != nil {
+		s.audience.links[0].aim(peer{Peer: s.callee.get()})
+	}
 }
 
 func (s *Sender) write(ctx context.Context, m *monitor, c media.Chunk) error {
 	s.mu.Lock()
-	s.update(m)
+	s.aim()
 	feedback := s.audience.send(m, c)
 	s.target, s.targetAt = feedback.TargetRate, time.Now()
 	s.mu.Unlock()
@@ -156,14 +159,21 @@ func (s *Sender) write(ctx context.Context, m *monitor, c media.Chunk) error {
 
 func (s *Sender) gauge() (g gauge) {
 	if s.callee != nil {
-		g.standing = s.callee.trouble()
+		g.trouble = s.callee.trouble()
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, l := range s.audience.links {
-		g.standing = cmp.Or(g.standing, l.standing())
+		g.trouble = g.trouble.or(Trouble{Standing: l.standing()})
+		to := l.peer // a copy, since finish reads the link without the lock
+		if s.callee != nil {
+			to.Peer = s.callee.get()
+		}
+		if path := pathOf(to.stats(s.endpoint)); path.rtt > g.path.rtt {
+			g.path = path
+		}
 	}
-	if time.Since(s.targetAt) < peerTimeout {
+	if time.Since(s.targetAt) < recent {
 		g.target = s.target
 	}
 	return g
@@ -172,7 +182,7 @@ func (s *Sender) gauge() (g gauge) {
 // finish fails if there are receivers and the end of the stream reaches none.
 func (s *Sender) finish(ctx context.Context, m *monitor) error {
 	s.mu.Lock()
-	s.update(m)
+	s.aim()
 	s.finishing = true
 	links := slices.Collect(maps.Values(s.audience.links))
 	s.mu.Unlock()
@@ -186,7 +196,7 @@ func (s *Sender) finish(ctx context.Context, m *monitor) error {
 		return cmp.Or(ctx.Err(), errors.Join(errs...))
 	}
 	if s.callee != nil {
-		if standing := s.callee.trouble(); standing != accepted && standing != unanswered {
+		if standing := s.callee.standing(); standing != accepted {
 			return fmt.Errorf("the source has ended, and %v was not taking it: %v", m.name(s.callee.get()), standing)
 		}
 	}
