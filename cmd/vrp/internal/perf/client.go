@@ -70,17 +70,14 @@ func (f *flow) read() {
 	}
 }
 
-// hears reports whether a message is from the listener, whose identity is the first to answer from its address.
+// hears reports whether a message is from the listener, which is the first to answer from its address.
 func (f *flow) hears(m *vrp.Message) bool {
-	peer := f.peer()
 	// A zone has two spellings, so it is left out.
-	if m.From.Port() != peer.Addr.Port() || m.From.Addr().WithZone("") != peer.Addr.Addr().WithZone("") {
-		return false
+	if to := f.other.Load(); to.session == 0 && m.From.Port() == to.Addr.Port() && m.From.Addr().WithZone("") == to.Addr.Addr().WithZone("") {
+		f.bind(m)
+		f.watch() // until the endpoint closes
 	}
-	if peer.Identity.IsZero() && !m.Identity.IsZero() {
-		f.other.Store(&roster.Peer{Addr: peer.Addr, Identity: m.Identity})
-	}
-	return m.Identity == f.peer().Identity
+	return m.Session == f.other.Load().session
 }
 
 func (f *flow) call(ctx context.Context, proposal *offer, progress func(Report)) (Report, error) {

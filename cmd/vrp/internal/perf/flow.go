@@ -3,7 +3,6 @@ package perf
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"sync/atomic"
 	"time"
@@ -12,14 +11,21 @@ import (
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 )
 
-var errLeft = errors.New("the other end has gone")
+// A party is the other end of a flow.
+type party struct {
+	roster.Peer
+	session vrp.Session
+}
 
 // A flow is one end of a conversation, as its sender or as its receiver.
 type flow struct {
 	endpoint *vrp.Endpoint
 	plan     Plan
-	// other gains its identity, on a client, from the first answer. It then stays the same.
-	other atomic.Pointer[roster.Peer]
+	// other gains its identity and session, on a client, from the first answer. It then stays the same.
+	other atomic.Pointer[party]
+	// left is closed when that session has ended, and farewell then says why.
+	left     chan struct{}
+	farewell error
 	// epoch is the zero of this end's clock, which is monotonic and has nothing to do with the peer's.
 	epoch time.Time
 
@@ -34,27 +40,40 @@ func newFlow(endpoint *vrp.Endpoint, peer roster.Peer, plan Plan) *flow {
 		endpoint: endpoint, plan: plan, epoch: time.Now(), meter: newMeter(plan),
 		// The ends take turns, so at most two control messages wait.
 		controls: make(chan control, 2), pings: make(chan header, syncPings), ended: make(chan struct{}, 1),
+		left: make(chan struct{}),
 	}
-	f.other.Store(&peer)
+	f.other.Store(&party{Peer: peer})
 	return f
 }
 
-func (f *flow) peer() roster.Peer { return *f.other.Load() }
+func (f *flow) peer() roster.Peer { return f.other.Load().Peer }
+
+// bind keeps the flow to the sender of m, wherever that moves.
+func (f *flow) bind(m *vrp.Message) {
+	f.other.Store(&party{roster.Peer{Addr: f.peer().Addr, Identity: m.Identity}, m.Session})
+}
+
+// watch has the end of the other's session come to take.
+func (f *flow) watch() (stop func()) {
+	stop, _ = f.endpoint.Watch(f.other.Load().session, 0) // both are valid
+	return stop
+}
 
 // post starts a frame that only the flow's own peer can receive. Its data must never change.
 func (f *flow) post(ctx context.Context, frame vrp.Frame) (*vrp.Pending, error) {
-	peer := f.peer()
-	if peer.Left(f.endpoint) {
-		return nil, errLeft
-	}
-	frame.To, frame.Borrow = peer.Identity, true
-	return f.endpoint.Post(ctx, peer.Addr, frame)
+	to := f.other.Load()
+	frame.Session, frame.Borrow = to.session, true
+	return f.endpoint.Post(ctx, to.Addr, frame)
 }
 
 func (f *flow) now() time.Duration { return time.Since(f.epoch) }
 
-// take handles a frame from the peer. It never waits, because a listener's flows share one reader.
+// take handles a message from the peer. It never waits, because a listener's flows share one reader.
 func (f *flow) take(m *vrp.Message) {
+	if m.End != nil && !isClosed(f.left) {
+		f.farewell = fmt.Errorf("the other end has gone: %w", m.End)
+		close(f.left)
+	}
 	now := f.now()
 	if c, ok := parseControl(m.Data); ok {
 		offerTo(f.controls, c)
@@ -108,10 +127,16 @@ func (f *flow) signal(ctx context.Context, h header) error {
 	return err
 }
 
-// await waits for the peer to do what is named.
-func await[T any](ctx context.Context, queue <-chan T, limit time.Duration, what string) (value T, err error) {
+// await waits for the peer to do what is named. The limit is for one that is there, and does not play its part.
+func await[T any](ctx context.Context, f *flow, queue <-chan T, limit time.Duration, what string) (value T, err error) {
 	select {
 	case value = <-queue:
+	case <-f.left:
+		select {
+		case value = <-queue: // it did so before it left
+		default:
+			err = f.farewell
+		}
 	case <-time.After(limit):
 		err = fmt.Errorf("the other end did not %s within %v", what, limit)
 	case <-ctx.Done():

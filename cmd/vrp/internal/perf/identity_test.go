@@ -73,24 +73,36 @@ func TestIdentityThatTakesAClientsAddressGetsATestOfItsOwn(t *testing.T) {
 	})
 }
 
-func TestFlowKeepsToItsPeersIdentity(t *testing.T) {
+func TestFlowKeepsToThePeerThatAnswered(t *testing.T) {
 	inClub(t, func(t *testing.T, c club) {
+		client, alice := c.open("client", "10.0.0.1:0"), c.open("alice", "10.0.0.2:9000")
+		f := newFlow(client, roster.Peer{Addr: alice.Addr()}, video())
+		assert.True(t, f.hears(c.greeting(alice, client)))
+		require.NoError(t, alice.Close())
 		bob := c.open("bob", "10.0.0.2:9000")
-		f := newFlow(c.open("client", "10.0.0.1:0"), roster.Peer{Addr: bob.Addr()}, video())
-		assert.True(t, f.hears(&vrp.Message{From: bob.Addr(), Identity: c.identity("alice")}))
-		assert.False(t, f.hears(&vrp.Message{From: bob.Addr(), Identity: c.identity("bob")}))
-		assert.ErrorIs(t, f.say(t.Context(), control{}), vrp.ErrIdentity)
+		end, err := client.Receive(t.Context())
+		require.NoError(t, err)
+		assert.True(t, f.hears(end))
+		assert.False(t, f.hears(c.greeting(bob, client)))
+		assert.ErrorIs(t, f.say(t.Context(), control{}), vrp.ErrPeerClosed)
 	})
+}
+
+// greeting returns a frame as it arrives.
+func (c club) greeting(from, to *vrp.Endpoint) *vrp.Message {
+	_, err := from.Send(c.t.Context(), to.Addr(), vrp.Frame{})
+	require.NoError(c.t, err)
+	m, err := to.Receive(c.t.Context())
+	require.NoError(c.t, err)
+	return m
 }
 
 func TestFlowDoesNotSpillIntoAnotherOfTheSameIdentity(t *testing.T) {
 	inClub(t, func(t *testing.T, c club) {
 		listener, leaving, staying := c.open("listener", "10.0.0.2:9000"), c.open("alice", "10.0.0.1:1"), c.open("alice", "10.0.0.1:2")
-		for _, client := range []*vrp.Endpoint{leaving, staying} {
-			_, err := client.Send(t.Context(), listener.Addr(), vrp.Frame{})
-			require.NoError(t, err)
-		}
-		f := newFlow(listener, roster.Peer{Addr: leaving.Addr(), Identity: c.identity("alice")}, video())
+		f := newFlow(listener, roster.Peer{Addr: leaving.Addr()}, video())
+		f.bind(c.greeting(leaving, listener))
+		c.greeting(staying, listener)
 		require.NoError(t, leaving.Close())
 		time.Sleep(time.Second)
 		assert.Error(t, f.say(t.Context(), control{}))

@@ -24,7 +24,7 @@ type Listener struct {
 // Serve answers clients on endpoint until ctx ends, and then returns its cause.
 func (l Listener) Serve(ctx context.Context, endpoint *vrp.Endpoint) error {
 	ctx, stop := context.WithCancelCause(ctx)
-	s := &server{Listener: l, endpoint: endpoint, flows: map[roster.Peer]*flow{}, stop: stop}
+	s := &server{Listener: l, endpoint: endpoint, flows: map[vrp.Session]*flow{}, stop: stop}
 	for ctx.Err() == nil {
 		m, err := endpoint.Receive(ctx)
 		if err != nil {
@@ -51,7 +51,7 @@ type server struct {
 	calling  sync.Mutex // held while one of the Listener's functions runs
 
 	mu       sync.Mutex
-	flows    map[roster.Peer]*flow
+	flows    map[vrp.Session]*flow
 	refusing int
 	// With Once: the test and whose it is, how many of its flows have ended, and the first failure.
 	only     *offer
@@ -63,7 +63,7 @@ type server struct {
 func (s *server) dispatch(ctx context.Context, m *vrp.Message) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if f := s.flows[roster.SenderOf(m)]; f != nil {
+	if f := s.flows[m.Session]; f != nil {
 		f.take(m)
 		return
 	}
@@ -72,11 +72,12 @@ func (s *server) dispatch(ctx context.Context, m *vrp.Message) {
 		return
 	}
 	f := newFlow(s.endpoint, roster.SenderOf(m), c.Offer.Plan)
+	f.bind(m)
 	if err := s.admit(c.Offer, m.Identity); err != nil {
 		s.refuse(ctx, f, err)
 		return
 	}
-	s.flows[f.peer()] = f
+	s.flows[m.Session] = f
 	s.workers.Go(func() { s.finish(ctx, f, s.serve(ctx, f)) })
 }
 
@@ -109,6 +110,8 @@ func (s *server) refuse(ctx context.Context, f *flow, reason error) {
 }
 
 func (s *server) serve(ctx context.Context, f *flow) error {
+	stopWatching := f.watch()
+	defer stopWatching()
 	call := func(do func()) {
 		s.calling.Lock()
 		defer s.calling.Unlock()
@@ -128,7 +131,7 @@ func (s *server) serve(ctx context.Context, f *flow) error {
 
 func (s *server) finish(ctx context.Context, f *flow, err error) {
 	s.mu.Lock()
-	delete(s.flows, f.peer())
+	delete(s.flows, f.other.Load().session)
 	s.finished++
 	s.failure = cmp.Or(s.failure, err)
 	idle, finished, failure := len(s.flows) == 0, s.finished, s.failure

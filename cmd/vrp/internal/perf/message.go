@@ -60,6 +60,5 @@ func parseControl(frame []byte) (c control, ok bool) {
 	return c, ok
 }
 
-// patience is how long an end waits for the other's turn. It outlasts the endpoint's own timeout,
-// whose error says more.
+// patience is how long an end waits for the turn of one that is there. It outlasts the watch, whose error says more.
 const patience = 15 * time.Second

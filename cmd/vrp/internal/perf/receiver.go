@@ -33,7 +33,7 @@ func (f *flow) runReceiver(ctx context.Context, progress func(Report)) (Report, 
 		}
 	}
 	if !f.plan.Bulk() {
-		if _, err := await(ctx, f.ended, f.plan.drainTime()+patience, "finish sending"); err != nil {
+		if _, err := await(ctx, f, f.ended, f.plan.drainTime()+patience, "finish sending"); err != nil {
 			return Report{}, err
 		}
 	}
@@ -58,14 +58,14 @@ func (f *flow) getReady(ctx context.Context) error {
 				return err
 			}
 		}
-		if _, err := await(ctx, f.meter.synced, patience, "tell its time"); err != nil {
+		if _, err := await(ctx, f, f.meter.synced, patience, "tell its time"); err != nil {
 			return err
 		}
 	}
 	if err := f.say(ctx, control{}); err != nil {
 		return err
 	}
-	_, err := await(ctx, f.meter.started, patience, "start sending")
+	_, err := await(ctx, f, f.meter.started, patience, "start sending")
 	return err
 }
 
@@ -87,5 +87,5 @@ func (f *flow) exchange(ctx context.Context, c control) (control, error) {
 	if err := f.say(ctx, c); err != nil && len(f.controls) == 0 {
 		return control{}, err
 	}
-	return await(ctx, f.controls, patience, "answer as vrp perf does")
+	return await(ctx, f, f.controls, patience, "answer as vrp perf does")
 }

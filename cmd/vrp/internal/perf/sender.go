@@ -15,7 +15,7 @@ func (f *flow) runSender(ctx context.Context, progress func(Report)) (Report, er
 	defer workers.Wait()
 	defer fail(nil)
 	workers.Go(func() { f.answerPings(ctx) })
-	if _, err := await(ctx, f.controls, 2*patience, "get ready"); err != nil {
+	if _, err := await(ctx, f, f.controls, 2*patience, "get ready"); err != nil {
 		return Report{}, err
 	}
 
@@ -28,7 +28,7 @@ func (f *flow) runSender(ctx context.Context, progress func(Report)) (Report, er
 		}
 	})
 	for {
-		news, err := await(ctx, f.controls, f.plan.drainTime()+patience, "report")
+		news, err := await(ctx, f, f.controls, f.plan.drainTime()+patience, "report")
 		if err != nil {
 			return Report{}, err
 		}

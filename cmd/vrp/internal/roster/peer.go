@@ -16,16 +16,6 @@ type Peer struct {
 // SenderOf returns the peer that a message came from.
 func SenderOf(m *vrp.Message) Peer { return Peer{m.From, m.Identity} }
 
-// Left reports whether an identified peer has said goodbye or fallen silent. Send it no more: frames
-// follow an identity, and would go to another program that has the same key.
-func (p Peer) Left(endpoint *vrp.Endpoint) bool {
-	if p.Identity.IsZero() {
-		return false
-	}
-	stats, _ := endpoint.PeerStats(p.Addr)
-	return stats.Identity == p.Identity && (stats.State == vrp.PeerClosed || stats.State == vrp.PeerSilent)
-}
-
 // A Label is how an identity is shown. Embedded in a JSON event, it adds nothing without identities.
 type Label struct {
 	Identity vrp.Identity `json:"identity,omitzero"`
