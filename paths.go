@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/vrp/vrp/internal/transport/bond"
@@ -67,6 +68,30 @@ func (e *Endpoint) Paths(peer netip.AddrPort) []PathStats {
 		})
 	}
 	return paths
+}
+
+// PathTotals adds up all the paths that have had one ID and Interface, to whichever peer.
+type PathTotals struct {
+	ID        int
+	Interface string
+
+	PacketsOut, PacketsIn, PacketsLost int64
+	BytesOut, BytesIn                  int64
+}
+
+// PathTotals splits the packet counts of [Endpoint.Stats] by path, in the order of ID and Interface. Like those, they never fall.
+func (e *Endpoint) PathTotals() []PathTotals {
+	var all []PathTotals
+	for label, t := range e.driver.PathTotals() {
+		all = append(all, PathTotals{
+			ID: int(label.ID), Interface: label.Link,
+			PacketsOut: t.PacketsOut, PacketsIn: t.PacketsIn, PacketsLost: t.PacketsLost, BytesOut: t.BytesOut, BytesIn: t.BytesIn,
+		})
+	}
+	slices.SortFunc(all, func(a, b PathTotals) int {
+		return cmp.Or(cmp.Compare(a.ID, b.ID), cmp.Compare(a.Interface, b.Interface))
+	})
+	return all
 }
 
 // AddAddress says that the endpoint at peer can also be reached at further, which may be of the other IP version.

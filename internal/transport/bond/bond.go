@@ -111,6 +111,7 @@ func (b *Bond[T]) add(now time.Duration, id uint8, route path.Route) *Member[T] 
 		b.first.trials = trialPackets
 	}
 	m := &Member[T]{Path: path.New[T](b.config, b.counts, route), ID: id, trials: trialPackets}
+	m.CountAs(path.Label{ID: id})
 	b.members = append(b.members, m)
 	b.assess(now, false)
 	return m
@@ -133,6 +134,7 @@ func (b *Bond[T]) TryLink(next bool) {
 	}
 	b.firstOnLink = true
 	m.SetLocal(links[at].Addr)
+	m.CountAs(path.Label{Link: links[at].Name})
 }
 
 // AnsweredAt takes the local address that the Welcome came to, since Hellos may have gone by several links.

@@ -66,6 +66,7 @@ func (m *Member[T]) follow(plan plan) {
 	}
 	m.plan, m.own, m.unlinked, m.dormant = plan, true, false, false
 	m.Rank, m.Pinned = uint8(plan.link.Rank), plan.link.Addr.IsValid()
+	m.CountAs(path.Label{ID: m.ID, Link: plan.link.Name})
 }
 
 // locate finds the link of a path that the peer may have opened to any of ours.
@@ -73,6 +74,7 @@ func (m *Member[T]) locate(links *Links) {
 	if !m.own {
 		m.plan.link = links.At(m.Local())
 		m.Rank = uint8(m.plan.link.Rank)
+		m.CountAs(path.Label{ID: m.ID, Link: m.plan.link.Name})
 	}
 }
 

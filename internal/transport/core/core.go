@@ -169,6 +169,9 @@ func (c *Core) Totals() Totals {
 	return Totals{c.table.Totals(), c.shared.Rejected, c.table.Len(), c.shared.Receive.Memory()}
 }
 
+// PathTotals adds up the counts of every path that there has been.
+func (c *Core) PathTotals() map[path.Label]path.Totals { return c.shared.Path.Ledger.Totals() }
+
 // Peer describes the peer at addr, if it is remembered.
 func (c *Core) Peer(now time.Duration, addr netip.AddrPort) (peers.Status, bool) {
 	return c.table.Status(now, addr)

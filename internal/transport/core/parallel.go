@@ -14,8 +14,8 @@ import (
 // PollUnsealed is Poll, but appends to jobs what must be run before out is sent.
 func (c *Core) PollUnsealed(now time.Duration, out *datagram.Buffer, jobs []seal.Job) []seal.Job {
 	if !c.config.Plaintext { // a checksum is not worth sharing
-	c.shared.SealLater = &c.sealing
-}
+		c.shared.SealLater = &c.sealing
+	}
 	c.sealing = jobs
 	c.Poll(now, out)
 	jobs, c.sealing, c.shared.SealLater = c.sealing, nil, nil

@@ -15,6 +15,7 @@ import (
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/core"
+	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/peers"
 	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/internal/transport/udp"
@@ -152,6 +153,13 @@ func (d *Driver) Revoke(id frame.Identity) {
 	if !d.closed {
 		d.core.Revoke(d.clock.now(), id)
 	}
+}
+
+// PathTotals returns the core's counts by path.
+func (d *Driver) PathTotals() map[path.Label]path.Totals {
+	d.mu.Lock()
+	defer d.unlock()
+	return d.core.PathTotals()
 }
 
 // Totals returns the core's counts.

@@ -41,6 +41,8 @@ type Config struct {
 	Random rand.Source
 	// Flood is kept up to date by the endpoint.
 	Flood FloodGauge
+	// Ledger is kept up to date by the paths.
+	Ledger Ledger
 }
 
 // LargestPacket returns the size that no packet exceeds.
@@ -59,6 +61,7 @@ type Path[T any] struct {
 
 	config    *Config
 	counts    *stats.Counts
+	account   *Totals // in the ledger
 	route     Route
 	sent      sentPackets[T]
 	known     estimates
@@ -96,6 +99,7 @@ type estimates struct {
 // New returns a path on which nothing has been sent. It adds its packets to counts.
 func New[T any](config *Config, counts *stats.Counts, route Route) Path[T] {
 	p := Path[T]{config: config, counts: counts, route: route}
+	p.CountAs(Label{})
 	p.sent.packets.Restart(uint64(config.FirstNumber))
 	if config.ECN {
 		p.ecn.state = ecnTesting
@@ -203,17 +207,20 @@ func (p *Path[T]) Pace(now time.Duration) sabulcore.Pace {
 func (p *Path[T]) CountSent(size int) {
 	p.counts.PacketsOut, p.counts.BytesOut = p.counts.PacketsOut+1, p.counts.BytesOut+int64(size)
 	p.Totals.PacketsOut, p.Totals.BytesOut = p.Totals.PacketsOut+1, p.Totals.BytesOut+int64(size)
+	p.account.PacketsOut, p.account.BytesOut = p.account.PacketsOut+1, p.account.BytesOut+int64(size)
 }
 
 // CountReceived is the same beside OnPacket.
 func (p *Path[T]) CountReceived(size int) {
 	p.counts.PacketsIn, p.counts.BytesIn = p.counts.PacketsIn+1, p.counts.BytesIn+int64(size)
 	p.Totals.PacketsIn, p.Totals.BytesIn = p.Totals.PacketsIn+1, p.Totals.BytesIn+int64(size)
+	p.account.PacketsIn, p.account.BytesIn = p.account.PacketsIn+1, p.account.BytesIn+int64(size)
 }
 
 func (p *Path[T]) countLost(packets int) {
 	p.counts.PacketsLost += int64(packets)
 	p.Totals.PacketsLost += int64(packets)
+	p.account.PacketsLost += int64(packets)
 }
 
 // Trim writes off the packets in flight, whose tokens never come back, and frees working memory.

@@ -19,15 +19,18 @@ type reading struct {
 	paths      map[pathName]pathFigures
 }
 
-func read(endpoint *vrp.Endpoint, ledger *pathLedger) reading {
-	r := reading{Stats: endpoint.Stats(), address: endpoint.Addr()}
-	paths := map[netip.AddrPort][]vrp.PathStats{}
+func read(endpoint *vrp.Endpoint) reading {
+	r := reading{Stats: endpoint.Stats(), address: endpoint.Addr(), paths: map[pathName]pathFigures{}}
+	for _, totals := range endpoint.PathTotals() {
+		r.paths[pathName{totals.ID, totals.Interface}] = pathFigures{totals: totals}
+	}
 	for _, peer := range endpoint.Peers() {
 		stats, _ := endpoint.PeerStats(peer) // zero for one that has just been forgotten
 		r.addPeer(stats)
-		paths[peer] = endpoint.Paths(peer)
+		for _, path := range endpoint.Paths(peer) {
+			r.addPath(path)
+		}
 	}
-	r.paths = ledger.read(paths)
 	return r
 }
 

@@ -7,7 +7,6 @@ import (
 	"log"
 	"net"
 	"net/http"
-	"sync"
 	"time"
 
 	"github.com/vrp/vrp"
@@ -31,15 +30,12 @@ func Serve(address, version string, endpoints []*vrp.Endpoint) (*Server, error) 
 	if err != nil {
 		return nil, err
 	}
-	mux, ledgers := http.NewServeMux(), make([]pathLedger, len(endpoints))
-	var reads sync.Mutex // a reading that overtook another would look like a new session
+	mux := http.NewServeMux()
 	mux.HandleFunc("GET /metrics", func(w http.ResponseWriter, _ *http.Request) {
 		readings := make([]reading, len(endpoints))
-		reads.Lock()
 		for i, endpoint := range endpoints {
-			readings[i] = read(endpoint, &ledgers[i])
+			readings[i] = read(endpoint)
 		}
-		reads.Unlock()
 		w.Header().Set("Content-Type", contentType)
 		_, _ = io.WriteString(w, exposition(version, readings)) // the client has gone
 	})
