@@ -95,6 +95,48 @@ func endpointOn(network *vrptest.Network, address string) *vrp.Endpoint {
 	return endpoint
 }
 
+// A server learns that a client has gone, after that client's last frame.
+func ExampleEndpoint_Watch() {
+	ctx := context.Background()
+	network, err := vrptest.NewNetwork(vrptest.Path{})
+	if err != nil {
+		panic(err)
+	}
+	server, client := endpointOn(network, "10.0.0.1:9000"), endpointOn(network, "10.0.0.2:9000")
+	defer server.Close()
+	go func() {
+		defer client.Close()
+		for _, word := range []string{"hello", "goodbye"} {
+			if _, err := client.Send(ctx, server.Addr(), vrp.Frame{Data: []byte(word)}); err != nil {
+				panic(err)
+			}
+		}
+	}()
+
+	watched := map[vrp.Session]bool{}
+	for msg, err := range server.Messages(ctx) {
+		if err != nil {
+			panic(err)
+		}
+		if msg.End != nil {
+			fmt.Println("gone:", msg.End)
+			break
+		}
+		if !watched[msg.Session] {
+			watched[msg.Session] = true
+			// A crash would be told too, after 5 s of silence.
+			if _, err := server.Watch(msg.Session, 5*time.Second); err != nil {
+				panic(err)
+			}
+		}
+		fmt.Printf("%s\n", msg.Data)
+	}
+	// Output:
+	// hello
+	// goodbye
+	// gone: the peer has closed
+}
+
 // Post keeps many frames in flight from one goroutine, and Shutdown waits for them all.
 func ExampleEndpoint_Post() {
 	ctx := context.Background()

@@ -4,9 +4,6 @@ import (
 	"context"
 	"errors"
 	"log"
-	"maps"
-	"net/netip"
-	"slices"
 	"sync"
 	"time"
 
@@ -22,12 +19,12 @@ type server struct {
 	out      *log.Logger
 
 	mu      sync.Mutex
-	players map[vrp.Identity]netip.AddrPort
+	players map[vrp.Identity]player
 	board   board
 }
 
 func newServer(listen listenFunc, address string, o options, out *log.Logger) (*server, error) {
-	s := &server{members: newMembers(o.bots), out: out, players: map[vrp.Identity]netip.AddrPort{}}
+	s := &server{members: newMembers(o.bots), out: out, players: map[vrp.Identity]player{}}
 	conn, err := listen(address)
 	if err != nil {
 		return nil, err
@@ -49,7 +46,7 @@ func (s *server) run(ctx context.Context) error {
 	var group sync.WaitGroup
 	defer group.Wait()
 	defer s.endpoint.Close()
-	group.Go(func() { s.followPlayers(ctx) })
+	group.Go(func() { s.logRefusals(ctx) })
 	group.Go(func() { s.takeMoves(ctx) })
 	err := s.sendUpdates(ctx)
 	s.out.Printf("The server gave up on %d updates before they left.", s.endpoint.Stats().FramesFailed)
@@ -61,7 +58,7 @@ func (s *server) run(ctx context.Context) error {
 func (s *server) sendUpdates(ctx context.Context) error {
 	for due := nextTick(time.Now()); sleepUntil(ctx, due); due = due.Add(tick) {
 		s.mu.Lock()
-		players, update := slices.Collect(maps.Values(s.players)), s.board.update(due)
+		players, update := s.addresses(), s.board.update(due)
 		s.mu.Unlock()
 		// Once, because the next update would be there before a repair.
 		_, err := s.endpoint.Broadcast(players, vrp.Frame{Data: update, Once: true, Lifetime: updateLifetime})
@@ -78,6 +75,12 @@ func (s *server) takeMoves(ctx context.Context) {
 			return
 		}
 		s.mu.Lock()
+		if move.End != nil {
+			s.unseat(move)
+			s.mu.Unlock()
+			continue
+		}
+		s.seat(move)
 		legal := s.board.paint(move.Data)
 		s.mu.Unlock()
 		if !legal {
