@@ -49,6 +49,12 @@ func TestLinksThatComeAndGoLeaveOnePeerAndRepeatNoNonce(t *testing.T) {
 		assert.Equal(t, []netip.AddrPort{f.Addr}, f.Server.Core.Peers())
 		assert.Zero(t, f.count(peers.PeerMoved))
 		assert.Len(t, f.states(), 3, "IDs are used again")
+		var bytesOut int64
+		for _, totals := range f.Core.PathTotals() {
+			bytesOut += totals.BytesOut
+		}
+		assert.Equal(t, f.Core.Totals().BytesOut, bytesOut)
+		assert.GreaterOrEqual(t, len(f.Core.PathTotals()), 30, "each link has its own totals")
 		assert.Zero(t, receiver.Core.Totals().PacketsRejected)
 	})
 }

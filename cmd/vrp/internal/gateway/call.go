@@ -34,6 +34,7 @@ func (r *remote) call(ctx context.Context, m *monitor, kind controlKind, answere
 			return fmt.Errorf("calling %v: %w", name, err)
 		case errors.Is(err, vrp.ErrExpired), errors.Is(err, vrp.ErrPeerSilent):
 			m.notice("No answer from %v; still calling (check its address, its key and any firewall)", name)
+			r.dropIfSilent()
 		case errors.Is(err, vrp.ErrNoChannel):
 			m.notice("%v is not running 'vrp stream' or 'vrp relay'; still calling", name)
 		default:
@@ -59,6 +60,14 @@ func (r *remote) awaitEnd(ctx context.Context, m *monitor, session vrp.Session) 
 		}
 		m.notice("Calling %v again: %v", m.name(r.get()), err)
 	case <-ctx.Done():
+	}
+}
+
+// dropIfSilent has the next call start with a handshake. A successor of another wire version answers nothing else.
+func (r *remote) dropIfSilent() {
+	addr := r.get().Addr
+	if stats, _ := r.endpoint.PeerStats(addr); stats.Session != 0 && time.Since(stats.LastHeard) > patience {
+		r.endpoint.Drop(addr)
 	}
 }
 
