@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	netrig "github.com/vrp/vrp/internal/testbed/rig"
 	"github.com/vrp/vrp/internal/testbed/tstest"
 	"github.com/vrp/vrp/vrptest"
 )
@@ -33,7 +34,11 @@ func (p *player) resumesWithin(t *testing.T, limit, after time.Duration, picture
 
 // The outages end before, around and after the moments at which a watch, a session and an absent guest are given up.
 func TestTheStreamReturnsAfterAnyOutage(t *testing.T) {
-	for _, seconds := range []float64{3, 4.7, 5.1, 12, 70} {
+	lengths := []float64{4.7, 12, 3, 5.1, 70}
+	if testing.Short() {
+		lengths = lengths[:2]
+	}
+	for _, seconds := range lengths {
 		const from = 2 * time.Second
 		to := from + time.Duration(seconds*float64(time.Second))
 		path, clip := cleanPath(), tstest.Clip(int((to+7*time.Second)/pictureTime), 200)
@@ -129,5 +134,23 @@ func TestGatewaysThatWaitSendNoFrames(t *testing.T) {
 		viewer.stop()
 		assert.Equal(t, unpublished, viewer.statuses[28].Standing)
 		assert.InEpsilon(t, 100*time.Millisecond, viewer.statuses[28].RTT, 0.3)
+	})
+}
+
+func TestAViewerThatMovedWhileItWaitedIsFound(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := netrig.NewWorld(t, cleanPath(), nil)
+		r := &rig{t: t, network: w.Network, start: time.Now()}
+		relay := r.relay(Relay{Endpoint: w.Far, MaxViewers: 1})
+		from, err := NewReceiver(w.Near, Callee{Addr: netrig.FarAddr}, true, 0)
+		require.NoError(t, err)
+		r.run(w.Near, from, Output{Writer: io.Discard})
+		time.Sleep(2 * time.Second)
+		w.Rebind(t)
+		time.Sleep(130 * time.Second) // until its old address has lapsed
+		relay.stop()
+		first, last := relay.reports[0][0].Viewers[0], relay.reports[len(relay.reports)-1][0].Viewers[0]
+		assert.NotEqual(t, first.Peer.Addr, last.Peer.Addr)
+		assert.Positive(t, last.RTT)
 	})
 }

@@ -47,7 +47,7 @@ func TestAPathCountsEachByteOnce(t *testing.T) {
 					`vrp_path_packets_sent_total` + labels + `}`:                   r.PacketsOut,
 					`vrp_path_packets_lost_total` + labels + `}`:                   r.PacketsLost,
 				} {
-					assert.True(t, strings.Contains(text, fmt.Sprintf("%s %d\n", series, want)), "%s after %s", series, after)
+					assert.Contains(t, text, fmt.Sprintf("%s %d\n", series, want), "after %s", after)
 				}
 			}
 		}
@@ -57,11 +57,11 @@ func TestAPathCountsEachByteOnce(t *testing.T) {
 		send(10_000)
 		check("a rebinding")
 
-		require.NoError(t, w.Network.SetPath(vrptest.Path{Loss: 1}))
+		require.NoError(t, w.SetPath(vrptest.Path{Loss: 1}))
 		_, err := w.Near.Send(t.Context(), rig.FarAddr, vrp.Frame{Data: make([]byte, 5000)})
 		require.ErrorIs(t, err, vrp.ErrPeerSilent)
 		check("an outage")
-		require.NoError(t, w.Network.SetPath(clean))
+		require.NoError(t, w.SetPath(clean))
 		send(10_000)
 		check("the peer's return")
 
