@@ -3,79 +3,75 @@ package bulk
 import (
 	"context"
 	"fmt"
+	"net/netip"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/layer"
+	"github.com/vrp/vrp/bulk/internal/conn"
+	"github.com/vrp/vrp/bulk/internal/protocol"
 )
 
-// maxRefusals limits those on their way at once. A client that gets none asks again.
-const maxRefusals = 64
+// maxRefusals limits those on their way at once. Only clients that take no answers make them pile up.
+const maxRefusals = 4096
 
-var (
-	errClosing = &fault{codeNoServer, "the server is shutting down"}
-	errUnknown = &fault{codeInterrupted, "it does not know this transfer: it has restarted, or the addresses are of different servers"}
-)
+var errClosing = &protocol.Fault{Code: protocol.CodeNoServer, Text: "the server is shutting down"}
 
-// sort hands a frame to its transfer. It never waits, so a slow transfer holds up no other.
-func (s *Server) sort(endpoint *vrp.Endpoint, m *vrp.Message) {
-	h, ok := parseHeader(m.Data)
-	if !ok || h.replyTo < layer.FirstFreeChannel {
-		m.Release()
-		return
+// listen admits requests until the channel has been shut down and emptied, so that none goes unanswered.
+func (s *Server) listen(endpoint *vrp.Endpoint, channel *vrp.Channel) {
+	for {
+		m, err := channel.Receive(context.Background())
+		if err != nil {
+			s.stop(err)
+			return
+		}
+		if request, ok := conn.ParseRequest(endpoint, m); !ok {
+			m.Release()
+		} else if why := s.admit(request, m.From); why != nil {
+			select {
+			case s.refusals <- struct{}{}:
+				go func() {
+					request.Refuse(why)
+					<-s.refusals
+				}()
+			default:
+				endpoint.Drop(m.From) // which tells it too
+				m.Release()
+			}
+		}
 	}
-	from, key := address{endpoint, m.From, h.replyTo, layer.FileChannel}, linkKey{m.Identity, h.id}
+}
+
+// admit starts a transfer, or returns why not.
+func (s *Server) admit(request conn.Request, client netip.AddrPort) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	switch l := s.links[key]; {
-	case l != nil:
-		l.addRoute(from)
-		l.accept(h, m)
-		return
-	case h.kind == frameAbort || s.ended.Has(key):
-	case !h.hasRecords() || h.number != 0:
-		s.refuse(from, key, errUnknown)
+	switch {
 	case s.closing:
-		s.refuse(from, key, errClosing)
-	case len(s.links) >= s.config.MaxTransfers:
-		s.refuse(from, key, fmt.Errorf("%w: the server runs at most %d", ErrBusy, s.config.MaxTransfers))
-	default:
-		l = newLink(context.Background(), h.id, s.window)
-		l.identity, l.allowed = m.Identity, leastWindow // every link starts by granting that much
-		s.links[key] = l
-		s.running.Add(1)
-		l.addRoute(from)
-		l.accept(h, m)
-		s.workers.Go(func() {
-			s.answer(newTransfer(l, from.peer, &s.observing))
-			s.forget(key)
-		})
-		return
+		return errClosing
+	case len(s.conns) >= s.config.MaxTransfers:
+		return fmt.Errorf("%w: the server runs at most %d", ErrBusy, s.config.MaxTransfers)
 	}
-	m.Release()
+	c, err := request.Accept(s.window)
+	if err != nil {
+		return err
+	}
+	s.conns[c] = true
+	s.running.Add(1)
+	s.workers.Go(func() {
+		s.answer(newAccount(c, client, &s.observing))
+		s.forget(c)
+	})
+	return nil
 }
 
 // window shares the memory of one transfer among all.
-func (s *Server) window() int { return max(leastWindow, fullWindow/int(max(1, s.running.Load()))) }
-
-func (s *Server) forget(key linkKey) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	delete(s.links, key)
-	s.running.Add(-1)
-	s.ended.Add(key)
-	s.stopIfDrained()
+func (s *Server) window() int {
+	return max(conn.LeastWindow, conn.FullWindow/int(max(1, s.running.Load())))
 }
 
-func (s *Server) refuse(client address, key linkKey, why error) {
-	select {
-	case s.refusals <- struct{}{}:
-	default:
-		return
-	}
-	s.workers.Go(func() {
-		ctx, cancel := context.WithTimeout(context.Background(), farewell)
-		defer cancel()
-		_ = client.send(ctx, key.identity, abortFrame(key.id, layer.FileChannel, why), vrp.PriorityHigh)
-		<-s.refusals
-	})
+func (s *Server) forget(c *conn.Conn) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.conns, c)
+	s.running.Add(-1)
+	s.stopIfDrained()
 }

@@ -3,79 +3,81 @@ package bulk
 import (
 	"fmt"
 	"os"
+
+	"github.com/vrp/vrp/bulk/internal/protocol"
+	"github.com/vrp/vrp/bulk/internal/source"
+	"github.com/vrp/vrp/bulk/internal/transfer"
 )
 
 // answer runs one of a server's transfers to its end.
-func (s *Server) answer(t *transfer) {
-	request, err := t.in.next()
+func (s *Server) answer(a *account) {
+	t := transfer.New(a.conn, a)
+	request, err := t.In.Next()
 	switch {
 	case err != nil:
-	case request.kind != kindRequest || request.op < opPush || request.op > opList:
-		err = violation("the request is of no known kind")
-	case request.op == opPush && !s.config.hasInbox():
-		err = &fault{codeDenied, "this server takes no files"}
-	case request.op != opPush && !s.config.shares():
-		err = &fault{codeDenied, "this server shares no files"}
-	case len(s.config.Sources) > 0 && request.op != opPush && (request.op == opList || request.name != "."):
-		err = &fault{codeDenied, `this server's files can only be pulled together, as "."`}
-	case request.op == opList:
-		err = s.share(request.name, func(top origin) error { return sendList(t, top) })
+	case request.Kind != protocol.KindRequest || request.Op < protocol.OpPush || request.Op > protocol.OpList:
+		err = protocol.Violation("the request is of no known kind")
+	case request.Op == protocol.OpPush && !s.config.hasInbox():
+		err = &protocol.Fault{Code: protocol.CodeDenied, Text: "this server takes no files"}
+	case request.Op != protocol.OpPush && !s.config.shares():
+		err = &protocol.Fault{Code: protocol.CodeDenied, Text: "this server shares no files"}
+	case len(s.config.Sources) > 0 && request.Op != protocol.OpPush && (request.Op == protocol.OpList || request.Name != "."):
+		err = &protocol.Fault{Code: protocol.CodeDenied, Text: `this server's files can only be pulled together, as "."`}
+	case request.Op == protocol.OpList:
+		err = s.share(request.Name, t.SendList)
 	default:
-		t.observe(s.config.Observer)
-		s.runJob(t, request)
+		a.observe(s.config.Observer)
+		s.runJob(t, a, &request)
 		return
 	}
-	_, _ = t.end(err)
+	_, _ = a.end(err)
 }
 
-func (s *Server) runJob(t *transfer, request record) {
-	job := request.job
-	if request.op == opPull || s.config.Inbox.Writer != nil { // no later try can take over from these
-		job = tag(t.link.id)
+func (s *Server) runJob(t *transfer.Transfer, a *account, request *protocol.Record) {
+	job := request.Job
+	if request.Op == protocol.OpPull || s.config.Inbox.Writer != nil { // no later try can take over from these
+		job = protocol.Tag(t.Conn.ID())
 	}
-	if err := s.jobs.enter(job, t.link.peerIdentity()); err != nil {
-		_, _ = t.end(err)
+	if err := s.jobs.enter(job, t.Conn.Identity()); err != nil {
+		_, _ = a.end(err)
 		return
 	}
-	err := s.jobs.claim(job, t.link)
+	err := s.jobs.claim(job, t.Conn)
 	claimed := err == nil
 	if claimed {
 		err = s.move(t, request)
-		s.jobs.release(job, t.link)
+		s.jobs.release(job, t.Conn)
 	}
-	_, err = t.end(err)
+	_, err = a.end(err)
 	s.jobs.leave(claimed, err)
 }
 
-func (s *Server) move(t *transfer, request record) error {
-	terms, err := termsOf(request)
+func (s *Server) move(t *transfer.Transfer, request *protocol.Record) error {
 	switch {
-	case err != nil:
-		return err
-	case request.op == opPush:
-		terms.only = newNameSet(s.config.Only)
-		sink, err := s.config.Inbox.open(t.link, terms)
+	case request.Op == protocol.OpPush:
+		only := newNameSet(s.config.Only)
+		sink, err := s.config.Inbox.open(t.Conn.Context(), request, only)
 		if err != nil {
-			return fmt.Errorf("cannot open the inbox: %w", withoutPath(err))
+			return fmt.Errorf("cannot open the inbox: %w", protocol.WithoutPath(err))
 		}
-		return receive(t, sink, terms, s.config.Inbox.Links)
+		return t.Receive(sink, only.covers, s.config.Inbox.Links)
 	case len(s.config.Sources) > 0:
-		tops, err := origins(s.config.Sources)
+		tops, err := examine(s.config.Sources)
 		if err != nil {
 			return err
 		}
-		return send(t, tops, terms)
+		return send(t, request, tops...)
 	}
-	return s.share(request.name, func(top origin) error { return send(t, []origin{top}, terms) })
+	return s.share(request.Name, func(top source.Origin) error { return send(t, request, top) })
 }
 
-func (s *Server) share(name string, use func(origin) error) error {
+func (s *Server) share(name string, use func(source.Origin) error) error {
 	root, err := os.OpenRoot(s.config.Share)
 	if err != nil {
-		return fmt.Errorf("cannot open the share: %w", withoutPath(err))
+		return fmt.Errorf("cannot open the share: %w", protocol.WithoutPath(err))
 	}
 	defer root.Close()
-	top, err := sharedOrigin(root, name)
+	top, err := source.Shared(root, name)
 	if err != nil {
 		return err
 	}

@@ -15,63 +15,11 @@
 package bulk
 
 import (
-	"io"
-	"io/fs"
 	"net/netip"
 	"time"
 
 	"github.com/vrp/vrp"
 )
-
-// A Source is one thing to send. It has either a Path or a Reader.
-type Source struct {
-	// Path is a file, or a directory to send with all that it holds. Special files are skipped, and so
-	// are symbolic links unless the destination has Links. No link is followed.
-	Path string
-	// Offset and Length choose a range of the file at Path, which arrives as a file of those bytes
-	// alone. A Length of zero runs to the end.
-	Offset, Length int64
-
-	// Reader is sent until it ends, and cannot be resumed. If the transfer fails during a Read,
-	// Push does not wait for that call to return.
-	Reader io.Reader
-
-	// Name is where it goes under the receiver's directory, with slashes between its parts.
-	// Empty is the last part of Path. A Reader needs one. "." stands for the receiver's directory itself,
-	// which gets what the directory at Path holds.
-	Name string
-}
-
-// A Destination is where received files go. It has either a Dir or a Writer.
-type Destination struct {
-	// Dir is made if it is missing. Nothing outside it is written.
-	Dir string
-	// Overwrite lets files be replaced, and existing directories take the sender's modes and times.
-	// A file that exists is [Present] if it has the same bytes, and without Overwrite it fails if not.
-	Overwrite bool
-
-	// Writer takes the bytes of a single file, in order. They are known to be the whole file only
-	// when the transfer ends without an error. A transfer cannot end during a Write.
-	Writer io.Writer
-
-	// Links lets the sender make symbolic links, with any target, and hard links among its files.
-	// No link in Dir is then followed. With Overwrite, a file or link gives way to a directory too, and counts as [Deleted].
-	Links bool
-	// Delete removes from each directory that is sent what the sender's lacks, unless Client.Exclude covers it.
-	// That comes last, and only if nothing has failed. No link in Dir is then followed.
-	Delete bool
-}
-
-// An Entry describes a file or directory of a server.
-type Entry struct {
-	// Name is the peer's choice, and may hold control codes or not be UTF-8.
-	Name string
-	// Size is zero for a directory.
-	Size int64
-	// Mode holds the permission bits and [fs.ModeDir].
-	Mode    fs.FileMode
-	ModTime time.Time
-}
 
 // An Observer is told how transfers go. Any function may be nil. A server calls them one at a
 // time, and so does each transfer of a client. Transfers wait for them.

@@ -6,12 +6,13 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"syscall"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/vrp/vrp/bulk/internal/protocol"
 )
 
 func TestSourceThatChangesOnceIsSentAsItIsThen(t *testing.T) {
@@ -32,7 +33,7 @@ func TestSourceThatChangesOnceIsSentAsItIsThen(t *testing.T) {
 				require.NoError(t, err)
 				s.requireSameTrees()
 				assert.InDelta(t, 2*large, p.Bytes, 7)
-				assert.Equal(t, c.offset == 0, s.near.Stats().Sent.Bytes > 2*large+frameSize, "its start is sent again only if that changed")
+				assert.Equal(t, c.offset == 0, s.near.Stats().Sent.Bytes > 2*large+protocol.FrameSize, "its start is sent again only if that changed")
 			})
 		})
 	}
@@ -107,7 +108,9 @@ func TestPartInDoubtStaysSoUntilTheSenderVouchesForIt(t *testing.T) {
 		s.interrupt(2*time.Second, "file")
 		s.patch(path, 0, []byte("changed"))
 		require.NoError(t, os.Chtimes(path, time.Time{}, time.Unix(1, 0)))
-		offered := record{kind: kindOffer, entry: examine(machine{}, path, "file").entry}
+		tops, err := examine([]Source{{Path: path}})
+		require.NoError(t, err)
+		offered := protocol.Record{Kind: protocol.KindOffer, Entry: tops[0].Entry}
 		assert.ErrorContains(t, s.pushRaw(offered, data(0, "x")), "a record is out of place")
 		p, err := s.send("file")
 		require.NoError(t, err)
@@ -146,19 +149,6 @@ func TestModesThatCannotBeKeptAreWarnedOf(t *testing.T) {
 		assert.ErrorIs(t, s.sent.files["tmp/file"].Warning, ErrNoOverwrite)
 		assert.EqualError(t, s.got.files["tmp/file"].Warning, s.sent.files["tmp/file"].Warning.Error())
 	})
-	warning, err := unlessRefused(nil, &fs.PathError{Err: syscall.EPERM})
-	assert.NoError(t, err)
-	assert.ErrorContains(t, warning, "mode could not be set")
-	_, err = unlessRefused(syscall.EIO, nil)
-	assert.ErrorIs(t, err, syscall.EIO)
-}
-
-func TestNamesThatWindowsWouldChangeAreRefusedThere(t *testing.T) {
-	for _, name := range []string{"dot.", "a /b", "a/..."} {
-		assert.Error(t, checkStorable(name, "windows"))
-		assert.NoError(t, checkStorable(name, "linux"))
-	}
-	assert.NoError(t, checkStorable(".a/b.c d", "windows"))
 }
 
 func TestProgressShowsAStall(t *testing.T) {

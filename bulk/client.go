@@ -3,8 +3,6 @@ package bulk
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
-	"fmt"
 	"math"
 	"net/netip"
 	"path"
@@ -13,7 +11,10 @@ import (
 	"sync"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/inbox"
+	"github.com/vrp/vrp/bulk/internal/conn"
+	"github.com/vrp/vrp/bulk/internal/protocol"
+	"github.com/vrp/vrp/bulk/internal/transfer"
+	"github.com/vrp/vrp/internal/files/exclude"
 	"github.com/vrp/vrp/internal/layer"
 )
 
@@ -22,12 +23,9 @@ import (
 // may then overlap.
 type Client struct {
 	Endpoint *vrp.Endpoint
-	// Peer is the server's address.
+	// Peer is the server's address. If it has more, name them with vrp.Endpoint.AddAddress.
 	Peer netip.AddrPort
-	// ExtraRoutes are up to 15 further ways to the same server. A transfer is striped over all, and
-	// goes on while any works.
-	ExtraRoutes []Route
-	// MaxRate limits the data of each push or pull, over all its routes, in bits a second. Zero sets no limit.
+	// MaxRate limits the data of each push or pull, in bits a second. Zero sets no limit.
 	MaxRate  float64
 	Observer Observer
 	// To, if set, is the only identity that can be the server, as with vrp.Frame.To. Otherwise each transfer
@@ -45,35 +43,23 @@ type Client struct {
 	Only []string
 }
 
-// A Route is a way from an endpoint to a server.
-//
-// Routes may share an endpoint. But a server tells them apart only by where they come from, so with
-// an endpoint each, pulls are striped too and a lost route is left sooner. Where endpoints have
-// identities, those on each side must all have the same.
-type Route struct {
-	Endpoint *vrp.Endpoint
-	Peer     netip.AddrPort
-}
-
 // Push sends sources to the server's inbox. It returns nil only if the server has verified and
 // synced every file. A file that fails does not stop the others.
 func (c *Client) Push(ctx context.Context, sources ...Source) (Progress, error) {
-	tops, err := origins(sources)
-	terms, termsErr := c.terms()
-	err = cmp.Or(err, termsErr)
+	tops, err := examine(sources)
 	if err != nil {
 		return Progress{}, public(err)
 	}
 	names := make([]string, len(tops))
 	for i, o := range tops {
-		names[i] = o.name
-		if o.reader != nil {
-			tops[i].reader = cancelableReader{ctx, o.reader}
+		names[i] = o.Name
+		if o.Reader != nil {
+			tops[i].Reader = cancelableReader{ctx, o.Reader}
 		}
 	}
 	slices.Sort(names)
-	request := terms.request(record{op: opPush, job: tagOf(names...)})
-	return c.call(ctx, request, c.Observer, func(t *transfer) error { return send(t, tops, terms) })
+	request := c.request(protocol.OpPush, protocol.TagOf(names...))
+	return c.call(ctx, request, c.Observer, func(t *transfer.Transfer) error { return send(t, request, tops...) })
 }
 
 // Pull fetches a file or a directory from the server's share. The name has slashes between its parts,
@@ -81,101 +67,68 @@ func (c *Client) Push(ctx context.Context, sources ...Source) (Progress, error) 
 //
 // It returns nil only if every file was verified and synced. A file that fails does not stop the others.
 func (c *Client) Pull(ctx context.Context, name string, into Destination) (Progress, error) {
-	request, err := requestFor(opPull, name)
-	terms, termsErr := c.terms()
-	err = cmp.Or(err, termsErr, into.check("Destination"), checkOnly("Client.Only", c.Only))
-	if err != nil {
+	request, err := c.requestFor(protocol.OpPull, name)
+	if err := cmp.Or(err, into.check("Destination"), checkOnly("Client.Only", c.Only)); err != nil {
 		return Progress{}, public(err)
 	}
-	terms.job, terms.top, terms.only = request.job, path.Base(request.name), newNameSet(c.Only)
-	return c.call(ctx, terms.request(request), c.Observer, func(t *transfer) error {
-		sink, err := into.open(t.link, terms)
+	top, only := path.Base(request.Name), newNameSet(c.Only)
+	return c.call(ctx, request, c.Observer, func(t *transfer.Transfer) error {
+		sink, err := into.open(t.Conn.Context(), request, only)
 		if err != nil {
-			return about(into.Dir, err)
+			return protocol.About(into.Dir, err)
 		}
-		return receive(t, sink, terms, into.Links)
+		return t.Receive(sink, func(name string) bool { return protocol.Within(name, top) && only.covers(name) }, into.Links)
 	})
 }
 
-func requestFor(op operation, name string) (record, error) {
-	clean := path.Clean(strings.TrimLeft(name, "/"))
-	if err := checkName(clean); err != nil && clean != "." {
-		return record{}, layer.Invalid("name", "is %q: %v", name, err)
+func (c *Client) request(op protocol.Operation, job protocol.Tag) *protocol.Record {
+	return &protocol.Record{
+		Kind: protocol.KindRequest, Op: op, Job: job, MaxRate: int64(math.Ceil(min(c.MaxRate, 1<<62))),
+		Quick: c.Quick, DryRun: c.DryRun, Patterns: strings.Join(c.Exclude, "\x00"),
 	}
-	return record{op: op, job: tagOf("", clean), entry: entry{name: clean}}, nil
 }
 
-func (c *Client) maxRate() int64 { return int64(math.Ceil(min(c.MaxRate, 1<<62))) }
+// requestFor asks for a name in the server's share.
+func (c *Client) requestFor(op protocol.Operation, name string) (*protocol.Record, error) {
+	clean := path.Clean(strings.TrimLeft(name, "/"))
+	if err := protocol.CheckName(clean); err != nil && clean != "." {
+		return nil, layer.Invalid("name", "is %q: %v", name, err)
+	}
+	request := c.request(op, protocol.TagOf("", clean))
+	request.Name = clean
+	return request, nil
+}
 
-func (c *Client) check(routes []Route) error {
-	if len(routes) > maxRoutes {
-		return layer.Invalid("Client.ExtraRoutes", "has %d routes, and the most is %d", len(c.ExtraRoutes), maxRoutes-1)
-	}
-	if c.MaxRate < 0 || math.IsNaN(c.MaxRate) {
+func (c *Client) check(request *protocol.Record) error {
+	switch _, excludeErr := exclude.Parse(c.Exclude); {
+	case len(request.Patterns) > protocol.MaxText:
+		return layer.Invalid("Client.Exclude", "has %d bytes, and the most is %d", len(request.Patterns), protocol.MaxText)
+	case excludeErr != nil:
+		return layer.Invalid("Client.Exclude", "is wrong: %v", excludeErr)
+	case c.MaxRate < 0 || math.IsNaN(c.MaxRate):
 		return layer.Invalid("Client.MaxRate", "is %v; it must be zero or more", c.MaxRate)
-	}
-	for i, r := range routes {
-		owner := "Client"
-		if i > 0 {
-			owner = fmt.Sprintf("Client.ExtraRoutes[%d]", i-1)
-		}
-		switch {
-		case r.Endpoint == nil:
-			return layer.Invalid(owner+".Endpoint", "is nil")
-		case !r.Peer.IsValid() || r.Peer.Port() == 0:
-			return layer.Invalid(owner+".Peer", "needs an IP address and a port")
-		}
+	case c.Endpoint == nil:
+		return layer.Invalid("Client.Endpoint", "is nil")
+	case !c.Peer.IsValid() || c.Peer.Port() == 0:
+		return layer.Invalid("Client.Peer", "needs an IP address and a port")
 	}
 	return nil
 }
 
 // call runs one exchange. The request shares its frame with whatever the exchange adds first.
-func (c *Client) call(ctx context.Context, request record, observer Observer, exchange func(*transfer) error) (p Progress, err error) {
-	routes := append([]Route{{c.Endpoint, c.Peer}}, c.ExtraRoutes...)
-	if err := cmp.Or(c.check(routes), ctx.Err()); err != nil {
+func (c *Client) call(ctx context.Context, request *protocol.Record, observer Observer, exchange func(*transfer.Transfer) error) (p Progress, err error) {
+	if err := cmp.Or(c.check(request), ctx.Err()); err != nil {
 		return Progress{}, public(err)
 	}
-	channels := map[*vrp.Endpoint]*vrp.Channel{}
-	for _, r := range routes {
-		if channels[r.Endpoint] == nil {
-			channel, err := r.Endpoint.OpenChannel(0)
-			if err != nil {
-				return Progress{}, public(err)
-			}
-			defer channel.Close()
-			channels[r.Endpoint] = channel
-		}
+	server, err := conn.Dial(ctx, c.Endpoint, c.Peer, c.To)
+	if err != nil {
+		return Progress{}, public(err)
 	}
-	var id transferID
-	_, _ = rand.Read(id[:]) // never fails
-	l := newLink(ctx, id, func() int { return fullWindow })
-	l.identity = c.To
-	for _, r := range routes {
-		l.addRoute(address{r.Endpoint, r.Peer, layer.FileChannel, channels[r.Endpoint].Number()})
-	}
-	for endpoint, channel := range channels {
-		l.listen(endpoint, channel)
-	}
-	l.keepApart(routes)
-	t := newTransfer(l, c.Peer, new(sync.Mutex))
-	t.observe(observer)
-	request.kind, request.maxRate = kindRequest, c.maxRate()
-	t.out.add(request)
-	err = errPanicked
-	defer func() { p, err = t.end(err) }()
+	a := newAccount(server, c.Peer, new(sync.Mutex))
+	a.observe(observer)
+	t := transfer.New(server, a)
+	t.Out.Add(*request)
+	err = transfer.ErrPanicked
+	defer func() { p, err = a.end(err) }()
 	return p, exchange(t)
-}
-
-// listen starts feeding a client's link, until that fails. If the endpoint closes, the routes find that out.
-func (l *link) listen(endpoint *vrp.Endpoint, channel *vrp.Channel) {
-	in := inbox.New(l.ctx, endpoint, channel)
-	l.workers.Go(func() { _ = in.Run(l.onMessage, func(event vrp.PeerEvent) { l.onEvent(endpoint, event) }) })
-}
-
-func (l *link) onMessage(m *vrp.Message) {
-	if h, ok := parseHeader(m.Data); ok && h.id == l.id && l.admits(m.Identity) {
-		l.accept(h, m)
-	} else {
-		m.Release()
-	}
 }

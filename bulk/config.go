@@ -7,6 +7,8 @@ import (
 	"slices"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/bulk/internal/protocol"
+	"github.com/vrp/vrp/bulk/internal/store"
 	"github.com/vrp/vrp/internal/layer"
 )
 
@@ -24,7 +26,7 @@ type Config struct {
 	Once bool
 	// MaxTransfers limits those that run at once. More fail with ErrBusy. Zero is 32.
 	MaxTransfers int
-	// ExtraEndpoints are served too, so that clients may stripe a transfer over them all.
+	// ExtraEndpoints are served too, as one server with one inbox. Each transfer uses one of them.
 	ExtraEndpoints []*vrp.Endpoint
 	// Observer is told of pushes and pulls.
 	Observer Observer
@@ -61,7 +63,7 @@ func (c *Config) check() error {
 		return err
 	}
 	if len(c.Sources) > 0 {
-		if _, err := origins(c.Sources); err != nil {
+		if _, err := examine(c.Sources); err != nil {
 			return err
 		}
 	}
@@ -70,7 +72,7 @@ func (c *Config) check() error {
 }
 
 func tryInbox(dir string) error {
-	tree, err := makeTree(dir, false)
+	tree, err := store.MakeTree(dir, false)
 	if err == nil {
 		tree.Close()
 	}
@@ -91,7 +93,7 @@ func checkDir(field, dir string, try func(string) error) error {
 		return nil
 	}
 	if err := try(dir); err != nil {
-		return fmt.Errorf("%w: %w", layer.Invalid(field, "%q cannot be opened", dir), withoutPath(err))
+		return fmt.Errorf("%w: %w", layer.Invalid(field, "%q cannot be opened", dir), protocol.WithoutPath(err))
 	}
 	return nil
 }

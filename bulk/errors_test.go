@@ -42,8 +42,6 @@ func TestMistakesAreNamedBeforeAnythingIsSent(t *testing.T) {
 			"Client.Endpoint":                 push(Client{}, Source{Path: file}),
 			"Client.Peer":                     push(Client{Endpoint: near}, Source{Path: file}),
 			"Client.MaxRate":                  push(Client{MaxRate: -1}, Source{Path: file}),
-			"Client.ExtraRoutes has 16":       push(Client{ExtraRoutes: make([]Route, 16)}, Source{Path: file}),
-			"Client.ExtraRoutes.0..Endpoint":  push(Client{Endpoint: near, Peer: far.Addr(), ExtraRoutes: []Route{{}}}, Source{Path: file}),
 			"name is":                         pull("../up", Destination{Dir: s.to}),
 			"Destination needs":               pull("file", Destination{}),
 			"endpoint is nil":                 serve(nil, nil),

@@ -4,6 +4,7 @@ import (
 	"crypto/ecdh"
 	"fmt"
 	"io"
+	"math"
 	"strings"
 	"testing"
 	"time"
@@ -12,6 +13,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/bulk/internal/protocol"
+	"github.com/vrp/vrp/bulk/internal/transfer"
 	"github.com/vrp/vrp/internal/layer"
 	"github.com/vrp/vrp/internal/testbed/rig"
 )
@@ -43,19 +46,8 @@ func (s *scene) pushPipe() (*io.PipeWriter, <-chan error) {
 		_, err := client.Push(s.ctx, Source{Reader: reader, Name: "pipe"})
 		return err
 	})
-	time.Sleep(2*heartbeat + 4*rtt)
+	time.Sleep(2*time.Second + 4*rtt)
 	return writer, result
-}
-
-// onlyLink returns the server's.
-func (s *scene) onlyLink() (only *link) {
-	s.server.mu.Lock()
-	defer s.server.mu.Unlock()
-	require.Len(s, s.server.links, 1)
-	for _, l := range s.server.links {
-		only = l
-	}
-	return only
 }
 
 func TestIdentitiesArePassedOnBothWays(t *testing.T) {
@@ -84,28 +76,25 @@ func TestIdentitiesArePassedOnBothWays(t *testing.T) {
 func TestOtherIdentityCannotJoinOrAbort(t *testing.T) {
 	inScene(t, usualPath, func(s *scene) {
 		s.identify()
-		s.serve(s.inbox())
-		writer, result := s.pushPipe()
-		l := s.onlyLink()
-		l.mu.Lock()
-		clientChannel := l.routes[0].channel
-		l.mu.Unlock()
-
 		s.become("other")
 		other := s.newHost(s.network, "10.0.0.3:9000")
-		answers, err := other.OpenChannel(0)
-		require.NoError(t, err)
-		credit, abort := header{frameCredit, answers.Number(), l.id, 100}.appendTo(nil), abortFrame(l.id, answers.Number(), ErrBusy)
-		for to, channel := range map[*host]uint16{s.far: layer.FileChannel, s.near: clientChannel} {
-			for _, frame := range [][]byte{credit, abort} {
-				_, err := other.Send(s.ctx, to.Addr(), vrp.Frame{Data: frame, Channel: channel})
-				require.NoError(t, err)
+		s.impersonate(func(t *transfer.Transfer) {
+			_, _ = t.In.Next()
+			for channel := layer.FirstFreeChannel; channel <= math.MaxUint16; channel++ { // the client's is the one that is taken
+				if free, err := s.near.OpenChannel(uint16(channel)); err == nil {
+					_ = free.Close()
+					continue
+				}
+				_, err := other.Send(s.ctx, s.near.Addr(), vrp.Frame{Data: protocol.Abort(t.Conn.ID(), ErrBusy), Channel: uint16(channel)})
+				assert.NoError(s, err)
 			}
+			say(t, protocol.Record{Kind: protocol.KindFinish})
+			t.Conn.Drain()
+		})
+		for _, err := range s.client.List(s.ctx, ".") {
+			require.NoError(t, err)
 		}
-		time.Sleep(3 * heartbeat)
-		require.NoError(t, writer.Close())
-		require.NoError(t, <-result)
-		assert.EqualValues(t, 1, other.Stats().Received.Frames, "the refusal of its credit")
+		assert.EqualValues(t, 1, other.Stats().Sent.Frames)
 	})
 }
 
@@ -148,17 +137,4 @@ func TestOtherIdentityCannotTakeOver(t *testing.T) {
 			assert.NoError(t, <-result)
 		})
 	}
-}
-
-func TestRoutesOfOneEndpointToOneIdentityStayApart(t *testing.T) {
-	inScene(t, halfPath, func(s *scene) {
-		_, server := s.identify()
-		s.become("server")
-		second := s.newHost(s.network, "10.0.1.2:9000")
-		_, err := s.near.Send(s.ctx, s.far.Addr(), vrp.Frame{})
-		require.NoError(t, err)
-		s.client.To, s.client.ExtraRoutes = server, []Route{{s.near.Endpoint, second.Addr()}}
-		s.sendBytes(large, second.Endpoint)
-		assert.Greater(t, second.Stats().Received.Bytes, int64(large/5))
-	})
 }

@@ -1,6 +1,7 @@
 package bulk
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -8,9 +9,18 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/bulk/internal/conn"
+	"github.com/vrp/vrp/bulk/internal/protocol"
 )
 
-var errSuperseded = interrupted(errors.New("the client went silent, and a new try has taken over"))
+const (
+	// absence is the silence after which a client has probably gone, though the endpoint has not given up yet.
+	absence = 3 * time.Second
+	// claimInterval is how often a try that waits looks at the others.
+	claimInterval = 25 * time.Millisecond
+)
+
+var errSuperseded = protocol.Interrupted(errors.New("the client went silent, and a new try has taken over"))
 
 // A jobTable lets a new try of a job take over from a dead one, and tells when a server's only job is over.
 type jobTable struct {
@@ -18,16 +28,16 @@ type jobTable struct {
 	stop func(cause error)
 
 	mu      sync.Mutex
-	holders map[tag][]*link
+	holders map[protocol.Tag][]*conn.Conn
 	// The rest is for once.
-	only    *tag
+	only    *protocol.Tag
 	owner   vrp.Identity
 	tries   int // running or waiting
 	ran     bool
 	outcome error
 }
 
-func (j *jobTable) enter(job tag, client vrp.Identity) error {
+func (j *jobTable) enter(job protocol.Tag, client vrp.Identity) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if j.once && j.only != nil && (*j.only != job || j.owner != client || j.tries == 0) {
@@ -39,34 +49,50 @@ func (j *jobTable) enter(job tag, client vrp.Identity) error {
 }
 
 // claim waits long enough to see whether the job's other tries are alive. One whose client was killed would
-// otherwise hold its files until vrp gives up on it. Only the same identity can take over. A live one is another
+// otherwise hold its files until the endpoint gives up on it. Only the same identity can take over. A live one is another
 // client with the same top names, and each file's lock keeps the two apart.
-func (j *jobTable) claim(job tag, l *link) error {
-	for start := time.Now(); l.ctx.Err() == nil; time.Sleep(tick) {
+func (j *jobTable) claim(job protocol.Tag, c *conn.Conn) error {
+	answers := map[*conn.Conn]<-chan struct{}{}
+	for start := time.Now(); c.Context().Err() == nil; time.Sleep(claimInterval) {
 		j.mu.Lock()
 		blocked, ending := false, false
 		for _, holder := range j.holders[job] {
-			ending = holder.peerIdentity() == l.peerIdentity() && holder.dropIfAbsent(errSuperseded) || ending
-			blocked = blocked || j.once || !holder.heardSince(start.Add(heartbeat))
+			if answers[holder] == nil {
+				answers[holder] = holder.Ask()
+			}
+			if holder.Silence() >= absence && holder.Identity() == c.Identity() {
+				holder.Abandon(errSuperseded)
+			}
+			ending = ending || holder.Context().Err() != nil
+			blocked = blocked || j.once || !isClosed(answers[holder])
 		}
 		if !blocked && !ending {
-			j.holders[job] = append(j.holders[job], l)
+			j.holders[job] = append(j.holders[job], c)
 		}
 		j.mu.Unlock()
 		switch {
 		case !blocked && !ending:
 			return nil
-		case !ending && time.Since(start) > absence+heartbeat:
+		case !ending && time.Since(start) > absence+time.Second:
 			return fmt.Errorf("%w: it is sending the same names", ErrBusy)
 		}
 	}
-	return l.failure()
+	return context.Cause(c.Context())
 }
 
-func (j *jobTable) release(job tag, l *link) {
+func isClosed(c <-chan struct{}) bool {
+	select {
+	case <-c:
+		return true
+	default:
+		return false
+	}
+}
+
+func (j *jobTable) release(job protocol.Tag, c *conn.Conn) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.holders[job] = slices.DeleteFunc(j.holders[job], func(holder *link) bool { return holder == l })
+	j.holders[job] = slices.DeleteFunc(j.holders[job], func(holder *conn.Conn) bool { return holder == c })
 	if len(j.holders[job]) == 0 {
 		delete(j.holders, job)
 	}

@@ -18,6 +18,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/bulk/internal/protocol"
 	"github.com/vrp/vrp/vrptest"
 )
 
@@ -122,8 +123,8 @@ func (s *scene) newClient() *Client {
 }
 
 // serve returns a channel for the outcome of Wait.
-func (s *scene) serve(config Config, more ...*vrp.Endpoint) <-chan error {
-	config.Observer, config.ExtraEndpoints = s.got.observer(), more
+func (s *scene) serve(config Config) <-chan error {
+	config.Observer = s.got.observer()
 	server, err := NewServer(s.far.Endpoint, &config)
 	require.NoError(s, err)
 	s.server = server
@@ -206,3 +207,10 @@ func (s *scene) tree(dir string) map[string]string {
 }
 
 func (s *scene) requireSameTrees() { require.Equal(s, s.tree(s.from), s.tree(s.to)) }
+
+const partSuffix, resumeSuffix, journalSuffix = ".part", ".resume", ".done"
+
+// workName is that of a file's working file, as the manual gives it.
+func workName(base, suffix string) string {
+	return protocol.WorkPrefix + protocol.TagOf(base).String() + suffix
+}

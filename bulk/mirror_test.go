@@ -14,6 +14,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/vrp/vrp/bulk/internal/protocol"
 )
 
 func (s *scene) names(dir string) string {
@@ -63,7 +65,7 @@ func TestSenderCannotWriteThroughItsOwnLinkOrBeyondOnly(t *testing.T) {
 		config.Only = []string{"public"}
 		s.serve(config)
 		link, twin := offer(0, "public", 0), offer(0, "public", 0)
-		link.typ, link.target, twin.firstName = typeLink, "private", "private/file"
+		link.Type, link.Target, twin.FirstName = protocol.TypeSymlink, "private", "private/file"
 		require.NoError(t, s.pushRaw(link, end("")))
 		assert.ErrorContains(t, s.pushRaw(offer(0, "public/file", 0), end("")), "not a directory")
 		assert.ErrorContains(t, s.pushRaw(offer(0, "private/file", 0), end("")), "not asked for")
@@ -76,7 +78,7 @@ func TestSenderCannotWriteThroughItsOwnLinkOrBeyondOnly(t *testing.T) {
 
 func TestUpdatingOneNameLeavesTheOthersAlone(t *testing.T) {
 	inScene(t, usualPath, func(s *scene) {
-		path, snapshot := s.write(s.from, "file", noise(1, 2*leastDelta)), t.TempDir()
+		path, snapshot := s.write(s.from, "file", noise(1, 128<<10)), t.TempDir()
 		s.serve(s.mirror())
 		s.client.Quick = true
 		s.sync()
@@ -100,7 +102,7 @@ func TestHardLinkToAFileThatFailedFails(t *testing.T) {
 		s.fill(s.to, "first")
 		s.serve(s.mirror())
 		second, secondEnd := offer(1, "second", 0), end("")
-		second.firstName, secondEnd.index = "first", 1
+		second.FirstName, secondEnd.Index = "first", 1
 		require.Error(t, s.pushRaw(offer(0, "first", 0), second, end("wrong"), secondEnd))
 		assert.Equal(t, "first", s.names(s.to))
 	})
@@ -147,18 +149,7 @@ func TestNothingIsDeletedAfterAFailure(t *testing.T) {
 		_, err := s.client.Push(s.ctx, Source{Path: s.from, Name: "."})
 		require.ErrorIs(t, err, fs.ErrExist)
 		assert.NotErrorIs(t, err, ErrNoOverwrite, "no flag replaces a directory")
-		assert.Equal(t, "a a/extra a/file z z/in-the-way", strings.TrimPrefix(s.names(s.to), workPrefix+tagOf(".").String()+journalSuffix+" "))
-	})
-}
-
-func TestNameThatIsAnAliasOfOneSentIsSpared(t *testing.T) {
-	inScene(t, usualPath, func(s *scene) {
-		s.fill(s.to, "readme other")
-		require.NoError(t, os.Link(filepath.Join(s.to, "readme"), filepath.Join(s.to, "alias"))) // as README is where case is ignored
-		tree, err := makeTree(s.to, false)
-		require.NoError(t, err)
-		defer tree.Close()
-		assert.Equal(t, []string{"other"}, withoutAliases(tree.Top(), []string{"other", "readme"}, []string{"alias", "new"}))
+		assert.Equal(t, "a a/extra a/file z z/in-the-way", strings.TrimPrefix(s.names(s.to), protocol.WorkPrefix+protocol.TagOf(".").String()+journalSuffix+" "))
 	})
 }
 
@@ -221,7 +212,7 @@ func (s *scene) requireOldOrNew(had, sent map[string]string) {
 	content := func(description string) string { return description[strings.LastIndex(description, " ")+1:] }
 	complete := true
 	for name, description := range now {
-		if !isWorkName(filepath.Base(name)) && description[0] != 'd' {
+		if !protocol.IsWorkName(filepath.Base(name)) && description[0] != 'd' {
 			require.Contains(s, []string{content(had[name]), content(sent[name])}, content(description), name)
 		}
 	}

@@ -7,6 +7,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/vrp/vrp/bulk/internal/transfer"
 )
 
 type panickingWriter struct{}
@@ -36,7 +38,7 @@ func TestPanicInACallbackEndsTheTransfer(t *testing.T) {
 				assert.ErrorIs(s, <-s.got.ends, ErrInterrupted)
 				assert.Less(s, time.Since(start), 10*time.Second)
 				require.Len(s, s.sent.ends, 1)
-				assert.ErrorIs(s, <-s.sent.ends, errPanicked)
+				assert.ErrorIs(s, <-s.sent.ends, transfer.ErrPanicked)
 				assert.NoError(s, s.server.Close())
 			})
 		})

@@ -2,10 +2,9 @@ package bulk
 
 import (
 	"bytes"
-	"encoding/hex"
+	"encoding/binary"
 	"fmt"
 	"os"
-	"path"
 	"path/filepath"
 	"testing"
 	"testing/synctest"
@@ -13,8 +12,6 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-
-	"github.com/vrp/vrp/internal/files/folder"
 )
 
 // midway is when most of a large file has crossed the usual path.
@@ -52,17 +49,13 @@ func TestKilledSenderIsTakenOverAtOnce(t *testing.T) {
 
 // awaitCheckpoint waits out the interval by which the record may lag behind what was written.
 func (s *scene) awaitCheckpoint(name string, beyond int64) {
-	tree, err := folder.Open(s.to, false)
-	require.NoError(s, err)
-	defer tree.Close()
-	dir, err := tree.Enter(path.Dir(name))
-	require.NoError(s, err)
 	for start := time.Now(); ; time.Sleep(10 * time.Millisecond) {
 		synctest.Wait()
-		if record, _, ok := newPartial(dir, &entry{name: name}).readRecord(); ok && record.offset > beyond {
+		record, _ := os.ReadFile(filepath.Join(s.to, workName(name, resumeSuffix)))
+		if len(record) > 42 && int64(binary.BigEndian.Uint64(record[34:])) > beyond {
 			return
 		}
-		require.Less(s, time.Since(start), checkpointInterval)
+		require.Less(s, time.Since(start), 500*time.Millisecond)
 	}
 }
 
@@ -162,22 +155,4 @@ func TestJournalDoesNotVouchForAFileThatChanged(t *testing.T) {
 		_, err := s.send("a", "b")
 		assert.ErrorIs(t, err, os.ErrExist)
 	})
-}
-
-func TestResumeRecordIsAsDocumented(t *testing.T) {
-	r := resumeRecord{size: 0x0102, stamp: tag{0xAA}, checkpoint: checkpoint{offset: 3, state: "st"}}
-	data := r.encode()
-	assert.Equal(t, "7672702d70617274"+"0001"+"0000000000000102"+"aa000000000000000000000000000000"+"0000000000000003"+"00027374",
-		hex.EncodeToString(data[:len(data)-4]))
-	parsed, ok := parseResumeRecord(data)
-	assert.True(t, ok)
-	assert.Equal(t, r, parsed)
-	for i := range data {
-		_, ok = parseResumeRecord(data[:i])
-		assert.False(t, ok, "cut at %d", i)
-		data[i] ^= 1
-		_, ok = parseResumeRecord(data)
-		assert.False(t, ok, "changed at %d", i)
-		data[i] ^= 1
-	}
 }

@@ -7,7 +7,8 @@ import (
 	"sync/atomic"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/inbox"
+	"github.com/vrp/vrp/bulk/internal/conn"
+	"github.com/vrp/vrp/bulk/internal/protocol"
 	"github.com/vrp/vrp/internal/layer"
 )
 
@@ -28,9 +29,8 @@ type Server struct {
 	stopped chan struct{}
 
 	mu      sync.Mutex
-	links   map[linkKey]*link
-	ended   layer.Recent[linkKey] // to drop their late frames
-	closing bool                  // no transfer may start
+	conns   map[*conn.Conn]bool
+	closing bool // no transfer may start
 }
 
 // NewServer starts serving files, until it or one of its endpoints closes. An endpoint has at most one server.
@@ -45,9 +45,9 @@ func NewServer(endpoint *vrp.Endpoint, config *Config) (*Server, error) {
 	c.MaxTransfers = cmp.Or(c.MaxTransfers, defaultMaxTransfers)
 	s := &Server{
 		config: c, channels: map[*vrp.Endpoint]*vrp.Channel{}, refusals: make(chan struct{}, maxRefusals),
-		stopped: make(chan struct{}), links: map[linkKey]*link{},
+		stopped: make(chan struct{}), conns: map[*conn.Conn]bool{},
 	}
-	s.jobs = jobTable{once: c.Once, stop: s.stop, holders: map[tag][]*link{}}
+	s.jobs = jobTable{once: c.Once, stop: s.stop, holders: map[protocol.Tag][]*conn.Conn{}}
 	for _, e := range append([]*vrp.Endpoint{endpoint}, c.ExtraEndpoints...) {
 		channel, err := layer.OpenServerChannel(e, layer.FileChannel)
 		if err != nil {
@@ -102,7 +102,7 @@ func (s *Server) Shutdown(ctx context.Context) error {
 
 // stopIfDrained is called with s.mu held.
 func (s *Server) stopIfDrained() {
-	if s.closing && len(s.links) == 0 {
+	if s.closing && len(s.conns) == 0 {
 		s.cancel(errServerClosed)
 	}
 }
@@ -113,25 +113,22 @@ func (s *Server) stop(cause error) {
 	defer s.mu.Unlock()
 	s.closing = true
 	s.cancel(cause)
-	for _, l := range s.links {
-		l.fail(interrupted(cause))
+	for c := range s.conns {
+		c.Fail(protocol.Interrupted(cause))
 	}
 }
 
-// run keeps the channels open to the last, so that a client hears why its transfer ends before its frames are refused.
 func (s *Server) run() {
 	for endpoint, channel := range s.channels {
-		s.workers.Go(func() { s.stop(s.receive(endpoint, channel)) })
+		s.workers.Go(func() { s.listen(endpoint, channel) })
+	}
+	<-s.serving.Done()
+	for _, channel := range s.channels {
+		channel.Shutdown()
 	}
 	s.workers.Wait()
 	s.closeChannels()
 	close(s.stopped)
-}
-
-func (s *Server) receive(endpoint *vrp.Endpoint, channel *vrp.Channel) error {
-	return inbox.New(s.serving, endpoint, channel).Run(
-		func(m *vrp.Message) { s.sort(endpoint, m) },
-		func(event vrp.PeerEvent) { s.onEvent(endpoint, event) })
 }
 
 func (s *Server) closeChannels() {

@@ -59,12 +59,35 @@ func TestServerThatCannotWaitInterrupts(t *testing.T) {
 	})
 }
 
-func TestRequestThatIsDroppedUnreadFails(t *testing.T) {
+func TestRequestThatWaitsWhenTheServerClosesIsRefused(t *testing.T) {
 	inScene(t, usualPath, func(s *scene) {
+		s.serve(Config{Share: s.from})
+		require.NoError(t, s.server.Close())
 		channel, err := s.far.OpenChannel(layer.FileChannel)
 		require.NoError(t, err)
-		time.AfterFunc(2*rtt, func() { _ = channel.Close() })
+		time.AfterFunc(3*rtt, func() {
+			channel.Shutdown()
+			s.server.listen(s.far.Endpoint, channel)
+		})
 		_, err = s.client.Pull(s.ctx, "file", Destination{Writer: io.Discard})
 		assert.ErrorIs(t, err, ErrNoServer)
+		assert.ErrorContains(t, err, "shutting down")
+	})
+}
+
+func TestServerMayStartAMomentAfterItsEndpoint(t *testing.T) {
+	inScene(t, usualPath, func(s *scene) {
+		s.write(s.from, "file", nil)
+		wait := s.start(s.ctx, "file")
+		time.Sleep(5 * rtt)
+		s.serve(s.inbox())
+		_, err := wait()
+		require.NoError(t, err)
+
+		s.far.kill()
+		s.far = s.newHost(s.network, "10.0.0.2:9000")
+		s.serve(s.inbox())
+		_, err = s.send("file")
+		assert.NoError(t, err, "nor does it matter that the client knew its last run")
 	})
 }

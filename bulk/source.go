@@ -1,119 +1,61 @@
 package bulk
 
 import (
-	"errors"
-	"fmt"
-	"path/filepath"
-	"slices"
-	"strings"
+	"context"
+	"io"
 
-	"github.com/vrp/vrp/internal/layer"
+	"github.com/vrp/vrp/bulk/internal/protocol"
+	"github.com/vrp/vrp/bulk/internal/source"
+	"github.com/vrp/vrp/bulk/internal/transfer"
 )
 
-// origins checks what the user asked to send, so that a slip is found before the peer hears of it.
-func origins(sources []Source) ([]origin, error) {
-	if len(sources) == 0 {
-		return nil, layer.Invalid("sources", "is empty: there is nothing to send")
-	}
-	all, names := make([]origin, len(sources)), map[string]*origin{}
+// A Source is one thing to send. It has either a Path or a Reader.
+type Source struct {
+	// Path is a file, or a directory to send with all that it holds. Special files are skipped, and so
+	// are symbolic links unless the destination has Links. No link is followed.
+	Path string
+	// Offset and Length choose a range of the file at Path, which arrives as a file of those bytes
+	// alone. A Length of zero runs to the end.
+	Offset, Length int64
+
+	// Reader is sent until it ends, and cannot be resumed. If the transfer fails during a Read,
+	// Push does not wait for that call to return.
+	Reader io.Reader
+
+	// Name is where it goes under the receiver's directory, with slashes between its parts.
+	// Empty is the last part of Path. A Reader needs one. "." stands for the receiver's directory itself,
+	// which gets what the directory at Path holds.
+	Name string
+}
+
+func examine(sources []Source) ([]source.Origin, error) {
+	specs := make([]source.Spec, len(sources))
 	for i, s := range sources {
-		o, err := s.origin()
-		if err != nil {
-			return nil, err
-		}
-		if names[o.name] != nil && o.name != "." {
-			return nil, layer.Invalid("Source.Name", "is %q, and another source has it too", o.name)
-		}
-		all[i], names[o.name] = o, &all[i]
+		specs[i] = source.Spec(s)
 	}
-	if err := checkContents(all); err != nil {
-		return nil, err
-	}
-	for _, o := range all {
-		for dir := range parents(o.name) {
-			if outer := names[dir]; outer != nil && dir != "." && outer.holds(o.name) {
-				return nil, layer.Invalid("Source.Name", "is %q, and another source has it too: the one in %q", o.name, outer.path)
-			}
-		}
-	}
-	if !slices.ContainsFunc(all, func(o origin) bool { return o.err == nil }) {
-		return nil, fmt.Errorf("there is nothing to send: %w", about(all[0].path, all[0].err))
-	}
-	return all, nil
+	return source.Examine(specs)
 }
 
-// checkContents makes sure that what the sources named "." hold has names of its own.
-func checkContents(all []origin) error {
-	owners := map[string]string{}
-	for _, o := range all {
-		top, _, _ := strings.Cut(o.name, "/")
-		owners[top] = o.path
+// send keeps to what the client's request says.
+func send(t *transfer.Transfer, request *protocol.Record, tops ...source.Origin) error {
+	excluded, err := request.Exclude()
+	if err != nil {
+		return err
 	}
-	for _, o := range all {
-		if o.name != "." || len(all) == 1 {
-			continue
-		}
-		names, _ := o.names() // the walk reports an error
-		for _, name := range names {
-			if other, taken := owners[name]; taken {
-				return layer.Invalid("Source.Name", "is taken twice: %q would come from both %q and %q; copy them one after the other", name, other, o.path)
-			}
-			owners[name] = o.path
-		}
-	}
-	return nil
+	return t.Send(tops, excluded, request.MaxRate)
 }
 
-// holds reports whether sending o would send a name that lies under its own.
-func (o *origin) holds(name string) bool {
-	if o.typ != typeDirectory {
-		return false
-	}
-	_, err := o.files.Lstat(o.path + strings.TrimPrefix(name, o.name))
-	return err == nil
+// A cancelableReader has no clean end once ctx is over. Whatever feeds it may have stopped for the
+// same reason, and the transfer learns of ctx too late to keep the stump from being stored.
+type cancelableReader struct {
+	ctx    context.Context
+	reader io.Reader
 }
 
-func (s Source) origin() (origin, error) {
-	ranged := s.Offset != 0 || s.Length != 0
-	switch {
-	case (s.Path == "") == (s.Reader == nil):
-		return origin{}, layer.Invalid("Source", "needs either a Path or a Reader")
-	case s.Reader != nil && s.Name == "":
-		return origin{}, layer.Invalid("Source.Name", "is empty, and a Reader needs a Name")
-	case s.Reader != nil && ranged:
-		return origin{}, layer.Invalid("Source.Offset", "or Length is set, and a Reader takes no range")
-	case s.Reader != nil:
-		return origin{entry: entry{typ: typeStream, name: s.Name}, reader: s.Reader}, s.checkName()
-	case s.Name == "":
-		full, err := filepath.Abs(s.Path)
-		if err != nil {
-			return origin{}, about(s.Path, err)
-		}
-		s.Name = filepath.Base(full)
+func (r cancelableReader) Read(b []byte) (int, error) {
+	n, err := r.reader.Read(b)
+	if err != nil && r.ctx.Err() != nil {
+		err = r.ctx.Err()
 	}
-	o := examine(machine{}, s.Path, s.Name)
-	if o.err != nil && !errors.Is(o.err, errSkipped) {
-		return o, about(s.Path, o.err)
-	}
-	if ranged {
-		if o.typ != typeFile || s.Offset < 0 || s.Length < 0 || s.Offset > o.size || s.Length > o.size-s.Offset {
-			return o, layer.Invalid("Source.Offset", "or Length is wrong: %q is not a file with %d bytes at offset %d", s.Path, s.Length, s.Offset)
-		}
-		o.size -= s.Offset
-		if s.Length > 0 {
-			o.size = s.Length
-		}
-		o.start, o.whole, o.stamp = s.Offset, false, tagOf(o.fileStamp.String(), fmt.Sprint(s.Offset, o.size))
-	}
-	if s.Name == "." && o.typ == typeDirectory {
-		return o, nil
-	}
-	return o, s.checkName()
-}
-
-func (s Source) checkName() error {
-	if err := checkName(s.Name); err != nil {
-		return layer.Invalid("Source.Name", "is %q: %v", s.Name, err)
-	}
-	return nil
+	return n, err
 }

@@ -12,21 +12,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/bulk/internal/protocol"
 	"github.com/vrp/vrp/vrptest"
 )
 
-var halfPath = vrptest.Path{Rate: 50e6, RTT: 40 * time.Millisecond}
-
-// addRoute joins a second address of each side, with packets of the usual size.
-func (s *scene) addRoute(path vrptest.Path) (*vrptest.Network, *vrp.Endpoint) {
-	network := s.newNetwork(path)
-	near, far := s.newHost(network, "10.0.1.1:1000"), s.newHost(network, "10.0.1.2:9000")
-	s.client.ExtraRoutes = []Route{{near.Endpoint, far.Addr()}}
-	return network, far.Endpoint
-}
-
-func (s *scene) sendBytes(size int64, far ...*vrp.Endpoint) Progress {
-	served := s.serve(Config{Inbox: Destination{Writer: io.Discard}, Once: true}, far...)
+func (s *scene) sendBytes(size int64) Progress {
+	served := s.serve(Config{Inbox: Destination{Writer: io.Discard}, Once: true})
 	p, err := s.client.Push(s.ctx, Source{Reader: io.LimitReader(rand.NewChaCha8([32]byte{}), size), Name: "bytes"})
 	require.NoError(s, err)
 	require.NoError(s, <-served)
@@ -35,43 +26,6 @@ func (s *scene) sendBytes(size int64, far ...*vrp.Endpoint) Progress {
 }
 
 func mbit(p Progress) float64 { return float64(p.Bytes) * 8 / 1e6 / p.Elapsed.Seconds() }
-
-func TestStripesGetTheSumOfTheirPaths(t *testing.T) {
-	for _, c := range []struct{ second, least float64 }{{50e6, 85}, {5e6, 46}} {
-		first, second := halfPath, halfPath
-		first.MTU, second.MTU, second.Rate = 1500, 1500, c.second
-		inScene(t, first, func(s *scene) {
-			_, far := s.addRoute(second)
-			p := s.sendBytes(int64(first.Rate+second.Rate)*6/8, far)
-			t.Logf("%.1f Mbit/s", mbit(p))
-			assert.GreaterOrEqual(t, mbit(p), c.least)
-		})
-	}
-}
-
-func TestStripesSurviveTheLossOfAPath(t *testing.T) {
-	for _, lost := range []int{0, 1} {
-		for _, at := range []time.Duration{0, time.Second} {
-			inScene(t, halfPath, func(s *scene) {
-				second, far := s.addRoute(halfPath)
-				time.AfterFunc(at, func() { _ = []*vrptest.Network{s.network, second}[lost].SetPath(vrptest.Path{Loss: 1}) })
-				p := s.sendBytes(20e6, far)
-				assert.Less(t, p.Elapsed, 5500*time.Millisecond, "path %d lost at %v", lost, at)
-			})
-		}
-	}
-}
-
-func TestPullIsStripedToo(t *testing.T) {
-	inScene(t, halfPath, func(s *scene) {
-		s.write(s.from, "file", noise(1, 20e6))
-		_, far := s.addRoute(halfPath)
-		s.serve(Config{Share: s.from}, far)
-		p, err := s.client.Pull(s.ctx, "file", Destination{Writer: io.Discard})
-		require.NoError(t, err)
-		assert.Greater(t, mbit(p), 70.0)
-	})
-}
 
 func TestSmallFilesArePipelined(t *testing.T) {
 	inScene(t, vrptest.Path{Rate: 100e6, RTT: rtt, Loss: 0.03, Seed: 1}, func(s *scene) {
@@ -92,7 +46,7 @@ func TestSmallFilesArePipelined(t *testing.T) {
 func TestMoreEntriesThanMayBePending(t *testing.T) {
 	inScene(t, usualPath, func(s *scene) {
 		path := s.write(s.to, "file", nil)
-		sources := make([]Source, 2*maxPending)
+		sources := make([]Source, 2*protocol.MaxPending)
 		for i := range sources {
 			sources[i] = Source{Path: path, Name: fmt.Sprint("file/", i)}
 		}
@@ -128,7 +82,7 @@ func TestOtherFramesPassTheChunks(t *testing.T) {
 		time.Sleep(2 * time.Second)
 		var times []time.Duration
 		for range 3 { // one may meet the controller's drain
-			receipt, err := s.near.Send(s.ctx, s.far.Addr(), vrp.Frame{Data: make([]byte, frameSize)})
+			receipt, err := s.near.Send(s.ctx, s.far.Addr(), vrp.Frame{Data: make([]byte, protocol.FrameSize)})
 			require.NoError(t, err)
 			times = append(times, receipt.Elapsed)
 		}

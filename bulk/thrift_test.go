@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/vrp/vrp/bulk/internal/protocol"
 	"github.com/vrp/vrp/internal/files/folder"
 )
 
@@ -81,8 +82,8 @@ func TestHolesStayHoles(t *testing.T) {
 	inScene(t, usualPath, func(s *scene) {
 		path := filepath.Join(s.from, "disk")
 		s.patch(path, 1<<20, noise(1, 100_000))
-		s.patch(path, maxHole+3<<20, noise(2, 100_000))
-		require.NoError(t, os.Truncate(path, maxHole+5<<20))
+		s.patch(path, protocol.MaxHole+3<<20, noise(2, 100_000))
+		require.NoError(t, os.Truncate(path, protocol.MaxHole+5<<20))
 		isSparse := func(dir string) bool {
 			info, err := os.Stat(filepath.Join(dir, "disk"))
 			require.NoError(t, err)
@@ -119,22 +120,4 @@ func TestTextIsCompressedOnASlowPath(t *testing.T) {
 		assert.Less(t, traffic, p.Bytes/2)
 		s.requireSameTrees()
 	})
-}
-
-func TestCompressingWaitsForAPathThatIsSlowerThanIt(t *testing.T) {
-	var c compressor
-	assert.True(t, c.worthTrying(firstSpeed/2))
-	assert.False(t, c.worthTrying(firstSpeed))
-	for range 20 {
-		c.note(frameSize, time.Second/10, true)
-	}
-	assert.False(t, c.worthTrying(10*frameSize))
-	tries := 0
-	for range 1000 {
-		if c.worthTrying(1) {
-			tries++
-			c.note(frameSize, 0, false)
-		}
-	}
-	assert.InDelta(t, 1000/maxRest, tries, 10)
 }

@@ -21,13 +21,15 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/bulk/internal/conn"
+	"github.com/vrp/vrp/bulk/internal/protocol"
 	"github.com/vrp/vrp/vrptest"
 )
 
 func (s *scene) plantTree() {
 	for name, size := range map[string]int{
 		"empty": 0, "naïve 文件 🎉": 10, "sub/deep/er": 3000, "sub/large": 1<<20 + 1, "locked/in": 5,
-		"exact": frameSize - headerSize - dataOverhead, strings.Repeat("n", 255): 1,
+		"exact": protocol.FrameSize - protocol.HeaderSize - protocol.DataOverhead, strings.Repeat("n", 255): 1,
 	} {
 		s.write(s.from, "top/"+name, noise(byte(size), size))
 	}
@@ -265,7 +267,7 @@ func (endless) Read(data []byte) (int, error) {
 
 func TestSlowDiskHoldsTheSenderBackAndAFullOneFailsBoth(t *testing.T) {
 	const near = 10 * time.Millisecond
-	const window = 2*leastWindow + int(near/nearFrameTime)
+	const window = 2*conn.LeastWindow + int(near/(50*time.Microsecond))
 	inScene(t, vrptest.Path{Rate: 1e9, RTT: near}, func(s *scene) {
 		served := s.serve(Config{Once: true, Inbox: Destination{Writer: writerFunc(func([]byte) (int, error) {
 			time.Sleep(time.Minute)
@@ -275,7 +277,7 @@ func TestSlowDiskHoldsTheSenderBackAndAFullOneFailsBoth(t *testing.T) {
 		assert.ErrorIs(t, err, syscall.ENOSPC)
 		assert.NotContains(t, err.Error(), "private")
 		assert.ErrorIs(t, <-served, syscall.ENOSPC)
-		assert.InDelta(t, window*frameSize, p.Bytes, creditStep*frameSize)
+		assert.InDelta(t, window*protocol.FrameSize, p.Bytes, 4*protocol.FrameSize)
 	})
 }
 
@@ -310,5 +312,16 @@ func TestServerThatStartsLate(t *testing.T) {
 		_, err := wait()
 		require.NoError(t, err)
 		s.requireSameTrees()
+	})
+}
+
+func TestSourceMayJoinADirectoryButNotReplaceItsFile(t *testing.T) {
+	inScene(t, usualPath, func(s *scene) {
+		s.write(s.from, "top/file", []byte("first"))
+		s.serve(Config{Inbox: Destination{Dir: s.to, Overwrite: true}})
+		_, err := s.client.Push(s.ctx, Source{Reader: strings.NewReader("second"), Name: "top/file"}, s.source("top"))
+		assert.ErrorContains(t, err, "another source has it too")
+		_, err = s.client.Push(s.ctx, s.source("top"), Source{Reader: strings.NewReader("second"), Name: "top/other"})
+		assert.NoError(t, err)
 	})
 }

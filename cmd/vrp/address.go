@@ -39,6 +39,7 @@ type target struct {
 	first netip.AddrPort
 	// several says that the name has others with a route too.
 	several bool
+	others  []netip.AddrPort // than first
 }
 
 func resolvePeer(ctx context.Context, address string) (target, error) {
@@ -51,14 +52,19 @@ func resolvePeer(ctx context.Context, address string) (target, error) {
 	if err != nil {
 		return target{}, err
 	}
-	addr := found[max(0, slices.IndexFunc(found, netip.Addr.Is4))].Unmap()
+	first := max(0, slices.IndexFunc(found, netip.Addr.Is4))
+	var others []netip.AddrPort
+	for _, other := range slices.Concat(found[:first], found[first+1:]) {
+		others = append(others, netip.AddrPortFrom(other.Unmap(), port))
+	}
+	addr := found[first].Unmap()
 	// A listener prints such an address, and it means this host.
 	if addr == netip.IPv4Unspecified() {
 		addr = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 	} else if addr == netip.IPv6Unspecified() {
 		addr = netip.IPv6Loopback()
 	}
-	return target{address, netip.AddrPortFrom(addr, port), len(found) > 1}, nil
+	return target{address, netip.AddrPortFrom(addr, port), len(found) > 1, others}, nil
 }
 
 // callerAddress returns where to open an endpoint that calls peer: no wider than reaching it takes.

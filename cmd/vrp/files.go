@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"slices"
 	"syscall"
 	"time"
 
@@ -57,7 +56,7 @@ func (f *fileFlags) registerClient(cmd *cobra.Command) {
 	cmd.Flags().SortFlags = false
 	cmd.Flags().BoolVar(&f.quick, "quick", false, "take a file for present if it has the source's size and time, and read neither")
 	f.registerSelection(cmd, "0")
-	cmd.Flags().StringArrayVar(&f.also, "also", nil, "another `HOST:PORT` of the same peer, to stripe over; may be repeated")
+	cmd.Flags().StringArrayVar(&f.also, "also", nil, "another `HOST:PORT` of the same listener, to use as well; may be repeated")
 	f.network.register(cmd)
 	f.report.register(cmd)
 }
@@ -77,6 +76,9 @@ func (f *fileFlags) check() error {
 				return fmt.Errorf("--%s needs a directory as --out", flag)
 			}
 		}
+	}
+	if len(f.also) > maxFurther {
+		return fmt.Errorf("--also is given %d times, and the most is %d", len(f.also), maxFurther)
 	}
 	if _, err := exclude.Parse(f.exclude); err != nil {
 		return fmt.Errorf("--exclude %w", err)
@@ -99,13 +101,12 @@ func (f *fileFlags) withClient(cmd *cobra.Command, address string, use func(*bul
 		return err
 	}
 	defer n.close()
-	routes, err := n.routes(append([]string{address}, f.also...))
+	endpoint, peer, err := n.connect(address, f.also)
 	if err != nil {
 		return err
 	}
 	return use(&bulk.Client{
-		Endpoint: routes[0].Endpoint, Peer: routes[0].Peer, ExtraRoutes: routes[1:],
-		MaxRate: f.network.control.maxRate, Observer: f.observer(cmd, n.roster, false),
+		Endpoint: endpoint, Peer: peer, MaxRate: f.network.control.maxRate, Observer: f.observer(cmd, n.roster, false),
 		Exclude: f.exclude, Quick: f.quick, DryRun: f.dryRun,
 	})
 }
@@ -121,7 +122,7 @@ func (f *fileFlags) transfer(cmd *cobra.Command, client *bulk.Client, do func(co
 		ctx, giveUp := context.WithCancelCause(ctx)
 		defer giveUp(nil)
 		defer context.AfterFunc(patience, func() {
-			if !hasReachedPeer(client) {
+			if stats, _ := client.Endpoint.PeerStats(client.Peer); stats.State != vrp.PeerConnected {
 				giveUp(patience.Err())
 			}
 		})()
@@ -132,14 +133,6 @@ func (f *fileFlags) transfer(cmd *cobra.Command, client *bulk.Client, do func(co
 		}
 		return progress, err
 	})
-}
-
-func hasReachedPeer(client *bulk.Client) bool {
-	answers := func(r bulk.Route) bool {
-		stats, _ := r.Endpoint.PeerStats(r.Peer)
-		return stats.State == vrp.PeerConnected
-	}
-	return answers(bulk.Route{Endpoint: client.Endpoint, Peer: client.Peer}) || slices.ContainsFunc(client.ExtraRoutes, answers)
 }
 
 // serve runs a server until Ctrl-C or, with Once, until its transfer is over.

@@ -3,16 +3,19 @@ package main
 import (
 	"context"
 	"net/netip"
-	"sync"
+	"slices"
 	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/bulk"
 	"github.com/vrp/vrp/internal/layer"
 )
 
-// stripeRace is how long one of several routes may race, since the transfer can do without it.
-const stripeRace = 2 * time.Second
+const (
+	// maxFurther is how many further addresses Endpoint.AddAddress takes for a peer.
+	maxFurther = 7
+	// alsoRace is how long a peer's addresses may race. If none has answered by then, the first is called.
+	alsoRace = 2 * time.Second
+)
 
 // call opens an endpoint for reaching t.
 func (n *network) call(t target) (*vrp.Endpoint, error) {
@@ -44,34 +47,55 @@ func (n *network) choose(address string) (netip.AddrPort, error) {
 	return t.reach(n.cmd.Context(), scout)
 }
 
-// routes gives each address an endpoint of its own, so that the server can tell the routes apart.
-func (n *network) routes(addresses []string) (_ []bulk.Route, err error) {
-	ctx, routes, targets := n.cmd.Context(), make([]bulk.Route, len(addresses)), make([]target, len(addresses))
-	for i, address := range addresses {
-		targets[i], err = resolvePeer(ctx, address)
-		if err != nil {
-			return nil, err
-		}
-		routes[i].Peer = targets[i].first
-		routes[i].Endpoint, err = n.call(targets[i])
-		if err != nil {
-			return nil, err
-		}
+// connect opens an endpoint for reaching a peer, which may have further addresses.
+func (n *network) connect(address string, also []string) (*vrp.Endpoint, netip.AddrPort, error) {
+	ctx := n.cmd.Context()
+	t, err := resolvePeer(ctx, address)
+	if err != nil {
+		return nil, t.first, err
 	}
-	if len(routes) == 1 {
-		routes[0].Peer, err = targets[0].reach(ctx, routes[0].Endpoint)
-		return routes, err
+	if len(also) > 0 {
+		return n.connectToAll(t, also)
 	}
-	ctx, cancel := context.WithTimeout(ctx, stripeRace)
+	endpoint, err := n.call(t)
+	if err != nil {
+		return nil, t.first, err
+	}
+	peer, err := t.reach(ctx, endpoint)
+	return endpoint, peer, err
+}
+
+// connectToAll makes the first call to whichever address answers, since the others can be added only then.
+func (n *network) connectToAll(t target, also []string) (_ *vrp.Endpoint, peer netip.AddrPort, err error) {
+	firsts, others := []netip.AddrPort{t.first}, t.others
+	for _, address := range also {
+		further, err := resolvePeer(n.cmd.Context(), address)
+		if err != nil {
+			return nil, peer, err
+		}
+		firsts, others = append(firsts, further.first), append(others, further.others...)
+	}
+	all, local := slices.Concat(firsts, others), callerAddress(t.first)
+	if len(n.flags.via) > 0 || slices.ContainsFunc(all, func(a netip.AddrPort) bool { return callerAddress(a) != local }) {
+		local = ":0"
+	}
+	scout, err := n.open(local) // so that the peer sees only one call from the endpoint that stays
+	if err != nil {
+		return nil, peer, err
+	}
+	ctx, cancel := context.WithTimeout(n.cmd.Context(), alsoRace)
 	defer cancel()
-	var races sync.WaitGroup
-	for i, t := range targets {
-		races.Go(func() {
-			if peer, err := t.reach(ctx, routes[i].Endpoint); err == nil {
-				routes[i].Peer = peer
-			}
-		})
+	peer, err = layer.Race(ctx, scout, all)
+	if err != nil {
+		peer = t.first // whose error the transfer then reports
 	}
-	races.Wait()
-	return routes, nil
+	layer.CloseNow(scout)
+	endpoint, err := n.open(local)
+	all = slices.DeleteFunc(all, func(a netip.AddrPort) bool { return a == peer })
+	for _, further := range all[:min(len(all), maxFurther)] {
+		if err == nil {
+			err = endpoint.AddAddress(peer, further)
+		}
+	}
+	return endpoint, peer, err
 }

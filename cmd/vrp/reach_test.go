@@ -53,15 +53,17 @@ func TestEveryCallerReachesANameThatAnswersOnlyOnIPv6(t *testing.T) {
 	}
 }
 
-func TestStripingGoesOnWithoutANameThatIsSilent(t *testing.T) {
+func TestAlsoGoesOnWithoutANameThatIsSilent(t *testing.T) {
 	inDirWithFiles(t, map[string]string{"a": "abc"})
 	port := deafPort(t)
 	deaf, err := net.ListenPacket("udp", "[::1]"+port)
 	require.NoError(t, err)
 	defer deaf.Close()
-	at, wait := startListener(t.Context(), t, "recv --once --out in 127.0.0.1:0")
-	status, _, stderr := runLine(withBothFamilies(t.Context()), "send a "+at[0]+" --also far.test"+port)
-	require.Zero(t, status, stderr)
-	wait()
-	assertFileHolds(t, "in/a", "abc")
+	for out, addresses := range map[string]string{"first": "AT --also far.test" + port, "last": "far.test" + port + " --also AT"} {
+		at, wait := startListener(t.Context(), t, "recv --once 127.0.0.1:0 --out "+out)
+		status, _, stderr := runLine(withBothFamilies(t.Context()), "send a "+strings.Replace(addresses, "AT", at[0], 1))
+		require.Zero(t, status, stderr)
+		wait()
+		assertFileHolds(t, out+"/a", "abc")
+	}
 }

@@ -97,7 +97,7 @@ func printError(cmd *cobra.Command, err error) {
 
 // fieldNames gives the command line's words for the fields that a user's mistake can reach.
 var fieldNames = map[string]string{
-	"Config.Share": "DIR", "Config.Inbox.Dir": "--out", "Client.ExtraRoutes": "--also", "Source.Name": "a name", "name": "PATH",
+	"Config.Share": "DIR", "Config.Inbox.Dir": "--out", "further": "--also", "Source.Name": "a name", "name": "PATH",
 	"Config.Via": "--via", "Client.Exclude": "--exclude",
 }
 

@@ -31,7 +31,7 @@ func Reach(ctx context.Context, endpoint *vrp.Endpoint, address string) (netip.A
 			return peer, nil
 		}
 	}
-	peer, err := race(ctx, endpoint, interleave(peers))
+	peer, err := Race(ctx, endpoint, interleave(peers))
 	if err != nil {
 		return netip.AddrPort{}, fmt.Errorf("vrp: reaching %s: %w", address, err)
 	}
@@ -74,8 +74,8 @@ func interleave(peers []netip.AddrPort) (mixed []netip.AddrPort) {
 	return mixed
 }
 
-// race starts an attempt after each delay or failure, and returns the first peer to answer.
-func race(ctx context.Context, endpoint *vrp.Endpoint, peers []netip.AddrPort) (netip.AddrPort, error) {
+// Race starts an attempt after each delay or failure, and returns the first peer to answer.
+func Race(ctx context.Context, endpoint *vrp.Endpoint, peers []netip.AddrPort) (netip.AddrPort, error) {
 	type result struct {
 		peer netip.AddrPort
 		err  error

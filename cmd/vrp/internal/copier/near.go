@@ -164,13 +164,13 @@ func (n *nearSide) try(ctx, patience context.Context, observer bulk.Observer) (p
 	return p, err
 }
 
-func (n *nearSide) reach(ctx context.Context) (bulk.Route, error) {
+func (n *nearSide) reach(ctx context.Context) (way, error) {
 	if n.session != nil && n.session.ctx.Err() != nil {
 		n.hangUp()
 	}
 	if n.session == nil {
 		if err := n.connect(ctx); err != nil {
-			return bulk.Route{}, err
+			return way{}, err
 		}
 	}
 	s := n.session
@@ -191,7 +191,7 @@ func (n *nearSide) reach(ctx context.Context) (bulk.Route, error) {
 	return route, nil
 }
 
-func (n *nearSide) transfer(ctx context.Context, route bulk.Route, observer bulk.Observer) (p bulk.Progress, err error) {
+func (n *nearSide) transfer(ctx context.Context, route way, observer bulk.Observer) (p bulk.Progress, err error) {
 	running, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(n.session.ctx, cancel)()

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/bulk"
 	"github.com/vrp/vrp/internal/hostport"
 	"github.com/vrp/vrp/wire"
@@ -121,9 +122,15 @@ func (s *session) onMessage(kind messageKind, body []byte) {
 	}
 }
 
+// A way is an endpoint, and the far side's address from there.
+type way struct {
+	Endpoint *vrp.Endpoint
+	Peer     netip.AddrPort
+}
+
 // route returns the first way that works. The one through ssh counts only once UDP has had its time.
-func (s *session) route(ctx context.Context) (bulk.Route, error) {
-	throughSSH := bulk.Route{Endpoint: s.inSSH, Peer: tunnelAddr}
+func (s *session) route(ctx context.Context) (way, error) {
+	throughSSH := way{Endpoint: s.inSSH, Peer: tunnelAddr}
 	if s.overUDP == nil {
 		return throughSSH, nil
 	}
@@ -156,15 +163,15 @@ func (s *session) route(ctx context.Context) (bulk.Route, error) {
 	})
 	select {
 	case peer := <-answered:
-		return bulk.Route{Endpoint: s.overUDP, Peer: peer}, nil
+		return way{Endpoint: s.overUDP, Peer: peer}, nil
 	case peer := <-s.callers:
-		return bulk.Route{Endpoint: s.overUDP, Peer: peer}, nil
+		return way{Endpoint: s.overUDP, Peer: peer}, nil
 	case <-sshOnly:
 		return throughSSH, nil
 	case <-trying.Done():
 	case <-s.ctx.Done():
 	}
-	return bulk.Route{}, errSessionLost
+	return way{}, errSessionLost
 }
 
 // findAddresses gives the far side's own address first. Behind NAT, only the one that ssh called is right.

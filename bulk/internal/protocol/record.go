@@ -1,0 +1,160 @@
+package protocol
+
+import (
+	"crypto/sha256"
+	"strings"
+
+	"github.com/vrp/vrp/internal/files/exclude"
+)
+
+type RecordKind uint8
+
+const (
+	KindRequest RecordKind = iota + 1
+	KindWelcome
+	KindTotal
+	KindNote
+	KindDeleted
+	KindFinish
+	// The rest concern one entry, and start with its index.
+	KindOffer
+	KindSums
+	KindAnswer
+	KindRevise
+	KindData
+	KindCopy
+	KindHole
+	KindStop
+	KindEnd
+	KindResult
+)
+
+type Operation uint8
+
+const (
+	OpPush Operation = iota + 1
+	OpPull
+	OpList
+)
+
+// The most bytes that one record stands for.
+const (
+	MaxCopy = 1 << 20
+	MaxHole = 64 << 20
+)
+
+// A Record is one step of a transfer. Its kind says which fields it has.
+type Record struct {
+	Kind  RecordKind
+	Index uint64 // of the entry that it concerns
+	Entry
+
+	Op            Operation
+	Job           Tag   // the same for every try of one transfer
+	MaxRate       int64 // bits a second
+	Quick, DryRun bool
+	Patterns      string // joined by NUL
+	TakesLinks    bool
+	Files         int64
+
+	Sums      string // of the receiver's blocks
+	Verdict   Verdict
+	State     string // of SHA-256, after offset bytes
+	Doubt     bool   // offset and state were reached with another stamp of the source
+	HasDigest bool
+	BlockSize uint32
+
+	Offset int64
+	Digest [sha256.Size]byte // of the file up to the end of this record's bytes; in an answer, of the receiver's file
+	Data   []byte
+	Length int64
+	From   int64 // the offset of a copy in the file that the receiver has
+
+	Same           bool // no data came, since the answer's digest is the source's
+	Status         Status
+	Fault, Warning Fault
+}
+
+func (r *Record) code(c *coder) {
+	number(c, &r.Kind, 1)
+	if r.Kind >= KindOffer {
+		number(c, &r.Index, 8)
+	}
+	switch r.Kind {
+	case KindRequest:
+		number(c, &r.Op, 1)
+		c.fixed(r.Job[:])
+		c.size(&r.MaxRate)
+		c.flag(&r.Quick)
+		c.flag(&r.DryRun)
+		c.text(&r.Name)
+		c.text(&r.Patterns)
+	case KindWelcome:
+		c.flag(&r.TakesLinks)
+	case KindTotal:
+		c.size(&r.Files)
+		number(c, &r.Size, 8)
+		c.bad = c.bad || r.Size < -1
+	case KindNote:
+		c.text(&r.Name)
+		c.fault(&r.Fault)
+	case KindDeleted:
+		c.text(&r.Name)
+		c.status(&r.Status)
+		c.fault(&r.Fault)
+	case KindOffer:
+		r.Entry.code(c)
+	case KindSums:
+		c.text(&r.Sums)
+	case KindAnswer:
+		number(c, &r.Verdict, 1)
+		c.size(&r.Offset)
+		c.text(&r.State)
+		c.flag(&r.Doubt)
+		number(c, &r.BlockSize, 4)
+		c.flag(&r.HasDigest)
+		if r.HasDigest {
+			c.fixed(r.Digest[:])
+		}
+		c.bad = c.bad || r.Verdict < WantData || r.Verdict > WantNothing
+	case KindRevise:
+		c.size(&r.Offset)
+		r.Entry.code(c)
+	case KindData:
+		c.size(&r.Offset)
+		c.fixed(r.Digest[:])
+		c.payload(&r.Data)
+	case KindCopy:
+		r.codeRun(c, MaxCopy)
+		c.size(&r.From)
+	case KindHole:
+		r.codeRun(c, MaxHole)
+	case KindEnd:
+		c.fixed(r.Digest[:])
+		c.flag(&r.Same)
+		c.fault(&r.Fault)
+	case KindResult:
+		c.status(&r.Status)
+		c.fault(&r.Fault)
+		c.fault(&r.Warning)
+	case KindStop, KindFinish:
+	default:
+		c.bad = true
+	}
+}
+
+// codeRun is for bytes of a file that are not sent.
+func (r *Record) codeRun(c *coder, most int64) {
+	c.size(&r.Offset)
+	c.fixed(r.Digest[:])
+	c.size(&r.Length)
+	c.bad = c.bad || r.Length > most
+}
+
+// Exclude returns the patterns of a request.
+func (r *Record) Exclude() (exclude.List, error) {
+	if r.Patterns == "" {
+		return exclude.Parse(nil)
+	}
+	return exclude.Parse(strings.Split(r.Patterns, "\x00"))
+}

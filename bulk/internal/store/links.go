@@ -1,0 +1,68 @@
+package store
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+
+	"github.com/vrp/vrp/bulk/internal/protocol"
+	"github.com/vrp/vrp/internal/files/folder"
+)
+
+var errFirstNameFailed = errors.New("it is another name of a file that failed")
+
+func (s *store) symlink(f *Item, dir *folder.Folder, r *round) error {
+	err := s.place(f, dir, r, func(name string) error { return dir.Symlink(filepath.FromSlash(f.Target), name) })
+	if err == nil {
+		f.Warning, err = unlessRefused(dir.SetTime(path.Base(f.Name), f.ModTime()), nil)
+	}
+	return err
+}
+
+// hardLink relies on the order of commits: the first name has its file by now.
+func (s *store) hardLink(f *Item, dir *folder.Folder, r *round) error {
+	if s.failed[f.FirstName] {
+		return errFirstNameFailed
+	}
+	from, err := r.enter(path.Dir(f.FirstName))
+	var first fs.FileInfo
+	if err == nil {
+		first, err = from.Lstat(path.Base(f.FirstName))
+	}
+	switch {
+	case err == nil && f.old != nil && os.SameFile(first, f.old):
+		return nil
+	case s.DryRun:
+		f.Status = protocol.WouldStore
+		return nil
+	case err != nil:
+		return err
+	case !first.Mode().IsRegular():
+		return errFirstNameFailed
+	}
+	return s.place(f, dir, r, func(name string) error { return s.tree.Link(from, path.Base(f.FirstName), dir, name) })
+}
+
+// place makes a link. It replaces what has the name in one step.
+func (s *store) place(f *Item, dir *folder.Folder, r *round, create func(name string) error) error {
+	r.touch(path.Dir(f.Name))
+	f.Status = protocol.Stored
+	base := path.Base(f.Name)
+	switch err := create(base); {
+	case !errors.Is(err, fs.ErrExist):
+		return err
+	case !s.Overwrite:
+		return errExists
+	}
+	working := workName(base, partSuffix)
+	if err := sweep(dir, working); err != nil {
+		return err
+	}
+	if err := create(working); err != nil {
+		return err
+	}
+	defer dir.Remove(working) //nolint:errcheck // it is left if the rename fails, or both names are of one file
+	return dir.Rename(working, base)
+}

@@ -1,0 +1,35 @@
+// Package store is where a transfer's entries land. It judges each offer, writes files under working names, resumes
+// them, commits them so that no crash leaves a wrong one, and deletes what the sender lacks. It touches no network.
+package store
+
+import (
+	"context"
+
+	"github.com/vrp/vrp/bulk/internal/protocol"
+	"github.com/vrp/vrp/internal/files/delta"
+)
+
+// A Sink is where a receiver puts entries: a directory or a writer.
+type Sink interface {
+	// Prepare sets the verdict of an offer, or its error. One that it returns ends the transfer.
+	Prepare(f *Item) error
+	// Survey reads the basis that Prepare gave a file. It has a goroutine of its own.
+	Survey(ctx context.Context, f *Item) delta.Signature
+	// Spare is told of a name that the sender has and does not offer.
+	Spare(name string)
+	// Open is called before the first write, or the end of an empty file.
+	Open(f *Item) error
+	// Write takes a chunk, and Skip a hole, that f.Sum covers already.
+	Write(f *Item, chunk []byte) error
+	Skip(f *Item, length int64) error
+	// Revise is told that a file's entry has changed, and whether what was written still holds.
+	Revise(f *Item, keep bool) error
+	// End is called when the sender has ended an entry.
+	End(f *Item)
+	// Commit makes entries final, in order, or sets their errors. It has a goroutine of its own.
+	Commit(batch []*Item)
+	// Drop lets go of an entry that will not be committed.
+	Drop(f *Item)
+	// Close is told whether every entry succeeded. It reports what it then deletes.
+	Close(complete bool, report func(name string, o protocol.Outcome)) error
+}
