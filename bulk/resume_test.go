@@ -73,7 +73,7 @@ func TestKilledReceiverResumesFromItsLastCheckpoint(t *testing.T) {
 		s.to, s.far = left, s.newHost(s.network, "10.0.0.2:9000")
 		served := s.serve(Config{Inbox: Destination{Dir: s.to}, Once: true})
 		_, err := wait()
-		require.ErrorContains(t, err, "restarted")
+		require.ErrorIs(t, err, vrp.ErrPeerRestarted)
 		require.ErrorIs(t, err, ErrInterrupted)
 
 		s.requireResumed(s.send("file"))

@@ -36,8 +36,16 @@ func Dial(ctx context.Context, endpoint *vrp.Endpoint, server netip.AddrPort, to
 func (c *Conn) open(f vrp.Frame, payload int) {
 	server := c.knownPeer()
 	f.Channel, f.To = layer.FileChannel, server.identity
+	known, _ := c.endpoint.PeerStats(server.addr)
 	receipt, err := c.endpoint.Send(c.ctx, server.addr, f)
-	for try := 1; try < openTries && c.worthRepeating(err); try++ {
+	if known.Session != 0 && (errors.Is(err, vrp.ErrPeerRestarted) || errors.Is(err, vrp.ErrPeerClosed)) {
+		receipt, err = c.endpoint.Send(c.ctx, server.addr, f) // that session was left from the server's last run
+	}
+	for try := 1; try < openTries && errors.Is(err, vrp.ErrNoChannel); try++ {
+		select {
+		case <-time.After(openPause):
+		case <-c.ctx.Done():
+		}
 		receipt, err = c.endpoint.Send(c.ctx, server.addr, f)
 	}
 	if err != nil {
@@ -51,17 +59,6 @@ func (c *Conn) open(f vrp.Frame, payload int) {
 	c.follow()
 }
 
-// worthRepeating reports whether no server can be at work on a first frame that has failed, and one may take it now.
-func (c *Conn) worthRepeating(err error) bool {
-	if !errors.Is(err, vrp.ErrNoChannel) {
-		return errors.Is(err, vrp.ErrPeerRestarted) // our session was left from its last run
-	}
-	select {
-	case <-time.After(openPause):
-	case <-c.ctx.Done():
-	}
-	return true
-}
 
 // A Request is a client's first frame. It must be accepted or refused.
 type Request struct {
