@@ -164,14 +164,7 @@ func TestSenderCannotRunBeyondItsCredit(t *testing.T) {
 			time.Sleep(10 * time.Second)
 			return len(data), nil
 		})}})
-		channel, err := s.near.OpenChannel(0)
-		require.NoError(t, err)
-		raw := &rawClient{scene: s, from: channel.Number(), to: layer.FileChannel}
-		say(&transfer.Transfer{Out: protocol.NewWriter(raw)}, *s.client.request(protocol.OpPush, protocol.Tag{}), offer(0, "f", 2), data(0, "x"))
-		m, err := channel.Receive(s.ctx)
-		require.NoError(t, err)
-		h, _, _ := protocol.ParseHeader(m.Data)
-		raw.to = h.ReplyTo
+		raw := s.openRaw(offer(0, "f", 2), data(0, "x"))
 		for range conn.FullWindow + 1 {
 			require.NoError(t, raw.WriteFrame(protocol.FrameRecords, make([]byte, protocol.HeaderSize), 0))
 		}
@@ -179,18 +172,55 @@ func TestSenderCannotRunBeyondItsCredit(t *testing.T) {
 	})
 }
 
+// The frame that is lost could have said that a file failed, which keeps the receiver from deleting it.
+func TestNothingAfterASkippedFrameCounts(t *testing.T) {
+	for _, ofAnEarlierTransfer := range []bool{false, true} {
+		inScene(t, usualPath, func(s *scene) {
+			s.serve(s.inbox())
+			raw := s.openRaw()
+			lost, err := s.near.Post(s.ctx, s.far.Addr(), vrp.Frame{Data: make([]byte, large), Channel: raw.to, Ordered: true})
+			require.NoError(t, err)
+			time.Sleep(rtt)
+			lost.Cancel()
+			raw.first = ofAnEarlierTransfer
+			raw.say(protocol.Record{Kind: protocol.KindFinish})
+			time.Sleep(time.Second)
+			require.NoError(t, s.near.Close())
+			assert.Equal(t, ofAnEarlierTransfer, <-s.got.ends == nil)
+		})
+	}
+}
+
 // A rawClient writes frames with no regard for credit.
 type rawClient struct {
 	*scene
 	from, to uint16
+	first    bool
+}
+
+// openRaw starts a push, and waits for the server to name its channel.
+func (s *scene) openRaw(records ...protocol.Record) *rawClient {
+	channel, err := s.near.OpenChannel(0)
+	require.NoError(s, err)
+	c := &rawClient{scene: s, from: channel.Number(), to: layer.FileChannel}
+	c.say(append([]protocol.Record{*s.client.request(protocol.OpPush, protocol.Tag{})}, records...)...)
+	m, err := channel.Receive(s.ctx)
+	require.NoError(s, err)
+	h, _, _ := protocol.ParseHeader(m.Data)
+	c.to = h.ReplyTo
+	return c
+}
+
+func (c *rawClient) say(records ...protocol.Record) {
+	say(&transfer.Transfer{Out: protocol.NewWriter(c)}, records...)
 }
 
 func (*rawClient) Buffer() []byte { return make([]byte, protocol.HeaderSize, protocol.FrameSize) }
 func (*rawClient) Rate() float64  { return 0 }
 
 func (c *rawClient) WriteFrame(kind protocol.FrameKind, frame []byte, _ int) error {
-	protocol.Header{Kind: kind, ReplyTo: c.from}.Append(frame[:0])
-	_, err := c.near.Post(c.ctx, c.far.Addr(), vrp.Frame{Data: frame, Channel: c.to})
+	protocol.Header{Kind: kind, ReplyTo: c.from, First: c.first}.Append(frame[:0])
+	_, err := c.near.Post(c.ctx, c.far.Addr(), vrp.Frame{Data: frame, Channel: c.to, Ordered: true})
 	return err
 }
 

@@ -12,6 +12,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/vrp/vrp"
 )
 
 // midway is when most of a large file has crossed the usual path.

@@ -59,7 +59,6 @@ func (c *Conn) open(f vrp.Frame, payload int) {
 	c.follow()
 }
 
-
 // A Request is a client's first frame. It must be accepted or refused.
 type Request struct {
 	endpoint *vrp.Endpoint

@@ -5,8 +5,10 @@ import (
 	"time"
 )
 
+// An EntryType says what an entry is.
 type EntryType uint8
 
+// The types of entry. A stream is a file whose size is not known.
 const (
 	TypeFile EntryType = iota + 1
 	TypeDirectory
@@ -26,6 +28,7 @@ type Entry struct {
 	FirstName string // under which the same file was offered before, or empty
 }
 
+// ModTime returns Modified as a time.
 func (e *Entry) ModTime() time.Time { return time.Unix(0, e.Modified) }
 
 func (e *Entry) code(c *coder) {

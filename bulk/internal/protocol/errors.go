@@ -21,6 +21,7 @@ var (
 	ErrSkipped     = errors.New("not a file to send")
 )
 
+// Interrupted returns an error that matches both ErrInterrupted and its cause.
 func Interrupted(cause error) error { return fmt.Errorf("%w: %w", ErrInterrupted, cause) }
 
 // Violation is the error for a peer that does not keep to the format.

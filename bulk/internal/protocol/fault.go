@@ -14,6 +14,7 @@ import (
 // A FaultCode carries the kind of an error to the peer. An error that matches several gets the last.
 type FaultCode uint8
 
+// The codes.
 const (
 	CodeNone FaultCode = iota
 	CodeOther
@@ -51,6 +52,7 @@ type Fault struct {
 func (f *Fault) Error() string { return printable(f.Text) }
 func (f *Fault) Unwrap() error { return f.Code.sentinel() }
 
+// FaultOf keeps an error's kind and text. A context that has ended is an interruption to the peer.
 func FaultOf(err error) Fault {
 	if err == nil {
 		return Fault{}

@@ -16,6 +16,7 @@ type Hash struct {
 	Size int64
 }
 
+// NewHash returns that of no bytes.
 func NewHash() *Hash { return &Hash{Hash: sha256.New()} }
 
 func (h *Hash) Write(data []byte) (int, error) {
@@ -26,6 +27,7 @@ func (h *Hash) Write(data []byte) (int, error) {
 // zeros stands for the bytes of a hole.
 var zeros [64 << 10]byte
 
+// WriteZeros writes the bytes of a hole.
 func WriteZeros(to io.Writer, count int64) (err error) {
 	for ; count > 0 && err == nil; count -= int64(len(zeros)) {
 		_, err = to.Write(zeros[:min(count, int64(len(zeros)))])
@@ -33,13 +35,16 @@ func WriteZeros(to io.Writer, count int64) (err error) {
 	return err
 }
 
+// Digest returns the SHA-256 of what was written so far.
 func (h *Hash) Digest() [sha256.Size]byte { return [sha256.Size]byte(h.Sum(nil)) }
 
+// State returns what Restore takes.
 func (h *Hash) State() string {
 	state, _ := h.Hash.(encoding.BinaryMarshaler).MarshalBinary() // never fails
 	return string(state)
 }
 
+// Restore goes on from a state that was reached after size bytes.
 func (h *Hash) Restore(size int64, state string) error {
 	h.Size = size
 	return h.Hash.(encoding.BinaryUnmarshaler).UnmarshalBinary([]byte(state))

@@ -12,6 +12,7 @@ import (
 // WorkPrefix starts the name of a receiver's working file. A tag in hexadecimal and a suffix follow.
 const WorkPrefix = ".vrp-"
 
+// ErrWorkingName is how CheckName refuses the name of a working file.
 var ErrWorkingName = errors.New("the name is that of a transfer's working file")
 
 // IsWorkName ignores case, as some file systems do.

@@ -22,6 +22,7 @@ type Outcome struct {
 	Err     error
 }
 
+// ImpliedStatus is for an entry whose store has set none.
 func (o *Outcome) ImpliedStatus() Status {
 	if o.Verdict == WantData {
 		return Stored
@@ -32,6 +33,7 @@ func (o *Outcome) ImpliedStatus() Status {
 // A Verdict answers an offer.
 type Verdict uint8
 
+// The verdicts.
 const (
 	WantData   Verdict = iota + 1
 	WantDigest         // to compare with a file that exists

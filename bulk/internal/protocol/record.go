@@ -7,8 +7,10 @@ import (
 	"github.com/vrp/vrp/internal/files/exclude"
 )
 
+// A RecordKind says which step a record is.
 type RecordKind uint8
 
+// The kinds of record. Those from KindOffer on concern one entry, and start with its index.
 const (
 	KindRequest RecordKind = iota + 1
 	KindWelcome
@@ -16,7 +18,6 @@ const (
 	KindNote
 	KindDeleted
 	KindFinish
-	// The rest concern one entry, and start with its index.
 	KindOffer
 	KindSums
 	KindAnswer
@@ -29,8 +30,10 @@ const (
 	KindResult
 )
 
+// An Operation is what a client asks for.
 type Operation uint8
 
+// The operations.
 const (
 	OpPush Operation = iota + 1
 	OpPull

@@ -42,6 +42,7 @@ func (w *Writer) empty() bool { return len(w.frame) == HeaderSize }
 // Room returns the place for the payload of a data record, which must be the next to be added.
 func (w *Writer) Room() []byte { return w.frame[len(w.frame)+DataOverhead : FrameSize] }
 
+// Add sends the frame once it is full.
 func (w *Writer) Add(r Record) {
 	if w.empty() {
 		w.since = time.Now()
@@ -57,6 +58,7 @@ func (w *Writer) Add(r Record) {
 	}
 }
 
+// Flush sends the frame, unless it is empty.
 func (w *Writer) Flush() {
 	if w.empty() {
 		return
@@ -73,6 +75,7 @@ func (w *Writer) Flush() {
 	w.Err, w.payload = w.to.WriteFrame(kind, frame, w.payload), 0
 }
 
+// FlushIfOld sends the frame if its first record has lingered for long enough.
 func (w *Writer) FlushIfOld() {
 	if time.Since(w.since) >= Linger {
 		w.Flush()

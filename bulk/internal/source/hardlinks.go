@@ -32,6 +32,7 @@ func (h *HardLinks) FirstName(o *Origin) string {
 	return file.firstName
 }
 
+// Part notes that a first name has come to lead to another file.
 func (h *HardLinks) Part(firstName string) {
 	if h.Parted == nil {
 		h.Parted = map[string]bool{}

@@ -14,6 +14,7 @@ import (
 	"github.com/vrp/vrp/internal/files/folder"
 )
 
+// ErrSymlink is why a symbolic link cannot be offered, until ReadLink is called.
 var ErrSymlink = &protocol.Fault{Code: protocol.CodeSkipped, Text: "it is a link"}
 
 // A fileSystem is where sources are read: an [os.Root], or the whole machine.

@@ -57,6 +57,7 @@ func (s *SteadyFile) ReadAt(buffer []byte, offset int64) (int, error) {
 	return len(buffer), nil
 }
 
+// Check returns protocol.ErrChanged if the file is no longer the version that was opened.
 func (s *SteadyFile) Check() error {
 	now, err := s.file.Stat()
 	if err != nil {
@@ -94,6 +95,7 @@ func (s *SteadyFile) NextData(from int64) (start, end int64) {
 	return min(start-o.start, o.Size), min(end-o.start, o.Size)
 }
 
+// Close has no error to give, since nothing was written.
 func (s *SteadyFile) Close() { _ = s.file.Close() }
 
 // A Reading says how one try treats a file.
