@@ -6,6 +6,8 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"sync"
+	"time"
 
 	"github.com/vrp/vrp/internal/transport/bond"
 	"github.com/vrp/vrp/internal/transport/driver"
@@ -20,7 +22,8 @@ type Endpoint struct {
 	socket udp.Socket // only to ask about: the driver reads, writes and closes it
 	log    *eventLog  // nil with no logger
 
-	own credentials
+	own      credentials
+	attached sync.Map
 }
 
 // Listen opens an endpoint on a UDP address such as ":9000", "192.0.2.1:9000" or "[::1]:0".
@@ -107,3 +110,13 @@ func open(config *Config, kind socketKind, bind func(udp.Options) (udp.Socket, e
 // Addr returns the address that the endpoint listens on. Others on this host can send to it as it
 // is: an unspecified address means this host.
 func (e *Endpoint) Addr() netip.AddrPort { return e.socket.Addr() }
+
+// PeerTimeout returns Config.PeerTimeout, or its default.
+func (e *Endpoint) PeerTimeout() time.Duration { return e.driver.PeerTimeout() }
+
+// Attach keeps value under key for the endpoint's life, unless the key has one, and returns the one that is kept.
+// So the users of a package can share state through their endpoint. Give the key a type of your own, as for a context.
+func (e *Endpoint) Attach(key, value any) any {
+	kept, _ := e.attached.LoadOrStore(key, value)
+	return kept
+}

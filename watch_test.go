@@ -118,3 +118,13 @@ func TestAChannelThatShutsDownStillGivesUpItsFrames(t *testing.T) {
 		assert.ErrorIs(t, err, vrp.ErrClosed)
 	})
 }
+
+func TestAnEndpointKeepsWhatIsFirstAttached(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		type key struct{}
+		p := newPair(t, longPath, nil)
+		assert.Equal(t, 1, p.sender.Attach(key{}, 1))
+		assert.Equal(t, 1, p.sender.Attach(key{}, 2))
+		assert.Equal(t, 3, p.receiver.Attach(key{}, 3))
+	})
+}

@@ -7,12 +7,11 @@ import (
 )
 
 const (
-	// maxPlaces limits the connections that are opening or wait to be accepted. Each may hold a window of data.
+	// maxPlaces limits the connections that wait to be accepted. Each may hold a window of data.
 	maxPlaces = 1024
-	// maxHeld limits the opens that wait for a place. They are unanswered, so each costs under 100 bytes.
+	// maxHeld limits the opens that wait for a place. They are unanswered, so each costs about 100 bytes.
 	maxHeld = 16384
-	// stallAfter without a free place shows that the application is not accepting. It allows for the
-	// round trip that a connection takes to open, and for some repairs.
+	// stallAfter without a free place shows that the application is not accepting.
 	stallAfter = 3 * time.Second
 )
 

@@ -10,7 +10,7 @@ import (
 func TestHeldOpensAreBounded(t *testing.T) {
 	b := newBacklog()
 	for id := range uint64(maxHeld) {
-		require.True(t, b.hold(open{id: id}))
+		require.True(t, b.hold(open{party: party{id: id}}))
 	}
 	assert.False(t, b.hold(open{}))
 	oldest, _ := b.pop()

@@ -49,6 +49,9 @@ func (c *Conn) beginClose() {
 	}
 	c.out.deadline.set(c.closeBy, &c.writable)
 	c.enqueue(message{kind: kindClose})
+	if c.failure != nil {
+		c.end(c.failure)
+	}
 	c.readable.Broadcast()
 	c.writable.Broadcast()
 }

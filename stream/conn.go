@@ -2,6 +2,7 @@ package stream
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -10,42 +11,34 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/layer"
 )
 
 // A Conn is one end of a byte stream. It is safe for concurrent use.
 type Conn struct {
-	endpoint *vrp.Endpoint
+	hub *hub
 	// inbox is this connection's own channel. That gives it its own order and its own turn on the
 	// path, and once it is closed vrp refuses the peer's frames for us.
 	inbox  *vrp.Channel
-	id     uint64
+	peer   party
 	config Config
-	remote netip.AddrPort
+	dialed bool
 
 	// alive ends when there is nothing more to send, or no way to send it.
 	alive context.Context
 	stop  context.CancelFunc
 	wake  chan struct{} // holds a token while the sender should look
-	// hearing ends when no more frames can come from the peer.
-	hearing     context.Context
-	stopHearing context.CancelFunc
 
 	mu       sync.Mutex
 	readable sync.Cond
-	writable sync.Cond // also tells of each step of opening and closing
+	writable sync.Cond // also tells of each step of closing
 
-	peer        netip.AddrPort // where it was last heard from
-	identity    vrp.Identity   // the peer's, once it is known
-	unwatch     func()         // ends the watch on its address
-	roundTrip   time.Duration  // set once a dial has succeeded
-	closeBy     time.Time      // see SetWriteDeadline
-	peerChannel uint16         // the listener's until the peer has accepted
-	established bool           // the peer is known to have the connection
-	closed      bool           // by Close
-	ended       bool           // nothing more will be sent or received
-	failure     error          // why nothing more can be sent
-	unanswered  int            // keep-alives since the peer last spoke
+	heardAt   netip.AddrPort // the peer's latest address
+	roundTrip time.Duration
+	closeBy   time.Time // see SetWriteDeadline
+	closed    bool      // by Close
+	ended     bool      // nothing more will be sent or received
+	failure   error     // why nothing more can be sent
+	settled   bool      // the peer knows of the end, or is gone
 
 	in  incoming
 	out outgoing
@@ -61,6 +54,7 @@ type incoming struct {
 	window   uint64
 	grownAt  uint64 // what read was when the window last grew
 	finished bool
+	fault    error // why no more of it is taken
 }
 
 // outgoing is the stream to the peer.
@@ -80,90 +74,56 @@ type outgoing struct {
 
 var _ net.Conn = (*Conn)(nil)
 
-func newConn(endpoint *vrp.Endpoint, config Config, peer netip.AddrPort, peerChannel uint16, id uint64) (*Conn, error) {
-	inbox, err := endpoint.OpenChannel(0)
-	if err != nil {
-		return nil, err
-	}
+// newConn starts a connection whose peer has granted limit.
+func newConn(h *hub, inbox *vrp.Channel, config Config, peer party, limit uint64, first ...message) *Conn {
+	window := uint64(min(startWindow, config.Window))
 	c := &Conn{
-		endpoint: endpoint, inbox: inbox, id: id, config: config, remote: peer,
-		wake: make(chan struct{}, 1), peer: peer, peerChannel: peerChannel,
-		in:  incoming{granted: firstWindow, window: uint64(min(startWindow, config.Window))},
-		out: outgoing{limit: firstWindow, ahead: leastAhead},
+		hub: h, inbox: inbox, peer: peer, config: config, dialed: len(first) == 0, wake: make(chan struct{}, 1), heardAt: peer.addr,
+		in:  incoming{granted: window, window: window},
+		out: outgoing{limit: limit, ahead: leastAhead, queue: first},
 	}
 	c.alive, c.stop = context.WithCancel(context.Background())
-	c.hearing, c.stopHearing = context.WithCancel(context.Background())
 	c.readable.L, c.writable.L = &c.mu, &c.mu
-	return c, nil
-}
-
-// handshake sends the first message, and waits until the peer is known to have the connection.
-func (c *Conn) handshake(ctx context.Context, first message) error {
-	c.out.queue = []message{first}
-	c.mu.Lock()
-	c.watch()
-	c.mu.Unlock()
+	path, _ := h.endpoint.PeerStats(peer.addr)
+	c.roundTrip = path.RTT
+	_, _ = inbox.Watch(peer.session, cmp.Or(config.Patience, max(defaultPatience, h.endpoint.PeerTimeout()))) // both are valid
 	go c.run()
-	defer context.AfterFunc(ctx, func() {
-		cause := ctx.Err() // the caller's code, so not under the lock
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		if !c.established {
-			c.fail(cause)
-		}
-	})()
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	// After a goodbye, what the peer sent before it may still establish the connection.
-	for !c.established && !c.ended && (c.failure == nil || c.hearing.Err() != nil) {
-		c.writable.Wait()
-	}
-	if c.established {
-		return nil
-	}
-	return c.failure
+	return c
 }
 
-// abandon ends a connection that no application holds, and returns where its peer is.
-func (c *Conn) abandon() netip.AddrPort {
+// abandon ends a connection that no application holds.
+func (c *Conn) abandon() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.closed = true
-	c.fail(net.ErrClosed)
-	return c.peer
+	c.end(net.ErrClosed)
 }
 
-// dialing reports whether we wait for the peer's accept. It is called with c.mu held.
-func (c *Conn) dialing() bool { return c.peerChannel < layer.FirstFreeChannel }
-
-// run is the connection's life, which ends by way of fail.
+// run is the connection's life, which ends by way of end.
 func (c *Conn) run() {
 	var sender sync.WaitGroup
 	sender.Go(c.send)
 	c.receive()
-	c.stopHearing()
-	_ = c.inbox.Close() // never fails
 	sender.Wait()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.ended, c.out.queue, c.out.spares = true, nil, nil
+	if !c.settled {
+		go c.peer.reset(c.hub.endpoint)
+	}
 	c.readable.Broadcast()
 	c.writable.Broadcast()
 }
 
 // LocalAddr returns the endpoint's address, a [*net.UDPAddr].
-func (c *Conn) LocalAddr() net.Addr { return net.UDPAddrFromAddrPort(c.endpoint.Addr()) }
+func (c *Conn) LocalAddr() net.Addr { return net.UDPAddrFromAddrPort(c.hub.endpoint.Addr()) }
 
 // RemoteAddr returns the address that the peer had when the connection opened, a [*net.UDPAddr].
-func (c *Conn) RemoteAddr() net.Addr { return net.UDPAddrFromAddrPort(c.remote) }
+func (c *Conn) RemoteAddr() net.Addr { return net.UDPAddrFromAddrPort(c.peer.addr) }
 
 // Identity returns the one that the peer has proved, or zero if the endpoint has no private key.
 // It never changes, and no other can read from the connection, write to it or end it.
-func (c *Conn) Identity() vrp.Identity {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.identity
-}
+func (c *Conn) Identity() vrp.Identity { return c.peer.identity }
 
 // SetDeadline sets both the read and the write deadline.
 func (c *Conn) SetDeadline(t time.Time) error {
@@ -200,16 +160,23 @@ func (c *Conn) setDeadline(d *deadline, t time.Time, waiters *sync.Cond) error {
 	return nil
 }
 
-// fail stops sending. It is called with c.mu held, and only the first cause counts.
+// fail stops sending. It is called with c.mu held, as is end, and only the first cause counts.
 func (c *Conn) fail(cause error) {
-	if c.failure == nil {
-		c.failure = cause
-		c.stop()
-		if c.roundTrip > 0 && !errors.Is(cause, vrp.ErrDropped) {
-			recent.add(route{c.endpoint, c.remote}, c.roundTrip)
-		}
-		c.writable.Broadcast()
+	if c.failure != nil {
+		return
 	}
+	if errors.Is(cause, vrp.ErrPeerClosed) && c.dialed {
+		c.hub.goodbyes.add(c.peer.addr, c.roundTrip)
+	}
+	c.failure = cause
+	c.stop()
+	c.writable.Broadcast()
+}
+
+// end stops receiving too, after the frames for which the peer has its receipts.
+func (c *Conn) end(cause error) {
+	c.fail(cause)
+	c.inbox.Shutdown()
 }
 
 func (c *Conn) opError(op string, err error) error {

@@ -1,12 +1,12 @@
 package stream
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
 	"net"
 	"net/netip"
-	"time"
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/layer"
@@ -22,21 +22,13 @@ func Dial(ctx context.Context, endpoint *vrp.Endpoint, peer netip.AddrPort, conf
 	if err != nil {
 		return nil, err
 	}
+	h := hubOf(endpoint)
 	for range dialTries {
 		var c *Conn
-		err = ctx.Err()
-		if err != nil {
-			break
-		}
-		c, err = newConn(endpoint, resolved, peer, layer.StreamChannel, rand.Uint64())
-		if err != nil {
-			break
-		}
-		err = c.dial(ctx)
+		c, err = (&dial{hub: h, config: resolved, addr: peer, id: rand.Uint64()}).try(ctx)
 		if err == nil {
 			return c, nil
 		}
-		// An earlier try is harmless: its channel closes, so a listener that took it drops it.
 		if !errors.Is(err, vrp.ErrPeerRestarted) {
 			break
 		}
@@ -44,27 +36,96 @@ func Dial(ctx context.Context, endpoint *vrp.Endpoint, peer netip.AddrPort, conf
 	return nil, &net.OpError{Op: "dial", Net: "vrp", Addr: net.UDPAddrFromAddrPort(peer), Err: err}
 }
 
-// dial drops the connection if ctx panics, since the caller would then have no way to close it.
-func (c *Conn) dial(ctx context.Context) error {
-	panicked := true
-	defer func() {
-		if panicked {
-			c.abandon()
-		}
-	}()
-	c.identity = c.config.To
-	defer c.limitRedial()()
-	err := c.handshake(ctx, message{kindOpen, append(make([]byte, headerSize), c.config.Service...)})
-	panicked = false
-	if err == nil {
-		c.noteRoundTrip()
-	}
-	return err
+// A dial is one try to open a connection.
+type dial struct {
+	hub     *hub
+	config  Config
+	addr    netip.AddrPort
+	id      uint64
+	inbox   *vrp.Channel
+	session vrp.Session // the one that the open went in
 }
 
-func (c *Conn) noteRoundTrip() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	stats, _ := c.endpoint.PeerStats(c.peer)
-	c.roundTrip = max(stats.RTT, time.Microsecond)
+func (d *dial) try(ctx context.Context) (c *Conn, err error) {
+	ctx, stop := d.hub.limitRedial(ctx, d.addr)
+	defer stop()
+	d.inbox, err = d.hub.endpoint.OpenChannel(0)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { // even if ctx panics
+		if c == nil {
+			d.abandon()
+		}
+	}()
+	c, err = d.exchange(ctx)
+	switch {
+	case errors.Is(err, vrp.ErrNoChannel):
+		return nil, d.config.noServer()
+	case err != nil && errors.Is(context.Cause(ctx), errStillGone):
+		return nil, vrp.ErrPeerClosed
+	}
+	return c, layer.Cause(err)
+}
+
+// exchange sends the open, and waits for its answer.
+func (d *dial) exchange(ctx context.Context) (*Conn, error) {
+	h := newHeader(kindOpen, d.inbox.Number(), d.id)
+	h.limit = uint64(min(startWindow, d.config.Window))
+	receipt, failure := d.hub.endpoint.Send(ctx, d.addr, vrp.Frame{
+		Data: h.put(append(make([]byte, headerSize), d.config.Service...)), Channel: layer.StreamChannel, Priority: vrp.PriorityHigh, To: d.config.To,
+	})
+	d.session = receipt.Session
+	next := d.inbox.TryReceive // the answer may have come without the receipt
+	if failure == nil {
+		stop, _ := d.inbox.Watch(d.session, 0) // both are valid
+		defer stop()
+		next = func() (*vrp.Message, error) { return d.inbox.Receive(ctx) }
+	}
+	for {
+		m, err := next()
+		if m == nil {
+			return nil, cmp.Or(failure, err)
+		}
+		accept, err := d.answer(m)
+		if err != nil {
+			return nil, err
+		}
+		if accept != nil {
+			return newConn(d.hub, d.inbox, d.config, accept.party, accept.limit), nil
+		}
+	}
+}
+
+// answer returns neither result for a stray message.
+func (d *dial) answer(m *vrp.Message) (*open, error) {
+	defer m.Release()
+	switch h, _, ok := parse(m); {
+	case m.End != nil:
+		return nil, m.End
+	case !ok || h.ID != d.id || m.Session != d.session:
+	case h.Kind == kindNoService:
+		return nil, d.config.noServer()
+	case h.Kind == kindReset:
+		return nil, layer.Restate(vrp.ErrRefused, "the peer's listener is full or closing")
+	case h.Kind == kindAccept && h.Channel >= layer.FirstFreeChannel:
+		accept := openOf(m, h)
+		if d.config.To.IsZero() { // or the address that was dialed was only a hint
+			accept.addr = d.addr
+		}
+		return &accept, nil
+	case h.Kind.ordered():
+		return nil, broken("its start is missing")
+	}
+	return nil, nil
+}
+
+// abandon resets a connection whose accept has come. A later one is refused, which tells the listener as much.
+func (d *dial) abandon() {
+	d.inbox.Shutdown()
+	for m, _ := d.inbox.TryReceive(); m != nil; m, _ = d.inbox.TryReceive() {
+		if accept, _ := d.answer(m); accept != nil {
+			go accept.reset(d.hub.endpoint)
+		}
+	}
 }

@@ -20,13 +20,16 @@ import (
 )
 
 func TestIdleConnectionNoticesThatItsPeerHasGone(t *testing.T) {
-	for name, mishap := range map[string]func(*testing.T, *rig.World){
-		"silence":         func(t *testing.T, w *rig.World) { require.NoError(t, w.SetPath(rig.DeadPath)) },
-		"endpoint closed": func(t *testing.T, w *rig.World) { require.NoError(t, w.Far.Close()) },
-		"restart": func(t *testing.T, w *rig.World) {
+	for name, test := range map[string]struct {
+		mishap      func(*testing.T, *rig.World)
+		least, most time.Duration
+	}{
+		"silence":         {func(t *testing.T, w *rig.World) { require.NoError(t, w.SetPath(rig.DeadPath)) }, 290 * time.Second, 311 * time.Second},
+		"endpoint closed": {func(t *testing.T, w *rig.World) { require.NoError(t, w.Far.Close()) }, 0, rig.RTT},
+		"restart": {func(t *testing.T, w *rig.World) {
 			w.RestartFar(t)
 			listener(t, w)
-		},
+		}, 0, 11 * time.Second},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -34,12 +37,12 @@ func TestIdleConnectionNoticesThatItsPeerHasGone(t *testing.T) {
 				near, far := pipe(t, w)
 				require.NoError(t, write(far, []byte("so far")))
 				time.Sleep(5 * time.Minute)
-				mishap(t, w)
+				test.mishap(t, w)
 				start := time.Now()
 				got, err := io.ReadAll(near)
 				assert.Equal(t, "so far", string(got))
 				require.ErrorIs(t, err, stream.ErrBroken)
-				assert.Less(t, time.Since(start), 15*time.Second)
+				assert.WithinRange(t, time.Now(), start.Add(test.least), start.Add(test.most))
 				assert.ErrorIs(t, write(near, got), stream.ErrBroken)
 			})
 		})
@@ -75,12 +78,77 @@ func TestCloseReportsWhatWasNotDelivered(t *testing.T) {
 	})
 }
 
-func TestOutageWithinThePeerTimeoutIsRiddenOut(t *testing.T) {
+func TestConnectionOutlivesAnOutage(t *testing.T) {
+	for name, test := range map[string]struct {
+		outage, patience, peerTimeout time.Duration
+	}{
+		"by default":       {outage: 280 * time.Second},
+		"with Patience":    {outage: time.Hour, patience: 2 * time.Hour},
+		"with PeerTimeout": {outage: 10 * time.Minute, peerTimeout: time.Hour},
+	} {
+		for state, size := range map[string]int{"idle": 0, "busy": 3_000_000} {
+			t.Run(name+"/"+state, func(t *testing.T) {
+				synctest.Test(t, func(t *testing.T) {
+					path, config := rig.LongPath, &stream.Config{Patience: test.patience}
+					path.Outages = []vrptest.Outage{{From: time.Second, To: time.Second + test.outage}}
+					w := rig.NewWorld(t, path, &vrp.Config{PeerTimeout: test.peerTimeout})
+					l, err := stream.Listen(w.Far, config)
+					require.NoError(t, err)
+					near, far := connect(t, w, l, config)
+					transfer(t, near, far, rig.Noise(size))
+					time.Sleep(test.outage + time.Second)
+					transfer(t, far, near, rig.Noise(1000))
+				})
+			})
+		}
+	}
+}
+
+func TestPatientSideLearnsThatTheOtherGaveUp(t *testing.T) {
+	for _, outage := range []time.Duration{25 * time.Second, time.Minute, 4 * time.Minute} {
+		synctest.Test(t, func(t *testing.T) {
+			w := rig.NewWorld(t, rig.LongPath, nil)
+			near, far := connect(t, w, listener(t, w), &stream.Config{Patience: 20 * time.Second})
+			time.Sleep(time.Second)
+			require.NoError(t, w.SetPath(rig.DeadPath))
+			time.Sleep(outage)
+			assert.ErrorIs(t, write(near, []byte("late")), vrp.ErrPeerSilent)
+			require.NoError(t, w.SetPath(rig.LongPath))
+			require.NoError(t, far.SetReadDeadline(time.Now().Add(20*time.Second)))
+			_, err := io.ReadAll(far)
+			assert.ErrorIs(t, err, stream.ErrBroken, "after %v", outage)
+		})
+	}
+}
+
+func TestIdleConnectionsShareOneHeartbeat(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		path := vrptest.Path{RTT: rig.RTT, Outages: []vrptest.Outage{{From: time.Second, To: 3 * time.Minute}}}
-		near, far := pipe(t, rig.NewWorld(t, path, &vrp.Config{PeerTimeout: 5 * time.Minute}))
-		time.Sleep(2 * time.Minute)
-		transfer(t, near, far, rig.Noise(1000))
+		w := rig.NewWorld(t, rig.LongPath, nil)
+		l := listener(t, w)
+		for range 100 {
+			connect(t, w, l, nil)
+		}
+		time.Sleep(5 * time.Second)
+		before := w.Near.Stats()
+		time.Sleep(time.Minute)
+		after := w.Near.Stats()
+		assert.Equal(t, before.Sent.Frames+before.Received.Frames, after.Sent.Frames+after.Received.Frames)
+		assert.Less(t, after.PacketsOut-before.PacketsOut, int64(20))
+	})
+}
+
+func TestAbandonedDialLeavesNoConnectionOpen(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := rig.NewWorld(t, rig.LongPath, nil)
+		l := listener(t, w)
+		connect(t, w, l, nil)
+		_, err := stream.Dial(rig.Within(t, rig.RTT*3/4), w.Near, rig.FarAddr, nil)
+		require.ErrorIs(t, err, context.DeadlineExceeded)
+		far, err := l.Accept()
+		require.NoError(t, err)
+		require.NoError(t, far.SetReadDeadline(time.Now().Add(time.Second)))
+		_, err = io.ReadAll(far)
+		assert.ErrorIs(t, err, stream.ErrBroken)
 	})
 }
 
@@ -88,7 +156,7 @@ func TestConnectionSurvivesRebinding(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := rig.NewWorld(t, rig.LongPath, nil)
 		near, far := pipe(t, w)
-		w.Rebind(t) // while nothing but a keep-alive can tell of it
+		w.Rebind(t) // while nothing but a heartbeat can tell of it
 		var transfers sync.WaitGroup
 		transfers.Go(func() { transfer(t, far, near, rig.Noise(4_000_000)) })
 		time.Sleep(5 * time.Second)
@@ -110,6 +178,7 @@ func TestDial(t *testing.T) {
 		require.ErrorIs(t, stream.ErrNoServer, vrp.ErrRefused)
 		require.Regexp(t, "^stream: Config.Window", dial(t.Context(), &stream.Config{Window: 1}).Error())
 		require.ErrorIs(t, dial(t.Context(), &stream.Config{Window: 1}), vrp.ErrInvalid)
+		require.ErrorIs(t, dial(t.Context(), &stream.Config{Patience: 300}), vrp.ErrInvalid)
 		require.ErrorIs(t, dial(t.Context(), &stream.Config{Priority: 9}), vrp.ErrInvalid)
 
 		listener(t, w)

@@ -57,14 +57,13 @@ func TestWhatAPeerSaysIsChecked(t *testing.T) {
 		offset        int
 		payload, want string
 	}{
-		"finish":              {"06", 2, "", ""},
-		"close":               {"07", 2, receivedTwo, ""},
-		"skipped frame":       {"05", 5, "later", "byte 5 came where 2 was due"},
-		"repeated frame":      {"05", 0, "hi", "byte 0 came where 2 was due"},
-		"skipped last frame":  {"07", 5, receivedTwo, "byte 5 came where 2 was due"},
-		"beyond the window":   {"05", 2, strings.Repeat("x", 256<<10), "more than it was allowed"},
-		"reset":               {"00", 0, "", "reset"},
-		"channel taken since": {"02", 2, "", "stopped answering"},
+		"finish":             {"06", 2, "", ""},
+		"close":              {"07", 2, receivedTwo, ""},
+		"skipped frame":      {"05", 5, "later", "byte 5 came where 2 was due"},
+		"repeated frame":     {"05", 0, "hi", "byte 0 came where 2 was due"},
+		"skipped last frame": {"07", 5, receivedTwo, "byte 5 came where 2 was due"},
+		"beyond the window":  {"05", 2, strings.Repeat("x", 256<<10), "more than it was allowed"},
+		"reset":              {"00", 0, "", "reset"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {

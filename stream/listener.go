@@ -3,7 +3,6 @@ package stream
 import (
 	"context"
 	"net"
-	"sync"
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/layer"
@@ -11,19 +10,18 @@ import (
 
 // A Listener takes the connections that are dialed to a service of an endpoint. It is safe for concurrent use.
 type Listener struct {
-	endpoint *vrp.Endpoint
-	config   Config
-	door     *door
-	backlog  *backlog
-	ready    chan *Conn
-	*ending  // by pointer, since a func in the Listener itself would stop it from being comparable
+	hub     *hub
+	config  Config
+	backlog *backlog
+	ready   chan *Conn
+	*ending // by pointer, since a func in the Listener itself would stop it from being comparable
 }
 
 // An ending stops a listener, and tells when and why it has.
 type ending struct {
 	stop    context.CancelCauseFunc
 	stopped chan struct{}
-	cause   error // set before stopped closes
+	cause   error // set before ready closes
 }
 
 var _ net.Listener = (*Listener)(nil)
@@ -40,11 +38,10 @@ func Listen(endpoint *vrp.Endpoint, config *Config) (*Listener, error) {
 	}
 	ctx, stop := context.WithCancelCause(context.Background())
 	l := &Listener{
-		endpoint: endpoint, config: resolved, backlog: newBacklog(),
-		ready: make(chan *Conn), ending: &ending{stop: stop, stopped: make(chan struct{})},
+		hub: hubOf(endpoint), config: resolved, backlog: newBacklog(),
+		ready: make(chan *Conn, maxPlaces), ending: &ending{stop: stop, stopped: make(chan struct{})},
 	}
-	l.door, err = join(l)
-	if err != nil {
+	if err := l.hub.door.join(l); err != nil {
 		stop(err)
 		return nil, layer.Prefix("stream", err)
 	}
@@ -54,13 +51,12 @@ func Listen(endpoint *vrp.Endpoint, config *Config) (*Listener, error) {
 
 // Accept waits for the next connection, which is a [*Conn].
 func (l *Listener) Accept() (net.Conn, error) {
-	select {
-	case c := <-l.ready:
-		l.backlog.freePlace()
-		return c, nil
-	case <-l.stopped:
+	c, ok := <-l.ready
+	if !ok {
 		return nil, &net.OpError{Op: "accept", Net: "vrp", Addr: l.Addr(), Err: l.cause}
 	}
+	l.backlog.freePlace()
+	return c, nil
 }
 
 // Close resets the connections that have not been accepted. The others go on, as with TCP, so this is
@@ -72,60 +68,39 @@ func (l *Listener) Close() error {
 }
 
 // Addr returns the endpoint's address, a [*net.UDPAddr].
-func (l *Listener) Addr() net.Addr { return net.UDPAddrFromAddrPort(l.endpoint.Addr()) }
+func (l *Listener) Addr() net.Addr { return net.UDPAddrFromAddrPort(l.hub.endpoint.Addr()) }
 
 func (l *Listener) run(ctx context.Context) {
-	var offers sync.WaitGroup
 	for ctx.Err() == nil {
-		o, ok := l.backlog.pop()
-		if !ok {
-			select {
-			case <-l.backlog.arrived:
-			case <-ctx.Done():
-			}
-		} else if c := l.admit(ctx, o); c != nil {
-			offers.Go(func() { l.offer(ctx, c, o) })
-		} else if ctx.Err() == nil {
-			o.reset(l.endpoint, kindReset, 0)
-		} else {
-			o.reset(l.endpoint, kindReset, layer.Farewell)
+		if o, ok := l.backlog.pop(); ok {
+			l.admit(ctx, o)
+			continue
 		}
-	}
-	l.door.leave(l)
-	for o, ok := l.backlog.pop(); ok; o, ok = l.backlog.pop() {
-		o.reset(l.endpoint, kindReset, layer.Farewell)
-	}
-	offers.Wait()
-	l.cause = context.Cause(ctx)
-	close(l.stopped)
-}
-
-// admit returns nil if the connection cannot be taken.
-func (l *Listener) admit(ctx context.Context, o open) *Conn {
-	if !l.backlog.takePlace(ctx) {
-		return nil
-	}
-	c, err := newConn(l.endpoint, l.config, o.peer, o.channel, o.id)
-	if err != nil {
-		l.backlog.freePlace()
-		return nil
-	}
-	c.identity, c.out.limit = o.identity, max(c.out.limit, o.limit)
-	return c
-}
-
-// offer waits for the peer's answer first, so that an open from a forged address is never accepted.
-func (l *Listener) offer(ctx context.Context, c *Conn, o open) {
-	if c.handshake(ctx, message{kind: kindAccept}) == nil {
 		select {
-		case l.ready <- c:
-			return
+		case <-l.backlog.arrived:
 		case <-ctx.Done():
 		}
 	}
-	l.backlog.freePlace()
-	o.peer = c.abandon()
-	if ctx.Err() != nil {
-		o.reset(l.endpoint, kindReset, layer.Farewell)
+	l.hub.door.leave(l)
+	for o, ok := l.backlog.pop(); ok; o, ok = l.backlog.pop() {
+		_, _ = o.tell(l.hub.endpoint, kindReset)
 	}
+	l.cause = context.Cause(ctx)
+	close(l.ready)
+	for c := range l.ready {
+		c.abandon()
+	}
+	close(l.stopped)
+}
+
+// admit answers an open. Its session has proved the peer's address, so the connection is ready at once.
+func (l *Listener) admit(ctx context.Context, o open) {
+	if l.backlog.takePlace(ctx) {
+		if inbox, err := l.hub.endpoint.OpenChannel(0); err == nil {
+			l.ready <- newConn(l.hub, inbox, l.config, o.party, o.limit, message{kind: kindAccept})
+			return
+		}
+		l.backlog.freePlace()
+	}
+	_, _ = o.tell(l.hub.endpoint, kindReset)
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/vrp/vrp/stream"
 )
 
-// A brittleContext panics in Done from a given time on.
+// A brittleContext panics from a given time on.
 type brittleContext struct {
 	context.Context
 	from time.Time
@@ -26,7 +26,12 @@ func (c brittleContext) Done() <-chan struct{} {
 	return c.Context.Done()
 }
 
-// Nobody could close such a connection, and its keep-alives would hold the peer's end open for ever.
+func (c brittleContext) Err() error {
+	c.Done()
+	return c.Context.Err()
+}
+
+// Nobody could close such a connection, and its watch would hold the peer's end open for ever.
 func TestDialThatPanicsLeavesNoConnection(t *testing.T) {
 	for name, newContext := range map[string]func(*testing.T) context.Context{
 		"nil":       func(*testing.T) context.Context { return nil },
@@ -39,10 +44,10 @@ func TestDialThatPanicsLeavesNoConnection(t *testing.T) {
 				l := listener(t, w)
 				require.Panics(t, func() { _, _ = stream.Dial(newContext(t), w.Near, rig.FarAddr, nil) })
 
+				time.Sleep(5 * time.Minute)
+				sent := w.Near.Stats().PacketsOut
 				time.Sleep(time.Minute)
-				sent := w.Near.Stats().Sent.Frames
-				time.Sleep(time.Minute)
-				assert.Equal(t, sent, w.Near.Stats().Sent.Frames)
+				assert.Equal(t, sent, w.Near.Stats().PacketsOut)
 				assert.NoError(t, l.Close())
 			})
 		})

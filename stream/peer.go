@@ -2,58 +2,52 @@ package stream
 
 import (
 	"context"
-	"fmt"
+	"errors"
 	"net/netip"
 
 	"github.com/vrp/vrp"
 )
 
-// The methods here but onGoodbye are called with c.mu held.
-
-// mayBe reports whether the peer may be the one with this identity.
-func (c *Conn) mayBe(id vrp.Identity) bool { return c.identity.IsZero() || c.identity == id }
-
-func (c *Conn) heardFrom(from netip.AddrPort) {
-	c.unanswered = 0
-	if from != c.peer {
-		c.peer = from
-		c.watch()
-	}
+// A party is the far end of a connection.
+type party struct {
+	addr     netip.AddrPort // where it was at first
+	identity vrp.Identity
+	session  vrp.Session
+	channel  uint16
+	id       uint64
 }
 
-func (c *Conn) peerHasLeft() bool {
-	stats, _ := c.endpoint.PeerStats(c.peer)
-	return stats.State == vrp.PeerClosed
+// An open is a party's first message.
+type open struct {
+	party
+	limit uint64
 }
 
-// watch waits in the background for a goodbye at the peer's address. Silence and restarts are left to the
-// connection's own frames, since such an event may be about an earlier run of the peer.
-func (c *Conn) watch() {
-	ctx, cancel := context.WithCancel(c.hearing)
-	events := c.endpoint.Events(ctx, c.peer)
-	if c.unwatch != nil && !c.peerHasLeft() { // or only the earlier watch has the event
-		c.unwatch()
-	}
-	c.unwatch = cancel
-	go func() {
-		for event := range events {
-			if event.State == vrp.PeerClosed {
-				c.onGoodbye(event)
-			}
+func openOf(m *vrp.Message, h header) open {
+	return open{party{m.From, m.Identity, m.Session, h.Channel, h.ID}, h.limit}
+}
+
+func (p party) frame(data []byte) vrp.Frame {
+	return vrp.Frame{Data: data, Channel: p.channel, Session: p.session, Priority: vrp.PriorityHigh}
+}
+
+// tell posts a header alone, and never waits.
+func (p party) tell(endpoint *vrp.Endpoint, k kind) (*vrp.Pending, error) {
+	f := p.frame(newHeader(k, 0, p.id).put(make([]byte, headerSize)))
+	f.NoWait = true
+	return endpoint.Post(context.Background(), p.addr, f)
+}
+
+// reset goes on through an outage, since the party may be more patient than we were, and nothing else would tell it.
+// If it has gone, the endpoint ends the session within minutes.
+func (p party) reset(endpoint *vrp.Endpoint) {
+	for {
+		pending, err := p.tell(endpoint, kindReset)
+		if err != nil {
+			return
 		}
-	}()
-}
-
-func (c *Conn) onGoodbye(event vrp.PeerEvent) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	switch {
-	case !c.mayBe(event.Identity):
-		return
-	case c.dialing():
-		c.fail(event.Err)
-	default:
-		c.fail(fmt.Errorf("%w: %w", ErrBroken, event.Err))
+		if _, err := pending.Wait(context.Background()); !errors.Is(err, vrp.ErrPeerSilent) {
+			return
+		}
 	}
-	c.stopHearing()
 }

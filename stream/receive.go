@@ -1,85 +1,72 @@
 package stream
 
 import (
+	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/layer"
 )
 
 // receive empties the channel at once, whoever reads: the window bounds what it takes.
 func (c *Conn) receive() {
-	for more := true; more; {
-		m, err := c.next()
+	for m, err := range c.inbox.Messages(context.Background()) {
 		c.mu.Lock()
-		if err != nil {
-			c.fail(fmt.Errorf("%w: %w", ErrBroken, err))
-			more = false
-		} else if err := c.take(m); err != nil {
-			c.fail(err)
-			more = false
+		switch {
+		case err != nil:
+			c.fail(brokenBy(err))
+		case m.End != nil:
+			c.onEnd(m.End)
+		case c.in.fault == nil:
+			c.in.fault = c.take(m)
+			if c.in.fault != nil {
+				c.end(c.in.fault)
+			}
 		}
 		c.mu.Unlock()
 		m.Release()
 	}
 }
 
+// onEnd takes the end of the watch. The end of a session lets through the frames that waited behind a missing one,
+// so it is the cause of a gap just before it.
+func (c *Conn) onEnd(cause error) {
+	if errors.Is(c.failure, errGap) {
+		c.failure = nil
+	}
+	c.end(brokenBy(cause))
+}
+
 // take returns an error if the connection ends with this message. It is called with c.mu held.
 func (c *Conn) take(m *vrp.Message) error {
 	h, payload, ok := parse(m)
-	if !ok || h.ID != c.id || !c.mayBe(m.Identity) {
+	if !ok || h.ID != c.peer.id || m.Session != c.peer.session {
 		return nil
 	}
-	dialing := c.dialing()
-	switch {
-	case h.Kind == kindNoService && dialing:
-		return c.config.noServer()
-	case h.Kind == kindReset && dialing:
-		return layer.Restate(vrp.ErrRefused, "the peer's listener is full or closing")
-	case h.Kind == kindReset, h.Kind == kindNoService:
-		return broken("the peer reset it")
-	case dialing && h.Kind == kindAccept && h.Channel >= layer.FirstFreeChannel:
-		c.peerChannel, c.identity = h.Channel, m.Identity
-		if !c.config.To.IsZero() { // the address that was dialed was only a hint
-			c.remote = m.From
-		}
-	case dialing && h.Kind.ordered():
-		return broken("its start is missing")
-	case dialing:
-		return nil // a status that overtook the accept
-	}
-	c.heardFrom(m.From)
+	c.heardAt = m.From
 	if h.Kind.ordered() && h.offset != c.in.received {
-		return c.explainGap(h.offset)
+		return fmt.Errorf("%w: byte %d came where %d was due", errGap, h.offset, c.in.received)
 	}
-	if !c.established || h.limit > c.out.limit {
-		c.established, c.out.limit = true, max(c.out.limit, h.limit)
+	if h.limit > c.out.limit {
+		c.out.limit = h.limit
 		c.writable.Broadcast()
 	}
 	switch h.Kind {
+	case kindReset:
+		c.settled = true
+		return broken("the peer reset it")
 	case kindData:
 		return c.takeData(payload)
 	case kindFinish:
 		c.in.finished = true
 		c.readable.Broadcast()
 	case kindClose:
-		c.in.finished, c.out.delivered = true, max(c.out.delivered, min(binary.BigEndian.Uint64(payload), c.out.written))
+		c.settled, c.in.finished = true, true
+		c.out.delivered = max(c.out.delivered, min(binary.BigEndian.Uint64(payload), c.out.written))
 		return errPeerClosed
 	}
 	return nil
-}
-
-// explainGap blames the end of the peer's session, if there was one: it lets through the frames that waited
-// behind a missing one.
-func (c *Conn) explainGap(offset uint64) error {
-	switch stats, _ := c.endpoint.PeerStats(c.peer); stats.State {
-	case vrp.PeerClosed:
-		return nil // the event has the cause
-	case vrp.PeerSilent:
-		return fmt.Errorf("%w: %w", ErrBroken, vrp.ErrPeerSilent)
-	}
-	return broken(fmt.Sprintf("byte %d came where %d was due", offset, c.in.received))
 }
 
 func (c *Conn) takeData(payload []byte) error {

@@ -1,6 +1,8 @@
 package stream
 
 import (
+	"context"
+	"errors"
 	"net/netip"
 	"sync"
 	"time"
@@ -17,65 +19,32 @@ const (
 	redialSlack  = 50 * time.Millisecond
 )
 
-type route struct {
-	endpoint *vrp.Endpoint
-	peer     netip.AddrPort
-}
+var errStillGone = errors.New("the peer has not come back")
 
-type roundTrip struct {
-	length time.Duration
-	expiry *time.Timer
-}
+// goodbyes holds the round trips to the peers that have just left connections which we dialed.
+type goodbyes struct{ roundTrips sync.Map }
 
-// roundTrips are those of dialed connections that have just ended. An endpoint forgets them at a goodbye.
-type roundTrips struct {
-	mu sync.Mutex
-	of map[route]roundTrip
-}
-
-var recent = roundTrips{of: map[route]roundTrip{}}
-
-func (r *roundTrips) add(to route, length time.Duration) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	expiry := r.of[to].expiry
-	if expiry == nil {
-		expiry = time.AfterFunc(redialWithin, func() { r.forget(to) })
-	}
-	expiry.Reset(redialWithin)
-	r.of[to] = roundTrip{length, expiry}
-}
-
-func (r *roundTrips) get(to route) (length time.Duration, ok bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	found, ok := r.of[to]
-	return found.length, ok
-}
-
-func (r *roundTrips) forget(to route) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if found, ok := r.of[to]; ok {
-		found.expiry.Stop()
-		delete(r.of, to)
+func (g *goodbyes) add(peer netip.AddrPort, roundTrip time.Duration) {
+	if _, known := g.roundTrips.LoadOrStore(peer, &roundTrip); !known {
+		time.AfterFunc(redialWithin, func() { g.roundTrips.CompareAndDelete(peer, &roundTrip) })
 	}
 }
 
-// limitRedial fails a dial soon if the peer has just said goodbye, and does not answer.
-func (c *Conn) limitRedial() (stop func() bool) {
-	to := route{c.endpoint, c.remote}
-	length, ok := recent.get(to)
+// limitRedial returns a context that ends soon, with errStillGone, if the peer has just said goodbye and does not answer.
+func (h *hub) limitRedial(ctx context.Context, peer netip.AddrPort) (_ context.Context, stop func()) {
+	roundTrip, ok := h.goodbyes.roundTrips.Load(peer)
 	if !ok {
-		return func() bool { return false }
+		return ctx, func() {}
 	}
-	return time.AfterFunc(redialTrips*length+redialSlack, func() {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		if c.dialing() && c.peerHasLeft() {
-			recent.forget(to)
-			c.fail(vrp.ErrPeerClosed)
-			c.stopHearing()
+	ctx, cancel := context.WithCancelCause(ctx)
+	timer := time.AfterFunc(redialTrips**roundTrip.(*time.Duration)+redialSlack, func() {
+		if stats, _ := h.endpoint.PeerStats(peer); stats.State == vrp.PeerClosed {
+			h.goodbyes.roundTrips.Delete(peer)
+			cancel(errStillGone)
 		}
-	}).Stop
+	})
+	return ctx, func() {
+		timer.Stop()
+		cancel(nil)
+	}
 }

@@ -1,23 +1,14 @@
 package stream
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"net"
-	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/internal/layer"
 )
 
 const (
-	// keepAlive is how long a connection goes without sending. Only a frame finds out that the peer
-	// has gone, and only a packet from behind a NAT tells the peer of its new address.
-	keepAlive = 4 * time.Second
-	// maxUnanswered keep-alives make a minute. They catch a peer whose channel now has another owner.
-	maxUnanswered = 15
 	// maxFlights bounds the frames in flight. It is 128 MiB of whole chunks.
 	maxFlights = 4096
 	// Writing may be aheadTrips round trips ahead of delivery, which leaves time for several repairs
@@ -29,7 +20,6 @@ const (
 // A flight is a message that has been posted.
 type flight struct {
 	message
-	channel uint16
 	offset  uint64
 	pending *vrp.Pending
 }
@@ -37,13 +27,10 @@ type flight struct {
 // send posts messages and collects their outcomes, until the connection fails or has closed.
 func (c *Conn) send() {
 	var flights []flight
-	idle := time.NewTimer(keepAlive)
-	defer idle.Stop()
 	for c.alive.Err() == nil {
 		if len(flights) < maxFlights {
 			if f, ok := c.postNext(); ok {
 				flights = append(flights, f)
-				idle.Reset(keepAlive)
 				continue
 			}
 		}
@@ -57,8 +44,6 @@ func (c *Conn) send() {
 		case <-oldest:
 			c.land(flights[0])
 			flights[0], flights = flight{}, flights[1:]
-		case <-idle.C:
-			c.onIdle(len(flights) == 0)
 		}
 	}
 	for _, f := range flights {
@@ -83,7 +68,7 @@ func (c *Conn) postNext() (f flight, ok bool) {
 		f.data = make([]byte, headerSize)
 	}
 	c.in.granted = c.in.read + c.in.window
-	h := newHeader(f.kind, c.inbox.Number(), c.id)
+	h := newHeader(f.kind, c.inbox.Number(), c.peer.id)
 	h.offset, h.limit = c.out.posted, c.in.granted
 	if f.kind == kindClose {
 		f.data = binary.BigEndian.AppendUint64(f.data, c.in.received)
@@ -91,17 +76,18 @@ func (c *Conn) postNext() (f flight, ok bool) {
 	if f.kind == kindData {
 		c.out.posted += uint64(len(f.data) - headerSize)
 	}
-	f.channel, f.offset = c.peerChannel, h.offset
-	peer, frame := c.peer, vrp.Frame{Data: h.put(f.data), Channel: c.peerChannel, Priority: vrp.PriorityHigh, To: c.identity, Borrow: true}
+	f.offset = h.offset
+	frame := c.peer.frame(h.put(f.data))
+	frame.Borrow = true
 	if f.kind.ordered() {
 		frame.Ordered, frame.Priority = true, c.config.Priority
 	}
 
 	c.mu.Unlock()
-	pending, err := c.endpoint.Post(c.alive, peer, frame)
+	pending, err := c.hub.endpoint.Post(c.alive, c.peer.addr, frame)
 	c.mu.Lock()
 	if err != nil {
-		c.fail(c.explain(err))
+		c.onSendError(err)
 	} else if f.kind == kindClose {
 		c.out.flushed = true
 		c.writable.Broadcast()
@@ -117,14 +103,13 @@ func (c *Conn) land(f flight) {
 	defer c.mu.Unlock()
 	out := &c.out
 	switch {
-	case err != nil && !f.kind.ordered() && (c.closed || f.channel != c.peerChannel):
+	case err != nil && !f.kind.ordered() && c.closed:
 		return // it is out of date, and the peer may rightly have closed the channel that it was for
 	case err != nil:
-		c.fail(c.explain(err))
-	case f.kind == kindAccept:
-		c.established = true
+		c.onSendError(err)
 	case f.kind == kindClose:
-		c.fail(net.ErrClosed)
+		c.settled = true
+		c.end(net.ErrClosed)
 	case f.kind == kindData:
 		if out.written-out.delivered > leastAhead/2 {
 			out.ahead = c.measureAhead()
@@ -132,7 +117,9 @@ func (c *Conn) land(f flight) {
 		if out.delivered == f.offset { // or an earlier one failed, and the peer can never read this
 			out.delivered += uint64(len(f.data) - headerSize)
 		}
-		if cap(f.data) >= chunkSize {
+		if out.delivered == out.written {
+			out.spares = nil
+		} else if cap(f.data) >= chunkSize {
 			out.spares = append(out.spares, f.data)
 		}
 	}
@@ -140,40 +127,14 @@ func (c *Conn) land(f flight) {
 }
 
 func (c *Conn) measureAhead() uint64 {
-	path, _ := c.endpoint.PeerStats(c.peer) // zero for an unknown peer
+	path, _ := c.hub.endpoint.PeerStats(c.heardAt) // zero for an unknown peer
 	return max(leastAhead, uint64(min(path.PacingRate/8*path.RTT.Seconds()*aheadTrips, maxWindow)))
 }
 
-// onIdle sends a keep-alive, and lets go of the memory that a busy spell has left.
-func (c *Conn) onIdle(allArrived bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.out.spares = nil
-	if c.in.buffer.Len() == 0 {
-		c.in.buffer = bytes.Buffer{}
+// onSendError leaves the inbox open to a peer that is shutting down. That refuses our frames, but goes on delivering its own.
+func (c *Conn) onSendError(err error) {
+	c.fail(brokenBy(err))
+	if c.closed || !errors.Is(c.failure, vrp.ErrPeerClosed) {
+		c.end(c.failure)
 	}
-	if c.closed {
-		return
-	}
-	if allArrived { // how long to bear with an outage is for Config.PeerTimeout to say
-		c.unanswered++
-	}
-	if c.unanswered > maxUnanswered {
-		c.fail(broken("the peer has stopped answering on it"))
-	}
-	c.enqueue(message{kind: kindStatus})
-}
-
-// explain turns a frame's error into the connection's.
-func (c *Conn) explain(err error) error {
-	dialing, nobody := c.dialing(), errors.Is(err, vrp.ErrNoChannel)
-	switch {
-	case dialing && nobody:
-		return c.config.noServer()
-	case dialing:
-		return layer.Cause(err)
-	case nobody:
-		return errPeerClosed
-	}
-	return fmt.Errorf("%w: %w", ErrBroken, layer.Cause(err))
 }

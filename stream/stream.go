@@ -11,6 +11,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/layer"
@@ -35,6 +36,8 @@ const (
 	defaultWindow = 64 << 20
 	maxWindow     = 1 << 29
 	maxService    = 255
+
+	defaultPatience = 5 * time.Minute
 )
 
 // A Config adjusts one side of connections. Nil, like the zero value, is a good configuration.
@@ -43,6 +46,9 @@ type Config struct {
 	// To fill a path it must be the rate times the round trip, and four times that where packets are
 	// lost. A connection starts with less, and grows only while it is read promptly. Zero is 64 MiB.
 	Window int
+	// Patience is how long the peer may be silent before the connection breaks, whether it is idle or busy. Each side
+	// has its own. Zero is five minutes, or the endpoint's PeerTimeout if that is more.
+	Patience time.Duration
 	// Priority is that of what we write, among the frames to the same peer.
 	Priority vrp.Priority
 	// CloseInBackground has Close return without waiting for delivery, as TCP's does. What was written
@@ -65,6 +71,8 @@ func resolve(endpoint *vrp.Endpoint, config *Config) (Config, error) {
 		err = layer.ErrNilEndpoint
 	case c.Window < firstWindow || c.Window > maxWindow:
 		err = layer.Invalid("Config.Window", "is %d, outside %d to %d", c.Window, firstWindow, maxWindow)
+	case c.Patience != 0 && c.Patience < time.Millisecond:
+		err = layer.Invalid("Config.Patience", "is %v; it must be at least 1ms, or 0 for the default", c.Patience)
 	case c.Priority < vrp.PriorityLow || c.Priority > vrp.PriorityHigh:
 		err = layer.Invalid("Config.Priority", "is %d, which is no priority", c.Priority)
 	case len(c.Service) > maxService:
@@ -80,8 +88,19 @@ func (c *Config) noServer() error {
 	return layer.Restate(ErrNoServer, fmt.Sprintf("the peer has no stream service %q", c.Service))
 }
 
-var errPeerClosed = broken("the peer has closed it")
+var (
+	errPeerClosed = broken("the peer has closed it")
+	errGap        = broken("a part of it is missing")
+)
 
 func broken(why string) error { return fmt.Errorf("%w: %s", ErrBroken, why) }
+
+// brokenBy turns the error of a frame or a watch into the connection's.
+func brokenBy(err error) error {
+	if errors.Is(err, vrp.ErrNoChannel) {
+		return errPeerClosed
+	}
+	return fmt.Errorf("%w: %w", ErrBroken, layer.Cause(err))
+}
 
 var errNoServer = layer.Restate(vrp.ErrRefused, "the peer has no stream listener")

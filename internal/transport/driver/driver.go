@@ -127,6 +127,9 @@ func (d *Driver) Start(config Config) {
 // Guard returns the guard through which a hook must call the application.
 func (d *Driver) Guard() *Guard { return &d.guard }
 
+// PeerTimeout returns the core's, which never changes.
+func (d *Driver) PeerTimeout() time.Duration { return d.config.Core.PeerTimeout }
+
 // Ping asks a peer for a sign of life.
 func (d *Driver) Ping(to netip.AddrPort) error {
 	d.mu.Lock()
