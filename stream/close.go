@@ -1,10 +1,12 @@
 package stream
 
 import (
-	"bytes"
+	"errors"
 	"net"
 	"os"
 	"time"
+
+	"github.com/vrp/vrp"
 )
 
 // leastCloseWait lets the last messages be posted, even when the deadline has passed.
@@ -13,9 +15,11 @@ const leastCloseWait = 10 * time.Millisecond
 // Close ends both directions, and drops what has not been read. Reads and writes that wait return.
 //
 // It then waits until the peer's endpoint holds all that was written, so the program may exit as soon as
-// it returns. That takes at least a round trip, but does not wait for the peer to read. At the write
-// deadline it stops waiting, and delivery goes on in the background. An error means that some of what
-// was written may not have arrived. See Config.CloseInBackground.
+// it returns. It does not wait for the peer to read. At the write deadline it stops waiting, and delivery goes on
+// in the background. An error means that some of what was written may not have arrived.
+//
+// It does not wait with Config.CloseInBackground. Nor does an accepted connection whose bytes have all arrived, or whose
+// listener has closed if Close interrupts a read or a write. That is how servers such as net/http's shut down.
 func (c *Conn) Close() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -42,18 +46,29 @@ func (c *Conn) Close() error {
 }
 
 func (c *Conn) beginClose() {
-	c.closed, c.in.buffer = true, bytes.Buffer{}
-	c.in.deadline.clear()
-	if soonest := time.Now().Add(leastCloseWait); !c.closeBy.IsZero() && c.closeBy.Before(soonest) {
+	c.stopReading()
+	c.land()
+	now, arrived := time.Now(), c.out.delivered == c.out.written
+	c.out.background = c.config.CloseInBackground || c.listener != nil && (arrived || c.calls > 0 && c.listener.isClosed())
+	if latest := now.Add(c.hub.endpoint.PeerTimeout()); arrived && (c.closeBy.IsZero() || c.closeBy.After(latest)) {
+		c.closeBy = latest // no byte depends on a longer wait
+	}
+	if soonest := now.Add(leastCloseWait); !c.closeBy.IsZero() && c.closeBy.Before(soonest) {
 		c.closeBy = soonest
 	}
 	c.out.deadline.set(c.closeBy, &c.writable)
-	c.enqueue(message{kind: kindClose})
-	if c.failure != nil {
-		c.end(c.failure)
-	}
 	c.readable.Broadcast()
 	c.writable.Broadcast()
+	if errors.Is(c.failure, vrp.ErrPeerClosed) {
+		c.end(c.failure)
+	}
+	c.push()
 }
 
-func (c *Conn) closeIsDone() bool { return c.ended || c.config.CloseInBackground && c.out.flushed }
+func (c *Conn) stopReading() {
+	c.closed, c.in.buffer = true, buffer{}
+	c.in.deadline.clear()
+	c.in.window.shut(0)
+}
+
+func (c *Conn) closeIsDone() bool { return c.ended || c.out.background && c.out.closePosted }

@@ -43,6 +43,7 @@ type dial struct {
 	addr    netip.AddrPort
 	id      uint64
 	inbox   *vrp.Channel
+	window  window
 	session vrp.Session // the one that the open went in
 }
 
@@ -53,6 +54,7 @@ func (d *dial) try(ctx context.Context) (c *Conn, err error) {
 	if err != nil {
 		return nil, err
 	}
+	d.window = newWindow(&d.hub.receiving, d.config)
 	defer func() { // even if ctx panics
 		if c == nil {
 			d.abandon()
@@ -71,7 +73,7 @@ func (d *dial) try(ctx context.Context) (c *Conn, err error) {
 // exchange sends the open, and waits for its answer.
 func (d *dial) exchange(ctx context.Context) (*Conn, error) {
 	h := newHeader(kindOpen, d.inbox.Number(), d.id)
-	h.limit = uint64(min(startWindow, d.config.Window))
+	h.grant = d.window.tell()
 	receipt, failure := d.hub.endpoint.Send(ctx, d.addr, vrp.Frame{
 		Data: h.put(append(make([]byte, headerSize), d.config.Service...)), Channel: layer.StreamChannel, Priority: vrp.PriorityHigh, To: d.config.To,
 	})
@@ -92,7 +94,7 @@ func (d *dial) exchange(ctx context.Context) (*Conn, error) {
 			return nil, err
 		}
 		if accept != nil {
-			return newConn(d.hub, d.inbox, d.config, accept.party, accept.limit), nil
+			return newConn(d.hub, d.inbox, d.config, *accept, d.window, nil), nil
 		}
 	}
 }
@@ -122,6 +124,7 @@ func (d *dial) answer(m *vrp.Message) (*open, error) {
 
 // abandon resets a connection whose accept has come. A later one is refused, which tells the listener as much.
 func (d *dial) abandon() {
+	d.window.shut(0)
 	d.inbox.Shutdown()
 	for m, _ := d.inbox.TryReceive(); m != nil; m, _ = d.inbox.TryReceive() {
 		if accept, _ := d.answer(m); accept != nil {

@@ -10,11 +10,11 @@ import (
 const magic layer.Magic[kind] = 'S'
 
 const (
-	// fieldsSize covers offset and limit, which every kind has.
-	fieldsSize = 16
+	// fieldsSize covers offset, limit and onLoan, which every kind has.
+	fieldsSize = 17
 	headerSize = layer.HeaderSize + fieldsSize
-	// receivedSize is that of the further field of a close: the bytes that its sender has received.
-	receivedSize = 8
+	// countSize is that of the further field of a close or a yield.
+	countSize = 8
 )
 
 type kind uint8
@@ -24,6 +24,7 @@ const (
 	kindOpen
 	kindStatus
 	kindNoService
+	kindYield
 	// The rest go as ordered frames.
 	kindAccept
 	kindData
@@ -38,8 +39,15 @@ type header struct {
 	layer.Header[kind]
 	// offset is the number of bytes sent before this message.
 	offset uint64
-	// limit is the offset up to which the other side may send.
+	grant
+}
+
+// A grant is the flow control that rides on every message.
+type grant struct {
+	// limit is how many bytes the other side may send or yield in all.
 	limit uint64
+	// onLoan asks the other side to yield what it leaves unused.
+	onLoan bool
 }
 
 func newHeader(k kind, channel uint16, id uint64) header {
@@ -51,6 +59,10 @@ func (h header) put(b []byte) []byte {
 	magic.Append(b[:0], h.Header)
 	binary.BigEndian.PutUint64(b[layer.HeaderSize:], h.offset)
 	binary.BigEndian.PutUint64(b[layer.HeaderSize+8:], h.limit)
+	b[headerSize-1] = 0
+	if h.onLoan {
+		b[headerSize-1] = 1
+	}
 	return b
 }
 
@@ -59,6 +71,6 @@ func parse(m *vrp.Message) (h header, payload []byte, ok bool) {
 	if !ok || len(m.Holes) > 0 || len(rest) < fieldsSize || common.Kind > kindClose {
 		return h, nil, false
 	}
-	h, payload = header{common, binary.BigEndian.Uint64(rest), binary.BigEndian.Uint64(rest[8:])}, rest[fieldsSize:]
-	return h, payload, h.Kind != kindClose || len(payload) == receivedSize
+	h, payload = header{common, binary.BigEndian.Uint64(rest), grant{binary.BigEndian.Uint64(rest[8:]), rest[16] != 0}}, rest[fieldsSize:]
+	return h, payload, h.Kind != kindClose && h.Kind != kindYield || len(payload) == countSize
 }

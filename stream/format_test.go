@@ -34,7 +34,7 @@ func newPuppet(t *testing.T, w *rig.World) *puppet {
 
 func (p *puppet) say(t *testing.T, kind string, offset int, payload string) {
 	t.Helper()
-	data, err := hex.DecodeString(fmt.Sprintf("53%s8001%016x%016x%016x%x", kind, 7, offset, 1<<16, payload))
+	data, err := hex.DecodeString(fmt.Sprintf("53%s8001%016x%016x%016x00%x", kind, 7, offset, 1<<16, payload))
 	require.NoError(t, err)
 	_, err = p.Near.Send(t.Context(), rig.FarAddr, vrp.Frame{Data: data, Channel: p.channel})
 	require.NoError(t, err)
@@ -57,12 +57,13 @@ func TestWhatAPeerSaysIsChecked(t *testing.T) {
 		offset        int
 		payload, want string
 	}{
-		"finish":             {"06", 2, "", ""},
-		"close":              {"07", 2, receivedTwo, ""},
-		"skipped frame":      {"05", 5, "later", "byte 5 came where 2 was due"},
-		"repeated frame":     {"05", 0, "hi", "byte 0 came where 2 was due"},
-		"skipped last frame": {"07", 5, receivedTwo, "byte 5 came where 2 was due"},
-		"beyond the window":  {"05", 2, strings.Repeat("x", 256<<10), "more than it was allowed"},
+		"finish":             {"07", 2, "", ""},
+		"close":              {"08", 2, receivedTwo, ""},
+		"skipped frame":      {"06", 5, "later", "byte 5 came where 2 was due"},
+		"repeated frame":     {"06", 0, "hi", "byte 0 came where 2 was due"},
+		"skipped last frame": {"08", 5, receivedTwo, "byte 5 came where 2 was due"},
+		"beyond the window":  {"06", 2, strings.Repeat("x", 256<<10), "more than it was allowed"},
+		"yields too much":    {"04", 0, "\x00\x00\x00\x00\x00\x04\x00\x00", "gave back more"},
 		"reset":              {"00", 0, "", "reset"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -70,15 +71,15 @@ func TestWhatAPeerSaysIsChecked(t *testing.T) {
 				w := rig.NewWorld(t, rig.LongPath, nil)
 				l, p := listener(t, w), newPuppet(t, w)
 				p.say(t, "01", 0, "")
-				p.expect(t, "53 04 0000000000000007 0000000000000000 0000000000040000")
+				p.expect(t, "53 05 0000000000000007 0000000000000000 0000000000040000 00")
 				c, err := l.Accept()
 				require.NoError(t, err)
 				require.NoError(t, write(c, []byte("yo")))
-				p.expect(t, "53 05 0000000000000007 0000000000000000 0000000000040000 796f")
+				p.expect(t, "53 06 0000000000000007 0000000000000000 0000000000040000 00 796f")
 
 				p.say(t, "ff", 9, "an unknown kind")
-				p.say(t, "07", 0, "short")
-				p.say(t, "05", 0, "hi")
+				p.say(t, "08", 0, "short")
+				p.say(t, "06", 0, "hi")
 				p.say(t, test.kind, test.offset, test.payload)
 				got, err := io.ReadAll(c)
 				assert.Equal(t, "hi", string(got))
@@ -102,6 +103,6 @@ func TestListenerIgnoresJunk(t *testing.T) {
 		}
 		p := newPuppet(t, w)
 		p.say(t, "01", 0, "")
-		p.expect(t, "53 04 0000000000000007 0000000000000000 0000000000040000")
+		p.expect(t, "53 05 0000000000000007 0000000000000000 0000000000040000 00")
 	})
 }

@@ -7,6 +7,8 @@ type hub struct {
 	endpoint *vrp.Endpoint
 	door     door
 	goodbyes goodbyes
+
+	receiving, sending pool
 }
 
 type hubKey struct{}

@@ -69,14 +69,14 @@ func TestConnectionFoundByIdentityHearsItsGoodbye(t *testing.T) {
 
 func TestMessagesOfAnotherIdentityAreIgnored(t *testing.T) {
 	for name, kind := range map[string]string{
-		"reset": "00", "status": "02", "data": "05", "close": "07",
+		"reset": "00", "status": "02", "data": "06", "close": "08",
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				w := identifiedWorld(t)
 				l, alice := listener(t, w), newPuppet(t, w)
 				alice.say(t, "01", 0, "")
-				alice.expect(t, "53 04 0000000000000007 0000000000000000 0000000000040000")
+				alice.expect(t, "53 05 0000000000000007 0000000000000000 0000000000040000 00")
 				c, err := l.Accept()
 				require.NoError(t, err)
 
@@ -87,9 +87,9 @@ func TestMessagesOfAnotherIdentityAreIgnored(t *testing.T) {
 				time.Sleep(rig.RTT)
 
 				require.NoError(t, write(c, []byte("yo")))
-				alice.expect(t, "53 05 0000000000000007 0000000000000000 0000000000040000 796f")
-				alice.say(t, "05", 0, "hi")
-				alice.say(t, "06", 2, "")
+				alice.expect(t, "53 06 0000000000000007 0000000000000000 0000000000040000 00 796f")
+				alice.say(t, "06", 0, "hi")
+				alice.say(t, "07", 2, "")
 				got, err := io.ReadAll(c)
 				assert.NoError(t, err)
 				assert.Equal(t, "hi", string(got))
@@ -106,7 +106,7 @@ func TestNextHolderOfTheAddressGetsNoBytes(t *testing.T) {
 		go func() { // Bob accepts by hand, so that his channel is known
 			m, err := opens.Receive(t.Context())
 			assert.NoError(t, err)
-			accept, _ := hex.DecodeString(fmt.Sprintf("53048001%x%032x", m.Data[4:12], 1<<16))
+			accept, _ := hex.DecodeString(fmt.Sprintf("53058001%x%032x00", m.Data[4:12], 1<<16))
 			_, err = w.Far.Post(t.Context(), m.From, vrp.Frame{Data: accept, Channel: binary.BigEndian.Uint16(m.Data[2:])})
 			assert.NoError(t, err)
 		}()

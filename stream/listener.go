@@ -70,6 +70,15 @@ func (l *Listener) Close() error {
 // Addr returns the endpoint's address, a [*net.UDPAddr].
 func (l *Listener) Addr() net.Addr { return net.UDPAddrFromAddrPort(l.hub.endpoint.Addr()) }
 
+func (l *Listener) isClosed() bool {
+	select {
+	case <-l.stopped:
+		return true
+	default:
+		return false
+	}
+}
+
 func (l *Listener) run(ctx context.Context) {
 	for ctx.Err() == nil {
 		if o, ok := l.backlog.pop(); ok {
@@ -97,7 +106,7 @@ func (l *Listener) run(ctx context.Context) {
 func (l *Listener) admit(ctx context.Context, o open) {
 	if l.backlog.takePlace(ctx) {
 		if inbox, err := l.hub.endpoint.OpenChannel(0); err == nil {
-			l.ready <- newConn(l.hub, inbox, l.config, o.party, o.limit, message{kind: kindAccept})
+			l.ready <- newConn(l.hub, inbox, l.config, o, newWindow(&l.hub.receiving, l.config), l)
 			return
 		}
 		l.backlog.freePlace()

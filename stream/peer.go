@@ -20,11 +20,11 @@ type party struct {
 // An open is a party's first message.
 type open struct {
 	party
-	limit uint64
+	grant
 }
 
 func openOf(m *vrp.Message, h header) open {
-	return open{party{m.From, m.Identity, m.Session, h.Channel, h.ID}, h.limit}
+	return open{party{m.From, m.Identity, m.Session, h.Channel, h.ID}, h.grant}
 }
 
 func (p party) frame(data []byte) vrp.Frame {

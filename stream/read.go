@@ -4,13 +4,26 @@ import (
 	"io"
 	"net"
 	"os"
+	"time"
 )
+
+// incoming is the stream from the peer.
+type incoming struct {
+	buffer   buffer
+	window   window
+	deadline deadline
+	received uint64
+	finished bool
+	fault    error // why no more of it is taken
+}
 
 // Read returns the next bytes of the stream. After the last it returns [io.EOF] if the peer closed
 // its side, and otherwise an error that matches [ErrBroken].
 func (c *Conn) Read(b []byte) (int, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.calls++
+	defer func() { c.calls-- }()
 	for in := &c.in; ; c.readable.Wait() {
 		switch {
 		case c.closed:
@@ -19,12 +32,9 @@ func (c *Conn) Read(b []byte) (int, error) {
 			return 0, c.opError("read", os.ErrDeadlineExceeded)
 		case len(b) == 0:
 			return 0, nil
-		case in.buffer.Len() > 0:
-			n, _ := in.buffer.Read(b) // fails only when empty
-			in.consume(n, c.config.Window)
-			if in.owesGrant() {
-				c.wakeSender()
-			}
+		case in.buffer.size > 0:
+			n := in.buffer.read(b)
+			c.onRead(n)
 			return n, nil
 		case in.finished:
 			return 0, io.EOF
@@ -34,17 +44,17 @@ func (c *Conn) Read(b []byte) (int, error) {
 	}
 }
 
-// consume grows the window whenever the reader has caught up, by enough to triple it in a round trip.
-// That keeps ahead of a rate controller's start.
-func (in *incoming) consume(bytes, mostWindow int) {
-	in.read += uint64(bytes)
-	if in.read == in.received {
-		in.window = min(in.window+2*min(in.read-in.grownAt, in.window), uint64(mostWindow))
-		in.grownAt = in.read
+func (c *Conn) onRead(bytes int) {
+	if !c.expectsData() {
+		c.in.window.shut(c.in.buffer.size)
+		return
+	}
+	now := time.Now()
+	c.path.update(now)
+	c.in.window.onRead(now, bytes, c.path.horizon())
+	if c.in.window.owesGrant() {
+		c.push()
 	}
 }
 
-// owesGrant reports whether the limit has moved enough to be worth a message of its own.
-func (in *incoming) owesGrant() bool {
-	return !in.finished && in.read+in.window-in.granted >= in.window/8
-}
+func (c *Conn) expectsData() bool { return !c.in.finished && !c.closed && !c.ended }

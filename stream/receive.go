@@ -3,19 +3,19 @@ package stream
 import (
 	"context"
 	"encoding/binary"
-	"errors"
 	"fmt"
 
 	"github.com/vrp/vrp"
 )
 
-// receive empties the channel at once, whoever reads: the window bounds what it takes.
+// receive is the connection's one goroutine, and takes the lock. It empties the inbox whoever reads, since frames that
+// stayed there would hide the peer's grants and its end, and take the memory that other channels need.
 func (c *Conn) receive() {
 	for m, err := range c.inbox.Messages(context.Background()) {
 		c.mu.Lock()
 		switch {
 		case err != nil:
-			c.fail(brokenBy(err))
+			c.finish(err)
 		case m.End != nil:
 			c.onEnd(m.End)
 		case c.in.fault == nil:
@@ -29,55 +29,61 @@ func (c *Conn) receive() {
 	}
 }
 
-// onEnd takes the end of the watch. The end of a session lets through the frames that waited behind a missing one,
-// so it is the cause of a gap just before it.
-func (c *Conn) onEnd(cause error) {
-	if errors.Is(c.failure, errGap) {
-		c.failure = nil
-	}
-	c.end(brokenBy(cause))
-}
-
-// take returns an error if the connection ends with this message. It is called with c.mu held.
+// take returns an error if the connection ends with this message.
 func (c *Conn) take(m *vrp.Message) error {
 	h, payload, ok := parse(m)
 	if !ok || h.ID != c.peer.id || m.Session != c.peer.session {
 		return nil
 	}
-	c.heardAt = m.From
+	c.path.addr = m.From
 	if h.Kind.ordered() && h.offset != c.in.received {
 		return fmt.Errorf("%w: byte %d came where %d was due", errGap, h.offset, c.in.received)
 	}
-	if h.limit > c.out.limit {
-		c.out.limit = h.limit
-		c.writable.Broadcast()
-	}
+	c.takeGrant(h.grant)
 	switch h.Kind {
 	case kindReset:
 		c.settled = true
 		return broken("the peer reset it")
+	case kindYield:
+		return c.takeYield(binary.BigEndian.Uint64(payload))
 	case kindData:
 		return c.takeData(payload)
 	case kindFinish:
 		c.in.finished = true
+		c.in.window.shut(c.in.buffer.size)
 		c.readable.Broadcast()
 	case kindClose:
 		c.settled, c.in.finished = true, true
-		c.out.delivered = max(c.out.delivered, min(binary.BigEndian.Uint64(payload), c.out.written))
+		c.out.delivered = max(c.out.delivered, min(binary.BigEndian.Uint64(payload), c.out.posted))
 		return errPeerClosed
 	}
 	return nil
 }
 
+// credit returns how many more bytes the peer may send.
+func (in *incoming) credit() uint64 { return in.window.told - in.window.yielded - in.received }
+
 func (c *Conn) takeData(payload []byte) error {
 	in := &c.in
-	if in.finished || uint64(len(payload)) > in.granted-in.received {
+	if in.finished || uint64(len(payload)) > in.credit() {
 		return broken("the peer sent more than it was allowed")
 	}
 	in.received += uint64(len(payload))
 	if !c.closed {
-		in.buffer.Write(payload)
+		in.buffer.write(payload)
 		c.readable.Broadcast()
+	}
+	return nil
+}
+
+func (c *Conn) takeYield(total uint64) error {
+	switch w := &c.in.window; {
+	case total <= w.yielded || !c.expectsData():
+	case total-w.yielded > c.in.credit():
+		return broken("the peer gave back more than it was allowed")
+	default:
+		w.onYield(total)
+		c.push()
 	}
 	return nil
 }

@@ -1,140 +1,152 @@
 package stream
 
 import (
+	"context"
 	"encoding/binary"
 	"errors"
-	"net"
+	"time"
 
 	"github.com/vrp/vrp"
 )
 
-const (
-	// maxFlights bounds the frames in flight. It is 128 MiB of whole chunks.
-	maxFlights = 4096
-	// Writing may be aheadTrips round trips ahead of delivery, which leaves time for several repairs
-	// of one frame, and at least leastAhead bytes.
-	aheadTrips = 8
-	leastAhead = 512 << 10
-)
+// lightTraffic is the most that a connection may have sent in a horizon for its small frames to get parity.
+// That of a frame of one packet is a whole copy, which a transfer cannot afford.
+const lightTraffic = 64 << 10
 
-// A flight is a message that has been posted.
-type flight struct {
-	message
-	offset  uint64
-	pending *vrp.Pending
+var errPanicked = errors.New("a callback of the endpoint panicked")
+
+// A message is about to be posted.
+type message struct {
+	kind  kind
+	chunk chunk
 }
 
-// send posts messages and collects their outcomes, until the connection fails or has closed.
-func (c *Conn) send() {
-	var flights []flight
-	for c.alive.Err() == nil {
-		if len(flights) < maxFlights {
-			if f, ok := c.postNext(); ok {
-				flights = append(flights, f)
-				continue
-			}
-		}
-		var oldest <-chan struct{}
-		if len(flights) > 0 {
-			oldest = flights[0].pending.Done()
-		}
-		select {
-		case <-c.wake:
-		case <-c.alive.Done():
-		case <-oldest:
-			c.land(flights[0])
-			flights[0], flights = flight{}, flights[1:]
-		}
-	}
-	for _, f := range flights {
-		c.land(f)
+// push posts the next message, if one is due and nobody else is posting. It releases the lock meanwhile, but never waits:
+// any more, and one that finds no room, are left to a goroutine.
+func (c *Conn) push() {
+	if !c.out.posting {
+		c.postNext(false)
+		c.pushLater()
 	}
 }
 
-// postNext reports whether there was a message, and it was posted.
-func (c *Conn) postNext() (f flight, ok bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+// pushLater leaves all that is due to a goroutine, which lasts only as long as that.
+func (c *Conn) pushLater() {
+	if _, due := c.due(); !due || c.out.posting {
+		return
+	}
+	c.out.posting = true
+	go func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		for more := true; more; {
+			more = c.postNext(true)
+		}
+		c.out.posting = false
+	}()
+}
+
+// due returns the kind of the next message.
+func (c *Conn) due() (k kind, ok bool) {
 	switch out := &c.out; {
-	case len(out.queue) > 0:
-		f.message = out.queue[0]
-		out.queue[0], out.queue = message{}, out.queue[1:]
-	case c.in.owesGrant() && !c.closed:
-		f.kind = kindStatus
-	default:
-		return f, false
+	case c.failure != nil || out.closePosted:
+		return 0, false
+	case out.next.chunk != nil:
+		return out.next.kind, true
+	case out.acceptDue:
+		return kindAccept, true
+	case out.credit.yieldDue:
+		return kindYield, true
+	case out.buffer.size > 0 && !c.holdsBack():
+		return kindData, true
+	case c.expectsData() && c.in.window.owesGrant():
+		return kindStatus, true
+	case out.finishDue:
+		return kindFinish, true
 	}
-	if f.data == nil {
-		f.data = make([]byte, headerSize)
-	}
-	c.in.granted = c.in.read + c.in.window
-	h := newHeader(f.kind, c.inbox.Number(), c.peer.id)
-	h.offset, h.limit = c.out.posted, c.in.granted
-	if f.kind == kindClose {
-		f.data = binary.BigEndian.AppendUint64(f.data, c.in.received)
-	}
-	if f.kind == kindData {
-		c.out.posted += uint64(len(f.data) - headerSize)
-	}
-	f.offset = h.offset
-	frame := c.peer.frame(h.put(f.data))
-	frame.Borrow = true
-	if f.kind.ordered() {
-		frame.Ordered, frame.Priority = true, c.config.Priority
-	}
-
-	c.mu.Unlock()
-	pending, err := c.hub.endpoint.Post(c.alive, c.peer.addr, frame)
-	c.mu.Lock()
-	if err != nil {
-		c.onSendError(err)
-	} else if f.kind == kindClose {
-		c.out.flushed = true
-		c.writable.Broadcast()
-	}
-	f.pending = pending
-	return f, err == nil
+	return kindClose, c.closed
 }
 
-// land takes the outcome of the oldest flight. If the connection has failed first, it cancels the flight.
-func (c *Conn) land(f flight) {
-	_, err := f.pending.Wait(c.alive)
-	c.mu.Lock()
-	defer c.mu.Unlock()
+// compose makes the message that is due.
+func (c *Conn) compose(k kind) message {
+	out, m := &c.out, message{kind: k}
+	h := newHeader(k, c.inbox.Number(), c.peer.id)
+	h.offset, h.grant = out.posted, c.in.window.tell()
+	if k == kindData {
+		m.chunk = out.buffer.pop()
+	} else {
+		m.chunk = newChunk()
+	}
+	switch k {
+	case kindAccept:
+		out.acceptDue = false
+	case kindYield:
+		m.chunk, out.credit.yieldDue = binary.BigEndian.AppendUint64(m.chunk, out.credit.yielded), false
+	case kindData:
+		out.posted += uint64(len(m.chunk.payload()))
+	case kindFinish:
+		out.finishDue = false
+	case kindClose:
+		m.chunk = binary.BigEndian.AppendUint64(m.chunk, c.in.received)
+	}
+	h.put(m.chunk)
+	return m
+}
+
+// postNext reports whether a message was due, and has been posted.
+func (c *Conn) postNext(wait bool) (posted bool) {
 	out := &c.out
-	switch {
-	case err != nil && !f.kind.ordered() && c.closed:
-		return // it is out of date, and the peer may rightly have closed the channel that it was for
-	case err != nil:
-		c.onSendError(err)
-	case f.kind == kindClose:
-		c.settled = true
-		c.end(net.ErrClosed)
-	case f.kind == kindData:
-		if out.written-out.delivered > leastAhead/2 {
-			out.ahead = c.measureAhead()
-		}
-		if out.delivered == f.offset { // or an earlier one failed, and the peer can never read this
-			out.delivered += uint64(len(f.data) - headerSize)
-		}
-		if out.delivered == out.written {
-			out.spares = nil
-		} else if cap(f.data) >= chunkSize {
-			out.spares = append(out.spares, f.data)
-		}
+	k, due := c.due()
+	if !due {
+		return false
 	}
-	c.writable.Broadcast()
+	m := out.next
+	if m.chunk == nil {
+		m = c.compose(k)
+	}
+	f := c.frameOf(m)
+	f.NoWait, out.next = !wait, message{}
+	pending, err := c.post(f)
+	if errors.Is(err, vrp.ErrNoRoom) {
+		out.next = m
+		return false
+	}
+	m.chunk.free()
+	if err != nil {
+		c.onFrameError(k, err)
+		return true
+	}
+	c.follow(flight{k, out.posted, pending})
+	return true
 }
 
-func (c *Conn) measureAhead() uint64 {
-	path, _ := c.hub.endpoint.PeerStats(c.heardAt) // zero for an unknown peer
-	return max(leastAhead, uint64(min(path.PacingRate/8*path.RTT.Seconds()*aheadTrips, maxWindow)))
+func (c *Conn) frameOf(m message) vrp.Frame {
+	f := c.peer.frame(m.chunk)
+	if !m.kind.ordered() {
+		return f
+	}
+	f.Ordered, f.Priority = true, c.config.Priority
+	// A latency of less than a round trip asks for parity. It also has each receipt sent apart, which a clean path is spared.
+	now, size := time.Now(), len(m.chunk.payload())
+	if recent := c.out.recent.add(now, size, c.path.horizon()); size <= smallWrite && recent <= lightTraffic && c.path.lossy(now) {
+		f.Latency = max(c.path.roundTrip/2, time.Millisecond)
+	}
+	return f
 }
 
-// onSendError leaves the inbox open to a peer that is shutting down. That refuses our frames, but goes on delivering its own.
-func (c *Conn) onSendError(err error) {
-	c.fail(brokenBy(err))
-	if c.closed || !errors.Is(c.failure, vrp.ErrPeerClosed) {
-		c.end(c.failure)
-	}
+// post releases the lock, and keeps the turn.
+func (c *Conn) post(f vrp.Frame) (_ *vrp.Pending, err error) {
+	was, panicked := c.out.posting, true
+	c.out.posting = true
+	c.mu.Unlock()
+	defer func() {
+		c.mu.Lock()
+		c.out.posting = was
+		if panicked {
+			c.end(brokenBy(errPanicked))
+		}
+	}()
+	pending, err := c.hub.endpoint.Post(context.Background(), c.peer.addr, f)
+	panicked = false
+	return pending, err
 }

@@ -82,8 +82,8 @@ func TestNamedServiceOnTheWire(t *testing.T) {
 		announce(t, w.Far, "a")
 		require.ErrorIs(t, ask(t, w.Near, ""), stream.ErrNoServer)
 		for _, exchange := range [][2]string{
-			{"b", "53 03 0000000000000007 0000000000000000 0000000000000000"},
-			{"a", "53 04 0000000000000007 0000000000000000 0000000000040000"},
+			{"b", "53 03 0000000000000007 0000000000000000 0000000000000000 00"},
+			{"a", "53 05 0000000000000007 0000000000000000 0000000000040000 00"},
 		} {
 			p := newPuppet(t, w)
 			p.say(t, "01", 0, exchange[0])

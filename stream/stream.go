@@ -29,10 +29,7 @@ var (
 )
 
 const (
-	// firstWindow is what either side may send before it has heard the other's limit.
-	firstWindow = 64 << 10
-	// startWindow is the window of a new connection. It grows while the reader keeps up.
-	startWindow   = 256 << 10
+	leastWindow   = 64 << 10
 	defaultWindow = 64 << 20
 	maxWindow     = 1 << 29
 	maxService    = 255
@@ -43,8 +40,8 @@ const (
 // A Config adjusts one side of connections. Nil, like the zero value, is a good configuration.
 type Config struct {
 	// Window limits the bytes that the peer may write ahead of our reading, from 64 KiB to 512 MiB.
-	// To fill a path it must be the rate times the round trip, and four times that where packets are
-	// lost. A connection starts with less, and grows only while it is read promptly. Zero is 64 MiB.
+	// Within that, the window follows the rate at which the connection is read and the path's round trip.
+	// Zero is 64 MiB.
 	Window int
 	// Patience is how long the peer may be silent before the connection breaks, whether it is idle or busy. Each side
 	// has its own. Zero is five minutes, or the endpoint's PeerTimeout if that is more.
@@ -69,8 +66,8 @@ func resolve(endpoint *vrp.Endpoint, config *Config) (Config, error) {
 	switch {
 	case endpoint == nil:
 		err = layer.ErrNilEndpoint
-	case c.Window < firstWindow || c.Window > maxWindow:
-		err = layer.Invalid("Config.Window", "is %d, outside %d to %d", c.Window, firstWindow, maxWindow)
+	case c.Window < leastWindow || c.Window > maxWindow:
+		err = layer.Invalid("Config.Window", "is %d, outside %d to %d", c.Window, leastWindow, maxWindow)
 	case c.Patience != 0 && c.Patience < time.Millisecond:
 		err = layer.Invalid("Config.Patience", "is %v; it must be at least 1ms, or 0 for the default", c.Patience)
 	case c.Priority < vrp.PriorityLow || c.Priority > vrp.PriorityHigh:

@@ -4,22 +4,42 @@ import (
 	"errors"
 	"net"
 	"os"
-	"slices"
+	"time"
+
+	"github.com/vrp/vrp/internal/container/ring"
 )
 
-// chunkSize is the largest frame sent. None of one can be read before all has come, so it is short
-// enough for a slow path, and yet long enough that frames cost little on a fast one.
-const chunkSize = 32 << 10
-
-// leastWhole is the payload below which a whole chunk would be mostly waste, for as long as it is in flight.
-const leastWhole = chunkSize / 4
+const (
+	// smallWrite is the size up to which the cost of a frame matters more than that of its bytes.
+	smallWrite = 4 << 10
+	// burstGap is the most time between the writes of a burst.
+	burstGap = 5 * time.Microsecond
+)
 
 var errWriteClosed = errors.New("the connection is closed for writing")
 
-// A message waits to be posted. Its data, if it has any, starts with room for the header.
-type message struct {
-	kind kind
-	data []byte
+// outgoing is the stream to the peer. Its bytes are written, then posted, then delivered.
+type outgoing struct {
+	written, posted, delivered uint64
+
+	buffer   buffer // written and not posted
+	deadline deadline
+	writing  bool
+	wroteAt  time.Time
+	finished bool
+	credit   credit
+	share    share
+	ahead    uint64 // how far written may be ahead of delivered
+
+	posting                 bool    // somebody has the turn to post
+	next                    message // found no room, if it has a chunk
+	recent                  meter
+	acceptDue, finishDue    bool
+	closePosted, background bool // the second says that Close waits only for the first
+
+	flights   ring.Ring[flight]
+	gap       bool // one has failed, so the peer can never read the later ones
+	collector collector
 }
 
 // Write copies b into the stream. It waits while the peer's window is full, or the path is
@@ -27,27 +47,69 @@ type message struct {
 func (c *Conn) Write(b []byte) (n int, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for out, ourTurn := &c.out, false; ; c.writable.Wait() {
+	out, ourTurn := &c.out, false
+	c.calls++
+	defer func() {
+		c.calls--
+		if ourTurn {
+			out.writing, out.wroteAt = false, time.Now()
+			c.writable.Broadcast()
+		}
+	}()
+	for {
 		err = c.writeError()
 		if err == nil && out.deadline.passed {
 			err = os.ErrDeadlineExceeded
 		}
-		if err == nil && (ourTurn || !out.writing) {
-			out.writing, ourTurn = true, true
-			n += c.buffer(b[n:])
-		}
-		if err == nil && n < len(b) {
-			continue
-		}
-		if ourTurn {
-			out.writing = false
-			c.writable.Broadcast()
-		}
 		if err != nil {
-			err = c.opError("write", err)
+			return n, c.opError("write", err)
 		}
-		return n, err
+		taken := 0
+		if ourTurn || !out.writing {
+			out.writing, ourTurn = true, true
+			taken = c.writeSome(b[n:])
+		}
+		n += taken
+		if n == len(b) {
+			return n, nil
+		}
+		if taken == 0 && c.failure == nil {
+			c.writable.Wait()
+		}
 	}
+}
+
+// writeSome takes only what may be sent now, so that Close never depends on the peer's reading.
+func (c *Conn) writeSome(b []byte) (taken int) {
+	out, now := &c.out, time.Now()
+	c.path.update(now)
+	taken = c.makeRoom(min(uint64(len(b)), uint64(maxPayload), out.credit.left(out.written)))
+	if taken == 0 {
+		return 0
+	}
+	out.buffer.write(b[:taken])
+	out.written += uint64(taken)
+	if taken <= smallWrite && now.Sub(out.wroteAt) < burstGap {
+		c.pushLater() // so that writes which come faster than frames can be posted share one
+	} else {
+		c.push()
+	}
+	return taken
+}
+
+// makeRoom returns how many of so many bytes may be written. If none may, a broadcast will follow.
+func (c *Conn) makeRoom(bytes uint64) int {
+	out := &c.out
+	if out.written-out.delivered+bytes > out.ahead {
+		c.land()
+		out.ahead = out.share.resize(out.written-out.delivered, c.path.ahead())
+	}
+	// The bytes in flight make room soon, and a sliver would waste a frame.
+	if held := out.written - out.delivered; held > 0 && held+bytes > out.ahead {
+		c.collectIn(0)
+		return 0
+	}
+	return int(min(bytes, out.ahead))
 }
 
 // CloseWrite ends our direction: the peer reads all that was written, and then [io.EOF].
@@ -61,9 +123,9 @@ func (c *Conn) CloseWrite() error {
 	if err := c.writeError(); err != nil {
 		return c.opError("close", err)
 	}
-	c.out.finished = true
-	c.enqueue(message{kind: kindFinish})
+	c.out.finished, c.out.finishDue = true, true
 	c.writable.Broadcast()
+	c.push()
 	return nil
 }
 
@@ -75,53 +137,4 @@ func (c *Conn) writeError() error {
 		return errWriteClosed
 	}
 	return c.failure
-}
-
-// buffer queues as much of b as may be sent now, so that Close never depends on the peer's reading.
-// Writes that come faster than frames can be posted share a frame.
-func (c *Conn) buffer(b []byte) (taken int) {
-	out := &c.out
-	end := min(out.limit, out.delivered+out.ahead)
-	if end <= out.written {
-		return 0
-	}
-	b = b[:min(uint64(len(b)), end-out.written)]
-	for rest := b; len(rest) > 0; {
-		if last := len(out.queue) - 1; last < 0 || out.queue[last].kind != kindData || len(out.queue[last].data) == chunkSize {
-			c.enqueue(message{kindData, out.newChunk(len(rest))})
-		}
-		chunk := &out.queue[len(out.queue)-1].data
-		n := min(len(rest), chunkSize-len(*chunk))
-		if size := len(*chunk) + n; size > cap(*chunk) && size >= headerSize+leastWhole {
-			*chunk = append(out.newChunk(size)[:0], *chunk...)
-		}
-		*chunk, rest = append(*chunk, rest[:n]...), rest[n:]
-	}
-	out.written += uint64(len(b))
-	return len(b)
-}
-
-func (out *outgoing) newChunk(payload int) []byte {
-	last := len(out.spares) - 1
-	switch {
-	case payload < leastWhole:
-		return make([]byte, headerSize, headerSize+payload)
-	case last < 0:
-		return make([]byte, headerSize, chunkSize)
-	}
-	chunk := out.spares[last]
-	out.spares = slices.Delete(out.spares, last, last+1)
-	return chunk[:headerSize]
-}
-
-func (c *Conn) enqueue(m message) {
-	c.out.queue = append(c.out.queue, m)
-	c.wakeSender()
-}
-
-func (c *Conn) wakeSender() {
-	select {
-	case c.wake <- struct{}{}:
-	default:
-	}
 }
