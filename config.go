@@ -124,7 +124,7 @@ type Config struct {
 	// DisableOffload turns off Linux's GSO and GRO, for a driver that mishandles them.
 	DisableOffload bool
 	// DisableSpin trades delay for processor time. Otherwise, in an exchange of thousands of frames a
-	// second on Linux, Receive looks for the next for up to 200 µs before it sleeps, and so can keep one core busy.
+	// second on Linux, the endpoint looks for the next for up to 200 µs before it sleeps, and so can keep one core busy.
 	DisableSpin bool
 }
 

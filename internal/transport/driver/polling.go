@@ -13,6 +13,8 @@ const (
 	maxPollGap = 500 * time.Microsecond
 	// maxPollBytes is the most in one read. Above it, reading beside the application gains more.
 	maxPollBytes = 32 << 10
+	// maxExchangeBytes is the most in one read of an exchange, in which each side waits for the other.
+	maxExchangeBytes = 2 << 10
 	// watchInterval is how often the reader checks that the caller still polls. It bounds, twice over,
 	// how long packets can lie unread or unsent because the application has turned to something else.
 	watchInterval = time.Millisecond
@@ -31,6 +33,9 @@ type polling struct {
 	several bool   // frames came in the last poll
 	posted  bool   // a frame, since the last poll
 
+	// For the reader: whether its last delivery looked like an exchange, and whether anything was posted since the one before.
+	exchange, answered bool
+
 	waiters      int // goroutines that wait for someone else to read
 	lastDelivery time.Duration
 	resume       chan struct{} // wakes the reader
@@ -46,7 +51,15 @@ func newPolling(allowed, spins bool) polling {
 func (p *polling) worthwhile(now time.Duration, q *Queue, bytes int) bool {
 	gap := now - p.lastDelivery
 	p.lastDelivery = now
+	p.exchange, p.answered = p.answered && gap < maxPollGap && bytes <= maxExchangeBytes, false
 	return p.allowed && gap < maxPollGap && bytes <= maxPollBytes && p.waiters == 1 && q.waiters == 1
+}
+
+// takeAnswerDue reports whether the reader's next read should spin. That serves an exchange in which no caller may poll.
+func (p *polling) takeAnswerDue() bool {
+	due := p.exchange && p.allowed && p.spins
+	p.exchange = false
+	return due
 }
 
 func (p *polling) active() bool { return p.queue != nil }

@@ -111,7 +111,7 @@ func (d *Driver) postTime() time.Duration {
 func (d *Driver) sendIfAlone() {
 	polling, burst := d.polling.active(), d.polling.inBurst()
 	d.writer.posts++
-	d.polling.posted = polling
+	d.polling.posted, d.polling.answered = polling, true
 	if polling && !burst || d.config.CallerIO && !d.writer.yielding && d.core.Unsettled() == 1 {
 		d.flushOnce()
 	}

@@ -21,7 +21,7 @@ func (d *Driver) runReader() {
 	d.mu.Lock()
 	defer d.unlockOwn()
 	for {
-		bytes, ok := d.process(d.read())
+		bytes, ok := d.process(d.read(d.polling.takeAnswerDue()))
 		d.closeIfPanicked()
 		switch q := d.reader.lastQueue; {
 		case !ok:
@@ -38,8 +38,11 @@ func (d *Driver) runReader() {
 }
 
 // read waits for packets with the lock released.
-func (d *Driver) read() ([]datagram.Batch, error) {
+func (d *Driver) read(spin bool) ([]datagram.Batch, error) {
 	defer d.reacquire(d.release())
+	if spin {
+		return d.config.Socket.ReadSoon()
+	}
 	return d.config.Socket.Read()
 }
 

@@ -1,6 +1,7 @@
 package udp
 
 import (
+	"runtime"
 	"time"
 )
 
@@ -29,6 +30,7 @@ func (s *spinner) spin(arrived func() bool) bool {
 			s.rests /= 2
 			return true
 		}
+		runtime.Gosched() // the packet may depend on a goroutine that waits for this thread
 	}
 	s.resting, s.rests = s.rests, min(2*s.rests+1, mostRests)
 	return false
