@@ -37,7 +37,7 @@ func (c *Conn) Close() error {
 	switch undelivered := c.out.delivered < c.out.written; {
 	case again:
 		return c.opError("close", net.ErrClosed)
-	case undelivered && c.ended:
+	case undelivered && c.failure != nil:
 		return c.opError("close", c.failure)
 	case undelivered && !c.closeIsDone():
 		return c.opError("close", os.ErrDeadlineExceeded)
@@ -71,4 +71,6 @@ func (c *Conn) stopReading() {
 	c.in.window.shut(0)
 }
 
-func (c *Conn) closeIsDone() bool { return c.ended || c.out.background && c.out.closePosted }
+func (c *Conn) closeIsDone() bool {
+	return c.ended || c.out.background && (c.out.closePosted || c.failure != nil)
+}

@@ -18,7 +18,7 @@ const (
 
 // A flight is a message that has been posted.
 type flight struct {
-	kind    kind
+	message        // with its chunk, if that is borrowed
 	end     uint64 // the offset after it
 	pending *vrp.Pending
 }
@@ -103,6 +103,7 @@ func (c *Conn) land() {
 			return
 		}
 		f := out.flights.Pop()
+		f.chunk.free()
 		switch _, err := f.pending.Wait(context.Background()); {
 		case err != nil:
 			out.gap = out.gap || f.kind == kindData

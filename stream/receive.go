@@ -1,17 +1,17 @@
 package stream
 
 import (
-	"context"
 	"encoding/binary"
 	"fmt"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/internal/layer"
 )
 
 // receive is the connection's one goroutine, and takes the lock. It empties the inbox whoever reads, since frames that
 // stayed there would hide the peer's grants and its end, and take the memory that other channels need.
 func (c *Conn) receive() {
-	for m, err := range c.inbox.Messages(context.Background()) {
+	for m, err := range layer.Dispatched(c.inbox) {
 		c.mu.Lock()
 		switch {
 		case err != nil:
@@ -25,13 +25,15 @@ func (c *Conn) receive() {
 			}
 		}
 		c.mu.Unlock()
-		m.Release()
 	}
 }
 
 // take returns an error if the connection ends with this message.
 func (c *Conn) take(m *vrp.Message) error {
 	h, payload, ok := parse(m)
+	if h.Kind != kindData { // the buffer may keep that
+		defer m.Release()
+	}
 	if !ok || h.ID != c.peer.id || m.Session != c.peer.session {
 		return nil
 	}
@@ -47,7 +49,7 @@ func (c *Conn) take(m *vrp.Message) error {
 	case kindYield:
 		return c.takeYield(binary.BigEndian.Uint64(payload))
 	case kindData:
-		return c.takeData(payload)
+		return c.takeData(m, uint64(len(payload)))
 	case kindFinish:
 		c.in.finished = true
 		c.in.window.shut(c.in.buffer.size)
@@ -63,14 +65,14 @@ func (c *Conn) take(m *vrp.Message) error {
 // credit returns how many more bytes the peer may send.
 func (in *incoming) credit() uint64 { return in.window.told - in.window.yielded - in.received }
 
-func (c *Conn) takeData(payload []byte) error {
+func (c *Conn) takeData(m *vrp.Message, size uint64) error {
 	in := &c.in
-	if in.finished || uint64(len(payload)) > in.credit() {
+	if in.finished || size > in.credit() {
 		return broken("the peer sent more than it was allowed")
 	}
-	in.received += uint64(len(payload))
+	in.received += size
 	if !c.closed {
-		in.buffer.write(payload)
+		in.buffer.adopt(m)
 		c.readable.Broadcast()
 	}
 	return nil

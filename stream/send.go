@@ -51,7 +51,7 @@ func (c *Conn) due() (k kind, ok bool) {
 	switch out := &c.out; {
 	case c.failure != nil || out.closePosted:
 		return 0, false
-	case out.next.chunk != nil:
+	case out.next.chunk.bytes != nil:
 		return out.next.kind, true
 	case out.acceptDue:
 		return kindAccept, true
@@ -81,15 +81,15 @@ func (c *Conn) compose(k kind) message {
 	case kindAccept:
 		out.acceptDue = false
 	case kindYield:
-		m.chunk, out.credit.yieldDue = binary.BigEndian.AppendUint64(m.chunk, out.credit.yielded), false
+		m.chunk.bytes, out.credit.yieldDue = binary.BigEndian.AppendUint64(m.chunk.bytes, out.credit.yielded), false
 	case kindData:
 		out.posted += uint64(len(m.chunk.payload()))
 	case kindFinish:
 		out.finishDue = false
 	case kindClose:
-		m.chunk = binary.BigEndian.AppendUint64(m.chunk, c.in.received)
+		m.chunk.bytes = binary.BigEndian.AppendUint64(m.chunk.bytes, c.in.received)
 	}
-	h.put(m.chunk)
+	h.put(m.chunk.bytes)
 	return m
 }
 
@@ -101,7 +101,7 @@ func (c *Conn) postNext(wait bool) (posted bool) {
 		return false
 	}
 	m := out.next
-	if m.chunk == nil {
+	if m.chunk.bytes == nil {
 		m = c.compose(k)
 	}
 	f := c.frameOf(m)
@@ -111,21 +111,24 @@ func (c *Conn) postNext(wait bool) (posted bool) {
 		out.next = m
 		return false
 	}
-	m.chunk.free()
+	if !f.Borrow {
+		m.chunk.free()
+		m.chunk = chunk{}
+	}
 	if err != nil {
 		c.onFrameError(k, err)
 		return true
 	}
-	c.follow(flight{k, out.posted, pending})
+	c.follow(flight{m, out.posted, pending})
 	return true
 }
 
 func (c *Conn) frameOf(m message) vrp.Frame {
-	f := c.peer.frame(m.chunk)
+	f := c.peer.frame(m.chunk.bytes)
 	if !m.kind.ordered() {
 		return f
 	}
-	f.Ordered, f.Priority = true, c.config.Priority
+	f.Ordered, f.Priority, f.Borrow = true, c.config.Priority, len(f.Data) >= leastWhole
 	// A latency of less than a round trip asks for parity. It also has each receipt sent apart, which a clean path is spared.
 	now, size := time.Now(), len(m.chunk.payload())
 	if recent := c.out.recent.add(now, size, c.path.horizon()); size <= smallWrite && recent <= lightTraffic && c.path.lossy(now) {
