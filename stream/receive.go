@@ -63,7 +63,7 @@ func (c *Conn) take(m *vrp.Message) error {
 }
 
 // credit returns how many more bytes the peer may send.
-func (in *incoming) credit() uint64 { return in.window.told - in.window.yielded - in.received }
+func (in *incoming) credit() uint64 { return in.window.limit - in.window.yielded - in.received }
 
 func (c *Conn) takeData(m *vrp.Message, size uint64) error {
 	in := &c.in

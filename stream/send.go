@@ -57,10 +57,10 @@ func (c *Conn) due() (k kind, ok bool) {
 		return kindAccept, true
 	case out.credit.yieldDue:
 		return kindYield, true
-	case out.buffer.size > 0 && !c.holdsBack():
-		return kindData, true
 	case c.expectsData() && c.in.window.owesGrant():
 		return kindStatus, true
+	case out.buffer.size > 0 && !c.holdsBack():
+		return kindData, true
 	case out.finishDue:
 		return kindFinish, true
 	}
@@ -71,7 +71,10 @@ func (c *Conn) due() (k kind, ok bool) {
 func (c *Conn) compose(k kind) message {
 	out, m := &c.out, message{kind: k}
 	h := newHeader(k, c.inbox.Number(), c.peer.id)
-	h.offset, h.grant = out.posted, c.in.window.tell()
+	h.offset, h.grant = out.posted, c.in.window.grant()
+	if k == kindAccept || !k.ordered() {
+		h.grant = c.in.window.tell()
+	}
 	if k == kindData {
 		m.chunk = out.buffer.pop()
 	} else {

@@ -2,13 +2,13 @@ package stream
 
 import "time"
 
-// startWindow is what a connection gets before it shows a need, unless its pool is crowded.
+// startWindow is what a connection gets beyond the need that it has shown, unless its pool is crowded.
 const startWindow = 256 << 10
 
 // A window is the flow control of the stream from the peer.
 //
 // It is twice what was read in the last four round trips. At a steady rate that makes eight times what the path holds, which
-// leaves time for several repairs of one frame. While it limits the rate, it nearly triples in each round trip, which keeps
+// leaves time for several repairs of one frame. While it limits the rate, it about triples in each round trip, which keeps
 // ahead of a rate controller's start.
 type window struct {
 	share  share
@@ -18,7 +18,7 @@ type window struct {
 	freed   uint64 // bytes that were read or yielded
 	yielded uint64
 	limit   uint64 // it never falls
-	told    uint64 // the limit that the peer was last sent
+	told    uint64 // the limit that was last sent in a message that no data holds up
 }
 
 func newWindow(p *pool, config Config) window {
@@ -42,11 +42,10 @@ func (w *window) onYield(total uint64) {
 }
 
 func (w *window) open(need uint64) {
-	least := uint64(startWindow)
-	if w.share.crowded {
-		least = ownBytes
+	if !w.share.crowded {
+		need += startWindow
 	}
-	w.limit = w.freed + w.share.resize(w.limit-w.freed, min(max(need, least), w.most))
+	w.limit = w.freed + w.share.resize(w.limit-w.freed, min(max(need, ownBytes), w.most))
 }
 
 // shut gives the pool back all but the bytes that are still to be read.
@@ -55,8 +54,10 @@ func (w *window) shut(unread uint64) { w.share.resize(unread, 0) }
 // owesGrant reports whether the limit has moved enough to be worth a message of its own.
 func (w *window) owesGrant() bool { return w.limit-w.told > (w.limit-w.freed)/8 }
 
-// tell returns the grant for a message that is about to be sent.
+func (w *window) grant() grant { return grant{w.limit, w.share.crowded} }
+
+// tell returns the grant for a message that will reach the peer promptly.
 func (w *window) tell() grant {
 	w.told = w.limit
-	return grant{w.limit, w.share.crowded}
+	return w.grant()
 }
