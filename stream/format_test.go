@@ -3,6 +3,7 @@ package stream_test
 import (
 	"encoding/binary"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -104,5 +105,29 @@ func TestListenerIgnoresJunk(t *testing.T) {
 		p := newPuppet(t, w)
 		p.say(t, "01", 0, "")
 		p.expect(t, "53 05 0000000000000007 0000000000000000 0000000000040000 00")
+	})
+}
+
+// Data may wait for seconds on a slow uplink, and a grant that only rode on it would hold up the other direction.
+func TestGrantGoesApartFromData(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := rig.NewWorld(t, rig.LongPath, nil)
+		l, p := listener(t, w), newPuppet(t, w)
+		p.say(t, "01", 0, "")
+		p.expect(t, "53 05 0000000000000007 0000000000000000 0000000000040000 00")
+		c, err := l.Accept()
+		require.NoError(t, err)
+		p.say(t, "06", 0, strings.Repeat("x", 40_000))
+		for range 40 {
+			_, err = io.CopyN(io.Discard, c, 1000)
+			require.NoError(t, errors.Join(err, write(c, []byte("x"))))
+			time.Sleep(time.Millisecond)
+		}
+		time.Sleep(time.Second)
+		var kinds []byte
+		for m, _ := p.inbox.TryReceive(); m != nil; m, _ = p.inbox.TryReceive() {
+			kinds = append(kinds, m.Data[1])
+		}
+		assert.Contains(t, kinds, byte(2))
 	})
 }

@@ -113,25 +113,3 @@ func TestStreamPassesEndpointsWithLittleRoom(t *testing.T) {
 		<-back
 	})
 }
-
-// The upload keeps seconds of data waiting, and the grants for the download must not wait behind that.
-func TestSlowUploadDoesNotHoldUpTheDownloadOnItsConnection(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		w := rig.NewWorld(t, rig.LongPath, nil)
-		l := listener(t, w)
-		near, far := connect(t, w, l, &stream.Config{Priority: vrp.PriorityLow})
-		rival, sink := connect(t, w, l, nil)
-		for from, to := range map[net.Conn]net.Conn{near: far, rival: sink} {
-			go func() { _, _ = io.Copy(io.Discard, to) }()
-			go func() {
-				for write(from, make([]byte, 5000)) == nil {
-					continue
-				}
-			}()
-		}
-		time.Sleep(2 * time.Second)
-		start := time.Now()
-		rush(t, far, near, 8_000_000)
-		assert.Less(t, time.Since(start), 5*time.Second) // the link needs 3.4
-	})
-}

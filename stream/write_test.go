@@ -70,9 +70,20 @@ func TestSmallWritesPassADownloadOnALossyPath(t *testing.T) {
 		echo := keystrokes(t, near, far)
 		assert.Less(t, echo, 160*time.Millisecond)
 		require.NoError(t, sink.Close())
-		n := <-got
-		t.Log(echo, n)
-		assert.Greater(t, n, int64(0.8*5e6/8*15), "small writes in bulk get no parity")
+		assert.Greater(t, <-got, int64(0.8*5e6/8*15))
+	})
+}
+
+func TestTransferInSmallWritesGetsNoParity(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := rig.NewWorld(t, vrptest.Path{Rate: 20e6, RTT: rig.RTT, Loss: 0.05, Seed: 1}, nil)
+		near, far := pipe(t, w)
+		go func() { _, _ = io.Copy(io.Discard, far) }()
+		for range 2000 {
+			require.NoError(t, write(near, make([]byte, 1000)))
+			time.Sleep(2 * time.Millisecond)
+		}
+		assert.Less(t, w.Near.Stats().ParityBytes, int64(100_000))
 	})
 }
 
