@@ -4,6 +4,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -105,11 +106,9 @@ func TestEveryEndGivesTheMemoryBack(t *testing.T) {
 func TestStreamPassesEndpointsWithLittleRoom(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		near, far := pipe(t, rig.NewWorld(t, rig.LossyPath, &vrp.Config{SendBuffer: 1, Memory: 256 << 10, PeerMemory: 256 << 10}))
-		back := rig.Later(func() error {
-			transfer(t, far, near, rig.Noise(400_000))
-			return nil
-		})
+		var back sync.WaitGroup
+		back.Go(func() { transfer(t, far, near, rig.Noise(400_000)) })
 		transfer(t, near, far, rig.Noise(500_000))
-		<-back
+		back.Wait()
 	})
 }
