@@ -32,6 +32,23 @@ func openTop(dir string) (Access, error) {
 	return root, err
 }
 
+// renameOverReadOnly is for Windows, which refuses to replace a file that may not be written to.
+func renameOverReadOnly(dir Access, old, name string) error {
+	err := dir.Rename(old, name)
+	if !errors.Is(err, fs.ErrPermission) {
+		return err
+	}
+	info, statErr := dir.Lstat(name)
+	if statErr != nil || !info.Mode().IsRegular() || info.Mode()&0o200 != 0 || dir.Chmod(name, info.Mode()|0o200) != nil {
+		return err
+	}
+	err = dir.Rename(old, name)
+	if err != nil {
+		_ = dir.Chmod(name, info.Mode())
+	}
+	return err
+}
+
 // A dropBox is a directory that we may write to and not read, which [os.Root] cannot open.
 type dropBox string
 

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync/atomic"
 	"syscall"
 	"testing"
@@ -67,4 +68,44 @@ func TestWindowsGivesOthersNoRightToWrite(t *testing.T) {
 	assert.Equal(t, fs.FileMode(0o644), Permissions(0o666, "windows"))
 	assert.Equal(t, fs.FileMode(0o755), Permissions(fs.ModeDir|0o777, "windows"))
 	assert.Equal(t, fs.FileMode(0o666), Permissions(0o666, "linux"))
+}
+
+func TestFailedWriteBackIsFoundInALaterBatch(t *testing.T) {
+	var untold error = syscall.EIO
+	volume := &Volume{syncfs: func() (err error) {
+		err, untold = untold, nil
+		return err
+	}}
+	batch := func(own error) []Change {
+		return slices.Repeat([]Change{{volume, func() error { return own }}}, wholesale)
+	}
+	assert.NoError(t, errors.Join(Sync(batch(nil))...))
+	assert.ErrorIs(t, Sync(batch(syscall.EIO))[0], syscall.EIO)
+}
+
+// asOnWindows replaces no file that is read-only or in use.
+type asOnWindows struct {
+	Access
+	inUse bool
+}
+
+func (w asOnWindows) Rename(old, name string) error {
+	if info, err := w.Lstat(name); err == nil && (w.inUse || info.Mode()&0o200 == 0) {
+		return fs.ErrPermission
+	}
+	return w.Access.Rename(old, name)
+}
+
+func TestReadOnlyFileIsReplacedOrLeftAsItWas(t *testing.T) {
+	for inUse, want := range map[bool]string{false: "part", true: "old file"} {
+		dir := t.TempDir()
+		require.NoError(t, os.WriteFile(dir+"/part", []byte("part"), 0o444))
+		require.NoError(t, os.WriteFile(dir+"/file", []byte("old file"), 0o444))
+		top := open(t, dir, false).Top()
+		assert.Equal(t, inUse, renameOverReadOnly(asOnWindows{top.Access, inUse}, "part", "file") != nil)
+		info, err := top.Lstat("file")
+		require.NoError(t, err)
+		assert.EqualValues(t, len(want), info.Size())
+		assert.Zero(t, info.Mode()&0o200)
+	}
 }

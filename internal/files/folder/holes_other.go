@@ -3,9 +3,9 @@
 package folder
 
 import (
+	"io"
 	"math"
-	"os"
 )
 
 // NextData finds no holes on this system.
-func NextData(_ *os.File, from int64) (start, end int64) { return from, math.MaxInt64 }
+func NextData(_ io.Seeker, from int64) (start, end int64) { return from, math.MaxInt64 }

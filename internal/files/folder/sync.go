@@ -17,8 +17,23 @@ const (
 
 // A Volume is a file system that can be synced as a whole.
 type Volume struct {
-	file *os.File // opened before we wrote, so that it hears of every later error
-	owed atomic.Bool
+	file   *os.File // opened before we wrote, so that it hears of every later error
+	syncfs func() error
+	owed   atomic.Bool
+
+	mu  sync.Mutex
+	err error
+}
+
+// sync keeps failing once it has. The system tells of an error only once, and it may belong to a file
+// whose turn comes later.
+func (v *Volume) sync() error {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if v.err == nil {
+		v.err = v.syncfs()
+	}
+	return v.err
 }
 
 // A Change is something that may not be on the disk yet.

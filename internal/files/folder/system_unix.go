@@ -21,7 +21,14 @@ const (
 
 // TryLock claims a file until it is closed, or its process dies. It reports false if another has it.
 func TryLock(file *os.File) (bool, error) {
-	err := unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+	return tryLock(func(how int) error { return unix.Flock(int(file.Fd()), how|unix.LOCK_NB) })
+}
+
+func tryLock(flock func(how int) error) (bool, error) {
+	err := flock(unix.LOCK_EX)
+	if errors.Is(err, unix.EBADF) { // NFS gives a reader only a shared lock, which still keeps it and any writer apart
+		err = flock(unix.LOCK_SH)
+	}
 	if errors.Is(err, unix.EWOULDBLOCK) {
 		return false, nil
 	}

@@ -36,6 +36,9 @@ func (f *Folder) SetTime(name string, modified time.Time) error {
 	return f.Chtimes(name, time.Time{}, modified)
 }
 
+// Rename replaces a read-only file too, as it does on other systems.
+func (f *Folder) Rename(old, name string) error { return renameOverReadOnly(f.Access, old, name) }
+
 // MaxOpenFiles returns a million, since Windows sets no lower limit.
 func MaxOpenFiles() int { return 1 << 20 }
 

@@ -8,35 +8,39 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// syncfsReportsErrors is true from Linux 5.8; see syncfs(2).
-var syncfsReportsErrors = sync.OnceValue(func() bool {
+var kernelRelease = sync.OnceValue(func() string {
 	var system unix.Utsname
-	var major, minor int
-	if unix.Uname(&system) == nil {
-		_, _ = fmt.Sscanf(unix.ByteSliceToString(system.Release[:]), "%d.%d", &major, &minor)
-	}
-	return major > 5 || major == 5 && minor >= 8
+	_ = unix.Uname(&system)
+	return unix.ByteSliceToString(system.Release[:])
 })
 
-// openVolume accepts local file systems only. On others, such as FUSE, syncfs may promise less than fsync.
+// syncfsReportsErrors tells where syncfs is as good as an fsync of each file. It reports a failed write-back
+// from Linux 5.8, and a failed commit of the journal from 5.17. It hears only of errors in the file system
+// that it is called on, so not of those in the one beneath an overlay, and FUSE may ignore it.
+func syncfsReportsErrors(release string, fileSystem uint32) bool {
+	var major, minor int
+	_, _ = fmt.Sscanf(release, "%d.%d", &major, &minor)
+	switch fileSystem {
+	case unix.TMPFS_MAGIC: // it writes nothing back
+		return true
+	case unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.BTRFS_SUPER_MAGIC:
+		return major > 5 || major == 5 && minor >= 17
+	}
+	return false
+}
+
 func openVolume(dir Access) *Volume {
 	file, err := dir.OpenFile(".", ReadFlags, 0)
 	if err != nil {
 		return nil
 	}
 	var stat unix.Statfs_t
-	if syncfsReportsErrors() && unix.Fstatfs(int(file.Fd()), &stat) == nil {
-		switch uint32(stat.Type) {
-		case unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.BTRFS_SUPER_MAGIC, unix.F2FS_SUPER_MAGIC,
-			unix.TMPFS_MAGIC, unix.OVERLAYFS_SUPER_MAGIC:
-			return &Volume{file: file}
-		}
+	if unix.Fstatfs(int(file.Fd()), &stat) == nil && syncfsReportsErrors(kernelRelease(), uint32(stat.Type)) {
+		return &Volume{file: file, syncfs: func() error { return unix.Syncfs(int(file.Fd())) }}
 	}
 	_ = file.Close()
 	return nil
 }
-
-func (v *Volume) sync() error { return unix.Syncfs(int(v.file.Fd())) }
 
 // Uncache frees the memory that holds the synced start of a file, for the rest of it to use.
 func Uncache(file *os.File, upTo int64) {

@@ -2,14 +2,9 @@
 
 package folder
 
-import (
-	"errors"
-	"os"
-)
+import "os"
 
 func openVolume(Access) *Volume { return nil }
-
-func (*Volume) sync() error { return errors.ErrUnsupported }
 
 // Uncache does nothing on this system.
 func Uncache(*os.File, int64) {}
