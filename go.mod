@@ -3,7 +3,6 @@ module github.com/vrp/vrp
 go 1.26.0
 
 require (
-	github.com/bmatcuk/doublestar/v4 v4.10.7
 	github.com/datarhei/gosrt v0.11.1-0.20260812091715-a77b40bb4b76
 	github.com/flynn/noise v1.1.0
 	github.com/google/btree v1.1.3
