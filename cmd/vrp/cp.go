@@ -14,13 +14,14 @@ import (
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/cmd/vrp/internal/copier"
+	"github.com/vrp/vrp/cmd/vrp/internal/remote"
 )
 
 type copyFlags struct {
 	fileFlags
-	checksum, server bool
-	ports            copier.Ports
-	ssh, remoteVRP   string
+	checksum, server, sshOnly bool
+	ports                     remote.Ports
+	ssh, remoteVRP            string
 }
 
 func newCopyCommand() *cobra.Command {
@@ -34,7 +35,7 @@ may be [user@]host:path. That host needs vrp and ssh, and no key or listener.
 If DESTINATION is a directory, each source goes into it. Otherwise it names the copy.
 A source that ends with a slash stands for what it holds. Files are replaced, and a
 second run sends only what has changed. It succeeds only once every file is verified
-and synced. Data goes over UDP, or through ssh if UDP is blocked.`,
+and synced. Data goes over UDP, or through ssh if UDP makes no progress.`,
 		Example: `  vrp cp report.pdf far.example:
   vrp cp ann@far.example:photos/2024 .
   vrp cp site/ far.example:/var/www --delete --exclude '*.log' --dry-run
@@ -46,7 +47,7 @@ and synced. Data goes over UDP, or through ssh if UDP is blocked.`,
 			return arguments(2, math.MaxInt, "one or more SOURCEs and then a DESTINATION, such as host:path")(cmd, args)
 		},
 		ValidArgsFunction: completeFirst(math.MaxInt, anyFile),
-		PreRunE:           checked(func(_ *cobra.Command, args []string) error { return f.check(args) }),
+		PreRunE:           checked(f.check),
 		RunE:              f.run,
 	}
 	flags := cmd.Flags()
@@ -54,7 +55,8 @@ and synced. Data goes over UDP, or through ssh if UDP is blocked.`,
 	flags.BoolVarP(&f.checksum, "checksum", "c", false, "compare files by their bytes, and not by size and time")
 	f.registerDelete(cmd)
 	f.registerSelection(cmd, "5m")
-	flags.Var(newValue(&f.ports, "range", "", copier.ParsePorts), "ports", "UDP ports to use at both ends, such as 60000-61000 (default: any)")
+	flags.Var(newValue(&f.ports, "range", "", remote.ParsePorts), "ports", "UDP ports to use at both ends, such as 60000-61000 (default: any)")
+	flags.BoolVar(&f.sshOnly, "ssh-only", false, "send the data through ssh, and open no UDP port")
 	flags.VarP(nameValue(&f.ssh, "command", "ssh"), "ssh", "e", "program to reach the host with, and its options, such as 'ssh -p 2222'")
 	flags.Var(nameValue(&f.remoteVRP, "path", "vrp"), "remote-vrp", "where vrp is on the other host")
 	f.network.control.registerMaxRate(cmd, "for the transfer")
@@ -70,14 +72,20 @@ and synced. Data goes over UDP, or through ssh if UDP is blocked.`,
 	return cmd
 }
 
-func (f *copyFlags) check(args []string) error {
+func (f *copyFlags) check(cmd *cobra.Command, args []string) error {
 	if f.server {
 		return nil
 	}
 	if strings.TrimSpace(f.ssh) == "" {
 		return errors.New("--ssh is empty")
 	}
-	_, _, err := copier.ParseOperands(args)
+	if f.sshOnly && anyGiven(cmd, "ports", "via") {
+		return errors.New("--ssh-only uses no UDP, so it takes no --ports or --via")
+	}
+	sources, destination, err := copier.ParseOperands(args)
+	if err == nil && f.delete {
+		err = copier.CheckDelete(sources, destination)
+	}
 	return cmp.Or(err, f.fileFlags.check())
 }
 
@@ -87,6 +95,9 @@ func (f *copyFlags) run(cmd *cobra.Command, args []string) error {
 		return copier.Serve(cmd.Context(), cmd.InOrStdin(), cmd.OutOrStdout())
 	}
 	sources, destination, err := copier.ParseOperands(args)
+	if err == nil {
+		err = f.readExcludes(cmd, args)
+	}
 	if err != nil {
 		return err
 	}
@@ -98,8 +109,11 @@ func (f *copyFlags) run(cmd *cobra.Command, args []string) error {
 	defer closeKeyLog()
 	return copier.Copy(cmd.Context(), sources, destination, copier.Options{
 		Exclude: f.exclude, Checksum: f.checksum, Delete: f.delete, DryRun: f.dryRun, RetryFor: f.retryFor,
-		MaxRate: f.network.control.maxRate, Ports: f.ports, SSH: splitWords(f.ssh), RemoteVRP: f.remoteVRP, Endpoint: config,
-		Observer: f.observer(cmd, nil, false), Notice: func(text string) { interjectNotice(cmd, text) }, Stderr: cmd.ErrOrStderr(),
+		MaxRate: f.network.control.maxRate, Observer: f.observer(cmd, nil, false),
+		Remote: remote.Options{
+			SSH: splitWords(f.ssh), RemoteVRP: f.remoteVRP, Ports: f.ports, SSHOnly: f.sshOnly, Endpoint: config,
+			Notice: noticeTo(cmd), Stderr: cmd.ErrOrStderr(),
+		},
 	})
 }
 

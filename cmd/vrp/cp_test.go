@@ -43,9 +43,10 @@ func fakeSSH(t *testing.T, connection string) (home, log string) {
 	script := fmt.Sprintf(`#!/bin/sh
 [ "$1" = -G ] && echo "hostname no such" && exit
 echo $$ "$@" >> %s
-[ "$2" = down ] && exit 255
+shift $(($# - 2))
+[ "$1" = down ] && exit 255
 cd %s; printf 'Welcome!\nno newline'
-HOME=$PWD SSH_CONNECTION='%s' %s=1 exec sh -c "exec $3"
+HOME=$PWD SSH_CONNECTION='%s' %s=1 exec sh -c "exec $2"
 `, log, home, connection, asProgram)
 	require.NoError(t, os.WriteFile(filepath.Join(bin, "ssh"), []byte(script), 0o755))
 	t.Setenv("PATH", bin+":"+os.Getenv("PATH"))
@@ -97,6 +98,9 @@ func TestCopyFollowsTheRulesOfCp(t *testing.T) {
 		{sources: "dir/ a", destination: "d", flags: "--delete", want: "d/a d/sub/y d/x f"},
 		{sources: "link", destination: "d/", flags: "--exclude sub/", want: "d/link/x d/old f"},
 		{sources: "dir", destination: "new", flags: "--exclude /dir/x", want: "d/old f new/sub/y"},
+		{sources: "dir", destination: "new", flags: "--exclude /*/sub --exclude /x", want: "d/old f new/x"},
+		{sources: "dir", destination: "new", flags: "--exclude dir", want: "d/old f"},
+		{sources: "a", destination: "new", flags: "--exclude a", want: "d/old f"},
 		{sources: "dir", destination: "new", flags: "--dry-run", want: "d/old f"},
 		{sources: "a b", destination: "new", refusal: "several sources"},
 		{sources: "dir", destination: "f", refusal: "is a file"},
@@ -128,19 +132,59 @@ func TestCopyKeepsPathsOffTheCommandLineAndLeavesNothingRunning(t *testing.T) {
 	makeFiles(t, ".", name+"/a.txt "+name+"/.b.txt back/")
 	require.NoError(t, os.Chmod(name, 0o750))
 	require.NoError(t, os.Chtimes(name, time.Time{}, time.Unix(1, 0)))
-	stdout, stderr := mustRun(t, "cp "+name+" far:~/copy"+name)
+	stdout, stderr := mustRun(t, "cp "+name+" far:~/copy"+strings.ReplaceAll(name, "*", `\*`))
 	assert.Regexp(t, "^Done: 2 files", stdout)
 	assert.Empty(t, stderr)
 	info, err := os.Stat(home + "/copy" + name)
 	require.NoError(t, err)
 	assert.Equal(t, "drwxr-x--- 1", fmt.Sprint(info.Mode(), info.ModTime().Unix()))
 	pid, arguments, _ := strings.Cut(readText(t, log), " ")
-	assert.Equal(t, "-T far vrp cp --server\n", arguments)
+	assert.Equal(t, "-T -x -oRemoteCommand=none -oClearAllForwardings=yes -oForwardAgent=no -oPermitLocalCommand=no far vrp cp --server\n", arguments)
 	assert.ErrorIs(t, signalProcess(pid, 0), syscall.ESRCH)
 
 	require.NoError(t, os.Rename(home+"/copy"+name, home+"/copy"))
 	mustRun(t, "cp far:copy/*.txt back")
 	assert.Equal(t, "a.txt", filesIn(t, "back"))
+}
+
+func TestHomeIsCopiedAsIfItWereSpeltOut(t *testing.T) {
+	home, _ := fakeSSH(t, direct)
+	makeFiles(t, home, "file")
+	makeFiles(t, ".", "backups/other")
+	mustRun(t, "cp --delete far:~ backups")
+	assert.Equal(t, filepath.Base(home)+"/file other", filesIn(t, "backups"))
+	mustRun(t, "cp --delete far:~/ backups")
+	assert.Equal(t, "file", filesIn(t, "backups"))
+}
+
+func TestLocalPathsAreTakenAsTheyStand(t *testing.T) {
+	dir := t.TempDir()
+	makeFiles(t, dir, "real/sub/file")
+	require.NoError(t, os.Symlink("real", dir+"/link"))
+	t.Chdir(dir + "/link")
+	assertRefused(t, exitFailed, map[string]string{"cp --delete " + dir + "/real/sub/ .": "would remove the source"})
+	mustRun(t, "cp sub/file ~*")
+	assert.Equal(t, "sub/file ~*", filesIn(t, "."))
+}
+
+func TestRulesFromFilesKeepTheirPlaceAmongTheOthers(t *testing.T) {
+	t.Chdir(t.TempDir())
+	makeFiles(t, ".", "dir/a.o dir/b.o dir/c.o dir/d dir/e")
+	require.NoError(t, os.WriteFile("rules", []byte("\ufeff+ [ab].o\r\n# a comment\r\n"), 0o644))
+	var stdout, stderr output
+	args := strings.Fields("cp dir copy --exclude a.o --exclude-from rules --exclude *.o --exclude-from -")
+	require.Zero(t, run(t.Context(), args, strings.NewReader("d"), &stdout, &stderr), stderr.String())
+	assert.Equal(t, "b.o e", filesIn(t, "copy"))
+}
+
+func TestPipeThatIsWaitedForIsNamed(t *testing.T) {
+	t.Chdir(t.TempDir())
+	require.NoError(t, syscall.Mkfifo("control", 0o600))
+	p := start(t.Context(), t, "cp control copy")
+	p.stderr.await(t, regexp.MustCompile(`Waiting for .* "control"`), 1)
+	require.NoError(t, os.WriteFile("control", []byte("late"), 0))
+	assert.Zero(t, p.status())
+	assert.Equal(t, "late", readText(t, "copy"))
 }
 
 func signalProcess(pid string, signal syscall.Signal) error {
@@ -158,6 +202,7 @@ func TestCopyFindsAWay(t *testing.T) {
 	for name, c := range map[string]struct{ connection, flags, notice string }{
 		"the far side calls": {connection: "127.0.0.1 0 none 22"},
 		"neither can":        {notice: "is blocked, so the data goes through ssh"},
+		"only ssh is wanted": {flags: "--ssh-only"},
 		"no port is free":    {direct, fmt.Sprint("--ports ", taken.LocalAddr().(*net.UDPAddr).Port), "No UDP port is free"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -179,10 +224,13 @@ func TestCopySaysWhatIsWrong(t *testing.T) {
 	assert.Contains(t, stderr, "go install")
 	assertRefused(t, exitFailed, map[string]string{
 		"cp dir down:": "ssh failed", "cp dir dir/sub": "into itself", "cp dir/sub/ dir --delete": "would remove the source",
-		"cp dir/sub/file /dev/null": "neither a file nor a directory",
+		"cp dir/sub/file /dev/null": "neither a file nor a directory", "cp dir far:new*": "cannot be a pattern",
+		"cp dir far: --exclude-from missing": "no such file", "cp dir far: --exclude-from /dev/zero": "too large",
 	})
 	assertRefused(t, exitUsage, map[string]string{
 		"cp a": "DESTINATION", "cp a:x b:y": "both sides", "cp a:x y .": "one host", "cp a far: --exclude [": "not a pattern", "cp a far: --ports 9-1": "range",
+		"cp far: dir --delete": "needs a path", "cp dir/ far: --delete": "needs a path", "cp a far: --ssh-only --ports 9": "no UDP",
+		"send - 127.0.0.1:9 --exclude-from -": "both a source",
 	})
 }
 

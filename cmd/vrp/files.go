@@ -29,7 +29,7 @@ type fileFlags struct {
 	out                      string
 	overwrite, links, delete bool
 
-	exclude       []string
+	excludeFlags
 	quick, dryRun bool
 	retryFor      time.Duration
 	// A terse command gives a file that is stored a line only if it is verbose, and one that is present none.
@@ -37,7 +37,7 @@ type fileFlags struct {
 }
 
 func (f *fileFlags) registerSelection(cmd *cobra.Command, retryFor string) {
-	cmd.Flags().StringArrayVar(&f.exclude, "exclude", nil, "leave out what matches a `pattern`, such as '*.tmp' or build/; may be repeated")
+	f.registerExcludes(cmd)
 	cmd.Flags().BoolVarP(&f.dryRun, "dry-run", "n", false, "change nothing, and list what would be done")
 	cmd.Flags().Var(durationValue(&f.retryFor, retryFor), "retry-for", "how long to keep trying after a try is cut off or gets no answer")
 }
@@ -117,7 +117,7 @@ func (f *fileFlags) transfer(cmd *cobra.Command, client *bulk.Client, do func(co
 		_, err := do(cmd.Context())
 		return err
 	}
-	policy := resume.Policy{For: f.retryFor, Observer: client.Observer, Notice: func(text string) { interjectNotice(cmd, text) }}
+	policy := resume.Policy{For: f.retryFor, Observer: client.Observer, Notice: noticeTo(cmd)}
 	return resume.Run(cmd.Context(), policy, func(ctx, patience context.Context, observer bulk.Observer) (bulk.Progress, error) {
 		ctx, giveUp := context.WithCancelCause(ctx)
 		defer giveUp(nil)

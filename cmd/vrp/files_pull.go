@@ -57,12 +57,15 @@ run the command again to resume. It works from behind NAT.`,
 				return errors.New("want a PATH to get, or . for everything, or --list")
 			case list && anyGiven(cmd, "out", "overwrite", "max-rate"):
 				return errors.New("--list fetches nothing, so it takes no --out, --overwrite or --max-rate")
-			case list && anyGiven(cmd, "links", "delete", "quick", "exclude", "dry-run", "retry-for"):
+			case list && anyGiven(cmd, "links", "delete", "quick", "exclude", "exclude-from", "dry-run", "retry-for"):
 				return errors.New("--list fetches nothing, so it takes no flags that say how to")
 			}
 			return cmp.Or(f.check(), checkPeerAddresses(args[0]))
 		}),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := f.readExcludes(cmd, nil); err != nil {
+				return err
+			}
 			path := append(args, ".")[1]
 			return f.withClient(cmd, args[0], func(client *bulk.Client) error {
 				if list {

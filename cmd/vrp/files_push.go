@@ -38,6 +38,9 @@ After an interruption, run both commands again to resume.`,
 			return cmp.Or(f.check(), checkPeerAddresses(args[len(args)-1]))
 		}),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := f.readExcludes(cmd, args); err != nil {
+				return err
+			}
 			sources := sendSources(cmd, args[:len(args)-1], name)
 			if f.retryFor > 0 && slices.ContainsFunc(sources, operand.IsStream) {
 				return usageError{errors.New("--retry-for needs files, since a pipe cannot be read again")}
@@ -59,7 +62,7 @@ func sendSources(cmd *cobra.Command, paths []string, name string) []bulk.Source 
 		if path == standardStream {
 			sources[i] = operand.Stream(cmd.Context(), cmd.InOrStdin(), cmp.Or(name, "stdin"))
 		} else {
-			sources[i] = operand.Source(cmd.Context(), path, name)
+			sources[i] = operand.Source(cmd.Context(), path, name, noticeTo(cmd))
 		}
 	}
 	return sources

@@ -9,12 +9,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/cmd/vrp/internal/copier"
+	"github.com/vrp/vrp/cmd/vrp/internal/remote"
 	"github.com/vrp/vrp/internal/units"
 )
 
 type flagType interface {
-	int | float64 | time.Duration | string | copier.Ports
+	int | float64 | time.Duration | string | remote.Ports
 }
 
 // A flagValue is the value of a flag that has a unit or a form.

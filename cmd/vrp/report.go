@@ -82,6 +82,10 @@ func interjectNotice(cmd *cobra.Command, text string) {
 	interject(cmd, text, newsEvent{Event: "notice", Text: text})
 }
 
+func noticeTo(cmd *cobra.Command) func(text string) {
+	return func(text string) { interjectNotice(cmd, text) }
+}
+
 func printListening(cmd *cobra.Command, address string) {
 	printNews(cmd, "Listening on "+address, newsEvent{Event: "listening", Address: address})
 }

@@ -3,17 +3,19 @@
 package copier
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
-	"strconv"
 	"strings"
+
+	"github.com/vrp/vrp/cmd/vrp/internal/remote"
 )
 
 // A Location is a path, here or on another host.
 type Location struct {
 	// Host is what ssh is given, with any user. It is empty for this machine.
-	Host string
+	Host remote.Host
 	Path string
 }
 
@@ -27,25 +29,28 @@ func ParseLocation(text string) (Location, error) {
 	if colon <= 0 || filepath.VolumeName(text) != "" || strings.ContainsAny(text[:colon], "/"+string(filepath.Separator)) {
 		return Location{Path: text}, nil
 	}
-	l := Location{Host: text[:colon], Path: text[colon+1:]}
+	l := Location{Host: remote.Host(text[:colon]), Path: text[colon+1:]}
 	if hostEnd > 0 {
-		l.Host = strings.NewReplacer("[", "", "]", "").Replace(l.Host)
+		l.Host = remote.Host(strings.NewReplacer("[", "", "]", "").Replace(text[:colon]))
 	}
-	switch name := l.hostName(); {
+	switch name := l.Host.Name(); {
 	case strings.HasPrefix(l.Path, "//") && (name == "scp" || name == "ssh" || name == "sftp" || name == "rsync" || name == "vrp"):
 		return l, fmt.Errorf("%q is a URL; write it as [user@]host:path", text)
-	// ssh would take a dash for an option, and may hand a name to the shell of a ProxyCommand.
-	case name == "" || name[0] == '-' || l.Host[0] == '-' || l.Host[0] == '@' || strings.ContainsFunc(l.Host, isUnsafe):
+	case !l.Host.IsValid():
 		return l, fmt.Errorf("%q is not a host; for a file here with a colon in its name, write ./%s", l.Host, text)
 	}
 	return l, nil
 }
 
-func isUnsafe(r rune) bool {
-	return !strconv.IsGraphic(r) || strings.ContainsRune(" '`\"$;&<>|(){}", r)
+// CheckDelete refuses to make one directory just like another if either is host: with no path, as an unset variable leaves it.
+func CheckDelete(sources []Location, destination Location) error {
+	for _, source := range sources {
+		if host := cmp.Or(source.Host, destination.Host); source.Path == "" || destination.Path == "" && meansContents(source.Path) {
+			return fmt.Errorf("--delete needs a path after %s:; for all that the home directory holds, write %[1]s:~/", host)
+		}
+	}
+	return nil
 }
-
-func (l Location) hostName() string { return l.Host[strings.LastIndex(l.Host, "@")+1:] }
 
 // ParseOperands reads the sources and then the destination.
 func ParseOperands(args []string) (sources []Location, destination Location, err error) {
@@ -66,24 +71,4 @@ func ParseOperands(args []string) (sources []Location, destination Location, err
 		}
 	}
 	return sources, destination, nil
-}
-
-// Ports is a range of UDP ports. The zero value is any that is free.
-type Ports struct {
-	First uint16 `json:"first"`
-	Last  uint16 `json:"last"`
-}
-
-// ParsePorts reads one port, or a range such as 60000-61000.
-func ParsePorts(text string) (Ports, error) {
-	first, last, isRange := strings.Cut(strings.Replace(text, ":", "-", 1), "-")
-	if !isRange {
-		last = first
-	}
-	from, fromErr := strconv.ParseUint(first, 10, 16)
-	to, toErr := strconv.ParseUint(last, 10, 16)
-	if fromErr != nil || toErr != nil || from == 0 || to < from {
-		return Ports{}, errors.New("want a port or a range, such as 60000-61000")
-	}
-	return Ports{uint16(from), uint16(to)}, nil
 }

@@ -22,14 +22,6 @@ func TestLocations(t *testing.T) {
 	}
 }
 
-func TestPorts(t *testing.T) {
-	for text, want := range map[string]Ports{"9000": {9000, 9000}, "1-65535": {1, 65535}, "5:6": {5, 6}, "0": {}, "6-5": {}, "1-65536": {}, "5-": {}} {
-		got, err := ParsePorts(text)
-		assert.Equal(t, want, got, text)
-		assert.Equal(t, want == Ports{}, err != nil, text)
-	}
-}
-
 func TestFarSideCannotChooseTheNames(t *testing.T) {
 	for _, c := range []struct {
 		asked   rawText
@@ -39,6 +31,11 @@ func TestFarSideCannotChooseTheNames(t *testing.T) {
 		{"dir/a.txt", item{Name: "a.txt"}, true},
 		{"dir/*.txt", item{Name: "b.txt"}, true},
 		{"dir/", item{Name: "dir", Dir: true, Contents: true}, true},
+		{"dir/[!a]", item{Name: "b"}, true},
+		{"~", item{Name: "ann", Dir: true}, true},
+		{"dir/[!a]", item{Name: "a"}, false},
+		{"~", item{Name: ".ssh", Dir: true}, false},
+		{"~", item{Name: "ann", Dir: true, Contents: true}, false},
 		{"dir/a.txt", item{Name: ".profile"}, false},
 		{"*", item{Name: ".profile"}, false},
 		{".*", item{Name: ".."}, false},

@@ -7,13 +7,11 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
-	"time"
 
 	"github.com/vrp/vrp/bulk"
 	"github.com/vrp/vrp/cmd/vrp/internal/operand"
-	"github.com/vrp/vrp/internal/files/folder"
+	"github.com/vrp/vrp/internal/files/exclude"
 )
 
 type targetKind string
@@ -100,27 +98,27 @@ func (i item) nameInside() string {
 // makesDir reports whether the destination is the copy of a directory.
 func (p *plan) makesDir() bool { return p.target.Kind != targetDir && p.items[0].Dir }
 
-func (p *plan) sources(ctx context.Context) []bulk.Source {
+func (p *plan) sources(ctx context.Context, notice func(string)) []bulk.Source {
 	sources := make([]bulk.Source, len(p.items))
 	for n, i := range p.items {
-		sources[n] = operand.Source(ctx, i.path, p.names[n])
+		sources[n] = operand.Source(ctx, i.path, p.names[n], notice)
 	}
 	return sources
 }
 
-// patterns lets one that starts with a source's name hold for a copy that lacks that name.
+// patterns makes them match the sources' own names, whatever the copy is called.
 func (p *plan) patterns(given []string) []string {
-	if p.target.Kind != targetDir && !p.makesDir() { // one file, whose new name is no reason to leave it out
-		return nil
+	first := p.items[0]
+	switch {
+	case p.target.Kind == targetDir || first.Contents || len(given) == 0:
+		return given
+	case first.Dir:
+		return exclude.Below(string(first.Name), given)
 	}
-	all := slices.Clone(given)
-	for _, pattern := range given {
-		rest, found := strings.CutPrefix(strings.TrimPrefix(pattern, "/"), string(p.items[0].Name)+"/")
-		if found && rest != "" && p.makesDir() && !p.items[0].Contents {
-			all = append(all, "/"+rest)
-		}
+	if list, _ := exclude.Parse(given); list.Has(string(first.Name), false) { // the command has checked them
+		return []string{"*"}
 	}
-	return all
+	return nil
 }
 
 // checkApart is for a copy within one machine.
@@ -142,74 +140,22 @@ func (p *plan) checkApart(resolved string, deletes bool) error {
 	return nil
 }
 
+// holds takes paths without links. It compares files and not names, which can differ in case or by a mount.
 func holds(outer, inner string) bool {
-	outer, _ = filepath.Abs(outer)
-	inner, _ = filepath.Abs(inner)
-	below, err := filepath.Rel(outer, inner)
-	return err == nil && filepath.IsLocal(below)
-}
-
-// A landing is the directory that a plan is carried out in.
-type landing struct {
-	bulk.Destination
-	made    *item       // the source of a directory that is itself the copy
-	scratch bool        // an empty directory stands in for one that a dry run must not make
-	locked  fs.FileMode // the mode to give back to a directory that was made writable, or zero
-}
-
-func (p *plan) land(resolved string, o Options) (l *landing, err error) {
-	l = &landing{Destination: bulk.Destination{Dir: resolved, Overwrite: true, Links: true, Delete: o.Delete}}
-	switch {
-	case p.makesDir() && o.DryRun:
-		l.Dir, err = os.MkdirTemp("", "vrp-dry-run")
-		l.scratch = true
-	case p.makesDir():
-		l.made = &p.items[0]
-		err = os.Mkdir(resolved, l.made.Mode.Perm()|0o700)
-		if errors.Is(err, fs.ErrExist) { // from an earlier try
-			err = nil
-		}
-	case p.target.Kind != targetDir:
-		l.Dir = filepath.Dir(resolved)
-	case !o.DryRun:
-		l.unlock(p.items)
-	}
+	top, err := os.Stat(outer)
 	if err != nil {
-		return nil, pathError(string(p.target.Given), err)
+		return false
 	}
-	return l, nil
-}
-
-// unlock lets an earlier copy of a read-only directory be brought up to date.
-func (l *landing) unlock(items []item) {
-	info, err := os.Stat(l.Dir)
-	if err != nil || info.Mode()&0o200 != 0 {
-		return
+	if !filepath.IsAbs(inner) { // filepath.Abs would keep the links in $PWD
+		here, _ := os.Getwd()
+		here, _ = filepath.EvalSymlinks(here)
+		inner = filepath.Join(here, inner)
 	}
-	isCopy := slices.ContainsFunc(items, func(i item) bool { return i.Contents && i.Mode.Perm() == info.Mode().Perm() })
-	if isCopy && os.Chmod(l.Dir, info.Mode()|0o200) == nil {
-		l.locked = info.Mode()
-	}
-}
-
-// finish gives a directory that is the copy its mode and time. A file system may have neither.
-func (l *landing) finish() error {
-	if l.made == nil {
-		return nil
-	}
-	_ = os.Chtimes(l.Dir, time.Time{}, l.made.modTime())
-	if info, err := os.Stat(l.Dir); err == nil {
-		_ = os.Chmod(l.Dir, l.made.Mode&(fs.ModePerm|fs.ModeSticky)|info.Mode()&fs.ModeSetgid)
-	}
-	return errors.Join(folder.SyncPath(l.Dir), folder.SyncPath(filepath.Dir(l.Dir)))
-}
-
-func (l *landing) close() {
-	switch {
-	case l == nil:
-	case l.scratch:
-		_ = os.Remove(l.Dir)
-	case l.locked != 0:
-		_ = os.Chmod(l.Dir, l.locked)
+	for ; ; inner = filepath.Dir(inner) {
+		if info, err := os.Stat(inner); err == nil && os.SameFile(top, info) {
+			return true
+		} else if inner == filepath.Dir(inner) {
+			return false
+		}
 	}
 }

@@ -32,7 +32,7 @@ func (i item) modTime() time.Time { return time.Unix(0, i.Modified) }
 // meansContents reports whether a path ends with a slash, or has no last part that could name a copy.
 func meansContents(text string) bool {
 	last := text[strings.LastIndexAny(text, "/"+string(filepath.Separator))+1:]
-	return last == "" || last == "." || last == ".." || text == "~"
+	return last == "" || last == "." || last == ".."
 }
 
 // examine follows a link that is named, unless it leads nowhere.
@@ -65,46 +65,6 @@ func examineAll(paths []string) (items []item, err error) {
 	return items, nil
 }
 
-// expand does for far paths what a shell would have done: ~ is the home directory, and a pattern stands
-// for what it matches, unless a file has that very name.
-func expand(paths []rawText) (all []string) {
-	for _, given := range paths {
-		text := inHome(string(given))
-		var matches []string
-		if _, err := os.Lstat(text); err != nil {
-			matches = glob(text)
-		}
-		if len(matches) == 0 {
-			matches = []string{text}
-		}
-		all = append(all, matches...)
-	}
-	return all
-}
-
-func glob(pattern string) []string {
-	bare := strings.TrimRight(pattern, "/")
-	matches, _ := filepath.Glob(bare) // a malformed pattern is a name that is missing
-	matches = slices.DeleteFunc(matches, func(match string) bool {
-		_, err := os.Lstat(match + pattern[len(bare):])
-		return err != nil || filepath.Base(match)[0] == '.' && filepath.Base(bare)[0] != '.'
-	})
-	for i := range matches {
-		matches[i] += pattern[len(bare):]
-	}
-	return matches
-}
-
-func inHome(text string) string {
-	if text == "" {
-		return "."
-	}
-	if home, err := os.UserHomeDir(); err == nil && (text == "~" || strings.HasPrefix(text, "~/")) {
-		return home + "/" + strings.TrimLeft(text[1:], "/")
-	}
-	return text
-}
-
 // checkAsked keeps a far side from choosing the names that are written here.
 func checkAsked(items []item, asked []rawText) error {
 	for _, i := range items {
@@ -122,10 +82,14 @@ func (i item) answers(asked string) bool {
 	if i.Contents || meansContents(asked) {
 		return i.Contents && i.Dir && meansContents(asked)
 	}
-	name, base := string(i.Name), path.Base(asked)
-	matches, _ := path.Match(base, name)
-	plain := name != "." && filepath.IsLocal(name) && name == filepath.Base(name)
-	return plain && (name == base || strings.HasSuffix(base, `\`+name) || matches && (name[0] != '.' || base[0] == '.'))
+	name, base := string(i.Name), path.Base(filepath.ToSlash(asked))
+	switch {
+	case name == "." || !filepath.IsLocal(name) || name != filepath.Base(name):
+		return false
+	case strings.HasPrefix(asked, "~") && base == asked: // only the far side knows what a home is called
+		return i.Dir && name[0] != '.'
+	}
+	return name == base || strings.HasSuffix(base, `\`+name) || compilePart(base).matches(name)
 }
 
 func pathError(text string, err error) error {

@@ -5,19 +5,22 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync"
 	"time"
 
 	"github.com/vrp/vrp/bulk"
 )
 
 // Source follows a link, and reads a pipe, such as the shell's <(command). An empty name is the path's last part.
-func Source(ctx context.Context, path, name string) bulk.Source {
+// The notice is called once if a pipe keeps its reader waiting.
+func Source(ctx context.Context, path, name string, notice func(text string)) bulk.Source {
 	if info, err := os.Stat(path); err == nil && info.Mode()&fs.ModeNamedPipe != 0 {
-		return Stream(ctx, &namedPipe{path: path}, cmp.Or(name, filepath.Base(path)))
+		return Stream(ctx, &namedPipe{path: path, notice: notice}, cmp.Or(name, filepath.Base(path)))
 	}
 	if info, err := os.Lstat(path); err == nil && info.Mode()&fs.ModeSymlink != 0 {
 		if target, err := filepath.EvalSymlinks(path); err == nil {
@@ -35,13 +38,21 @@ func Stream(ctx context.Context, input io.Reader, name string) bulk.Source {
 	return bulk.Source{Reader: signalAwareInput{ctx, input}, Name: name}
 }
 
+// quietWait is how long a pipe is waited for without a word.
+const quietWait = 3 * time.Second
+
 // A namedPipe is opened in its turn, since that waits for a writer.
 type namedPipe struct {
-	path string
-	file *os.File
+	path   string
+	file   *os.File
+	notice func(text string)
+	named  sync.Once
 }
 
 func (p *namedPipe) Read(b []byte) (n int, err error) {
+	defer time.AfterFunc(quietWait, func() {
+		p.named.Do(func() { p.notice(fmt.Sprintf("Waiting for a program to write to the pipe %q", p.path)) })
+	}).Stop()
 	if p.file == nil {
 		p.file, err = os.Open(p.path)
 		if err != nil {

@@ -19,6 +19,9 @@ const (
 	tick = 200 * time.Millisecond
 )
 
+// ErrAgain is what a try returns that has found another way, to be repeated at once whatever the policy.
+var ErrAgain = errors.New("the transfer is to go another way")
+
 // A Policy says how long to try, and whom to tell.
 type Policy struct {
 	// For is how long to go on after a failure, unless a try gets further than those before it.
@@ -73,6 +76,8 @@ func (v *view) repeat(ctx context.Context, try Try) error {
 	for {
 		p, err := v.tryUntil(ctx, deadline, try)
 		switch advanced := p.Bytes+p.Files > furthest; {
+		case errors.Is(err, ErrAgain) && ctx.Err() == nil:
+			continue
 		case err == nil || ctx.Err() != nil || v.For == 0 || !isPassing(err):
 			return err
 		case advanced || cause == nil:

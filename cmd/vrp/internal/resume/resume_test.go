@@ -53,3 +53,11 @@ func TestTriesEnd(t *testing.T) {
 		assert.Equal(t, time.Second, end.Elapsed)
 	}
 }
+
+func TestAnotherWayIsTriedWithoutPatience(t *testing.T) {
+	outcomes := []error{ErrAgain, nil}
+	assert.NoError(t, Run(t.Context(), Policy{}, func(context.Context, context.Context, bulk.Observer) (p bulk.Progress, err error) {
+		err, outcomes = outcomes[0], outcomes[1:]
+		return p, err
+	}))
+}

@@ -1,4 +1,4 @@
-package copier
+package remote
 
 import (
 	"context"
@@ -16,16 +16,29 @@ const (
 	largestPacket = 65000
 	// knockPause spaces out the knocks that fail at once, as where there is no route.
 	knockPause = 250 * time.Millisecond
+	// knockSize fills a packet, since some paths pass only small ones.
+	knockSize = 1200
 )
 
-// A side is what each end of a session has: the ssh connection, and an endpoint for each way to the other.
+// A knockKind is the first byte of a knock.
+type knockKind byte
+
+const (
+	plainKnock knockKind = iota
+	echoKnock            // asks for a plain one in return
+)
+
+// A listener is [vrp.Listen], or a test's stand-in.
+type listener func(address string, config *vrp.Config) (*vrp.Endpoint, error)
+
+// A side is what each end has: the ssh connection, and an endpoint for each way to the other.
 type side struct {
 	ctx     context.Context // ends with the connection
 	cancel  context.CancelFunc
 	workers sync.WaitGroup
 
 	conduit *conduit
-	tunnel  *tunnel
+	carrier *carrier
 	inSSH   *vrp.Endpoint
 	overUDP *vrp.Endpoint // nil without UDP
 	// callers holds the address of a knock over UDP.
@@ -34,8 +47,8 @@ type side struct {
 
 // newSide passes messages that are not packets to onMessage, on a goroutine that may outlive close.
 func newSide(ctx context.Context, c *conduit, onMessage func(messageKind, []byte)) (s *side, err error) {
-	s = &side{conduit: c, tunnel: newTunnel(c), callers: make(chan netip.AddrPort, 1)}
-	s.inSSH, err = vrp.NewEndpoint(s.tunnel, &vrp.Config{MaxPacketSize: largestPacket, Plaintext: true}) // ssh encrypts
+	s = &side{conduit: c, carrier: newCarrier(c), callers: make(chan netip.AddrPort, 1)}
+	s.inSSH, err = vrp.NewEndpoint(s.carrier, &vrp.Config{MaxPacketSize: largestPacket, Plaintext: true}) // ssh encrypts
 	if err != nil {
 		return nil, err
 	}
@@ -48,7 +61,7 @@ func newSide(ctx context.Context, c *conduit, onMessage func(messageKind, []byte
 			case err != nil:
 				return
 			case kind == kindPacket:
-				s.tunnel.deliver(body)
+				s.carrier.deliver(body)
 			default:
 				onMessage(kind, body)
 			}
@@ -58,10 +71,10 @@ func newSide(ctx context.Context, c *conduit, onMessage func(messageKind, []byte
 }
 
 // listen opens the endpoint for UDP, on a free port of the range.
-func (s *side) listen(ports Ports, config vrp.Config) (err error) {
+func (s *side) listen(open listener, ports Ports, config vrp.Config) (err error) {
 	count := max(1, int(ports.Last)-int(ports.First)+1)
 	for i, start := 0, rand.N(count); i < count; i++ {
-		s.overUDP, err = vrp.Listen(fmt.Sprintf(":%d", int(ports.First)+(start+i)%count), &config)
+		s.overUDP, err = open(fmt.Sprintf(":%d", int(ports.First)+(start+i)%count), &config)
 		if err == nil {
 			s.takeKnocks(s.overUDP, s.callers)
 			break
@@ -77,6 +90,11 @@ func (s *side) takeKnocks(endpoint *vrp.Endpoint, callers chan<- netip.AddrPort)
 			if err != nil {
 				return
 			}
+			if len(m.Data) > 0 && knockKind(m.Data[0]) == echoKnock {
+				echo := knockFrame(plainKnock)
+				echo.Lifetime, echo.NoWait = routeTime, true
+				_, _ = endpoint.Post(s.ctx, m.From, echo) // the caller asks again
+			}
 			select {
 			case callers <- m.From:
 			default:
@@ -86,10 +104,16 @@ func (s *side) takeKnocks(endpoint *vrp.Endpoint, callers chan<- netip.AddrPort)
 	})
 }
 
-// knock sends empty frames until one arrives, and reports whether that was before ctx ended.
-func knock(ctx context.Context, endpoint *vrp.Endpoint, peer netip.AddrPort) bool {
+func knockFrame(kind knockKind) vrp.Frame {
+	data := make([]byte, knockSize)
+	data[0] = byte(kind)
+	return vrp.Frame{Data: data, Priority: vrp.PriorityHigh}
+}
+
+// knock sends frames until one arrives, and reports whether that was before ctx ended.
+func knock(ctx context.Context, endpoint *vrp.Endpoint, peer netip.AddrPort, kind knockKind) bool {
 	for ctx.Err() == nil {
-		if _, err := endpoint.Send(ctx, peer, vrp.Frame{}); err == nil {
+		if _, err := endpoint.Send(ctx, peer, knockFrame(kind)); err == nil {
 			return true
 		}
 		pause(ctx, knockPause)
@@ -104,6 +128,16 @@ func pause(ctx context.Context, d time.Duration) bool {
 		return true
 	case <-ctx.Done():
 		return false
+	}
+}
+
+// abandonUDP does not wait for frames that are pending, since they will not arrive.
+func (s *side) abandonUDP() {
+	if s.overUDP != nil {
+		now, cancel := context.WithCancel(s.ctx)
+		cancel()
+		_ = s.overUDP.Shutdown(now)
+		s.overUDP = nil
 	}
 }
 

@@ -1,20 +1,18 @@
-package copier
+package remote
 
 import (
 	"bufio"
-	"encoding/base64"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"net/netip"
 	"regexp"
 	"strconv"
-	"time"
 )
 
-// banner is the far side's first word, and the same in every version. A shell's start-up files may print something before it.
+// banner is the far side's first word, and the same in every version and command.
+// A shell's start-up files may print something before it.
 const banner = "vrp-cp %d\n"
 
 var bannerLine = regexp.MustCompile(`vrp-cp (\d{1,3})\n$`)
@@ -28,77 +26,6 @@ const (
 	maxNoise   = 1 << 20
 	maxMessage = 64 << 20
 )
-
-type messageKind byte
-
-const (
-	kindJob    messageKind = 'J'
-	kindReady  messageKind = 'R'
-	kindCall   messageKind = 'C'
-	kindPacket messageKind = 'P'
-	kindFinish messageKind = 'F'
-)
-
-// rawText goes as base64, since JSON would spoil a name that is not UTF-8.
-type rawText string
-
-func (t rawText) MarshalText() ([]byte, error) {
-	return base64.StdEncoding.AppendEncode(nil, []byte(t)), nil
-}
-
-func (t *rawText) UnmarshalText(text []byte) error {
-	raw, err := base64.StdEncoding.AppendDecode(nil, text)
-	*t = rawText(raw)
-	return err
-}
-
-// An opening wraps the job, so that a far side of another version acts on none of it.
-type opening struct {
-	Version int             `json:"version"`
-	Job     json.RawMessage `json:"job"`
-}
-
-// A job is all that the far side may do. It has either Sources and a Target, or Items and a Destination.
-type job struct {
-	Key   []byte `json:"key"` // nil for no UDP
-	Ports Ports  `json:"ports"`
-	// Idle is how long the far side may go without a transfer before it takes us for gone.
-	Idle      time.Duration `json:"idle"`
-	Delete    bool          `json:"delete"`
-	DryRun    bool          `json:"dry_run"`
-	NoOffload bool          `json:"no_offload"`
-
-	Sources     []rawText `json:"sources,omitempty"`
-	Items       []item    `json:"items,omitempty"`
-	Destination rawText   `json:"destination,omitempty"`
-	Target      *target   `json:"target,omitempty"`
-}
-
-// A ready answers a job.
-type ready struct {
-	Error  string `json:"error,omitempty"`
-	Items  []item `json:"items,omitempty"`
-	Target target `json:"target"`
-	// Port is zero if there is no UDP, and NoUDP then says why.
-	Port  uint16 `json:"port"`
-	NoUDP string `json:"no_udp,omitempty"`
-	// Address is the far end of the ssh connection, as it is known there.
-	Address netip.Addr `json:"address"`
-}
-
-// A call asks the far side to call a port at the near end of the ssh connection.
-type call struct {
-	Port uint16 `json:"port"`
-}
-
-// A finish tells the far side that all its files have come, and is answered in kind.
-type finish struct {
-	Error string `json:"error,omitempty"`
-}
-
-type message interface {
-	opening | ready | call | finish
-}
 
 // A conduit is the ssh connection. A message is its kind, its length in 4 bytes, and its body.
 type conduit struct {

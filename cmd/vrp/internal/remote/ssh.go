@@ -1,4 +1,4 @@
-package copier
+package remote
 
 import (
 	"cmp"
@@ -29,12 +29,15 @@ type shell struct {
 	kill func()
 }
 
-// errSSH is a failure to connect, which an outage may cause.
-var errSSH = errors.New("ssh failed")
+// ErrSSH is a failure to connect, which an outage may cause.
+var ErrSSH = errors.New("ssh failed")
+
+// overrides undo what a user's config sets up for logging in, as scp's do. The user's own options come first, and so win.
+var overrides = []string{"-T", "-x", "-oRemoteCommand=none", "-oClearAllForwardings=yes", "-oForwardAgent=no", "-oPermitLocalCommand=no"}
 
 // startSSH puts nothing of the job on a command line.
-func startSSH(host string, o Options) (*shell, error) {
-	args := append(slices.Clone(o.SSH[1:]), "-T", host, o.RemoteVRP+" cp --server")
+func startSSH(host Host, o Options) (*shell, error) {
+	args := slices.Concat(o.SSH[1:], overrides, []string{string(host), o.RemoteVRP + " " + o.Command + " --server"})
 	cmd := exec.Command(o.SSH[0], args...)
 	// Pipes of our own, since Wait would close those of package exec under a reader.
 	out, stdout, err := os.Pipe()
@@ -55,14 +58,14 @@ func startSSH(host string, o Options) (*shell, error) {
 }
 
 // startHere runs the far side in this process.
-func startHere() *shell {
+func startHere(serve func(context.Context, io.Reader, io.Writer) error) *shell {
 	farIn, in := io.Pipe()
 	out, farOut := io.Pipe()
 	ctx, cancel := context.WithCancel(context.Background())
 	ended := make(chan error, 1)
 	go func() {
 		defer cancel()
-		ended <- cmp.Or(Serve(ctx, farIn, farOut), farIn.Close(), farOut.Close())
+		ended <- cmp.Or(serve(ctx, farIn, farOut), farIn.Close(), farOut.Close())
 	}()
 	return &shell{in, out, func() error { return <-ended }, cancel}
 }
@@ -76,7 +79,7 @@ func (s *shell) stop() error {
 }
 
 // whyNoBanner explains the end of a shell that never ran our far side.
-func whyNoBanner(host string, exit error) error {
+func whyNoBanner(host Host, command string, exit error) error {
 	const usageError = 2
 	status := 0
 	if e, ok := errors.AsType[*exec.ExitError](exit); ok {
@@ -85,17 +88,17 @@ func whyNoBanner(host string, exit error) error {
 	problem := "cannot run vrp"
 	switch status {
 	case sshFailed, -1:
-		return fmt.Errorf("%w to reach %s", errSSH, host)
+		return fmt.Errorf("%w to reach %s", ErrSSH, host)
 	case usageError:
-		problem = "has a vrp that is too old for cp"
+		problem = "has a vrp that is too old for " + command
 	}
 	return fmt.Errorf("%s %s. Install it there with 'go install github.com/vrp/vrp/cmd/vrp@latest', or copy the "+
 		"program from a release into /usr/local/bin. If it is not on the PATH that ssh gives, name it with --remote-vrp", host, problem)
 }
 
 // configuredHost returns the name that the user's ssh config gives a host.
-func configuredHost(ctx context.Context, l Location, o Options) string {
-	cmd := exec.CommandContext(ctx, o.SSH[0], append(slices.Clone(o.SSH[1:]), "-G", l.Host)...)
+func configuredHost(ctx context.Context, host Host, o Options) string {
+	cmd := exec.CommandContext(ctx, o.SSH[0], append(slices.Clone(o.SSH[1:]), "-G", string(host))...)
 	cmd.WaitDelay = knockPause
 	settings, _ := cmd.Output() // another program than OpenSSH may not know -G
 	for line := range strings.Lines(string(settings)) {
@@ -103,5 +106,5 @@ func configuredHost(ctx context.Context, l Location, o Options) string {
 			return strings.TrimSpace(name)
 		}
 	}
-	return l.hostName()
+	return host.Name()
 }

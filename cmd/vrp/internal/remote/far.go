@@ -1,0 +1,135 @@
+package remote
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/netip"
+	"os"
+	"strings"
+
+	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/wire"
+)
+
+// A Service is what a command does on the far side. Its methods are called one at a time, and the user sees their errors.
+type Service[Job, Answer any] interface {
+	Prepare(Job) (Answer, error)
+	// Serve is called next, for each endpoint that the near side may come through.
+	Serve(*vrp.Endpoint) (io.Closer, error)
+	// Finish is called by [Conn.Finish].
+	Finish() error
+}
+
+// A farSide serves the one job that came through ssh.
+type farSide[Job, Answer any] struct {
+	*side
+	service              Service[Job, Answer]
+	sshServer, udpServer io.Closer
+	caller               netip.Addr
+}
+
+// Serve is the far side. It returns when its input ends.
+func Serve[Job, Answer any](ctx context.Context, in io.Reader, out io.Writer, service Service[Job, Answer]) error {
+	return serve(ctx, in, out, service, vrp.Listen)
+}
+
+func serve[Job, Answer any](ctx context.Context, in io.Reader, out io.Writer, service Service[Job, Answer], listen listener) error {
+	if _, err := fmt.Fprintf(out, banner, wire.Version); err != nil {
+		return err
+	}
+	c := newConduit(in, out)
+	defer c.close()
+	o, err := expect[opening](c, kindOpening)
+	if err != nil {
+		return err
+	} else if near := cmp.Or(o.Version, 1); o.Version != wire.Version {
+		// Version 1 does not give its number, and reads nothing until it has seen its own banner.
+		_, _ = fmt.Fprintf(out, banner+"%s", near, encode(kindReady, ready{Error: versionError(near, wire.Version).Error()}))
+		return nil // the near side tells the user
+	}
+	var r request[Job]
+	if err := json.Unmarshal(o.Request, &r); err != nil {
+		return err
+	}
+	f, tasks := &farSide[Job, Answer]{service: service}, make(chan func())
+	f.side, err = newSide(ctx, c, func(kind messageKind, body []byte) {
+		select {
+		case tasks <- func() { f.handle(kind, body) }:
+		case <-c.closed:
+		}
+	})
+	if err != nil {
+		return err
+	}
+	defer f.close()
+	defer stop(&f.sshServer)
+	defer stop(&f.udpServer)
+	answer, err := f.start(r, listen)
+	if err != nil {
+		answer = ready{Error: err.Error()}
+	}
+	for c.send(f.ctx.Done(), encode(kindReady, answer)); ; {
+		select {
+		case task := <-tasks:
+			task()
+		case <-f.ctx.Done():
+			return nil
+		}
+	}
+}
+
+func (f *farSide[Job, Answer]) start(r request[Job], listen listener) (result ready, err error) {
+	answer, err := f.service.Prepare(r.Job)
+	if err == nil {
+		result.Answer, err = json.Marshal(answer)
+	}
+	if err == nil {
+		f.sshServer, err = f.service.Serve(f.inSSH)
+	}
+	if err != nil || r.Key == nil {
+		return result, err
+	}
+	if ends := strings.Fields(os.Getenv("SSH_CONNECTION")); len(ends) == 4 { // each an address and a port
+		f.caller, _ = netip.ParseAddr(ends[0])
+		result.Address, _ = netip.ParseAddr(ends[2])
+	}
+	if err := f.listen(listen, r.Ports, vrp.Config{Key: r.Key, DisableOffload: r.NoOffload}); err != nil {
+		result.NoUDP = strings.TrimPrefix(err.Error(), "vrp: ")
+		return result, nil
+	}
+	result.Port = f.overUDP.Addr().Port()
+	f.udpServer, err = f.service.Serve(f.overUDP)
+	return result, err
+}
+
+func (f *farSide[Job, Answer]) handle(kind messageKind, body []byte) {
+	var c call
+	var r reply
+	switch endpoint := f.overUDP; {
+	case kind == kindCall && json.Unmarshal(body, &c) == nil && endpoint != nil && f.caller.IsValid():
+		f.workers.Go(func() {
+			ctx, cancel := context.WithTimeout(f.ctx, routeTime)
+			defer cancel()
+			knock(ctx, endpoint, netip.AddrPortFrom(f.caller.Unmap(), c.Port), plainKnock)
+		})
+	case kind == kindLeaveUDP:
+		f.abandonUDP()
+		stop(&f.udpServer)
+		f.conduit.send(f.ctx.Done(), encode(kindReply, r))
+	case kind == kindFinish:
+		if err := f.service.Finish(); err != nil {
+			r.Error = err.Error()
+		}
+		f.conduit.send(f.ctx.Done(), encode(kindReply, r))
+	}
+}
+
+func stop(server *io.Closer) {
+	if *server != nil {
+		_ = (*server).Close()
+		*server = nil
+	}
+}
