@@ -97,9 +97,9 @@ func (c *Conn) race(ctx context.Context) (netip.AddrPort, error) {
 		case <-trying.Done():
 		}
 	}
-	try := func(addr netip.Addr) {
+	try := func(peer netip.AddrPort) {
 		knocks.Go(func() {
-			if peer := netip.AddrPortFrom(addr, c.ready.Port); knock(trying, c.overUDP, peer, plainKnock) {
+			if knock(trying, c.overUDP, peer, plainKnock) {
 				report(peer)
 			}
 		})
@@ -113,15 +113,18 @@ func (c *Conn) race(ctx context.Context) (netip.AddrPort, error) {
 			}
 		}
 	})
-	select {
-	case peer := <-answered:
-		return peer, nil
-	case peer := <-c.callers:
-		return peer, nil
-	case <-trying.Done():
-	case <-c.ctx.Done():
+	for {
+		select {
+		case peer := <-answered:
+			return peer, nil
+		case peer := <-c.callers: // which shows only that packets pass this way
+			try(peer)
+		case <-trying.Done():
+			return netip.AddrPort{}, ErrLost
+		case <-c.ctx.Done():
+			return netip.AddrPort{}, ErrLost
+		}
 	}
-	return netip.AddrPort{}, ErrLost
 }
 
 func (c *Conn) forgetCallers() {
@@ -131,10 +134,10 @@ func (c *Conn) forgetCallers() {
 }
 
 // findAddresses gives the far side's own address first. Behind NAT, only the one that ssh called is right.
-func (c *Conn) findAddresses(ctx context.Context, try func(netip.Addr)) {
+func (c *Conn) findAddresses(ctx context.Context, try func(netip.AddrPort)) {
 	own := c.ready.Address.Unmap()
 	if own.IsValid() && own.Zone() == "" {
-		try(own)
+		try(netip.AddrPortFrom(own, c.ready.Port))
 		if !pause(ctx, headStart) {
 			return
 		}
@@ -142,7 +145,7 @@ func (c *Conn) findAddresses(ctx context.Context, try func(netip.Addr)) {
 	found, _ := hostport.Candidates(ctx, configuredHost(ctx, c.host, c.options), func(netip.Addr) bool { return true })
 	for _, addr := range found {
 		if addr.Unmap() != own || own.Zone() != "" {
-			try(addr.Unmap())
+			try(netip.AddrPortFrom(addr.Unmap(), c.ready.Port))
 		}
 	}
 }

@@ -99,13 +99,13 @@ func TestSSHTakesOverOnlyWhenUDPMakesNoProgress(t *testing.T) {
 		nearDrops, farDrops, rest time.Duration
 		notice                    string
 	}{
-		"from the start":     {clean, 1, 1, time.Second, "is blocked"},
-		"inbound from start": {clean, 0, 1, time.Second, "stopped making progress"},
-		"outbound midway":    {clean, 5 * time.Second, 0, time.Second, "stopped making progress"},
-		"inbound midway":     {clean, 0, 5 * time.Second, time.Second, "stopped making progress"},
-		"idle":               {path: clean, rest: 10 * time.Second},
-		"slow":               {path: vrptest.Path{Rate: 32e3, RTT: 300 * time.Millisecond, Queue: 2 * time.Second}},
-		"lossy":              {path: vrptest.Path{Rate: 1e6, RTT: 300 * time.Millisecond, Loss: 0.2}, rest: 10 * time.Second},
+		"outbound from start": {clean, 1, 0, time.Second, "is blocked"},
+		"inbound from start":  {clean, 0, 1, time.Second, "stopped making progress"},
+		"outbound midway":     {clean, 5 * time.Second, 0, time.Second, "stopped making progress"},
+		"inbound midway":      {clean, 0, 5 * time.Second, time.Second, "stopped making progress"},
+		"idle":                {path: clean, rest: 10 * time.Second},
+		"slow":                {path: vrptest.Path{Rate: 32e3, RTT: 300 * time.Millisecond, Queue: 2 * time.Second}},
+		"lossy":               {path: vrptest.Path{Rate: 1e6, RTT: 300 * time.Millisecond, Loss: 0.2}, rest: 10 * time.Second},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
