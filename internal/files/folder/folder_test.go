@@ -58,7 +58,7 @@ func TestManyChangesShareOneSyncAndAFewDoNot(t *testing.T) {
 			changes[i] = Change{volume, func() error { calls.Add(1); return nil }}
 		}
 		errs := Sync(append(changes, Change{nil, func() error { return syscall.EIO }}))
-		assert.Equal(t, volume != nil && count == wholesale, calls.Load() == 0)
+		assert.Equal(t, volume != nil && !volume.hidesErrors && count == wholesale, calls.Load() == 0)
 		assert.NoError(t, errors.Join(errs[:count]...))
 		assert.ErrorIs(t, errs[count], syscall.EIO)
 	}
@@ -81,6 +81,13 @@ func TestFailedWriteBackIsFoundInALaterBatch(t *testing.T) {
 	}
 	assert.NoError(t, errors.Join(Sync(batch(nil))...))
 	assert.ErrorIs(t, Sync(batch(syscall.EIO))[0], syscall.EIO)
+}
+
+func TestVolumeThatHidesErrorsHasNoSay(t *testing.T) {
+	f := &Folder{volume: &Volume{syncfs: func() error { return nil }, hidesErrors: true}}
+	lost := Change{f.volume, func() error { return syscall.EIO }}
+	assert.ErrorIs(t, Sync(slices.Repeat([]Change{lost}, wholesale))[0], syscall.EIO)
+	assert.False(t, f.SyncLater())
 }
 
 // asOnWindows replaces no file that is read-only or in use.

@@ -19,7 +19,9 @@ const (
 type Volume struct {
 	file   *os.File // opened before we wrote, so that it hears of every later error
 	syncfs func() error
-	owed   atomic.Bool
+	// hidesErrors leaves the verdict to each file's own sync, which is quick once syncfs has done the writing.
+	hidesErrors bool
+	owed        atomic.Bool
 
 	mu  sync.Mutex
 	err error
@@ -50,7 +52,7 @@ func Sync(changes []Change) []error {
 	}
 	for volume, count := range counts {
 		// An error may be any file's. Their own syncs then tell whose.
-		synced[volume] = volume != nil && count >= wholesale && volume.sync() == nil
+		synced[volume] = volume != nil && count >= wholesale && volume.sync() == nil && !volume.hidesErrors
 	}
 	var rest []int
 	for i, c := range changes {
@@ -73,10 +75,11 @@ func Sync(changes []Change) []error {
 
 // SyncLater leaves all that the folder holds to [Tree.Settle], and reports whether that is possible here.
 func (f *Folder) SyncLater() bool {
-	if f.volume != nil {
+	possible := f.volume != nil && !f.volume.hidesErrors
+	if possible {
 		f.volume.owed.Store(true)
 	}
-	return f.volume != nil
+	return possible
 }
 
 // Settle syncs what was left for later.

@@ -35,8 +35,11 @@ func openVolume(dir Access) *Volume {
 		return nil
 	}
 	var stat unix.Statfs_t
-	if unix.Fstatfs(int(file.Fd()), &stat) == nil && syncfsReportsErrors(kernelRelease(), uint32(stat.Type)) {
-		return &Volume{file: file, syncfs: func() error { return unix.Syncfs(int(file.Fd())) }}
+	if unix.Fstatfs(int(file.Fd()), &stat) == nil {
+		trusted := syncfsReportsErrors(kernelRelease(), uint32(stat.Type))
+		if trusted || stat.Type == unix.OVERLAYFS_SUPER_MAGIC {
+			return &Volume{file: file, syncfs: func() error { return unix.Syncfs(int(file.Fd())) }, hidesErrors: !trusted}
+		}
 	}
 	_ = file.Close()
 	return nil
