@@ -25,6 +25,13 @@ func causeOf(o *send.Failure, own credentials) error {
 			return fmt.Errorf("%w: it was shorter than the round trip of %v, so no receipt could come in time", ErrExpired, time.Duration(o.Limit).Round(10*time.Microsecond))
 		}
 		return ErrExpired
+	case send.CauseTooSlow:
+		if o.Limit > 0 {
+			return fmt.Errorf("%w: it has about %.3g Mbit/s for all frames to this peer", ErrTooSlow, float64(o.Limit)/1e6)
+		}
+		return ErrTooSlow
+	case send.CauseReplaced:
+		return ErrReplaced
 	case send.CauseBufferFull:
 		return ErrNoRoom
 	case send.CauseDropped:
@@ -160,6 +167,8 @@ func ownReason(o *send.Failure, own credentials) string {
 		return securityMismatch{own.security, o.Security}.ofCaller()
 	case wire.ReasonGivenUp:
 		return "it had been given up"
+	case wire.ReasonReplaced:
+		return ErrReplaced.Error()
 	case wire.ReasonWrongKey:
 		return "it has another key"
 	case wire.ReasonUntrusted:

@@ -25,6 +25,10 @@ var (
 	ErrPeerRestarted = errors.New("the peer started, or lost track of us, after the frame was sent")
 	// ErrExpired means that the frame's Lifetime ran out.
 	ErrExpired = errors.New("its lifetime ran out")
+	// ErrTooSlow means that the path could not carry the frame within its Lifetime. It matches ErrExpired.
+	ErrTooSlow error = tooSlowError{}
+	// ErrReplaced means that a newer frame made a Latest one obsolete.
+	ErrReplaced = errors.New("a newer frame replaced it")
 	// ErrKey means that the two sides do not have the same Config.Key, or that only one has a
 	// Config.PrivateKey or sets Config.Plaintext, as far as can be told.
 	ErrKey = errors.New("the keys probably differ")
@@ -41,6 +45,11 @@ var (
 	// ErrChannelInUse means that OpenChannel found the number taken.
 	ErrChannelInUse = errors.New("vrp: the channel is open already")
 )
+
+type tooSlowError struct{}
+
+func (tooSlowError) Error() string { return "the path is too slow to carry it within its lifetime" }
+func (tooSlowError) Unwrap() error { return ErrExpired }
 
 // A SendError is the error of every frame that fails.
 type SendError struct {

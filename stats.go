@@ -29,6 +29,12 @@ type Traffic struct {
 	// FramesFailed counts the frames of ours that ended in an error, and FramesRefused those of
 	// peers that we turned away.
 	FramesFailed, FramesRefused int64
+	// FramesTooSlow counts those that failed with ErrTooSlow. FramesReplaced counts the Latest frames that made way
+	// for a newer one: ours that failed with ErrReplaced, and those of peers that waited here unread.
+	FramesTooSlow, FramesReplaced int64
+	// BytesShed is the part of Sent.Lost that was left out because the path was too slow. It was never sent, so it
+	// adds nothing to PacketsLost.
+	BytesShed int64
 	// PacketsTracked counts the packets that called for an acknowledgement. Each is counted once more,
 	// as acknowledged or as lost on the path, when its fate is known, or as lost if the peer goes first.
 	// Probes for a larger packet size are left out.
@@ -45,6 +51,7 @@ func trafficOf(c *stats.Counts) Traffic {
 	return Traffic{
 		Sent: FrameStats(c.Sent), Received: FrameStats(c.Received),
 		FramesFailed: c.FramesFailed, FramesRefused: c.FramesRefused,
+		FramesTooSlow: c.FramesTooSlow, FramesReplaced: c.FramesReplaced, BytesShed: c.BytesShed,
 		PacketsTracked: c.PacketsTracked, PacketsAcked: c.PacketsAcked, PacketsLost: c.PacketsLost,
 		PacketsOut: c.PacketsOut, PacketsIn: c.PacketsIn, PacketsDuplicate: c.PacketsDuplicate,
 		BytesOut: c.BytesOut, BytesIn: c.BytesIn, ParityBytes: c.ParityBytes,

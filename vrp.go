@@ -35,6 +35,7 @@
 //  3. No hole is longer than Tolerance.MaxBurst bytes.
 //  4. At most Tolerance.MaxLoss of the frame is missing, and at most that share of any
 //     Tolerance.Window consecutive bytes.
+//  5. Each hole is a whole number of Tolerance.Unit, counted back from the frame's end.
 //
 // A send that returns no error means that the peer's endpoint holds the frame for its application.
 // One that fails says whether the frame is known not to have been delivered: see [SendError].
@@ -53,6 +54,8 @@ import (
 //	Tolerance  Tolerance      what may be lost; zero is fully reliable
 //	Latency    time.Duration  how long repairs may take before the tolerance decides
 //	Lifetime   time.Duration  when to abandon the frame; zero is never
+//	NoShed     bool           on a slow path, drop it whole rather than thin it
+//	Latest     bool           a newer such frame makes it obsolete
 //	Priority   Priority       its share among frames to the same peer
 //	Channel    uint16         the peer's receive queue; zero is that of Endpoint.Receive
 //	Ordered    bool           read after the earlier Ordered frames of its channel
@@ -71,8 +74,8 @@ type Frame = frame.Frame
 //	Identity  Identity        the sender's, proved; zero without Config.PrivateKey
 //	Session   Session         the one that it came in
 //	End       error           nil in a frame; otherwise why a Watch of Session has ended
-//	Age       time.Duration   about how long ago it was handed over
-//	Expired   bool            its Lifetime had passed when it was received
+//	Age       time.Duration   how long ago it was handed over
+//	Expired   bool            its Lifetime passed while it waited here
 //	Channel   uint16          the one that it was sent on
 //	Skipped   int             Ordered frames just before it that will never come
 type Message = frame.Message
@@ -90,6 +93,7 @@ func IdentityOf(key *ecdh.PublicKey) Identity { return frame.IdentityOf(key) }
 //
 //	Holes      []Range        the receiver's list
 //	Lost       int            the bytes in it
+//	Shed       int            the part of those that the sender left out
 //	Recovered  int            bytes that were lost on the way and repaired
 //	Elapsed    time.Duration  from handing the frame over until the receipt
 //	Session    Session        the one that it went in
@@ -101,6 +105,7 @@ type Receipt = frame.Receipt
 //	MaxBurst  int      the longest hole, in bytes; zero sets no limit
 //	Window    int      the span, in bytes, over which MaxLoss must also hold; zero is the default
 //	Critical  []Range  bytes that must arrive
+//	Unit      int      holes are whole records of this size, counted back from the end
 type Tolerance = tolerance.Tolerance
 
 // A Priority says how frames to one peer share the path. See [frame.Priority].

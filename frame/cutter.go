@@ -38,6 +38,9 @@ func (c *Cutter) Cut(most int) tolerance.Range {
 	return next
 }
 
+// Skip passes over the next bytes that have never been cut, as if they had been sent and lost.
+func (c *Cutter) Skip(bytes int) { c.unsent.Start += min(max(bytes, 0), c.unsent.Len()) }
+
 // Unsent returns the bytes that have never been cut.
 func (c *Cutter) Unsent() tolerance.Range { return c.unsent }
 

@@ -26,7 +26,17 @@ type Frame struct {
 	// Lifetime is how long after being handed over the frame stops being worth anything. It is then
 	// abandoned on both sides, and its send fails. Unless it is sent Once, the receipt has to be back by
 	// then, so allow more than a round trip. It overrides Latency. Zero is for ever.
+	//
+	// Where the path is too slow for such frames, the sender sheds as few of their bytes as it takes, evenly
+	// and within the tolerance. A frame that cannot come in time even so fails early, with ErrTooSlow.
 	Lifetime time.Duration
+	// NoShed keeps the tolerance for what the path loses. It suits compressed data, of which one whole frame is
+	// worth more than two with holes.
+	NoShed bool
+	// Latest has a newer such frame, on the same channel to the same peer, make this one obsolete. If this one has not
+	// begun by then, it fails with ErrReplaced. If it waits unread, the newer one takes its place. None is read after
+	// a newer one, and none waits for room in the send buffer. It cannot be Ordered.
+	Latest bool
 	// Priority orders this frame among those to the same peer.
 	Priority Priority
 
@@ -91,10 +101,11 @@ type Message struct {
 	Session Session
 	// End is nil in a frame. Otherwise the message has no data, and says why a Watch of Session has ended.
 	End error
-	// Age estimates how long before it was received the frame was handed over: half a round trip, and its time
-	// at this end. Its wait at the sender counts too if it has a Lifetime. Delay in the network beyond the least does not.
+	// Age is how long before it was received the frame was handed over, with its waits at the sender, in the network and
+	// here. It needs no shared clock, and takes the path's least delay to be the same both ways. A frame with no Lifetime,
+	// Latency, tolerance, Latest or Once carries no time, so its Age is only half a round trip and its wait here.
 	Age time.Duration
-	// Expired says that its Lifetime had passed by then.
+	// Expired says that its Lifetime passed while it waited here. A frame that arrives later than that is dropped.
 	Expired bool
 	// Channel is the one that the frame was sent on.
 	Channel uint16
@@ -124,6 +135,8 @@ type Receipt struct {
 	// the two, Lost is right and Holes is incomplete.
 	Holes []tolerance.Range
 	Lost  int
+	// Shed is the part of Lost that the sender left out, because the path was too slow.
+	Shed int
 	// Recovered counts the bytes that were lost on the way and repaired.
 	Recovered int
 	// Elapsed runs from handing the frame over until word of its delivery came back.

@@ -86,7 +86,7 @@ func (c Chunk) has(wanted func(packet, role) bool) bool {
 }
 
 // Frame returns the chunk as an Ordered frame that may lose what t allows, but nothing critical.
-// It replaces t.Critical. The caller adds a Latency and a Lifetime.
+// None of it is shed, since a slow path is better spent on fewer pictures that are whole. It replaces t.Critical. The caller adds a Latency and a Lifetime.
 func (c Chunk) Frame(t vrp.Tolerance) vrp.Frame {
 	t.Critical = nil
 	for start := 0; start < len(c.Data); start += PacketSize {
@@ -99,7 +99,7 @@ func (c Chunk) Frame(t vrp.Tolerance) vrp.Frame {
 			t.Critical = append(t.Critical, vrp.Range{Start: start, End: end})
 		}
 	}
-	return vrp.Frame{Data: c.Data, Tolerance: t, Ordered: true}
+	return vrp.Frame{Data: c.Data, Tolerance: t, Ordered: true, NoShed: true}
 }
 
 // role takes data that no Cutter has seen to be critical.

@@ -72,6 +72,6 @@ func (s *Sender) postCopy(c Chunk, t trailer, life time.Duration) {
 // postFrame is for data that nothing will change.
 func (s *Sender) postFrame(f vrp.Frame, life time.Duration) (*vrp.Pending, error) {
 	f.To, f.Channel, f.Latency, f.Lifetime, f.NoWait = s.Frame.To, s.Frame.Channel, s.Frame.Latency, life, true
-	f.Session, f.Borrow = s.Frame.Session, true
+	f.Session, f.Borrow, f.NoShed = s.Frame.Session, true, true
 	return s.Endpoint.Post(context.Background(), s.Peer, f)
 }

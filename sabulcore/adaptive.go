@@ -70,7 +70,7 @@ const (
 func Adaptive() Controller { return &adaptive{rate: rateOf(initialWindow, Tick), share: 1} }
 
 func (a *adaptive) Pace(time.Duration) Pace {
-	pace := Pace{Rate: a.rate, Window: a.window.Size(), HoldUntil: a.drain.resume}
+	pace := Pace{Rate: a.rate, Window: a.window.Size(), HoldUntil: a.drain.resume, Starting: a.starting()}
 	pace.BaseRTT = a.delay.base + a.rivalry.allowance(a.delay.base)
 	if a.pairing.plain == 0 {
 		pace.Burst = 2

@@ -31,8 +31,10 @@ type Pace struct {
 	// Window limits the bytes that are sent and not yet known to have arrived or been lost.
 	// Zero sets no limit.
 	Window int
-	// Usable is the rate that the path is thought to carry, for the statistics. Zero is unknown.
+	// Usable is the rate that the path is thought to carry, and that live frames are fitted to. Zero is unknown.
 	Usable float64
+	// Starting says that the controller has yet to find the path's speed, which may be far above Usable.
+	Starting bool
 	// BaseRTT is the round trip that the sender could not shorten by slowing down. Zero is unknown.
 	BaseRTT time.Duration
 	// HoldUntil stops new packets until that time.

@@ -4,7 +4,7 @@ import "fmt"
 
 // A Violation is a list of holes that breaks a rule.
 type Violation struct {
-	// Rule is the field that was broken: "Critical", "MaxBurst", "MaxLoss" or "Window".
+	// Rule is the field that was broken: "Critical", "MaxBurst", "MaxLoss", "Window" or "Unit".
 	// It is "Holes" when the list itself is not sorted, merged and inside the frame.
 	Rule string
 	// Where is the hole, window or frame at fault.
@@ -17,6 +17,8 @@ func (v *Violation) Error() string {
 	switch v.Rule {
 	case "Holes":
 		return fmt.Sprintf("vrp: hole %v is empty, out of order, not merged or outside the frame", v.Where)
+	case "Unit":
+		return fmt.Sprintf("vrp: hole %v is not made of whole Units", v.Where)
 	case "Critical":
 		return fmt.Sprintf("vrp: hole %v touches a Critical range", v.Where)
 	}
@@ -35,6 +37,8 @@ func (t Tolerance) Check(size int, holes []Range) error {
 		switch {
 		case hole.Start <= previousEnd || hole.End <= hole.Start || hole.End > size:
 			return &Violation{Rule: "Holes", Where: hole}
+		case t.Unit > 1 && ((size-hole.Start)%t.Unit != 0 || (size-hole.End)%t.Unit != 0):
+			return &Violation{Rule: "Unit", Where: hole}
 		case limits.TouchesCritical(hole):
 			return &Violation{"Critical", hole, hole.Len(), 0}
 		case t.MaxBurst > 0 && hole.Len() > t.MaxBurst:

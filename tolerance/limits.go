@@ -13,6 +13,7 @@ type Limits struct {
 	Window    int     // never more than the frame
 	InARow    int     // the longest hole that the rules together allow
 	Critical  []Range // sorted, merged and not empty
+	Unit      int     // zero for one byte; otherwise Critical and InARow are in whole units
 }
 
 // Limits works t out for a frame of size bytes, or returns the error of [Tolerance.Validate].
@@ -30,7 +31,30 @@ func (t Tolerance) Limits(size int) (Limits, error) {
 	if t.MaxBurst > 0 {
 		l.InARow = min(l.InARow, t.MaxBurst)
 	}
+	if t.Unit > 1 {
+		l.alignTo(t.Unit, size)
+	}
 	return l, nil
+}
+
+func (l *Limits) alignTo(unit, size int) {
+	l.Unit, l.InARow = unit, l.InARow-l.InARow%unit
+	for i, r := range l.Critical {
+		l.Critical[i] = r.Cover(size, unit)
+	}
+	l.Critical = merge(append(l.Critical, Range{End: size % unit})) // which is no whole unit
+}
+
+// Cover returns the least whole units that hold r, counted back from the end of a frame of size bytes.
+func (r Range) Cover(size, unit int) Range {
+	if unit <= 1 {
+		return r
+	}
+	r.End += (size - r.End) % unit
+	if beyond := (size - r.Start) % unit; beyond > 0 {
+		r.Start = max(r.Start-(unit-beyond), 0)
+	}
+	return r
 }
 
 // TouchesCritical reports whether any byte of r is critical.
@@ -53,9 +77,11 @@ func (l Limits) Packets(payload int) PacketLimits {
 	if payload <= 0 || l.Window <= 0 {
 		return PacketLimits{}
 	}
-	p := PacketLimits{PerFrame: l.PerFrame / payload, PerWindow: l.PerWindow / payload, InARow: l.InARow / payload}
+	spill := 2 * max(min(l.Unit, l.PerFrame+1)-1, 0) // into the units at a packet's two ends
+	cost := max(payload+spill, payload)
+	p := PacketLimits{PerFrame: l.PerFrame / cost, PerWindow: l.PerWindow / cost, InARow: l.InARow / cost}
 	// A window of bytes need not start where a packet does, so it may touch one packet more.
-	p.Window = (l.Window-1)/payload + 2
+	p.Window = (l.Window+spill-1)/payload + 2
 	if l.PerWindow == l.Window {
 		p.PerWindow = p.Window
 	}

@@ -6,6 +6,7 @@
 //  2. No byte of a critical range is missing.
 //  3. No hole is longer than MaxBurst bytes.
 //  4. At most MaxLoss of the frame is missing, and at most MaxLoss of any Window consecutive bytes.
+//  5. Each hole is a whole number of Units, counted back from the frame's end.
 //
 // The rules are in bytes and exact. Every rounding is toward less loss.
 package tolerance
@@ -41,6 +42,10 @@ type Tolerance struct {
 	Window int
 	// Critical lists bytes that must arrive. The ranges may overlap and come in any order.
 	Critical []Range
+	// Unit is the size of the frame's records, such as points or rows. Holes are then whole records, and one that is
+	// partly lost counts as lost. They are counted back from the frame's end, so a header of any size may come first.
+	// Zero is one byte.
+	Unit int
 }
 
 // ErrInvalid matches every [FieldError].
@@ -68,6 +73,8 @@ func (t Tolerance) Validate(size int) error {
 		return &FieldError{"Tolerance.MaxBurst", fmt.Sprintf("is %d; it cannot be negative", t.MaxBurst)}
 	case t.Window < 0:
 		return &FieldError{"Tolerance.Window", fmt.Sprintf("is %d; it cannot be negative", t.Window)}
+	case t.Unit < 0:
+		return &FieldError{"Tolerance.Unit", fmt.Sprintf("is %d; it cannot be negative", t.Unit)}
 	}
 	for i, r := range t.Critical {
 		problem := ""

@@ -107,3 +107,15 @@ func flag(set bool, bit byte) byte {
 	}
 	return 0
 }
+
+// A Shed record says how many bytes of a frame its sender has left out. It precedes the frame's last fragment,
+// so that the receiver does not wait for them.
+type Shed struct {
+	Frame uint64
+	Bytes int
+}
+
+// Append adds the record to b.
+func (s Shed) Append(b []byte) []byte {
+	return appendInt(binary.AppendUvarint(append(b, byte(KindShed)), s.Frame), s.Bytes)
+}

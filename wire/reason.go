@@ -19,7 +19,8 @@ const (
 	ReasonMalformed
 	ReasonExpired
 	ReasonChannel
-	ReasonGivenUp // the receiver took the frame's sender for silent
+	ReasonGivenUp  // the receiver took the frame's sender for silent
+	ReasonReplaced // a newer Latest frame has been delivered
 )
 
-func (r *reader) reason() Reason { return Reason(r.byteUpTo(byte(ReasonGivenUp))) }
+func (r *reader) reason() Reason { return Reason(r.byteUpTo(byte(ReasonReplaced))) }

@@ -27,6 +27,7 @@ const (
 	KindParity                // see Parity
 	KindUnhurried             // the packet's Ack, and the receipts that it causes, may wait for data to ride with
 	KindUnheard               // its sender has been asking for Unheard, and nothing has come
+	KindShed                  // see Shed
 
 	// KindFragment carries bytes of a frame; see Fragment. The seven bits below it are flags.
 	KindFragment Kind = 0x80
@@ -45,6 +46,7 @@ type Record struct {
 	Ack      Ack
 	Control  Control
 	Parity   Parity
+	Shed     Shed
 	Token    uint64        // for KindChallenge and KindResponse
 	Unheard  time.Duration // for KindUnheard
 
@@ -70,6 +72,8 @@ func (rec *Record) Parse(b []byte) (rest []byte, err error) {
 		rec.Token = r.uint64()
 	case KindUnheard:
 		rec.Unheard = r.micros()
+	case KindShed:
+		rec.Shed = Shed{Frame: r.varint(maxCounter), Bytes: r.int(MaxFrameSize)}
 	case KindParity:
 		rec.Parity.parse(&r)
 	default:

@@ -21,6 +21,9 @@ const (
 	termParityWait
 	termAge
 	termOnce
+	termLatest
+	termUnit
+	termStart
 )
 
 // Terms is a frame's header: what the receiver must know, beyond the size, to deliver it.
@@ -32,7 +35,7 @@ type Terms struct {
 	Ordered         bool
 	Sequence, Floor uint64
 
-	// Lifetime is how long after its first fragment the frame is to be dropped. Zero is for ever.
+	// Lifetime is how long after its start the frame is to be dropped. Zero is for ever.
 	Lifetime time.Duration
 	// Grace is how long after the frame's end the sender goes on filling tolerable holes unasked.
 	Grace time.Duration
@@ -44,6 +47,11 @@ type Terms struct {
 	Once bool
 	// Age is how long the frame waited at its sender before it started.
 	Age time.Duration
+	// Latest says that a later such frame of the channel makes this one obsolete.
+	Latest bool
+	// Start, if HasStart is set, is when the frame started. It is on the receiver's clock, like Ack.ArrivedAt.
+	Start    uint32
+	HasStart bool
 }
 
 // Append adds the terms to b. Those of a plain reliable frame are empty.
@@ -73,6 +81,15 @@ func (t *Terms) Append(b []byte) []byte {
 	if t.Once {
 		b = append(b, termOnce)
 	}
+	if t.Latest {
+		b = append(b, termLatest)
+	}
+	if t.Limits.Unit > 1 {
+		b = appendInt(append(b, termUnit), t.Limits.Unit)
+	}
+	if t.HasStart {
+		b = binary.BigEndian.AppendUint32(append(b, termStart), t.Start)
+	}
 	return b
 }
 
@@ -83,7 +100,7 @@ func (t *Terms) Parse(b []byte, size, maxCritical int) error {
 	l, r := &t.Limits, reader{rest: b}
 	for last := byte(0); len(r.rest) > 0; {
 		tag := r.byte()
-		r.require(tag > last && tag <= termOnce)
+		r.require(tag > last && tag <= termStart)
 		last = tag
 		switch tag {
 		case termLimits:
@@ -113,6 +130,13 @@ func (t *Terms) Parse(b []byte, size, maxCritical int) error {
 			t.Age = r.micros()
 		case termOnce:
 			t.Once = true
+		case termLatest:
+			t.Latest = true
+		case termUnit:
+			l.Unit = r.int(size)
+			r.require(l.Unit > 1)
+		case termStart:
+			t.Start, t.HasStart = r.uint32(), true
 		}
 	}
 	return r.err()

@@ -24,6 +24,14 @@ func (l *List[T]) Front() *T {
 	return l.first.owner
 }
 
+// Back returns the last member, or nil.
+func (l *List[T]) Back() *T {
+	if l.last == nil {
+		return nil
+	}
+	return l.last.owner
+}
+
 // Empty reports whether the list has no member.
 func (l *List[T]) Empty() bool { return l.first == nil }
 
@@ -59,7 +67,7 @@ func (l *List[T]) All() iter.Seq[*T] {
 	}
 }
 
-// Backward yields the members from the last to the first. None may leave meanwhile.
+// Backward yields the members from the last to the first. The one just yielded may leave.
 func (l *List[T]) Backward() iter.Seq[*T] {
 	return func(yield func(*T) bool) {
 		for k := l.last; k != nil; {

@@ -26,6 +26,9 @@ func Judge(sent frame.Frame, got *frame.Message) error {
 		if hole.Start < 0 || hole.End <= hole.Start || hole.End > len(missing) || i > 0 && hole.Start <= got.Holes[i-1].End {
 			return fmt.Errorf("hole %v is not sorted, merged and inside the frame", hole)
 		}
+		if unit := sent.Tolerance.Unit; unit > 0 && (hole.Len()%unit != 0 || (len(missing)-hole.End)%unit != 0) {
+			return fmt.Errorf("hole %v is not whole units of %d bytes", hole, unit)
+		}
 		for at := hole.Start; at < hole.End; at++ {
 			missing[at] = true
 		}

@@ -37,6 +37,7 @@ func RandomFrame(random *rand.Rand, tag uint32, maxSize int) frame.Frame {
 		start := random.IntN(len(data) + 1)
 		t.Critical = append(t.Critical, tolerance.Range{Start: start, End: start + spread(min(len(data)-start, 30))})
 	}
+	t.Unit = []int{0, 0, 0, 12, spread(len(data))}[random.IntN(5)]
 	return frame.Frame{Data: data, Tolerance: t}
 }
 

@@ -34,7 +34,8 @@ type Queue struct {
 	closed      bool
 	dropExpired bool
 	waiters     int
-	skipped     map[*receive.Share]int // see noteSkipped
+	latest      map[frame.Session]uint64 // where in frames each has a Latest one
+	skipped     map[*receive.Share]int   // see noteSkipped
 }
 
 // MainQueue returns the queue of channel 0.
@@ -81,8 +82,29 @@ func (d *Driver) deliver(delivery receive.Delivery) {
 	if channel := delivery.Message.Channel; channel != 0 {
 		q = d.queues[channel]
 	}
-	q.push(delivery)
+	if delivery.Replaced == nil || !q.replace(delivery) {
+		q.push(delivery)
+	}
 	d.reader.lastQueue = q
+}
+
+// replace puts a Latest frame in the place of the unread one before it, which keeps a slow reader fair to all
+// its peers. If there is none, it notes the place that push will give it.
+func (q *Queue) replace(delivery receive.Delivery) bool {
+	session := delivery.Message.Session
+	index, waits := q.latest[session]
+	if !waits {
+		if q.latest == nil {
+			q.latest = map[frame.Session]uint64{}
+		}
+		q.latest[session] = q.frames.Tail()
+		return false
+	}
+	older := *q.frames.At(index)
+	*q.frames.At(index) = delivery
+	*delivery.Replaced++
+	q.discard(older)
+	return true
 }
 
 func (q *Queue) push(delivery receive.Delivery) {
@@ -147,6 +169,9 @@ func (q *Queue) pop() *frame.Message {
 	m, now := delivery.Message, d.postTime()
 	if m.End != nil {
 		return m
+	}
+	if delivery.Replaced != nil {
+		delete(q.latest, m.Session)
 	}
 	m.Age, m.Expired = now-delivery.PostedAt, now >= delivery.ExpiresAt
 	if len(q.skipped) > 0 {

@@ -61,8 +61,11 @@ func peerHasLeft(o *send.Outcome) bool {
 
 // givenUp reports whether a frame ended as its sender had asked: canceled, dropped, or expired on either side.
 func givenUp(o *send.Outcome) bool {
-	return o.Cause == send.CauseCanceled || o.Cause == send.CauseDropped || o.Cause == send.CauseExpired ||
-		o.Cause == send.CauseRefused && o.Reason == wire.ReasonExpired
+	switch o.Cause {
+	case send.CauseCanceled, send.CauseDropped, send.CauseExpired, send.CauseTooSlow, send.CauseReplaced:
+		return true
+	}
+	return o.Cause == send.CauseRefused && o.Reason == wire.ReasonExpired
 }
 
 // Drain refuses new frames in both directions, and waits until ours have ended and senders have their

@@ -176,6 +176,7 @@ type Conditions struct {
 	Losses       Losses
 	// Rate is the pacing rate, and Usable what the path is thought to carry or zero, in bits a second.
 	Rate, Usable float64
+	Starting     bool // the path may carry far more
 }
 
 // Conditions describes the path as it was when the turn began.
@@ -193,6 +194,7 @@ func (p *Path[T]) Conditions() Conditions {
 		Losses:       known.losses,
 		Rate:         known.congestion.pace.Rate,
 		Usable:       known.congestion.pace.Usable,
+		Starting:     known.congestion.pace.Starting,
 	}
 }
 

@@ -52,6 +52,11 @@ func (p *Path[T]) OnAck(now time.Duration, ack *wire.Ack, h Handler[T]) (progres
 	return acked > 0
 }
 
+// SentAt returns when the packet left whose arrival the Ack times, if that is the newest to be acknowledged.
+func (p *Path[T]) SentAt(ack *wire.Ack) (_ time.Duration, known bool) {
+	return p.sent.largest.sentAt, ack.Ranges[0].End == p.sent.ackedEnd
+}
+
 func (p *Path[T]) observeRTT(ackedEnd uint64, rtt time.Duration) {
 	if p.migration.outdatesRTT(ackedEnd) {
 		p.known.rtt = jacobson.Estimator{}

@@ -3,18 +3,12 @@ package receive
 import (
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/transport/wiresize"
 	"github.com/vrp/vrp/tolerance"
 	"github.com/vrp/vrp/wire"
-)
-
-const (
-	// trustPerByte is how much may be allocated ahead for each byte that a peer has really sent.
-	trustPerByte = 8
-	// unearnedSize is what may be allocated beyond that, to deliver a frame that is mostly holes.
-	unearnedSize = 512 << 10
 )
 
 // assembly is the bytes of an incoming frame. Offsets count from the start of the data, so the terms
@@ -27,6 +21,7 @@ type assembly struct {
 	termBytes       []byte           // only if parity may need them
 	terms           wire.Terms
 	hasTerms        bool
+	startedAt       time.Duration // when its sender began it; set with the terms
 }
 
 func (a *assembly) allocated() bool { return a.data.Bytes() != nil }
@@ -34,7 +29,7 @@ func (a *assembly) allocated() bool { return a.data.Bytes() != nil }
 // earn gives f its buffer once enough bytes have come.
 func (f *incoming) earn(bytes int) {
 	r := f.receiver
-	r.trust = min(r.trust, wire.MaxFrameSize) + trustPerByte*bytes
+	r.trust = min(r.trust, wire.MaxFrameSize) + wiresize.TrustPerByte*bytes
 	if !f.allocated() && f.size <= r.trust {
 		r.trust -= f.size
 		f.allocate()
@@ -43,7 +38,7 @@ func (f *incoming) earn(bytes int) {
 
 // mayAllocate reports whether it would do no harm for f to take up size bytes.
 func (f *incoming) mayAllocate(size int) bool {
-	return f.allocated() || size-f.receiver.trust <= unearnedSize
+	return f.allocated() || size-f.receiver.trust <= wiresize.UnearnedSize
 }
 
 func (f *incoming) allocate() {
@@ -90,7 +85,7 @@ func (f *incoming) placeTerms(position int, bytes []byte) (open bool) {
 	}
 	if f.termParts == nil {
 		f.termParts = new(frame.NewAssembler(f.termsSize, &f.receiver.shared.pool))
-		if f.termsSize <= trustPerByte*len(bytes) {
+		if f.termsSize <= wiresize.TrustPerByte*len(bytes) {
 			f.termParts.Allocate(nil)
 		}
 	}
@@ -119,6 +114,7 @@ func (f *incoming) parseTerms(bytes []byte) (open bool) {
 		f.refuse(wire.ReasonMalformed, 0)
 		return false
 	}
+	f.startedAt = f.receiver.startOf(&f.terms, f.openedAt)
 	if f.terms.ParityWait > 0 {
 		f.termBytes = slices.Clone(bytes)
 	}

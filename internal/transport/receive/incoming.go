@@ -34,6 +34,8 @@ type arrival struct {
 	endMarked  bool
 	payload    int // the largest fragment so far, which stands for a packet
 	recovered  int
+	shed       int           // bytes that the sender says it has left out
+	calledAt   time.Duration // see lastCall; zero until it is set
 
 	openedAt, endedAt time.Duration
 	judgeAt           time.Duration // when the gaps below judgeUpTo have waited long enough
@@ -118,6 +120,9 @@ func (f *incoming) deliver() {
 	case order != nil && !order.awaits(sequence): // one side gave it up, and later ones have gone ahead
 		f.refuse(wire.ReasonGivenUp, 0)
 		return
+	case f.terms.Latest && !r.takeLatest(channel, f.id):
+		f.refuse(wire.ReasonReplaced, 0)
+		return
 	}
 	f.allocate()
 	m := f.data.Finish()
@@ -128,10 +133,9 @@ func (f *incoming) deliver() {
 	} else {
 		r.sendReceipt(f.id, m, f.recovered)
 	}
-	startedAt := r.sentAt(f.openedAt)
-	d := Delivery{Message: m, PostedAt: startedAt - f.terms.Age, ExpiresAt: timer.Never, supplied: f.supplied != nil}
-	if f.terms.Lifetime > 0 {
-		d.ExpiresAt = startedAt + f.terms.Lifetime
+	d := Delivery{Message: m, PostedAt: f.startedAt - f.terms.Age, ExpiresAt: f.expiresAt(), supplied: f.supplied != nil}
+	if f.terms.Latest {
+		d.Replaced = &r.counts.FramesReplaced
 	}
 	if order != nil {
 		d.Order = f.account.key.peer

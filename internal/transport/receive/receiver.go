@@ -44,6 +44,7 @@ type Receiver struct {
 	open   map[uint64]*incoming
 	latest *incoming // saves a lookup for each packet of a run
 	timers timer.Heap[incoming]
+	newest map[uint16]uint64 // the last Latest frame to be delivered on each channel
 	orders order.Table[channelOrder, *channelOrder]
 
 	waiting int // open frames that wait for room
@@ -184,11 +185,6 @@ func (r *Receiver) address(m *frame.Message, channel uint16) {
 	m.From, m.Identity, m.Session, m.Channel = r.paths.Remote(), r.identity, r.session, channel
 }
 
-// sentAt estimates when a packet that arrived at that time was sent.
-func (r *Receiver) sentAt(arrivedAt time.Duration) time.Duration {
-	return arrivedAt - r.paths.RTT().Min()/2
-}
-
 // sendReceipt tells the sender how its frame arrived.
 func (r *Receiver) sendReceipt(id uint64, m *frame.Message, recovered int) {
 	lost := 0
@@ -196,6 +192,7 @@ func (r *Receiver) sendReceipt(id uint64, m *frame.Message, recovered int) {
 		lost += hole.Len()
 		r.control.Push(wire.Control{Kind: wire.KindHole, Frame: id, Range: hole})
 	}
+	recovered = min(recovered, len(m.Data)-lost) // a repair may lie in a unit that another loss spoilt
 	r.control.PushDelivered(id, lost, recovered)
 	r.counts.Received.Count(len(m.Data), recovered, lost)
 }

@@ -18,7 +18,7 @@ const (
 )
 
 // Config holds an endpoint's limits on receiving. The public vrp.Config documents them.
-// Its functions must not call back into the core.
+// Its functions must not call back into the core, but that Deliver may Discard an earlier frame.
 type Config struct {
 	MaxFrameSize, MaxCriticalRanges, MaxFrames int
 	Memory, PeerMemory                         int
@@ -42,6 +42,8 @@ type Delivery struct {
 	// Order stands for its sender and channel, and is the same for frames whose Skipped counts follow on.
 	// It is nil unless the frame is Ordered.
 	Order *Share
+	// Replaced is nil unless the frame is Latest. During Deliver, it is where to count an unread one that makes way.
+	Replaced *int64
 
 	supplied bool // its memory came from Config.Allocate
 }

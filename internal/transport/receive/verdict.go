@@ -16,10 +16,7 @@ func (f *incoming) advance(now time.Duration) {
 	if !f.hasTerms {
 		return
 	}
-	w, wakeAt := &f.data.Window, timer.Never
-	if f.terms.Lifetime > 0 {
-		wakeAt = f.openedAt + f.terms.Lifetime
-	}
+	w, wakeAt := &f.data.Window, f.expiresAt()
 	if now >= wakeAt {
 		f.refuse(wire.ReasonExpired, 0)
 		return
@@ -27,11 +24,18 @@ func (f *incoming) advance(now time.Duration) {
 	if w.NextExpected() == f.size {
 		f.endedAt = min(f.endedAt, now)
 	}
+	if f.calledAt == 0 {
+		f.calledAt = f.lastCall(now)
+	}
+	if w.Unjudged() && f.awaitsNothing() {
+		f.judgeUpTo = f.size
+		f.judge()
+	}
 	switch {
 	case w.Complete():
 		// Tolerable holes are waited for only while the sender has promised to fill them.
 		holdUntil := f.endedAt + f.terms.Grace
-		if w.Gaps() == 0 || now >= holdUntil {
+		if f.awaitsNothing() || now >= holdUntil {
 			f.deliver()
 			return
 		}
@@ -44,10 +48,17 @@ func (f *incoming) advance(now time.Duration) {
 	case f.judgeAt == timer.Never:
 		f.judgeAt, f.judgeUpTo = now+f.receiver.paths.ReorderWait(now), w.NextExpected()
 	}
-	f.receiver.timers.Set(&f.timer, f, min(wakeAt, f.judgeAt))
+	f.receiver.timers.Set(&f.timer, f, min(wakeAt, f.judgeAt, f.calledAt))
 }
 
 func (f *incoming) onTimer(now time.Duration) {
+	if now >= f.calledAt {
+		f.calledAt = 0
+		if f.mayAllocate(f.size) && f.data.Window.Settle(&f.terms.Limits) {
+			f.deliver()
+			return
+		}
+	}
 	if now >= f.judgeAt {
 		f.judge()
 	}

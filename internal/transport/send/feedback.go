@@ -146,10 +146,15 @@ func (s *Sender) applyControl(now time.Duration, f *Frame, n *wire.Control) {
 		}
 	case wire.KindRefuse:
 		f.exposedAt = timer.Never
+		if n.Reason == wire.ReasonReplaced {
+			s.fail(now, f, Failure{Cause: CauseReplaced})
+			return
+		}
 		s.fail(now, f, Failure{Cause: CauseRefused, Reason: n.Reason, Limit: n.Limit, Channel: f.channel})
 		return
 	}
 	if f.delivered && f.holes.Size() >= f.Outcome.Receipt.Lost {
+		s.replaceStarted(now, f)
 		s.succeed(now, f)
 	}
 }

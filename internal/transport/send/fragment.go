@@ -88,9 +88,12 @@ func (s *Sender) Fill(now time.Duration, bytes []byte, headerSize int) (_ []byte
 		if f == nil {
 			break
 		}
+		if f.stage == queued && f.lifetime > 0 && !s.fit(now, f) {
+			continue
+		}
 		before := len(p.bytes)
 		s.appendFragment(now, &p, f)
-		f.flow.deficit -= len(p.bytes) - before
+		s.scheduler.charge(f, len(p.bytes)-before)
 		if f.once && f.exposed() {
 			s.remove(f)
 			s.shared.settle(now, f)
@@ -103,10 +106,10 @@ func (s *Sender) Fill(now time.Duration, bytes []byte, headerSize int) (_ []byte
 // The session must have one path.
 func (s *Sender) Midway(size int) *Frame {
 	f := s.scheduler.next(s.room())
-	if f == nil || f.stage != sending || f.repairLink.Linked() || f.parity != nil || f.once {
+	if f == nil || f.stage != sending || f.repairLink.Linked() || f.parity != nil || f.shedder != nil || f.once {
 		return nil
 	}
-	if unsent := f.cutter.Unsent(); unsent.Start < 0 || unsent.Len() <= size {
+	if unsent := f.cutter.Unsent(); unsent.Start < 0 || unsent.Len() <= size+f.dispensable() {
 		return nil
 	}
 	return f
@@ -117,7 +120,7 @@ func (s *Sender) Continue(f *Frame, packet []byte) ([]byte, ring.Span) {
 	var fragment wire.Fragment
 	f.describe(&fragment, f.cutter.Unsent().Start)
 	fragment.Last = true
-	f.flow.deficit -= cap(packet) - len(packet)
+	s.scheduler.charge(f, cap(packet)-len(packet))
 	packet = fragment.AppendHeader(packet, 0)
 	run, start := f.cutter.Cut(cap(packet)-len(packet)), s.inFlight.Next()
 	s.remember(f, run, original)
@@ -133,7 +136,7 @@ func (f *Frame) describe(p *wire.Fragment, offset int) {
 func (s *Sender) appendFragment(now time.Duration, p *packet, f *Frame) {
 	if f.stage == queued {
 		f.id = s.nextID
-		s.planLatency(now, f)
+		s.planTerms(now, f)
 	}
 	if f.stage > queued && !s.changePath(f) {
 		return
@@ -150,9 +153,16 @@ func (s *Sender) appendFragment(now time.Duration, p *packet, f *Frame) {
 	if isShard {
 		run.End = min(f.parity.ShardEnd(run.Start+len(f.terms))-len(f.terms), len(f.data))
 	}
-	overhead := fragment.HeaderSize()
+	overhead, rest := fragment.HeaderSize(), run.Len()
+	if kind == original && f.shedder != nil {
+		run.End = min(run.End, f.shedder.keepUntil)
+	}
+	tellsShed := f.shed() > 0 && (kind == endMarker || kind == original && run.End == len(f.data))
+	if tellsShed {
+		overhead += wiresize.MaxShed
+	}
 	room := p.room() - overhead
-	if run.Len() > room && (!kind.cuttable() || !p.worthCutting(run.Len(), overhead, isShard)) {
+	if run.Len() > room && (!kind.cuttable() || !p.worthCutting(rest, overhead, isShard)) {
 		p.full = true
 		return
 	}
@@ -170,8 +180,15 @@ func (s *Sender) appendFragment(now time.Duration, p *packet, f *Frame) {
 	if kind == original && f.endDue && !f.trail.spread && f.parity == nil {
 		fragment.End = true // in case the marker is lost
 	}
+	if tellsShed && f.unsent() == 0 {
+		p.bytes = wire.Shed{Frame: f.id, Bytes: f.shed()}.Append(p.bytes)
+	}
 	p.bytes = f.appendBytes(fragment.AppendHeader(p.bytes, run.Len()), run)
 	s.remember(f, run, kind)
+	if kind == original && f.shedder != nil {
+		f.shedder.advance(&f.cutter, &f.limits)
+		f.noteExposure(now)
+	}
 	s.queueRepairs(f)
 }
 
@@ -185,6 +202,9 @@ func (s *Sender) remember(f *Frame, run tolerance.Range, kind fragmentKind) {
 		s.sentOnce = true
 	}
 	f.trail.add(sent, f.tolerant())
+	if load := f.flow.load; load != nil && kind == original {
+		load.sent += run.Len()
+	}
 }
 
 // start gives f its number for good.
@@ -233,9 +253,24 @@ func (f *Frame) onSent(now time.Duration, run tolerance.Range, kind fragmentKind
 		f.endDue = f.tolerant() && run.Start > -len(f.terms)
 		f.flowLink.Leave()
 	}
-	if f.cutter.Unsent().Len() == 0 {
+	f.noteExposure(now)
+}
+
+func (f *Frame) noteExposure(now time.Duration) {
+	if f.unsent() == 0 {
+		f.endedAt = min(f.endedAt, now)
+	}
+	if f.unsent() <= f.dispensable() {
 		f.exposedAt = min(f.exposedAt, now)
 	}
+}
+
+// dispensable returns the longest tail that the frame may be delivered without, when its lifetime ends.
+func (f *Frame) dispensable() int {
+	if f.lifetime == 0 {
+		return 0
+	}
+	return f.limits.InARow
 }
 
 // queueRepairs keeps f on its queue's list of repairs exactly while it has other than original bytes to send.

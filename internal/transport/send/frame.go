@@ -61,10 +61,12 @@ type progress struct {
 	identity            frame.Identity // zero for whoever is there
 	session             frame.Session  // zero for whichever is current
 	once, noWait        bool
+	latest, noShed      bool
 	unwatched           bool // its caller is not expected to wait for it
 	data                []byte
 	fixedTerms          int // the part of the terms that does not depend on when the frame starts
 	limits              tolerance.Limits
+	optional            int // bytes that are not critical
 	latency, lifetime   time.Duration
 	postedAt, expiresAt time.Duration
 	channel             uint16
@@ -88,14 +90,17 @@ type progress struct {
 	sequence uint64
 	timer    timer.Timer[Frame]
 
-	allLink, flowLink, repairLink, orderLink list.Link[Frame]
+	allLink, flowLink, repairLink, orderLink, latestLink list.Link[Frame]
 
-	cutter frame.Cutter
-	parity *protection             // nil if it has none
-	grace  time.Duration           // the latency that is left for retransmission
-	twice  sabulcore.LossList[int] // bytes whose repair is to be sent twice
-	// exposedAt is when the last byte was first sent. No receiver can deliver the frame earlier.
-	exposedAt time.Duration
+	cutter  frame.Cutter
+	parity  *protection             // nil if it has none
+	shedder *shedder                // nil while it goes whole
+	waited  time.Duration           // before it started
+	grace   time.Duration           // the latency that is left for retransmission
+	twice   sabulcore.LossList[int] // bytes whose repair is to be sent twice
+	// endedAt is when the last byte was first sent. No receiver can deliver the frame before exposedAt, which
+	// is earlier only if the tolerance may do without the rest when the lifetime ends.
+	endedAt, exposedAt time.Duration
 
 	// Its receipt so far.
 	delivered bool
@@ -114,19 +119,24 @@ func (f *Frame) Prepare(fr *frame.Frame, config *Config) error {
 	f.Outcome, f.data, f.terms = Outcome{}, fr.Data, f.terms[:0]
 	f.channel, f.ordered, f.priority = fr.Channel, fr.Ordered, fr.Priority
 	f.identity, f.session, f.once, f.noWait = fr.To, fr.Session, fr.Once, fr.NoWait
+	f.latest, f.noShed = fr.Latest, fr.NoShed
 	f.latency, f.lifetime = min(fr.Latency, Forever), min(fr.Lifetime, Forever)
 	if fr.Tolerance.MaxLoss == 0 || len(fr.Data) == 0 {
 		return nil
 	}
 	limits, err := fr.Tolerance.Limits(len(fr.Data))
 	// Where not one packet may be lost, the frame goes as a reliable one and saves its terms.
-	if err != nil || limits.Packets(min(len(fr.Data), wiresize.MinFullPayload)).InARow == 0 {
+	if err != nil || limits.InARow < min(len(fr.Data), wiresize.MinFullPayload) {
 		return err
 	}
 	const fixedSize, rangeSize = 48, 6 // as a rule
 	terms := wire.Terms{Limits: limits}
+	terms.Limits.Unit = 0 // it follows the terms that planTerms adds
 	f.limits, f.terms = limits, terms.Append(slices.Grow(f.terms, fixedSize+rangeSize*len(limits.Critical)))
-	f.fixedTerms = len(f.terms)
+	f.fixedTerms, f.optional = len(f.terms), len(fr.Data)
+	for _, r := range limits.Critical {
+		f.optional -= r.Len()
+	}
 	if len(f.limits.Critical) > config.MaxCriticalRanges || len(f.terms) > wire.MaxTermsSize/2 {
 		return &tolerance.FieldError{Field: "Tolerance.Critical", Problem: fmt.Sprintf(
 			"has %d separate ranges; Config.MaxCriticalRanges is %d", len(f.limits.Critical), config.MaxCriticalRanges)}
@@ -150,6 +160,8 @@ func checkDelivery(fr *frame.Frame, config *Config) error {
 	switch {
 	case fr.Once && (fr.Ordered || fr.Latency > 0 || fr.Tolerance.MaxLoss > 0):
 		return &tolerance.FieldError{Field: "Frame.Once", Problem: "cannot go with Ordered, a Latency or a Tolerance"}
+	case fr.Latest && fr.Ordered:
+		return &tolerance.FieldError{Field: "Frame.Latest", Problem: "cannot go with Ordered; Latest frames are never read out of order"}
 	case !config.Identified && !fr.To.IsZero():
 		return &tolerance.FieldError{Field: "Frame.To", Problem: "needs Config.PrivateKey, without which peers have no identities"}
 	}
@@ -185,12 +197,16 @@ func (f *Frame) tolerant() bool { return f.limits.InARow > 0 }
 
 func (f *Frame) timed() bool { return f.latency > 0 || f.expiresAt != timer.Never }
 
+// unsent returns how many bytes have yet to be sent or shed.
+func (f *Frame) unsent() int { return f.cutter.Unsent().Len() }
+
 func (f *Frame) exposed() bool { return f.exposedAt != timer.Never }
 
 // rewind makes every byte unsent.
 func (f *Frame) rewind() {
 	f.resetCutter()
-	f.parity, f.endDue, f.exposedAt, f.trail = nil, false, timer.Never, trail{}
+	f.parity, f.shedder, f.endDue, f.trail = nil, nil, false, trail{}
+	f.endedAt, f.exposedAt = timer.Never, timer.Never
 	f.repairLink.Leave()
 }
 

@@ -9,14 +9,19 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
-// planLatency decides, as f is about to start, how its latency is to be spent, and completes its terms.
-func (s *Sender) planLatency(now time.Duration, f *Frame) {
-	if f.latency == 0 && f.expiresAt == timer.Never && !f.ordered && !f.once {
+// planTerms completes the terms of a frame that is about to start, and decides how its latency is to be spent.
+func (s *Sender) planTerms(now time.Duration, f *Frame) {
+	live := f.timed() || f.tolerant() || f.once || f.latest
+	if !live && !f.ordered {
 		return
 	}
-	terms := wire.Terms{Once: f.once}
+	terms := wire.Terms{Once: f.once, Latest: f.latest, Limits: tolerance.Limits{Unit: f.limits.Unit}}
+	if live {
+		terms.Age = (now - f.postedAt).Truncate(time.Millisecond)
+		terms.Start, terms.HasStart = s.PeerClock.at(now)
+	}
 	if f.expiresAt != timer.Never {
-		terms.Lifetime, terms.Age = max(f.expiresAt-now, time.Microsecond), (now - f.postedAt).Truncate(time.Millisecond)
+		terms.Lifetime = max(f.expiresAt-now, time.Microsecond)
 	}
 	if f.ordered {
 		terms.Ordered, terms.Sequence, terms.Floor = true, f.sequence, f.order.floor()
@@ -27,7 +32,7 @@ func (s *Sender) planLatency(now time.Duration, f *Frame) {
 		if conditions := s.paths.Conditions(); spare >= conditions.RepairTime {
 			f.grace = spare
 			s.target.noteParity(f, 0)
-		} else {
+		} else if f.shedder == nil {
 			terms.ParityWait = s.planParity(now, f, spare, &conditions)
 		}
 	}
@@ -47,7 +52,7 @@ func (f *Frame) graceLeft(now time.Duration) time.Duration {
 	if f.grace == 0 {
 		return -1
 	}
-	return f.grace - max(now-f.exposedAt, 0)
+	return f.grace - max(now-f.endedAt, 0)
 }
 
 // doubleIfLastChance has the repair of r sent twice, if it can arrive in time and a further one could not.
@@ -83,10 +88,15 @@ func (s *Sender) RunTimers(now time.Duration) {
 	}
 }
 
-// expiry names the round trip if no receipt could have come within f's lifetime.
+// expiry names the round trip if no receipt could have come within f's lifetime, or the path if it works and held f back.
 func (s *Sender) expiry(f *Frame) Failure {
-	if rtt := s.paths.Conditions().RTT; f.lifetime < rtt && !f.once {
-		return Failure{Cause: CauseExpired, Limit: uint64(rtt)}
+	switch c := s.paths.Conditions(); {
+	case f.lifetime < c.BaseRTT && !f.once:
+		return Failure{Cause: CauseExpired, Limit: uint64(c.BaseRTT)}
+	case c.RTT > 0 && f.stage <= sending && f.unsent() > 0 && s.capacity.backlogged && s.PeerClock.heardSince(f.postedAt):
+		return Failure{Cause: CauseTooSlow}
+	case f.lifetime < c.RTT && !f.once:
+		return Failure{Cause: CauseExpired, Limit: uint64(c.RTT)}
 	}
 	return Failure{Cause: CauseExpired}
 }

@@ -18,6 +18,8 @@ const (
 	CauseNone          Cause = iota // the frame was delivered, or the session was idle
 	CauseCanceled                   // by Frame.Cancel
 	CauseExpired                    // by its lifetime; Limit is the round trip, if that is longer
+	CauseTooSlow                    // the path cannot carry it within its lifetime; Limit is the bits a second, if known
+	CauseReplaced                   // by a newer Latest frame
 	CauseClosed                     // our endpoint has closed
 	CauseSilent                     // Limit is the timeout
 	CausePeerLeft                   // the peer said goodbye

@@ -24,7 +24,7 @@ type protection struct {
 // planParity gives f parity if the path needs it and has room for it. It returns how long the
 // receiver should wait for parity before it judges a gap, or zero.
 func (s *Sender) planParity(now time.Duration, f *Frame, spare time.Duration, c *path.Conditions) time.Duration {
-	const laterTerms = 40 // planLatency has yet to add them
+	const laterTerms = 52 // planTerms has yet to add them
 	shardSize := c.PacketSize - s.shared.PacketOverhead - shardOverhead
 	encoder, wanted := fec.NewEncoder(f.fixedTerms+laterTerms+len(f.data), shardSize, c, s.live.rate(now))
 	// One run of losses may never come again, so its parity gets only the room that the encoder leaves.

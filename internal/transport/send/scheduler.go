@@ -1,6 +1,7 @@
 package send
 
 import (
+	"cmp"
 	"math"
 	"math/bits"
 
@@ -30,6 +31,9 @@ type scheduler struct {
 
 	newQueues, oldQueues list.List[flowQueue]
 	held                 list.List[flowQueue] // idle only because they may not start a frame
+
+	served int    // bytes in all; it wraps
+	rushed *Frame // see rush.go
 }
 
 type flowKey struct {
@@ -48,12 +52,15 @@ type flowQueue struct {
 	queued  list.List[Frame] // the first may be partly sent
 	granted list.List[Frame] // those that the receiver made wait, and now has room for
 	repairs list.List[Frame]
+	latest  list.List[Frame] // its Latest frames, in the order posted
+	load    *load            // nil until it has had a frame with a lifetime
 
 	frames, bytes    int // of those that are not blocked
 	waiting          int // the bytes of those that have not started
 	started          int
 	askFirst         bool // the receiver was short of room, so frames ask before they send
 	deficit, quantum int
+	debt             int // bytes that it has sent out of turn
 	link             list.Link[flowQueue]
 }
 
@@ -63,6 +70,9 @@ func quantum(p frame.Priority) int { return 1 << 10 << (3 * (p - frame.PriorityL
 func keyOf(f *Frame) flowKey {
 	if f.ordered { // it would be no use for one to overtake another
 		return flowKey{channel: f.channel, sizeClass: math.MaxUint8}
+	}
+	if f.latest { // one replaces another whatever their sizes
+		return flowKey{channel: f.channel, sizeClass: math.MaxUint8 - 1}
 	}
 	// Everything up to a packet or two is one class, and each class after is four times the last.
 	return flowKey{f.channel, uint8(bits.Len(uint(len(f.data)>>10)) / 2), f.priority, f.once}
@@ -105,7 +115,7 @@ func (s *scheduler) releaseHeld() {
 }
 
 // next returns the frame whose turn it is, or nil. Room is how many more frames may start.
-// The caller takes what it sends off the deficit of the frame's queue.
+// The caller charges it what it sends.
 func (s *scheduler) next(room int) *Frame {
 	for {
 		q, isNew := s.newQueues.Front(), true
@@ -119,6 +129,11 @@ func (s *scheduler) next(room int) *Frame {
 		case q.deficit <= 0:
 			q.deficit += q.quantum
 			s.oldQueues.InsertBefore(&q.link, q, nil)
+		case q.debt > 0 && q.repairs.Empty() && !s.rushes(q):
+			repaid := min(q.debt, q.deficit)
+			q.debt, q.deficit = q.debt-repaid, q.deficit-repaid
+		case s.rushed != nil && q.yieldsTo(s.rushed) && s.active(s.rushed.flow):
+			s.oldQueues.InsertBefore(&q.link, q, nil)
 		case f != nil:
 			return f
 		case isNew:
@@ -128,6 +143,29 @@ func (s *scheduler) next(room int) *Frame {
 		default:
 			q.link.Leave()
 			s.dropIfUnused(q)
+		}
+	}
+}
+
+// charge takes bytes that f has sent off its queue's deficit.
+func (s *scheduler) charge(f *Frame, bytes int) {
+	f.flow.deficit -= bytes
+	s.served += bytes
+	if f == s.rushed {
+		f.flow.debt += bytes
+		if f.unsent() == 0 {
+			s.rushed = nil
+		}
+	}
+}
+
+// activeQueues yields those that take turns. None may leave meanwhile.
+func (s *scheduler) activeQueues(yield func(*flowQueue) bool) {
+	for _, queues := range [...]*list.List[flowQueue]{&s.newQueues, &s.oldQueues} {
+		for q := range queues.All() {
+			if !yield(q) {
+				return
+			}
 		}
 	}
 }
@@ -163,4 +201,20 @@ func (q *flowQueue) head(room int) *Frame {
 		return f
 	}
 	return first
+}
+
+// current returns the frame that is partly sent, or nil.
+func (q *flowQueue) current() *Frame {
+	if f := cmp.Or(q.granted.Front(), q.queued.Front()); f != nil && f.stage == sending {
+		return f
+	}
+	return nil
+}
+
+// backlog returns the bytes that have yet to be sent for the first time.
+func (q *flowQueue) backlog() int {
+	if f := q.current(); f != nil {
+		return q.waiting + f.unsent()
+	}
+	return q.waiting
 }

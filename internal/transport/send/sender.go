@@ -40,6 +40,9 @@ type Sender struct {
 	inFlight  ring.Log[sentFragment]
 	live      rateMeter // of the frames that have a latency
 	target    encoderTarget
+	capacity  capacity
+	// PeerClock is to be told of each Ack.
+	PeerClock PeerClock
 
 	addedAt      time.Duration // the latest frame
 	looseSince   time.Duration // since when there have been loose frames
@@ -110,10 +113,13 @@ func (s *Sender) Add(now time.Duration, f *Frame) {
 	if f.latency > 0 {
 		s.live.add(now, len(f.data))
 	}
+	s.scheduler.noteDemand(now, f)
 	f.flow.blocked.PushBack(&f.flowLink, f)
 	s.admit(f.flow)
 	if f.noWait && !f.admitted {
 		s.fail(now, f, Failure{Cause: CauseBufferFull})
+	} else if f.latest {
+		s.replaceQueued(now, f)
 	}
 	s.control.Wake()
 }
@@ -134,10 +140,10 @@ func (s *Sender) count(f *Frame, sign int) {
 	}
 }
 
-// admit lets blocked frames into a flow queue while it has room. One frame always fits.
+// admit lets blocked frames into a flow queue while it has room. One frame always fits, and so does a Latest one.
 func (s *Sender) admit(q *flowQueue) {
 	for f := q.blocked.Front(); f != nil; f = q.blocked.Front() {
-		if q.frames > 0 && (q.frames >= s.shared.MaxFrames/2 || len(f.data) > s.shared.SendBuffer-q.bytes) {
+		if q.frames > 0 && !f.latest && (q.frames >= s.shared.MaxFrames/2 || len(f.data) > s.shared.SendBuffer-q.bytes) {
 			return
 		}
 		s.urgent = s.urgent || q.frames == 0
@@ -162,6 +168,8 @@ func (s *Sender) remove(f *Frame) {
 	f.repairLink.Leave()
 	s.timers.Stop(&f.timer)
 	s.count(f, -1)
+	s.scheduler.endRush(f)
+	f.latestLink.Leave()
 	if f.ordered {
 		floor, announce := f.order.leave(f)
 		if announce && !s.draining {
@@ -205,6 +213,14 @@ func (s *Sender) fail(now time.Duration, f *Frame, why Failure) {
 		return
 	}
 	s.counts.FramesFailed++
+	switch why.Cause {
+	case CauseTooSlow:
+		s.counts.FramesTooSlow++
+		s.target.noteRelief(now, f)
+	case CauseReplaced:
+		s.counts.FramesReplaced++
+		s.target.noteRelief(now, f)
+	}
 	s.remove(f)
 	f.Outcome = Outcome{Failure: why, Maybe: f.exposed()}
 	if f.exposed() {
@@ -220,8 +236,12 @@ func (s *Sender) succeed(now time.Duration, f *Frame) {
 		receipt.Holes = make([]tolerance.Range, 0, runs)
 		for start, end := range f.holes.Within(0, len(f.data)) {
 			receipt.Holes = append(receipt.Holes, tolerance.Range{Start: start, End: end})
+			if f.shedder != nil {
+				receipt.Shed += f.shedder.leftOut.Count(start, end)
+			}
 		}
 	}
+	s.counts.BytesShed += int64(receipt.Shed)
 	s.counts.Sent.Count(len(f.data), receipt.Recovered, receipt.Lost)
 	s.remove(f)
 	s.shared.settle(now, f)

@@ -31,10 +31,11 @@ type encoderTarget struct {
 	// Once there has been such a frame, the others are taken for another kind of traffic.
 	waiting, timed int
 	at             time.Duration
-	level          float32 // the target at that time, or zero
-	parity, data   float32 // the bytes of parity that the path needs for a frame, and the frame's own, as averages
-	posted         float32 // bits a second, averaged over postedTime
-	fresh          int32   // bytes posted since at
+	relievedUntil  time.Duration // see noteRelief
+	level          float32       // the target at that time, or zero
+	parity, data   float32       // the bytes of parity that the path needs for a frame, and the frame's own, as averages
+	posted         float32       // bits a second, averaged over postedTime
+	fresh          int32         // bytes posted since at
 	live           bool
 }
 
@@ -43,6 +44,14 @@ func (t *encoderTarget) count(f *Frame, sign int) {
 	t.waiting += sign * len(f.data)
 	if f.timed() {
 		t.timed, t.live = t.timed+sign*len(f.data), true
+	}
+}
+
+// noteRelief takes a frame that was thinned, replaced or given up. The transport is then keeping the backlog down
+// itself, and an encoder need leave no room for it. One that sets NoShed would rather do so.
+func (t *encoderTarget) noteRelief(now time.Duration, f *Frame) {
+	if !f.noShed {
+		t.relievedUntil = now + time.Second
 	}
 }
 
@@ -64,6 +73,9 @@ func (t *encoderTarget) rate(now time.Duration, c *path.Conditions) float64 {
 	}
 	empty := c.BaseRTT + backlogSlack
 	queued := max(float64(8*c.InFlight)-usable*empty.Seconds(), usable*(c.RTT-empty).Seconds())
+	if now < t.relievedUntil {
+		backlog, queued = 0, 0
+	}
 	room := headroom * usable / (1 + float64(t.parity/max(t.data, 1)))
 	rate := max(room-max(float64(8*backlog)+queued, 0)/drainTime.Seconds(), leastTarget*room)
 	// A stream that follows a few tiny frames would have a long climb from their level.

@@ -126,6 +126,8 @@ func (s *Session) onRecord(now time.Duration, on *sessionPath, from *path.Route,
 		return s.receiver.OnFragment(now, &record.Fragment)
 	case wire.KindParity:
 		return s.receiver.OnParity(now, &record.Parity)
+	case wire.KindShed:
+		s.receiver.OnShed(record.Shed)
 	case wire.KindCancel:
 		return s.receiver.OnCancel(record.Control.Frame)
 	case wire.KindFloor:
@@ -152,6 +154,9 @@ func (s *Session) onAck(now time.Duration, on *sessionPath, from *path.Route, ac
 	progress := on.OnAck(now, ack, (*retransmitter)(s))
 	if progress {
 		s.liveness.onAcked(now)
+	}
+	if sentAt, known := on.SentAt(ack); known && progress {
+		s.sender.PeerClock.Observe(sentAt, now-sentAt-ack.Delay, ack.ArrivedAt)
 	}
 	s.notePacketSize(on, size)
 	if batched && !on.MayBatch(now) {

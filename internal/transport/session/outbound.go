@@ -30,6 +30,7 @@ func (s *Session) AppendPackets(now time.Duration, out *datagram.Buffer) (more b
 		}
 	}
 	s.paths.BeginTurn(now, s.sender.TakeUrgent(), s.sender.Hurried(), s.liveness.busy())
+	s.sender.BeginTurn(now)
 	// Each path is offered a run until none takes any, since what one has sent may have uncovered work for another.
 	for again := true; again && !more; {
 		again = false
@@ -45,7 +46,7 @@ func (s *Session) AppendPackets(now time.Duration, out *datagram.Buffer) (more b
 }
 
 func (s *Session) endTurn(now time.Duration) {
-	waiting := s.sender.HasData()
+	waiting := s.sender.EndTurn()
 	for p := range s.paths.Offering {
 		suits := waiting && s.sender.HasData()
 		if waiting && !suits {

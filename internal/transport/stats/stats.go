@@ -23,6 +23,7 @@ func (f *Frames) add(g Frames) {
 type Counts struct {
 	Sent, Received                            Frames
 	FramesFailed, FramesRefused               int64
+	FramesTooSlow, FramesReplaced, BytesShed  int64
 	PacketsTracked, PacketsAcked, PacketsLost int64
 	PacketsOut, PacketsIn, PacketsDuplicate   int64
 	BytesOut, BytesIn, ParityBytes            int64
@@ -34,6 +35,9 @@ func (c *Counts) Add(d *Counts) {
 	c.Received.add(d.Received)
 	c.FramesFailed += d.FramesFailed
 	c.FramesRefused += d.FramesRefused
+	c.FramesTooSlow += d.FramesTooSlow
+	c.FramesReplaced += d.FramesReplaced
+	c.BytesShed += d.BytesShed
 	c.PacketsTracked += d.PacketsTracked
 	c.PacketsAcked += d.PacketsAcked
 	c.PacketsLost += d.PacketsLost

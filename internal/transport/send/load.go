@@ -1,0 +1,79 @@
+package send
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	// Demand is averaged over two lifetimes, or leastDemandTime if that is longer.
+	leastDemandTime = 500 * time.Millisecond
+	// A queue's share is averaged over what the path carries in shareTime, or leastShareBytes if that is more.
+	shareTime, leastShareBytes = 150 * time.Millisecond, 128 << 10
+)
+
+// A load is what a flow queue of live frames asks of the path, and what share of it the queue gets.
+type load struct {
+	// Fading sums of the bytes that were posted, of those among them in frames that cannot be shed, and of
+	// the seconds between the posts. Frames at a steady pace thus give their exact rate.
+	posted, fixed, span float64
+	postedAt, lifetime  time.Duration // of the latest
+
+	standing bool // see noteWait
+
+	// Fading sums, while it had a backlog, of its own new data and of all that was sent.
+	own, all     float64
+	sent, served int // its data since they were brought up to date, and scheduler.served then
+}
+
+// noteDemand takes a frame that is about to join its queue.
+func (s *scheduler) noteDemand(now time.Duration, f *Frame) {
+	q := f.flow
+	if q.load == nil && f.lifetime == 0 {
+		return
+	}
+	if q.load == nil {
+		q.load = &load{postedAt: now}
+	}
+	if q.backlog() == 0 {
+		q.load.sent, q.load.served = 0, s.served
+	}
+	q.load.add(now, f)
+}
+
+func (l *load) add(now time.Duration, f *Frame) {
+	if f.lifetime > 0 {
+		l.lifetime = f.lifetime
+	}
+	horizon, gap := max(2*l.lifetime, leastDemandTime).Seconds(), (now - l.postedAt).Seconds()
+	keep := math.Exp(-gap / horizon)
+	l.posted, l.fixed, l.span = l.posted*keep+float64(len(f.data)), l.fixed*keep, l.span*keep+min(gap, horizon)
+	if !f.sheddable() {
+		l.fixed += float64(len(f.data))
+	}
+	l.postedAt = now
+}
+
+// demand is in bytes a second. A burst counts as spread over its lifetime, so one that fits in that is no overload.
+func (l *load) demand() (all, fixed float64) {
+	span := max(l.span, l.lifetime.Seconds())
+	return l.posted / span, l.fixed / span
+}
+
+// noteWait decides whether a queue has begun to stand. A dip in the rate that makes no frame wait sheds nothing.
+func (l *load) noteWait(f *Frame, overloaded bool) {
+	const longWait = 40 * time.Millisecond
+	if f.stage == queued {
+		l.standing = overloaded && (l.standing || f.waited > min(f.lifetime/8, longWait))
+	}
+}
+
+// share returns the part of the path that has lately carried the queue's new data, while it had any.
+// The rest went to other queues, repairs, parity and headers.
+func (l *load) share(served int, rate float64) float64 {
+	const prior = 4 << 10 // bytes that count as its own
+	bytes := float64(served - l.served)
+	keep := math.Exp(-bytes / max(rate*shareTime.Seconds(), leastShareBytes))
+	l.own, l.all, l.sent, l.served = l.own*keep+float64(l.sent), l.all*keep+bytes, 0, served
+	return min((l.own+prior)/(l.all+prior), 1)
+}
