@@ -37,11 +37,12 @@ type sensor struct {
 
 // A sighting is what the station got in some stretch of time.
 type sighting struct {
-	frames, whole, bytes int           // bytes leaves out the holes
-	longestHole          int           // in bytes
-	backwards            int           // frames read after a newer one
-	ageError             time.Duration // the worst of Message.Age
-	age                  time.Duration // of the newest frame read, as the median over time
+	frames, bytes int           // bytes leaves out the holes
+	longestHole   int           // in bytes
+	backwards     int           // frames read after a newer one
+	oldest        time.Duration // of the frames as they were read
+	ageError      time.Duration // the worst of Message.Age
+	age           time.Duration // of the newest frame read, as the median over time
 }
 
 func (s *sensor) run(t *testing.T, from *vrp.Endpoint, to ...*vrp.Endpoint) {
@@ -70,7 +71,7 @@ func (s *sensor) run(t *testing.T, from *vrp.Endpoint, to ...*vrp.Endpoint) {
 		for tick := time.Tick(s.every); ctx.Err() == nil; {
 			binary.BigEndian.PutUint64(f.Data, uint64(time.Since(s.start)))
 			for _, station := range to {
-				if _, err := from.Post(ctx, station.Addr(), f); ctx.Err() == nil && !errors.Is(err, vrp.ErrExpired) {
+				if _, err := from.Post(ctx, station.Addr(), f); ctx.Err() == nil && !errors.Is(err, vrp.ErrClosed) {
 					assert.NoError(t, err)
 				}
 			}
@@ -93,13 +94,11 @@ func (s *sensor) read(t *testing.T, sent vrp.Frame, m *vrp.Message) {
 	for _, hole := range m.Holes {
 		seen.bytes, seen.longestHole = seen.bytes-hole.Len(), max(seen.longestHole, hole.Len())
 	}
-	if len(m.Holes) == 0 {
-		seen.whole++
-	}
 	if made < s.newest {
 		seen.backwards++
 	}
-	s.newest, seen.ageError = max(s.newest, made), max(seen.ageError, (time.Since(s.start)-made-m.Age).Abs())
+	age := time.Since(s.start) - made
+	s.newest, seen.oldest, seen.ageError = max(s.newest, made), max(seen.oldest, age), max(seen.ageError, (age-m.Age).Abs())
 }
 
 // observe returns what each sensor's station gets from now on, for so long.

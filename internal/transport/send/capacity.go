@@ -29,7 +29,7 @@ type capacity struct {
 	plannedAt    time.Duration
 	trustedUntil time.Duration
 	trialRate    float32 // at its start
-	peak, mean float32
+	peak, mean   float32
 	passed       uint8 // trials in a row
 	backlogged   bool  // data was left at the end of the last turn
 }

@@ -80,15 +80,12 @@ func (o *outlook) stale(f *Frame) bool {
 	if o.loss*float64(f.unsent()) > wiresize.MinFullPayload/2 && !f.tolerant() {
 		spare -= o.there + o.back
 	}
-	return f.waited.Seconds() > spare
+	return (o.now - f.postedAt).Seconds() > spare
 }
 
 // fit decides how a frame with a lifetime goes on: whole, thinner, ahead of others, or not at all.
 // It reports whether the frame is still there.
 func (s *Sender) fit(now time.Duration, f *Frame) bool {
-	if f.stage == queued {
-		f.waited = now - f.postedAt
-	}
 	c := s.paths.Conditions()
 	if f.unsent() < c.PacketSize && f.stage > queued || carried(&c, s.shared.PacketOverhead) == 0 || f.lifetime < c.BaseRTT/2 {
 		return true
@@ -103,8 +100,10 @@ func (s *Sender) fit(now time.Duration, f *Frame) bool {
 	if rush {
 		s.scheduler.rushed = f
 	}
+	if f.stage == queued {
+		f.flow.load.noteWait(now, f, o.overloaded())
+	}
 	if f.sheddable() {
-		f.flow.load.noteWait(f, o.overloaded())
 		s.thin(now, f, o.density(f))
 	}
 	return true

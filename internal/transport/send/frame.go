@@ -95,7 +95,6 @@ type progress struct {
 	cutter  frame.Cutter
 	parity  *protection             // nil if it has none
 	shedder *shedder                // nil while it goes whole
-	waited  time.Duration           // before it started
 	grace   time.Duration           // the latency that is left for retransmission
 	twice   sabulcore.LossList[int] // bytes whose repair is to be sent twice
 	// endedAt is when the last byte was first sent. No receiver can deliver the frame before exposedAt, which

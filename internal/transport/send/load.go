@@ -19,7 +19,9 @@ type load struct {
 	posted, fixed, span float64
 	postedAt, lifetime  time.Duration // of the latest
 
-	standing bool // see noteWait
+	// See noteWait.
+	burstEnd, waited time.Duration
+	standing         bool
 
 	// Fading sums, while it had a backlog, of its own new data and of all that was sent.
 	own, all     float64
@@ -60,12 +62,14 @@ func (l *load) demand() (all, fixed float64) {
 	return l.posted / span, l.fixed / span
 }
 
-// noteWait decides whether a queue has begun to stand. A dip in the rate that makes no frame wait sheds nothing.
-func (l *load) noteWait(f *Frame, overloaded bool) {
-	const longWait = 40 * time.Millisecond
-	if f.stage == queued {
-		l.standing = overloaded && (l.standing || f.waited > min(f.lifetime/8, longWait))
+// noteWait takes a frame that is about to start, and decides whether a queue stands. A dip in the rate that makes
+// no frame wait sheds nothing, and nor does the wait of a burst's frames for each other.
+func (l *load) noteWait(now time.Duration, f *Frame, overloaded bool) {
+	const burstTime, longWait = 10 * time.Millisecond, 40 * time.Millisecond
+	if f.postedAt >= l.burstEnd {
+		l.burstEnd, l.waited = f.postedAt+burstTime, now-f.postedAt
 	}
+	l.standing = overloaded && (l.standing || l.waited > min(f.lifetime/8, longWait))
 }
 
 // share returns the part of the path that has lately carried the queue's new data, while it had any.

@@ -61,9 +61,9 @@ func (o *outlook) density(f *Frame) float64 {
 	if newest := f.flow.queued.Back(); newest != nil && newest != f && newest.sheddable() {
 		keep = min(keep, finishEarly*o.own*(o.left(newest)-o.back)/float64(f.flow.backlog()))
 	}
-	if f.flow.load.standing && o.overloaded() && o.demand > o.fixed {
+	if load := f.flow.load; load.standing && o.overloaded() && o.demand > o.fixed {
 		drainTime := min(f.lifetime.Seconds(), max(shedDrainTime.Seconds(), 2*float64(len(f.data))/o.demand))
-		keep = min(keep, (o.own*(1-f.waited.Seconds()/drainTime)-o.fixed)/(o.demand-o.fixed))
+		keep = min(keep, (o.own*(1-load.waited.Seconds()/drainTime)-o.fixed)/(o.demand-o.fixed))
 	}
 	return min((1-keep)*float64(len(f.data))/max(float64(f.optional), 1), f.mostDensity())
 }
