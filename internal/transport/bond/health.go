@@ -56,6 +56,7 @@ type Member[T any] struct {
 	conditions   path.Conditions
 	rate         float64 // bits a second
 	repairs      float64
+	repair       time.Duration // the part of delay that allows for losses
 	delay, queue time.Duration // of a packet sent now, and the part of that which is not the path's own
 	usable       bool
 }
@@ -97,9 +98,9 @@ func (m *Member[T]) estimate(now time.Duration) {
 	m.busyUntil = min(m.busyUntil, now+timeFor(c.InFlight, m.rate))
 	waited := now - min(m.OldestSentAt(), now) - path.MaxAckDelay
 	roundTrip := max(rtt.Latest(), waited, c.BaseRTT+max(m.busyUntil, c.HeldUntil, now)-now)
-	repair := scale(c.RepairTime, m.repairs)
+	m.repair = scale(c.RepairTime, m.repairs)
 	m.queue = roundTrip - c.BaseRTT
-	m.delay = roundTrip - rtt.Min()/2 + timeFor(c.PacketSize, m.rate) + repair
+	m.delay = roundTrip - rtt.Min()/2 + timeFor(c.PacketSize, m.rate) + m.repair
 }
 
 // repairsNeeded adds a tenth of a loss to those seen, so that a path is not taken for clean before it has been tried.

@@ -29,6 +29,8 @@ type Fragment struct {
 	Waited, Slack time.Duration
 	// Patient says that it is part of a large backlog, and that no frame has a deadline.
 	Patient bool
+	// Thinned says that its frame has holes anyway, so that a loss needs no repair.
+	Thinned bool
 	// Avoid are paths that it would rather not take. To leave those of Keep costs it a round trip.
 	Avoid, Keep Set
 }
@@ -116,6 +118,8 @@ func (b *Bond[T]) Takes(f Fragment) bool {
 
 func (b *Bond[T]) cost(m *Member[T], f *Fragment) time.Duration {
 	switch self := SetOf(m.ID); {
+	case f.Thinned:
+		return m.delay - m.repair
 	case f.Avoid&self != 0:
 		return m.delay + avoidance
 	case f.Keep != 0 && f.Keep&self == 0:

@@ -41,6 +41,9 @@ func (b *Bond[T]) Conditions() path.Conditions {
 		}
 		sum.PacketSize = min(sum.PacketSize, c.PacketSize)
 		if m.delay-m.queue > best.delay-best.queue+reach {
+			if m.delay-m.queue-m.repair <= best.delay-best.queue+reach {
+				sum.Lossy += c.Usable
+			}
 			continue
 		}
 		// What a longer path holds beyond the quickest's round trip is no queue.

@@ -176,7 +176,8 @@ type Conditions struct {
 	Losses       Losses
 	// Rate is the pacing rate, and Usable what the path is thought to carry or zero, in bits a second.
 	Rate, Usable float64
-	Starting     bool // the path may carry far more
+	Lossy        float64 // what further paths carry, that lose too much to count in Usable
+	Starting     bool    // the path may carry far more
 }
 
 // Conditions describes the path as it was when the turn began.

@@ -39,7 +39,7 @@ func carried(c *path.Conditions, packetOverhead int) float64 {
 	if c.Starting || c.RTT == 0 {
 		return 0
 	}
-	rate := min(cmp.Or(c.Usable/(1-min(c.Losses.Rate(), 0.5)), c.Rate), c.Rate)
+	rate := min(cmp.Or(c.Usable/(1-min(c.Losses.Rate(), 0.5)), c.Rate), c.Rate) + c.Lossy
 	return rate / 8 * float64(c.PacketSize-packetOverhead) / float64(c.PacketSize)
 }
 

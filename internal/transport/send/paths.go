@@ -93,6 +93,8 @@ func (s *Sender) suitsPath(f *Frame) bool {
 		next.Avoid = bond.SetOf(f.trail.lostOn)
 	case kind == parityShard:
 		next.Avoid = bond.SetOf(f.trail.last)
+	case f.shedder != nil: // it would have waited, had it not been thinned
+		next.Waited, next.Thinned = max(age, (f.expiresAt-now)/2), true
 	case f.stage > queued && f.tolerant() && f.grace == 0 && f.parity == nil && !f.trail.spread:
 		next.Keep, next.Waited = bond.SetOf(f.trail.last), age
 	default:
