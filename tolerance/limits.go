@@ -47,7 +47,7 @@ func (l *Limits) alignTo(unit, size int) {
 
 // Cover returns the least whole units that hold r, counted back from the end of a frame of size bytes.
 func (r Range) Cover(size, unit int) Range {
-	if unit <= 1 {
+	if unit <= 1 || r.Len() == 0 {
 		return r
 	}
 	r.End += (size - r.End) % unit
@@ -84,6 +84,12 @@ func (l Limits) Packets(payload int) PacketLimits {
 	p.Window = (l.Window+spill-1)/payload + 2
 	if l.PerWindow == l.Window {
 		p.PerWindow = p.Window
+	}
+	// So short a packet may complete no unit, and then does not part the holes on its two sides.
+	if payload <= spill && l.InARow < l.Window {
+		p.PerWindow = min(p.PerWindow, p.InARow)
+	} else if payload <= spill {
+		p.PerFrame = min(p.PerFrame, p.InARow)
 	}
 	return p
 }

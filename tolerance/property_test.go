@@ -2,6 +2,7 @@ package tolerance_test
 
 import (
 	"errors"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -17,6 +18,7 @@ func randomTolerance(random *rand.Rand, size int) tolerance.Tolerance {
 		MaxLoss:  []float64{0, 1, 0.25, random.Float64(), random.Float64()}[random.IntN(5)],
 		MaxBurst: random.IntN(2) * random.IntN(40),
 		Window:   random.IntN(size + 20),
+		Unit:     random.IntN(2) * random.IntN(12),
 	}
 	for range random.IntN(3) {
 		start := random.IntN(size + 1)
@@ -45,6 +47,9 @@ func brokenRules(rules tolerance.Tolerance, missing []bool) map[string]bool {
 	if float64(count(missing)) > rules.MaxLoss*float64(len(missing)) {
 		broken["MaxLoss"] = true
 	}
+	if !slices.Equal(missing, spoilUnits(missing, rules.Unit)) || rules.Unit > 0 && count(missing[:len(missing)%rules.Unit]) > 0 {
+		broken["Unit"] = true
+	}
 	for at := range missing {
 		if end := at + rules.MaxBurst + 1; rules.MaxBurst > 0 && end <= len(missing) && count(missing[at:end]) == end-at {
 			broken["MaxBurst"] = true
@@ -55,6 +60,17 @@ func brokenRules(rules tolerance.Tolerance, missing []bool) map[string]bool {
 		}
 	}
 	return broken
+}
+
+// spoilUnits returns what is missing once each unit that lacks a byte is lost whole.
+func spoilUnits(missing []bool, unit int) []bool {
+	spoilt := slices.Clone(missing)
+	for end := len(missing); end > 0 && unit > 0; end -= unit {
+		if start := max(end-unit, 0); count(missing[start:end]) > 0 {
+			lose(spoilt, start, end)
+		}
+	}
+	return spoilt
 }
 
 func holesOf(missing []bool) (holes []tolerance.Range) {
@@ -84,12 +100,17 @@ func TestCheckAgreesWithANaiveChecker(t *testing.T) {
 			start := random.IntN(len(missing) + 1)
 			lose(missing, start, start+random.IntN(15))
 		}
+		if random.IntN(4) > 0 {
+			missing = spoilUnits(missing, rules.Unit)
+		}
 		holes, broken := holesOf(missing), brokenRules(rules, missing)
 		err := rules.Check(len(missing), holes)
 		var violation *tolerance.Violation
 		if errors.As(err, &violation) {
 			require.True(t, broken[violation.Rule], "%+v, %d bytes, holes %v: %v", rules, len(missing), holes, err)
-			require.Equal(t, count(missing[violation.Where.Start:violation.Where.End]), violation.Missing)
+			if violation.Rule != "Unit" {
+				require.Equal(t, count(missing[violation.Where.Start:violation.Where.End]), violation.Missing)
+			}
 			verdicts[violation.Rule]++
 			continue
 		}
@@ -97,7 +118,7 @@ func TestCheckAgreesWithANaiveChecker(t *testing.T) {
 		require.Empty(t, broken, "%+v, %d bytes, holes %v", rules, len(missing), holes)
 		verdicts["none"]++
 	}
-	for _, verdict := range []string{"none", "Critical", "MaxBurst", "MaxLoss", "Window"} {
+	for _, verdict := range []string{"none", "Critical", "MaxBurst", "MaxLoss", "Window", "Unit"} {
 		assert.Greater(t, verdicts[verdict], 200, "too few cases break %s", verdict)
 	}
 }
@@ -130,8 +151,23 @@ func TestPacketLimitsNeverAllowMoreThanTheBytes(t *testing.T) {
 				lose(missing, n*payload, (n+1)*payload)
 			}
 		}
+		missing = spoilUnits(missing, rules.Unit)
 		require.Empty(t, brokenRules(rules, missing), "%+v, packets of %d, holes %v", rules, payload, holesOf(missing))
 		lostInAll += count(lost)
 	}
 	assert.Greater(t, lostInAll, 10000)
+}
+
+func TestCoverIsTheUnitsThatARangeTouches(t *testing.T) {
+	const size = 14
+	for _, unit := range []int{-1, 0, 1, 2, 3, 5, size, size + 1, math.MaxInt} {
+		for start := range size + 1 {
+			assert.Zero(t, span(start, start).Cover(size, unit).Len(), "nothing at %d, in units of %d", start, unit)
+			for end := start + 1; end <= size; end++ {
+				missing := make([]bool, size)
+				lose(missing, start, end)
+				require.Equal(t, holesOf(spoilUnits(missing, unit))[0], span(start, end).Cover(size, unit), "units of %d", unit)
+			}
+		}
+	}
 }

@@ -29,6 +29,7 @@ func TestNonsenseNamesItsField(t *testing.T) {
 		{tolerance.Tolerance{MaxLoss: 25}, 100, "Tolerance.MaxLoss", "is 25"},
 		{tolerance.Tolerance{MaxBurst: -1}, 100, "Tolerance.MaxBurst", "negative"},
 		{tolerance.Tolerance{Window: -1}, 100, "Tolerance.Window", "negative"},
+		{tolerance.Tolerance{Unit: -1}, 100, "Tolerance.Unit", "negative"},
 		{critical(span(0, 10), span(5, 4)), 100, "Tolerance.Critical[1]", "ends before it starts"},
 		{critical(span(-1, 10)), 100, "Tolerance.Critical[0]", "outside the frame of 100 bytes"},
 		{critical(span(90, 101)), 100, "Tolerance.Critical[0]", "[90,101)"},
@@ -62,6 +63,11 @@ func TestLimitsRoundTowardLessLoss(t *testing.T) {
 			tolerance.Limits{PerFrame: 1 << 19, PerWindow: 64 << 10, Window: 128 << 10, InARow: 64 << 10}},
 		"a hole may span windows": {tolerance.Tolerance{MaxLoss: 1, Window: 10}, 1000,
 			tolerance.Limits{PerFrame: 1000, PerWindow: 10, Window: 10, InARow: 1000}},
+		"units of one byte": {tolerance.Tolerance{MaxLoss: 0.5, Unit: 1}, 10, tolerance.Limits{PerFrame: 5, PerWindow: 5, Window: 10, InARow: 5}},
+		"units behind a header": {tolerance.Tolerance{MaxLoss: 0.5, MaxBurst: 35, Unit: 10, Critical: []tolerance.Range{span(22, 24), span(35, 36), span(60, 60)}}, 103,
+			tolerance.Limits{PerFrame: 51, PerWindow: 51, Window: 103, InARow: 30, Unit: 10, Critical: []tolerance.Range{span(0, 3), span(13, 43)}}},
+		"a unit beyond the frame": {tolerance.Tolerance{MaxLoss: 1, Unit: math.MaxInt, Critical: []tolerance.Range{span(2, 3)}}, 10,
+			tolerance.Limits{PerFrame: 10, PerWindow: 10, Window: 10, Unit: math.MaxInt, Critical: []tolerance.Range{span(0, 10)}}},
 	} {
 		got, err := c.tolerance.Limits(c.size)
 		assert.NoError(t, err, name)
@@ -107,4 +113,24 @@ func TestViolationsNameTheirRule(t *testing.T) {
 	} {
 		assert.EqualError(t, rules.Check(200, holes), "vrp: "+want)
 	}
+}
+
+func TestUnitsCountBackFromTheEnd(t *testing.T) {
+	rules := tolerance.Tolerance{MaxLoss: 1, Unit: 10}
+	assert.NoError(t, rules.Check(103, []tolerance.Range{span(3, 23), span(93, 103)}))
+	for _, hole := range []tolerance.Range{span(0, 3), span(10, 20), span(3, 12), span(94, 103)} {
+		assert.EqualError(t, rules.Check(103, []tolerance.Range{hole}), "vrp: hole "+hole.String()+" is not made of whole Units")
+	}
+}
+
+func TestAPacketCostsTheUnitsThatItTouches(t *testing.T) {
+	packets := func(unit, payload int) tolerance.PacketLimits {
+		limits, err := tolerance.Tolerance{MaxLoss: 0.5, MaxBurst: 240, Window: 1000, Unit: unit}.Limits(11_000)
+		require.NoError(t, err)
+		return limits.Packets(payload)
+	}
+	assert.Equal(t, tolerance.PacketLimits{PerFrame: 55, PerWindow: 5, Window: 11, InARow: 2}, packets(0, 100))
+	assert.Equal(t, tolerance.PacketLimits{PerFrame: 45, PerWindow: 4, Window: 12, InARow: 1}, packets(11, 100), "each costs 10+100+10")
+	assert.Zero(t, packets(math.MaxInt, 100).PerFrame)
+	assert.Equal(t, tolerance.PacketLimits{Window: 2}, packets(11, math.MaxInt))
 }
