@@ -17,6 +17,7 @@ import (
 	"github.com/vrp/vrp/internal/transport/handshake"
 	"github.com/vrp/vrp/internal/transport/path"
 	"github.com/vrp/vrp/internal/transport/send"
+	"github.com/vrp/vrp/sabulcore"
 	"github.com/vrp/vrp/tolerance"
 	"github.com/vrp/vrp/wire"
 )
@@ -55,10 +56,12 @@ func (s setting) sharedKey() []byte {
 // A turn is one frame of the conversation, which the network may rob of a packet.
 type turn struct {
 	second   int
+	later    time.Duration // than that second
 	side     int
 	size     int
 	frame    frame.Frame
-	lose     int // the nth full packet, from 1
+	lose     int  // the nth full packet, from 1
+	delayed  bool // that packet is only late
 	outcome  send.Cause
 	hasHoles bool
 }
@@ -79,6 +82,10 @@ var turns = []turn{
 	{second: 12, size: 1502},
 	{second: 15, size: 12}, // the initiator has moved
 	{second: 16, size: 13, frame: frame.Frame{Once: true}},
+	{second: 17, size: 900, lose: 1, delayed: true, outcome: send.CauseReplaced, frame: frame.Frame{Latest: true}},
+	{second: 17, later: journey / 4, size: 19, frame: frame.Frame{Latest: true}},
+	// It has too little time to go whole.
+	{second: 18, size: 2900, hasHoles: true, frame: frame.Frame{Lifetime: 2*journey + time.Millisecond, Tolerance: tolerance.Tolerance{MaxLoss: 1, Unit: 12}}},
 	{second: 21, size: 14},           // the responder has restarted
 	{second: 100, size: 15},          // it goes unheard for a while
 	{second: 145, side: 1, size: 16}, // under the second keys
@@ -95,6 +102,7 @@ type conversation struct {
 	entropy io.Reader
 	carrier sim.Carrier
 	toLose  int
+	delayed bool
 	// lines are those of the recording.
 	lines []byte
 }
@@ -108,8 +116,8 @@ func newConversation(t *testing.T, s setting, live bool) *conversation {
 	c.start(0, initiator)
 	c.start(1, responder)
 	for _, turn := range turns {
-		c.At(time.Duration(turn.second)*time.Second, func() {
-			c.toLose = turn.lose
+		c.At(time.Duration(turn.second)*time.Second+turn.later, func() {
+			c.toLose, c.delayed = turn.lose, turn.delayed
 			c.Post(c.hosts[turn.side], c.hosts[1-turn.side].Addr, turn.size, turn.frame)
 		})
 	}
@@ -145,7 +153,8 @@ func (c *conversation) start(side int, addr string) {
 	config := core.Config{
 		Key: c.sharedKey(), Plaintext: c.security == wire.SecurityPlaintext, Cipher: c.cipher, Entropy: c,
 		PeerMemory: 4000, MaxPacketSize: path.BasePacketSize,
-		Stopwatch: func() time.Duration { spent += time.Millisecond; return spent },
+		Controller: func(netip.AddrPort) sabulcore.Controller { return sabulcore.Fixed(10e6) }, // no frame is thinned until the rate is known
+		Stopwatch:  func() time.Duration { spent += time.Millisecond; return spent },
 	}
 	if side == 0 {
 		config.KeyLog = func(lines string) { c.lines = append(c.lines, lines...) }
@@ -180,9 +189,13 @@ func (c *conversation) note(private []byte) *ecdh.PrivateKey {
 }
 
 func (c *conversation) carry(now time.Duration, p *sim.Packet) []time.Duration {
+	arrival := now + journey
 	if len(p.Bytes) > 800 {
 		c.toLose--
-		if c.toLose == 0 {
+		switch {
+		case c.toLose == 0 && c.delayed:
+			arrival += journey / 2
+		case c.toLose == 0:
 			return nil
 		}
 	}
@@ -190,9 +203,9 @@ func (c *conversation) carry(now time.Duration, p *sim.Packet) []time.Duration {
 		return nil
 	}
 	if p.To.String() != crowd {
-		c.lines = fmt.Appendf(c.lines, "PACKET %d %v %v %x\n", now+journey, p.From, p.To, p.Bytes)
+		c.lines = fmt.Appendf(c.lines, "PACKET %d %v %v %x\n", arrival, p.From, p.To, p.Bytes)
 	}
-	return []time.Duration{now + journey}
+	return []time.Duration{arrival}
 }
 
 type nobody struct{}

@@ -19,10 +19,11 @@ func fragment(p wire.Fragment) *wire.Record {
 }
 
 var records = map[string]*wire.Record{
-	"01":        {Kind: wire.KindPing},
-	"03":        {Kind: wire.KindClose},
-	"0f":        {Kind: wire.KindUnhurried},
-	"10 c0843d": {Kind: wire.KindUnheard, Unheard: time.Second},
+	"01":         {Kind: wire.KindPing},
+	"03":         {Kind: wire.KindClose},
+	"0f":         {Kind: wire.KindUnhurried},
+	"10 c0843d":  {Kind: wire.KindUnheard, Unheard: time.Second},
+	"11 07 8001": {Kind: wire.KindShed, Shed: wire.Shed{Frame: 7, Bytes: 128}},
 	"02 05 01020304 e807 09 ac02 07 80 02 0a 03 02 05": {Kind: wire.KindAck, Ack: wire.Ack{
 		Ranges: []wire.AckRange{{Start: 7, End: 10}, {Start: 0, End: 5}},
 		Delay:  5 * time.Microsecond, ArrivedAt: 0x01020304, Reordering: time.Millisecond, PairGap: 9 * time.Microsecond,
@@ -34,6 +35,7 @@ var records = map[string]*wire.Record{
 	"07 07":          control(wire.Control{Kind: wire.KindWait, Frame: 7}),
 	"08 07 01":       control(wire.Control{Kind: wire.KindGo, Frame: 7, Waited: true}),
 	"09 07 06 40":    control(wire.Control{Kind: wire.KindRefuse, Frame: 7, Reason: wire.ReasonFrameSize, Limit: 64}),
+	"09 07 0f 00":    control(wire.Control{Kind: wire.KindRefuse, Frame: 7, Reason: wire.ReasonReplaced}),
 	"0a 07":          control(wire.Control{Kind: wire.KindCancel, Frame: 7}),
 	"0b ffff03 07":   control(wire.Control{Kind: wire.KindFloor, Channel: 65535, Floor: 7}),
 
@@ -72,6 +74,8 @@ func encode(b []byte, r *wire.Record) []byte {
 		return wire.AppendToken(b, r.Kind, r.Token)
 	case r.Kind == wire.KindUnheard:
 		return wire.AppendUnheard(b, r.Unheard)
+	case r.Kind == wire.KindShed:
+		return r.Shed.Append(b)
 	}
 	return wire.AppendBare(b, r.Kind)
 }
@@ -88,6 +92,8 @@ func parsesAs(t *testing.T, want *wire.Record, b []byte) []byte {
 	require.Equal(t, want.Token, got.Token)
 	require.Equal(t, want.Parity, got.Parity)
 	require.Equal(t, want.Control, got.Control)
+	require.Equal(t, want.Unheard, got.Unheard)
+	require.Equal(t, want.Shed, got.Shed)
 	return rest
 }
 
@@ -104,7 +110,7 @@ func TestRecordLayouts(t *testing.T) {
 }
 
 func TestUnknownKindsAreMalformed(t *testing.T) {
-	for kind := wire.KindUnheard + 1; kind < wire.KindFragment; kind++ {
+	for kind := wire.KindShed + 1; kind < wire.KindFragment; kind++ {
 		_, err := new(wire.Record).Parse([]byte{byte(kind), 0, 0, 0})
 		assert.ErrorIs(t, err, wire.ErrMalformed, "kind %d", kind)
 	}
@@ -132,7 +138,9 @@ func TestMalformedRecords(t *testing.T) {
 		"number overflows":        "80 ffffffffffffffffff7f 05 00 00",
 		"range too far":           "04 07 8080808004 01",
 		"Waited is no flag":       "08 07 02",
-		"unknown reason":          "09 07 0f 00",
+		"unknown reason":          "09 07 10 00",
+		"too much shed":           "11 07 8180808004",
+		"Shed of no frame":        "11 818080808080808040 01",
 		"Floor of no channel":     "0b 808004 07",
 		"ECN count too large":     "02 00 00000000 00 00 8080808010 00 00 01 0a 01",
 		"no ranges":               ack + "00 0a",

@@ -133,14 +133,15 @@ func (r *recording) see(what string, value any) { r.seen[fmt.Sprint(what, " ", v
 
 // everything returns what a recording must hold. TestUnknownKindsAreMalformed keeps the last kind of record true.
 func everything(c wire.Cipher) map[string]bool {
-	all := recording{seen: map[string]bool{"cookie true": true, "path true": true, "lost true": true, "term Critical": true}}
+	all := recording{seen: map[string]bool{"cookie true": true, "path true": true, "lost true": true, "term Critical": true, "term Unit": true}}
+	all.see("reason", wire.ReasonReplaced)
 	if c != wire.CipherNone {
 		all.see("key", 2)
 	}
 	for _, h := range headers {
 		all.see("type", h.Type)
 	}
-	for kind := range wire.KindUnheard + 1 {
+	for kind := range wire.KindShed + 1 {
 		all.see("record", kind)
 	}
 	all.see("record", wire.KindFragment)
@@ -213,6 +214,7 @@ func (r *recording) checkRecords(records []byte) {
 		var record wire.Record
 		rest = must(record.Parse(rest))
 		r.see("record", record.Kind)
+		r.see("reason", record.Control.Reason)
 		encoded = encode(encoded, &record)
 		if record.Kind == wire.KindPadding {
 			encoded = wire.AppendPadding(encoded, len(records))
@@ -235,5 +237,8 @@ func (r *recording) checkTerms(encoded []byte, size int) {
 	}
 	if len(terms.Limits.Critical) > 0 {
 		r.see("term", "Critical")
+	}
+	if terms.Limits.Unit > 0 {
+		r.see("term", "Unit")
 	}
 }

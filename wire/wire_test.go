@@ -79,7 +79,7 @@ func TestMalformedHeaders(t *testing.T) {
 		"unknown security":           "24 767270 00000000000000aa 04 0000000000000000",
 		"unknown type":               "26 0102030405060708 00000009 00",
 		"unknown rank":               "20 0102030405060708 00000009 40",
-		"unknown reason":             "23 00000000000000aa 0f 00 00",
+		"unknown reason":             "23 00000000000000aa 10 00 00",
 		"a Version without its mark": "13 00000000000000aa 00 00 02",
 		"a version above 15":         "13 00000000000000aa 01 00 10",
 	} {
@@ -144,6 +144,9 @@ func TestExtremeValuesStillParse(t *testing.T) {
 		_, err := new(wire.Record).Parse(encoded)
 		assert.NoError(t, err)
 	}
+	shed := wire.Shed{Frame: 1 << 62, Bytes: wire.MaxFrameSize}
+	assert.Len(t, shed.Append(nil), wiresize.MaxShed)
+	parsesAs(t, &wire.Record{Kind: wire.KindShed, Shed: shed}, shed.Append(nil))
 }
 
 func TestExpandNumber(t *testing.T) {
@@ -186,23 +189,32 @@ func TestTermsLayout(t *testing.T) {
 	}
 }
 
-func TestOrderAndTimingTermLayouts(t *testing.T) {
+func TestEachTermsLayout(t *testing.T) {
 	checkLayouts(t, map[string]wire.Terms{
-		"03 00 00":  {Ordered: true},
-		"03 09 02":  {Ordered: true, Sequence: 9, Floor: 7},
-		"04 c0843d": {Lifetime: time.Second},
-		"05 e807":   {Grace: time.Millisecond},
-		"06 01":     {ParityWait: time.Microsecond},
-		"07 02":     {Age: 2 * time.Microsecond},
-		"08":        {Once: true},
-	}, (*wire.Terms).Append, func(terms *wire.Terms, b []byte) error { return terms.Parse(b, 0, 0) })
+		"03 00 00":    {Ordered: true},
+		"03 09 02":    {Ordered: true, Sequence: 9, Floor: 7},
+		"04 c0843d":   {Lifetime: time.Second},
+		"05 e807":     {Grace: time.Millisecond},
+		"06 01":       {ParityWait: time.Microsecond},
+		"07 02":       {Age: 2 * time.Microsecond},
+		"08":          {Once: true},
+		"09":          {Latest: true},
+		"0a 02":       {Limits: tolerance.Limits{Unit: 2}},
+		"0a 8001":     {Limits: tolerance.Limits{Unit: 128}},
+		"0b 00000000": {HasStart: true},
+		"0b fffefdfc": {HasStart: true, Start: 0xfffefdfc},
+	}, (*wire.Terms).Append, func(terms *wire.Terms, b []byte) error { return terms.Parse(b, 128, 0) })
 	assert.Empty(t, (&wire.Terms{Lifetime: 999, Grace: -time.Second}).Append(nil), "less than a microsecond is left out")
+	assert.Empty(t, (&wire.Terms{Limits: tolerance.Limits{Unit: 1}, Start: 5}).Append(nil), "so are a unit of one byte and a start that is not known")
 }
 
 func TestMalformedTerms(t *testing.T) {
 	for name, text := range map[string]string{
 		"tag zero":             "00",
-		"unknown tag":          "09",
+		"unknown tag":          "0c",
+		"unit of nothing":      "0a 00",
+		"unit of one byte":     "0a 01",
+		"unit above the size":  "0a 65",
 		"out of order":         "05 01 04 01",
 		"repeated":             "08 08",
 		"limit above the size": "01 65 01 01 01",

@@ -170,6 +170,8 @@ func (f *fields) addRecord(r *wire.Record, encoded []byte) {
 		f.add(hex64("token", r.Token))
 	case wire.KindUnheard:
 		f.add(number("unheard", r.Unheard.Microseconds()))
+	case wire.KindShed:
+		f.add(number("frame", r.Shed.Frame), number("shed", r.Shed.Bytes))
 	case wire.KindParity:
 		p := &r.Parity
 		f.add(number("parity.data", p.Data), number("parity.count", p.Count), number("parity.index", p.Index), number("parity.block", p.Block))
@@ -216,7 +218,8 @@ func (f *fields) addPayload(p *wire.Fragment) {
 			f.add(number("terms.critical.start", r.Start), number("terms.critical.end", r.End))
 		}
 		f.add(number("terms.sequence", t.Sequence), number("terms.floor", t.Floor), micros("terms.lifetime", t.Lifetime),
-			micros("terms.grace", t.Grace), micros("terms.parity_wait", t.ParityWait), micros("terms.age", t.Age))
+			micros("terms.grace", t.Grace), micros("terms.parity_wait", t.ParityWait), micros("terms.age", t.Age),
+			number("terms.unit", l.Unit), number("terms.start", t.Start))
 	}
 	f.addBytes("fragment.data", p.Payload[ofTerms:])
 }

@@ -98,7 +98,7 @@ func extremes() (packets [][]byte) {
 	for _, kind := range []wire.Type{wire.TypeData, wire.TypeRetry, wire.TypeReset, wire.TypeHello, wire.TypeWelcome, wire.TypeVersion} {
 		h := wire.Header{ // one damaged byte makes the source 0
 			Type: kind, Destination: math.MaxUint64, Source: 1 << 63, Number: math.MaxUint32, Phase: true, Path: 15, Rank: 3,
-			Security: wire.SecurityPlaintext, Version: 15, Cookie: math.MaxUint64 - 2, Reason: wire.ReasonGivenUp, Limit: counter + 1,
+			Security: wire.SecurityPlaintext, Version: 15, Cookie: math.MaxUint64 - 2, Reason: wire.ReasonReplaced, Limit: counter + 1,
 		}
 		packet := h.Append(nil)
 		if kind == wire.TypeHello || kind == wire.TypeWelcome {
@@ -108,9 +108,9 @@ func extremes() (packets [][]byte) {
 	}
 	packets = append(packets, fromHex("13 00000000000000aa 01 ffffffffffffffffff01 00"))
 	terms := (&wire.Terms{
-		Limits:  tolerance.Limits{PerFrame: size, PerWindow: 2, Window: 3, InARow: 1, Critical: []tolerance.Range{{Start: 1, End: 2}, {Start: 5, End: size}}},
+		Limits:  tolerance.Limits{PerFrame: size, PerWindow: 2, Window: 3, InARow: 1, Unit: 2, Critical: []tolerance.Range{{Start: 1, End: 2}, {Start: 5, End: size}}},
 		Ordered: true, Sequence: counter, Floor: counter - 2, Lifetime: longest, Grace: time.Second, ParityWait: time.Millisecond,
-		Once: true, Age: time.Minute,
+		Once: true, Age: time.Minute, Latest: true, Start: math.MaxUint32, HasStart: true,
 	}).Append(nil)
 	records := [][]byte{
 		(&wire.Ack{Ranges: []wire.AckRange{{Start: counter - 2, End: counter}, {Start: 0, End: 1<<53 + 1}}, Delay: longest, ArrivedAt: math.MaxUint32,
@@ -121,13 +121,14 @@ func extremes() (packets [][]byte) {
 		(&wire.Fragment{Size: size, Ask: true, Last: true}).Append(nil),
 		wire.AppendToken(nil, wire.KindChallenge, math.MaxUint64-2),
 		wire.AppendUnheard(nil, time.Hour),
+		wire.Shed{Frame: counter, Bytes: size}.Append(nil),
 		fromHex("0f 01 03 00 0102"),
 		fromHex("07 81808080808080808000"), // the longest var
 	}
 	for _, kind := range []wire.Kind{wire.KindRequest, wire.KindDelivered, wire.KindGo, wire.KindRefuse, wire.KindFloor} {
 		records = append(records, (&wire.Control{
 			Kind: kind, Frame: counter, Range: tolerance.Range{Start: 1, End: size}, Lost: size, Recovered: 1,
-			More: 255, Waited: true, Reason: wire.ReasonGivenUp, Limit: counter, Floor: counter, Channel: math.MaxUint16,
+			More: 255, Waited: true, Reason: wire.ReasonReplaced, Limit: counter, Floor: counter, Channel: math.MaxUint16,
 		}).Append(nil))
 	}
 	for _, record := range records {

@@ -26,13 +26,13 @@ local type_names = { [DATA] = "Data", [RETRY] = "Retry", [RESET] = "Reset", [HEL
 local security_names = { [0] = "anonymous", "key", "identity", "plaintext" }
 local record_names = {
 	[0] = "Padding", "Ping", "Ack", "Close", "Request", "Hole", "Delivered", "Wait", "Go", "Refuse", "Cancel",
-	"Floor", "Challenge", "Response", "Parity", "Unhurried", "Unheard", [FRAGMENT] = "Fragment",
+	"Floor", "Challenge", "Response", "Parity", "Unhurried", "Unheard", "Shed", [FRAGMENT] = "Fragment",
 }
-local term_names = { "Limits", "Critical", "Order", "Lifetime", "Grace", "ParityWait", "Age", "Once" }
+local term_names = { "Limits", "Critical", "Order", "Lifetime", "Grace", "ParityWait", "Age", "Once", "Latest", "Unit", "Start" }
 local reason_names = {
 	[0] = "unknown session", "shutting down", "another security", "wrong key", "identity not trusted", "too many peers",
 	"frame too large", "too many frames", "too many critical ranges", "memory for all peers", "memory for one peer",
-	"malformed frame", "expired", "channel not open", "given up",
+	"malformed frame", "expired", "channel not open", "given up", "replaced",
 }
 
 -- Ciphers, which Wireshark's Lua lacks. They only read captures, so they are short rather than fast or safe
@@ -353,7 +353,7 @@ declare(ProtoField.uint64, {
 }, base.DEC)
 declare(ProtoField.uint32, {
 	version = "Version", number = "Number", channel = "Channel", start = "Start", length = "Length",
-	lost = "Lost bytes", recovered = "Recovered bytes", more = "More frames",
+	lost = "Lost bytes", recovered = "Recovered bytes", more = "More frames", shed = "Shed bytes",
 	["ack.arrived_at"] = "Arrived at (us)", ["ack.count"] = "ACK ranges",
 	["ack.ect"] = "Arrived as ECT(0)", ["ack.ce"] = "Arrived as CE", ["ack.flood_loss"] = "Flood loss (256ths)",
 	["fragment.size"] = "Frame size", ["fragment.terms_size"] = "Terms size", ["fragment.position"] = "Position",
@@ -362,6 +362,7 @@ declare(ProtoField.uint32, {
 	["parity.block"] = "Block",
 	["terms.per_frame"] = "Per frame", ["terms.per_window"] = "Per window", ["terms.window"] = "Window",
 	["terms.in_a_row"] = "In a row", ["terms.critical.start"] = "Start", ["terms.critical.end"] = "End",
+	["terms.unit"] = "Unit", ["terms.start"] = "Start on the receiver's clock (us)",
 	phase = "Key phase", key = "Changes of key", path = "Path", rank = "Rank",
 }, base.DEC)
 declare(ProtoField.uint8, { type = "Type" }, base.DEC, type_names)
@@ -559,6 +560,9 @@ local term_readers = {
 	ParityWait = function(r) r:micros("terms.parity_wait") end,
 	Age = function(r) r:micros("terms.age") end,
 	Once = function() end,
+	Latest = function() end,
+	Unit = function(r, frame) check(r:size("terms.unit", frame.size) > 1, "the unit is less than 2") end,
+	Start = function(r) r:u32("terms.start") end,
 }
 
 local function read_terms(r, fragment)
@@ -681,6 +685,7 @@ local record_readers = {
 	Ack = read_ack, Parity = read_parity, Request = read_range, Hole = read_range, Wait = read_frame,
 	Cancel = read_frame, Challenge = read_token, Response = read_token,
 	Unheard = function(r) r:micros("unheard") end,
+	Shed = function(r) return read_frame(r) .. " bytes=" .. r:size("shed", MAX_SIZE) end,
 	Delivered = function(r)
 		local frame, lost = read_frame(r), r:size("lost", MAX_SIZE)
 		r:size("recovered", MAX_SIZE)
