@@ -1,6 +1,7 @@
 package frame
 
 import (
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -34,6 +35,17 @@ func TestLossReportedTwiceIsRepairedOnce(t *testing.T) {
 	assert.Equal(t, span(20, 40), c.Cut(100))
 }
 
+func TestSkippedBytesGoOnlyOnRequest(t *testing.T) {
+	c := NewCutter(span(0, 100))
+	c.Cut(10)
+	c.Skip(30)
+	assert.Equal(t, span(40, 50), c.Cut(10))
+	c.Request(span(20, 30))
+	c.Skip(math.MaxInt)
+	assert.Equal(t, span(20, 30), c.Cut(100))
+	assert.Equal(t, span(100, 100), c.Unsent())
+}
+
 func TestCutterAgreesWithABitmap(t *testing.T) {
 	const first, size = -20, 200
 	random := rand.New(rand.NewPCG(1, 1))
@@ -49,6 +61,10 @@ func TestCutterAgreesWithABitmap(t *testing.T) {
 				c.Resend(span(first+start, first+end))
 			case 1:
 				c.Request(span(first+start, first+end))
+			case 2:
+				skipped := random.IntN(12) - 4
+				c.Skip(skipped)
+				sent = min(sent+max(skipped, 0), size)
 			}
 			for at := max(start, 0); at < min(end, sent) && action < 2; at++ {
 				due[at] = due[at] || action == 0 || !requested[at]

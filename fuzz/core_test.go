@@ -121,7 +121,7 @@ func (g *siege) step() {
 		size, f := s.frame()
 		switch s.below(8) {
 		case 6:
-			f = frame.Frame{Once: true, NoWait: s.flag(), Lifetime: f.Lifetime}
+			f = frame.Frame{Once: true, NoWait: s.flag(), Lifetime: f.Lifetime, Latest: f.Latest}
 		case 7:
 			f.To = g.someIdentity()
 		}

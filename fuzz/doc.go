@@ -7,5 +7,5 @@
 //	go test ./fuzz -depth 1    # a deeper exhaustive check
 //	go test ./fuzz -run XXX -fuzz FuzzSchedule -fuzztime 10m -fuzzminimizetime 10x
 //
-// The other targets are FuzzPacket, FuzzTerms, FuzzCore and FuzzHandshake.
+// The other targets are FuzzSlowPath, FuzzPacket, FuzzTerms, FuzzCore and FuzzHandshake.
 package fuzz

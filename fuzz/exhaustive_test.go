@@ -99,6 +99,13 @@ var exchanges = map[string]exchange{
 			d.send(0, 1100, frame.Frame{Ordered: true, Lifetime: lifetime})
 		}
 	}},
+	"last call": {warmUp: 1, post: func(d *duel) {
+		d.send(0, 4500, frame.Frame{Tolerance: tolerance.Tolerance{MaxLoss: 0.7, Unit: 700}, Lifetime: 3 * oneWay})
+	}},
+	"one is replaced": {warmUp: 1, post: func(d *duel) {
+		d.send(0, 1500, frame.Frame{Latest: true})
+		d.At(d.Now+2*ms, func() { d.send(0, 100, frame.Frame{Latest: true}) })
+	}},
 	"one is canceled": {post: func(d *duel) {
 		d.At(d.Now+handshakeTime+oneWay, d.send(0, 1500, frame.Frame{Ordered: true}).Cancel)
 		d.send(0, 100, frame.Frame{Ordered: true})

@@ -24,6 +24,8 @@ func appendRecord(b []byte, r *wire.Record) []byte {
 		return wire.AppendToken(b, kind, r.Token)
 	case wire.KindUnheard:
 		return wire.AppendUnheard(b, r.Unheard)
+	case wire.KindShed:
+		return r.Shed.Append(b)
 	case wire.KindPing, wire.KindClose, wire.KindUnhurried:
 		return wire.AppendBare(b, kind)
 	}
@@ -31,8 +33,8 @@ func appendRecord(b []byte, r *wire.Record) []byte {
 }
 
 var sampleTerms = wire.Terms{
-	Limits:  tolerance.Limits{PerFrame: 4, PerWindow: 4, Window: 8, InARow: 2, Critical: []tolerance.Range{{Start: 1, End: 3}}},
-	Ordered: true, Sequence: 2, Floor: 1, Lifetime: time.Second, Grace: 40 * ms, ParityWait: 5 * ms, Age: ms,
+	Limits:  tolerance.Limits{PerFrame: 4, PerWindow: 4, Window: 8, InARow: 2, Unit: 2, Critical: []tolerance.Range{{Start: 1, End: 3}}},
+	Ordered: true, Sequence: 2, Floor: 1, Lifetime: time.Second, Grace: 40 * ms, ParityWait: 5 * ms, Age: ms, HasStart: true,
 }
 
 // sampleRecords returns one record of each kind, encoded.
@@ -47,6 +49,7 @@ func sampleRecords() (samples [][]byte) {
 		{Kind: wire.KindParity, Parity: wire.Parity{Data: 2, Count: 2, Fragment: wire.Fragment{Frame: 2, Size: 4, Payload: []byte("xy")}}},
 		{Kind: wire.KindPing}, {Kind: wire.KindChallenge, Token: 1}, {Kind: wire.KindResponse, Token: 1},
 		{Kind: wire.KindUnhurried}, {Kind: wire.KindUnheard, Unheard: time.Second}, {Kind: wire.KindPadding},
+		{Kind: wire.KindShed, Shed: wire.Shed{Frame: 1, Bytes: 2}},
 	} {
 		samples = append(samples, appendRecord(nil, r))
 	}
@@ -118,7 +121,7 @@ func checkHandshake(t *testing.T, payload []byte) {
 
 func FuzzTerms(f *testing.F) {
 	f.Add(sampleTerms.Append(nil), uint32(8))
-	f.Add((&wire.Terms{Once: true}).Append(nil), uint32(0))
+	f.Add((&wire.Terms{Once: true, Latest: true}).Append(nil), uint32(0))
 	f.Fuzz(func(t *testing.T, encoded []byte, declared uint32) {
 		const maxRanges = 16
 		var terms, again wire.Terms
@@ -127,6 +130,7 @@ func FuzzTerms(f *testing.F) {
 			return
 		}
 		require.LessOrEqual(t, len(terms.Limits.Critical), maxRanges)
+		require.True(t, terms.Limits.Unit != 1 && terms.Limits.Unit <= size, "a unit of %d", terms.Limits.Unit)
 		edge := 0
 		for _, r := range terms.Limits.Critical {
 			require.True(t, edge <= r.Start && r.Start < r.End && r.End <= size, "%v", r)

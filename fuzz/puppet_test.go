@@ -82,7 +82,7 @@ func (p *puppet) wrap(records []byte) []byte {
 // appendRecord adds a record, nearly always well formed, drawn from so few values that records bear on
 // each other.
 func (p *puppet) appendRecord(b []byte, s *script) []byte {
-	switch s.below(11) {
+	switch s.below(12) {
 	case 0:
 		end := max(p.heardEnd[p.path]-min(uint64(s.below(3)), p.heardEnd[p.path]), 1)
 		ack := wire.Ack{
@@ -109,12 +109,14 @@ func (p *puppet) appendRecord(b []byte, s *script) []byte {
 			return wire.AppendUnheard(b, unheard)
 		}
 		return wire.AppendBare(b, choose(s, wire.KindUnhurried, wire.KindPing))
+	case 6:
+		return wire.Shed{Frame: someNumber(s), Bytes: someSize(s)}.Append(b)
 	}
 	fragment := someFragment(s)
 	return fragment.Append(b)
 }
 
-func someReason(s *script) wire.Reason { return wire.Reason(s.below(int(wire.ReasonGivenUp) + 1)) }
+func someReason(s *script) wire.Reason { return wire.Reason(s.below(int(wire.ReasonReplaced) + 1)) }
 func someTime(s *script) time.Duration { return choose(s, 0, 0, time.Microsecond, 20*ms, 1<<62) }
 func someSize(s *script) int           { return choose(s, 0, 0, 1, 500, 1000, 30_000, 1<<28) }
 func someNumber(s *script) uint64 {
@@ -122,7 +124,7 @@ func someNumber(s *script) uint64 {
 }
 
 // someFragment returns a fragment whose frame number decides the frame's sizes and terms, so that the
-// fragments of a frame agree.
+// fragments of a frame agree, but for its start.
 func someFragment(s *script) wire.Fragment {
 	id := someNumber(s)
 	size := []int{0, 1000, 900, 2000, 400, 30_000, 1500, 60_000}[id%8]
@@ -130,8 +132,10 @@ func someFragment(s *script) wire.Fragment {
 	if terms.Ordered {
 		terms.Sequence = id / 3
 	}
+	terms.Latest = id%3 == 2 || id%8 == 7 // even if it is Ordered
+	terms.Start, terms.HasStart = choose[uint32](s, 0, 0, 300_000, 1<<31, 1<<32-1), id%8 >= 5
 	if id%2 == 1 {
-		terms.Limits = tolerance.Limits{PerFrame: size / 2, PerWindow: size / 2, Window: size, InARow: 500}
+		terms.Limits = tolerance.Limits{PerFrame: size / 2, PerWindow: size / 2, Window: size, InARow: 500, Unit: []int{0, 12, 7000, 300}[id%8/2]}
 	}
 	if id%4 >= 2 {
 		terms.Lifetime, terms.Grace, terms.ParityWait = 5*time.Second, 30*ms, 5*ms

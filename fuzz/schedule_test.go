@@ -16,7 +16,11 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
-const oneWay = 10 * ms
+const (
+	oneWay = 10 * ms
+	// fewFrames is a MaxFrames that a receiver reaches when a Cancel is late, since its sender no longer counts that frame.
+	fewFrames = 4
+)
 
 // A duel is two hosts, a referee, and a carrier that decides the fate of every packet between them.
 type duel struct {
@@ -47,11 +51,13 @@ func (d *duel) finish() error {
 	}
 	d.Run(5 * time.Hour)
 	for _, f := range d.Frames {
+		// The referee knows which frames may be too slow or replaced. A lifetime may end before the last Hole has come.
 		switch cause := f.Outcome.Cause; {
-		case f.Delivered() && !slices.Equal(f.Holes, f.Outcome.Receipt.Holes):
+		case f.Delivered() && f.Frame.Lifetime == 0 && !slices.Equal(f.Holes, f.Outcome.Receipt.Holes):
 			return fmt.Errorf("holes %v have the receipt %+v", f.Holes, f.Outcome.Receipt)
-		case f.Delivered(), cause == send.CauseCanceled:
+		case f.Delivered(), cause == send.CauseCanceled, cause == send.CauseTooSlow, cause == send.CauseReplaced:
 		case f.Frame.Lifetime > 0 && (cause == send.CauseExpired || f.Outcome.Reason == wire.ReasonExpired):
+		case f.Outcome.Reason == wire.ReasonFrames && f.Outcome.Limit == fewFrames:
 		default:
 			return fmt.Errorf("the frame of %d bytes failed: %+v", len(f.Frame.Data), f.Outcome)
 		}

@@ -66,6 +66,8 @@ func (s *script) frame() (size int, f frame.Frame) {
 	for at := s.below(256) * size / 255; at < size && len(f.Tolerance.Critical) < 1000; at += stride {
 		f.Tolerance.Critical = append(f.Tolerance.Critical, tolerance.Range{Start: at, End: at + 1})
 	}
+	f.Tolerance.Unit = choose(s, 0, 0, 0, 2, 12, 1000, 3000, size)
+	f.Latest, f.NoShed = s.flag() && !f.Ordered, s.below(4) == 3
 	return size, f
 }
 

@@ -1,4 +1,4 @@
-package window
+package window_test
 
 import (
 	"math/rand/v2"
@@ -8,8 +8,13 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/vrp/vrp/frame"
+	"github.com/vrp/vrp/internal/testbed/oracle"
 	"github.com/vrp/vrp/tolerance"
+	"github.com/vrp/vrp/window"
 )
+
+func span(start, end int) tolerance.Range { return tolerance.Range{Start: start, End: end} }
 
 type fate uint8
 
@@ -23,7 +28,7 @@ const (
 // A model follows a window with one cell for each byte.
 type model struct {
 	*testing.T
-	window Window
+	window window.Window
 	rules  tolerance.Tolerance
 	limits tolerance.Limits
 	bytes  []fate
@@ -37,6 +42,7 @@ func newModel(t *testing.T, random *rand.Rand, size int) *model {
 		MaxLoss:  []float64{0, 1, 0.25, random.Float64(), random.Float64()}[random.IntN(5)],
 		MaxBurst: random.IntN(2) * random.IntN(60),
 		Window:   1 + random.IntN(size+20),
+		Unit:     random.IntN(2) * random.IntN(30),
 	}
 	for range random.IntN(4) {
 		start := random.IntN(size + 1)
@@ -44,30 +50,29 @@ func newModel(t *testing.T, random *rand.Rand, size int) *model {
 	}
 	limits, err := rules.Limits(size)
 	require.NoError(t, err)
-	return &model{T: t, window: New(size), rules: rules, limits: limits, bytes: make([]fate, size)}
+	return &model{T: t, window: window.New(size), rules: rules, limits: limits, bytes: make([]fate, size)}
 }
 
-// lawful reports whether the rules allow losing the forgiven bytes and extra too.
-func (m *model) lawful(extra tolerance.Range) bool {
-	lost := func(at int) bool { return at >= 0 && (m.bytes[at] == forgiven || extra.Start <= at && at < extra.End) }
-	var total, inARow, inWindow int
-	for at := range m.bytes {
-		if lost(at - m.rules.Window) {
-			inWindow--
-		}
-		if !lost(at) {
-			inARow = 0
-			continue
-		}
-		total, inARow, inWindow = total+1, inARow+1, inWindow+1
-		if slices.ContainsFunc(m.rules.Critical, func(r tolerance.Range) bool { return r.Start <= at && at < r.End }) ||
-			m.rules.MaxBurst > 0 && inARow > m.rules.MaxBurst ||
-			float64(inWindow) > m.rules.MaxLoss*float64(m.rules.Window) ||
-			float64(total) > m.rules.MaxLoss*float64(len(m.bytes)) {
-			return false
+// holes returns the units that have a forgiven byte, or a byte of extra.
+func (m *model) holes(extra ...tolerance.Range) []tolerance.Range {
+	lost, unit := slices.Clone(m.bytes), max(m.rules.Unit, 1)
+	for _, r := range extra {
+		copy(lost[r.Start:], slices.Repeat([]fate{forgiven}, r.Len()))
+	}
+	for end := len(lost); end > 0; end -= unit {
+		if bytes := lost[max(end-unit, 0):end]; slices.Contains(bytes, forgiven) {
+			for at := range bytes {
+				bytes[at] = forgiven
+			}
 		}
 	}
-	return true
+	return runs(lost, forgiven)
+}
+
+// lawful asks the oracle whether the rules allow losing the forgiven bytes and extra too.
+func (m *model) lawful(extra ...tolerance.Range) bool {
+	zeros := make([]byte, len(m.bytes))
+	return oracle.Judge(frame.Frame{Data: zeros, Tolerance: m.rules}, &frame.Message{Data: zeros, Holes: m.holes(extra...)}) == nil
 }
 
 // mark gives the undecided bytes of r a fate, and returns how many there were.
@@ -81,9 +86,9 @@ func (m *model) mark(r tolerance.Range, to fate) (marked int) {
 	return marked
 }
 
-func (m *model) runs(of fate) (runs []tolerance.Range) {
-	for at, f := range m.bytes {
-		if f == of && at > 0 && m.bytes[at-1] == of {
+func runs(bytes []fate, of fate) (runs []tolerance.Range) {
+	for at, f := range bytes {
+		if f == of && at > 0 && bytes[at-1] == of {
 			runs[len(runs)-1].End++
 		} else if f == of {
 			runs = append(runs, span(at, at+1))
@@ -112,7 +117,7 @@ func (m *model) judge(upTo, packetSize int) {
 		require.Equal(m, request.Len(), m.mark(request, requested), "%v has arrived or was judged before", request)
 	}
 	m.mark(span(0, min(upTo, m.sent)), forgiven)
-	require.True(m, m.lawful(tolerance.Range{}), "%v breaks %+v", m.runs(forgiven), m.rules)
+	require.True(m, m.lawful(), "%v breaks %+v", m.holes(), m.rules)
 	m.compare()
 }
 
@@ -121,13 +126,34 @@ func (m *model) compare() {
 	for waitPoint < m.sent && (m.bytes[waitPoint] == arrived || m.bytes[waitPoint] == forgiven) {
 		waitPoint++
 	}
-	require.Equal(m, m.runs(forgiven), m.window.Holes())
+	require.Equal(m, m.holes(), m.window.Holes())
+	missing := 0
+	for _, f := range m.bytes {
+		if f != arrived {
+			missing++
+		}
+	}
+	require.Equal(m, missing, m.window.Missing())
 	require.Equal(m, waitPoint, m.window.WaitPoint())
 	require.Equal(m, waitPoint == len(m.bytes), m.window.Complete())
 	require.Equal(m, slices.Contains(m.bytes[:m.sent], undecided), m.window.Unjudged())
 }
 
-// play drops, delays and repeats the packets, judges at random moments, and then repairs the frame.
+// settle requires that the window settles exactly if all that is missing may stay so.
+func (m *model) settle() {
+	missing := append(runs(m.bytes, undecided), runs(m.bytes, requested)...)
+	lawful := m.lawful(missing...)
+	require.Equal(m, lawful, m.window.Settle(&m.limits), "%v under %+v", m.holes(missing...), m.rules)
+	if lawful {
+		for _, r := range missing {
+			copy(m.bytes[r.Start:], slices.Repeat([]fate{forgiven}, r.Len()))
+		}
+		m.sent = len(m.bytes)
+	}
+	m.compare()
+}
+
+// play drops, delays and repeats the packets, judges and settles at random moments, and then repairs the frame.
 func (m *model) play(random *rand.Rand, sent []tolerance.Range, packetSize int) {
 	loss, disorder := random.Float64()*0.7, random.IntN(3)*random.IntN(len(sent)+1)
 	for i := range sent {
@@ -142,11 +168,14 @@ func (m *model) play(random *rand.Rand, sent []tolerance.Range, packetSize int) 
 		if random.IntN(2) == 0 {
 			m.judge([]int{m.sent, sent[random.IntN(len(sent))].End}[random.IntN(2)], packetSize)
 		}
+		if random.IntN(2*len(sent)) < i/4 {
+			m.settle()
+		}
 	}
 	m.sent = len(m.bytes)
 	m.window.Sent(m.sent)
 	m.judge(m.sent, packetSize)
-	for _, repair := range m.runs(requested) {
+	for _, repair := range runs(m.bytes, requested) {
 		m.arrive(repair)
 	}
 	require.True(m, m.window.Complete())
@@ -183,4 +212,24 @@ func TestUnevenOverlappingPacketsKeepTheRules(t *testing.T) {
 		holes += len(m.window.Holes())
 	}
 	assert.Greater(t, holes, 2000)
+}
+
+// This is how a sender uses a window: nothing arrives, and it picks the holes.
+func TestForgiveAllowsExactlyWhatIsLawful(t *testing.T) {
+	random, verdicts := rand.New(rand.NewPCG(3, 3)), map[bool]int{}
+	for range 2000 {
+		m := newModel(t, random, random.IntN(400))
+		for start := random.IntN(20); start < len(m.bytes); start += random.IntN(2) * random.IntN(30) {
+			r := span(start, min(start+random.IntN(25), len(m.bytes)))
+			lawful := m.lawful(r)
+			require.Equal(t, lawful, m.window.Forgive(&m.limits, r), "%v after %v under %+v", r, m.holes(), m.rules)
+			if lawful {
+				m.mark(r, forgiven)
+			}
+			require.Equal(t, m.holes(), m.window.Holes())
+			verdicts[lawful]++
+			start = r.End
+		}
+	}
+	assert.Greater(t, min(verdicts[true], verdicts[false]), 2000)
 }

@@ -100,6 +100,30 @@ func TestLatePacketGivesBackItsAllowance(t *testing.T) {
 	assert.Equal(t, packets(3), r.Holes())
 }
 
+func TestAUnitIsAHoleUntilAllOfItHasCome(t *testing.T) {
+	r := newReceiver(t, 12, tolerance.Tolerance{MaxLoss: 0.25, Unit: 3 * payload})
+	r.receive(0, 1, 2, 4, 6)
+	assert.Empty(t, r.judgeThrough(6), "3 and 5 spoil the same unit")
+	r.receive(3)
+	assert.Equal(t, []tolerance.Range{span(3000, 6000)}, r.Holes())
+	r.receive(5, 8)
+	assert.Empty(t, r.judgeThrough(8), "which has given back its allowance")
+	assert.Equal(t, []tolerance.Range{span(6000, 9000)}, r.Holes())
+	assert.Equal(t, 4*payload, r.Missing(), "7, and the three that are yet to come")
+}
+
+func TestSettlingGivesUpRepairsAndTheTail(t *testing.T) {
+	r := newReceiver(t, 10, tolerance.Tolerance{MaxLoss: 0.3, MaxBurst: 2 * payload})
+	r.receive(0, 4, 5, 6, 7, 8)
+	assert.Equal(t, packets(3), r.judgeThrough(8))
+	assert.False(t, r.Settle(&r.limits))
+	assert.False(t, r.Complete())
+	r.receive(2)
+	assert.True(t, r.Settle(&r.limits))
+	assert.True(t, r.Complete())
+	assert.Equal(t, packets(1, 3, 9), r.Holes())
+}
+
 func TestLostTailIsJudgedOnceKnownToBeSent(t *testing.T) {
 	r := newReceiver(t, 4, tolerance.Tolerance{MaxLoss: 0.25})
 	r.receive(0, 1)

@@ -4,9 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"github.com/vrp/vrp/frame"
 	"github.com/vrp/vrp/internal/testbed/oracle"
+	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/tolerance"
 )
 
@@ -31,15 +33,21 @@ type Watched struct {
 
 	order    *order
 	sequence int
+	obsolete bool // a newer Latest frame was posted before it ended
 }
 
 type orderKey struct {
 	from    *Host
 	to      netip.AddrPort
 	channel uint16
+	latest  bool
 }
 
-type order struct{ posted, read int }
+// An order follows the Ordered frames of a channel, or its Latest ones.
+type order struct {
+	posted []*Watched
+	read   int
+}
 
 // Post sends f with size bytes of data, or as few more as make its size unique.
 func (r *Referee) Post(from *Host, to netip.AddrPort, size int, f frame.Frame) *Watched {
@@ -55,14 +63,19 @@ func (r *Referee) Post(from *Host, to netip.AddrPort, size int, f frame.Frame) *
 		next = next*1664525 + 1013904223
 		f.Data[i] = byte(next>>24) | 1
 	}
-	w := &Watched{Posted: from.Post(to, f), Frame: f}
-	if key := (orderKey{from, to, f.Channel}); f.Ordered {
+	w := &Watched{Frame: f}
+	if key := (orderKey{from, to, f.Channel, f.Latest}); f.Ordered || f.Latest {
 		if r.orders[key] == nil {
 			r.orders[key] = &order{}
 		}
-		w.order, w.sequence = r.orders[key], r.orders[key].posted
-		w.order.posted++
+		w.order, w.sequence = r.orders[key], len(r.orders[key].posted)
+		if f.Latest && w.sequence > 0 {
+			previous := w.order.posted[w.sequence-1]
+			previous.obsolete = !previous.Ended
+		}
+		w.order.posted = append(w.order.posted, w)
 	}
+	w.Posted = from.Post(to, f)
 	r.Frames, r.bySize[size] = append(r.Frames, w), w
 	return w
 }
@@ -93,7 +106,7 @@ func (w *Watched) judge(m *frame.Message) error {
 		return fmt.Errorf("sent on channel %d and delivered on %d", w.Frame.Channel, m.Channel)
 	case skipped < 0:
 		return errors.New("delivered after a later frame")
-	case skipped != m.Skipped:
+	case skipped != m.Skipped && !w.Frame.Latest:
 		return fmt.Errorf("follows %d missing frames, but Skipped is %d", skipped, m.Skipped)
 	}
 	return oracle.Judge(w.Frame, m)
@@ -118,7 +131,7 @@ func (r *Referee) Settled() bool {
 func (r *Referee) Verdict() error {
 	verdict := errors.Join(r.problems...)
 	for _, w := range r.Frames {
-		if err := w.checkOutcome(); err != nil {
+		if err := errors.Join(w.checkOutcome(), w.checkRelief()); err != nil {
 			verdict = errors.Join(verdict, w.blame(err))
 		}
 	}
@@ -136,8 +149,25 @@ func (w *Watched) checkOutcome() error {
 		return errors.New("has a receipt, but was not delivered")
 	case w.Delivered() && w.Outcome.Receipt.Lost != lost:
 		return fmt.Errorf("lost %d bytes, but its receipt says %d", lost, w.Outcome.Receipt.Lost)
+	case slices.ContainsFunc(w.Outcome.Receipt.Holes, func(hole tolerance.Range) bool { return !slices.Contains(w.Holes, hole) }):
+		return fmt.Errorf("has the holes %v, but its receipt lists %v", w.Holes, w.Outcome.Receipt.Holes)
 	case w.Ended && !w.Delivered() && !w.Outcome.Maybe && w.Copies > 0:
 		return fmt.Errorf("was delivered, but its outcome is %+v", w.Outcome)
+	}
+	return nil
+}
+
+// checkRelief holds the sender to what the frame lets it do on a slow path.
+func (w *Watched) checkRelief() error {
+	switch f, receipt := &w.Frame, &w.Outcome.Receipt; {
+	case w.Outcome.Cause == send.CauseTooSlow && f.Lifetime == 0:
+		return errors.New("was too slow, but has no lifetime")
+	case w.Outcome.Cause == send.CauseReplaced && !w.obsolete:
+		return errors.New("was replaced, but by no newer Latest frame")
+	case receipt.Shed > 0 && (f.NoShed || f.Lifetime == 0):
+		return errors.New("was thinned without leave")
+	case receipt.Shed > receipt.Lost || receipt.Lost+receipt.Recovered > len(f.Data):
+		return fmt.Errorf("has a receipt that does not add up: %+v", *receipt)
 	}
 	return nil
 }
