@@ -94,6 +94,7 @@ func (o *streamOpener) source(side streamSide) (gateway.Source, error) {
 		}
 		return gateway.NewReceiver(endpoint, callee, o.stream.once, o.stream.playout)
 	case udpSide:
+		side.udp.Notice = o.notice
 		datagrams, local, err := side.udp.Listen()
 		if err != nil {
 			return nil, err

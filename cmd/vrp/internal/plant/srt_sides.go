@@ -9,6 +9,7 @@ import (
 	"time"
 
 	srt "github.com/datarhei/gosrt"
+	"github.com/datarhei/gosrt/circular"
 )
 
 const (
@@ -28,6 +29,7 @@ type SRTSource struct {
 	mu      sync.Mutex
 	conn    srt.Conn
 	heardAt time.Time
+	counts  Counts
 }
 
 // Source starts to listen or to call.
@@ -48,19 +50,32 @@ func (s SRT) Source(notice func(string)) (*SRTSource, error) {
 }
 
 func (s *SRTSource) copy(to io.Writer, conn srt.Conn) {
-	heardAt := time.Now().Add(s.config().Latency) // its first bytes are held that long
-	for buffer := make([]byte, srt.MAX_PAYLOAD_SIZE); ; heardAt = time.Now() {
-		s.mu.Lock()
-		s.conn, s.heardAt = conn, heardAt
-		s.mu.Unlock()
-		n, err := conn.Read(buffer)
-		if err == nil {
-			_, err = to.Write(buffer[:n])
-		}
+	s.mu.Lock()
+	s.conn, s.heardAt = conn, time.Now().Add(s.config().Latency) // its first bytes are held that long
+	s.mu.Unlock()
+	for last := (circular.Number{}); ; {
+		p, err := conn.ReadPacket()
 		if err != nil {
 			return
 		}
+		s.mu.Lock()
+		if last != (circular.Number{}) {
+			s.counts.Lost += int64(p.Header().PacketSequenceNumber.Distance(last)) - 1
+		}
+		s.counts.Received++
+		s.heardAt, last = time.Now(), p.Header().PacketSequenceNumber
+		s.mu.Unlock()
+		if _, err := to.Write(p.Data()); err != nil {
+			return
+		}
 	}
+}
+
+// Counts covers all connections so far, and may be called at any time.
+func (s *SRTSource) Counts() Counts {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.counts
 }
 
 func (s *SRTSource) dropStale() bool {

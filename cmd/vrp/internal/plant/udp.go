@@ -7,7 +7,6 @@ import (
 	"net"
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/vrp/vrp/media"
 )
@@ -28,16 +27,12 @@ type UDP struct {
 	Sender    netip.Addr
 	// TTL is that of the packets sent. Zero is the system's, which is 1 for multicast.
 	TTL int
-}
-
-// A datagramReader returns one datagram from each Read.
-type datagramReader interface {
-	io.ReadCloser
-	SetReadDeadline(time.Time) error
+	// Notice, if set, is told what a source has to say.
+	Notice func(string)
 }
 
 // Listen returns the stream that comes to u, with any RTP taken off, and the address that it has.
-func (u UDP) Listen() (io.ReadCloser, netip.AddrPort, error) {
+func (u UDP) Listen() (*UDPSource, netip.AddrPort, error) {
 	conn, err := net.ListenUDP(u.network(), net.UDPAddrFromAddrPort(u.Addr))
 	if err != nil {
 		return nil, netip.AddrPort{}, err
@@ -45,14 +40,14 @@ func (u UDP) Listen() (io.ReadCloser, netip.AddrPort, error) {
 	_ = conn.SetReadBuffer(socketBuffer) // a smaller one serves all but the largest bursts
 	local := conn.LocalAddr().(*net.UDPAddr).AddrPort()
 	if !u.Addr.Addr().IsMulticast() {
-		return newRTPReader(conn, u.RTP), local, nil
+		return u.newSource(conn), local, nil
 	}
 	member, err := u.join(conn)
 	if err != nil {
 		_ = conn.Close()
 		return nil, netip.AddrPort{}, fmt.Errorf("joining %v: %w; name the interface with ?interface=NAME", u.Addr.Addr(), err)
 	}
-	return newRTPReader(member, u.RTP), netip.AddrPortFrom(u.Addr.Addr(), local.Port()), nil
+	return u.newSource(member), netip.AddrPortFrom(u.Addr.Addr(), local.Port()), nil
 }
 
 // network picks one IP version where socket options depend on it.

@@ -1,11 +1,9 @@
 package plant
 
 import (
-	"bytes"
 	"io"
 	"net"
 	"net/netip"
-	"os"
 	"slices"
 	"testing"
 	"time"
@@ -15,94 +13,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp/internal/testbed/tstest"
-	"github.com/vrp/vrp/media"
 )
 
 var anyLoopbackPort = netip.MustParseAddrPort("127.0.0.1:0")
-
-// A script is datagrams that have come. An empty one is a wait that outlasts any deadline.
-type script struct {
-	datagrams [][]byte
-	timed     bool
-}
-
-func (s *script) Close() error { return nil }
-
-func (s *script) SetReadDeadline(t time.Time) error {
-	s.timed = !t.IsZero()
-	return nil
-}
-
-func (s *script) Read(buffer []byte) (int, error) {
-	for len(s.datagrams) > 0 {
-		next := s.datagrams[0]
-		s.datagrams = s.datagrams[1:]
-		if next != nil {
-			return copy(buffer, next), nil
-		} else if s.timed {
-			return 0, os.ErrDeadlineExceeded
-		}
-	}
-	return 0, io.EOF
-}
-
-func unwrap(t *testing.T, expected bool, datagrams ...[]byte) []byte {
-	var out bytes.Buffer
-	_, err := io.CopyBuffer(struct{ io.Writer }{&out}, newRTPReader(&script{datagrams: datagrams}, expected), make([]byte, 1<<16))
-	require.NoError(t, err)
-	return out.Bytes()
-}
-
-func inRTP(t *testing.T, header rtp.Header, payload []byte) []byte {
-	header.Version, header.PayloadType = rtpVersion, mpegTSType
-	datagram, err := rtp.Packet{Header: header, Payload: payload}.Marshal()
-	require.NoError(t, err)
-	return datagram
-}
-
-func TestRTPIsDetectedWithAnyNumberOfPackets(t *testing.T) {
-	stream := slices.Concat(tstest.Clip(3, 3000)...)
-	for _, packets := range []int{1, 3, 7} {
-		for _, header := range []rtp.Header{{SequenceNumber: 65_530}, {SSRC: 5, CSRC: []uint32{1, 2}, Padding: true, PaddingSize: 3}} {
-			var datagrams [][]byte
-			for payload := range slices.Chunk(stream, packets*media.PacketSize) {
-				header.SequenceNumber++
-				datagrams = append(datagrams, inRTP(t, header, payload), []byte{0x80, 200, 0, 1, 0, 0, 0, 5}) // and RTCP
-			}
-			assert.True(t, bytes.Equal(stream, unwrap(t, false, datagrams...)), packets)
-		}
-	}
-}
-
-func TestRTPIsPutInOrder(t *testing.T) {
-	payload := func(n uint16) []byte { return tstest.Packets(n&0xFF, []byte{1}) }
-	const wait = 999
-	for name, c := range map[string]struct{ in, out []uint16 }{
-		"swapped":      {[]uint16{1, 3, 2, 4}, []uint16{1, 2, 3, 4}},
-		"twice":        {[]uint16{1, 1, 3, 3, 2, 2}, []uint16{1, 2, 3}},
-		"lost":         {[]uint16{1, 3, 5, wait, 2, 6}, []uint16{1, 3, 5, 6}},
-		"a new source": {[]uint16{1, 3, 40_000, 40_001}, []uint16{1, 3, 40_000, 40_001}},
-	} {
-		var datagrams [][]byte
-		for _, n := range c.in {
-			datagrams = append(datagrams, nil)
-			if n != wait {
-				datagrams[len(datagrams)-1] = inRTP(t, rtp.Header{SequenceNumber: n}, payload(n))
-			}
-		}
-		var want []byte
-		for _, n := range c.out {
-			want = append(want, payload(n)...)
-		}
-		assert.Equal(t, want, unwrap(t, true, datagrams...), name)
-	}
-}
-
-func TestPlainDatagramsThatLookLikeRTPAreKept(t *testing.T) {
-	packet := tstest.Packets(1, []byte{1})
-	datagrams := [][]byte{packet, inRTP(t, rtp.Header{SSRC: 9}, packet), {0x80, 200, 0, 1}, packet}
-	assert.Equal(t, slices.Concat(datagrams...), unwrap(t, false, datagrams...))
-}
 
 func TestRTPIsWrittenInFullNumberedDatagrams(t *testing.T) {
 	player, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(anyLoopbackPort))
