@@ -70,10 +70,12 @@ func (o *streamOpener) openAll() (source gateway.Source, destinations []gateway.
 func (o *streamOpener) resolve(side *streamSide) (err error) {
 	var local *net.UDPAddr
 	switch {
-	case side.listens && side.srt.Passphrase != "":
+	case side.listens && side.srt.Passphrases != nil:
 		local, err = net.ResolveUDPAddr("udp", side.address)
 	case side.listens:
 		local, err = o.listenAddress(side.address)
+	case side.kind == udpSide || side.kind == srtSide:
+		side.lookUp(o.cmd.Context())
 	case side.address != "":
 		side.target, err = resolvePeer(o.cmd.Context(), side.address)
 		side.at = side.target.first

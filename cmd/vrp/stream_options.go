@@ -16,7 +16,7 @@ import (
 func (s *streamSide) parseOptions(options string) error {
 	for option := range strings.SplitSeq(options, "&") {
 		name, value, _ := strings.Cut(option, "=")
-		if plain, err := url.PathUnescape(value); err == nil { // stream IDs are often typed with no escapes
+		if plain, err := url.PathUnescape(value); err == nil && name != "passphrase" { // stream IDs are often typed with no escapes
 			value = plain
 		}
 		var err error
@@ -64,9 +64,13 @@ func (s *streamSide) setSRTOption(name, value string) (err error) {
 	case "latency":
 		s.srt.Latency, err = parseSRTLatency(value)
 	case "passphrase":
-		s.srt.Passphrase = value
-		if len(value) < 10 || len(value) > 79 {
+		if s.srt.Passphrases = passphraseReadings(value); len(s.srt.Passphrases) == 0 {
 			return errors.New("an SRT passphrase has 10 to 79 characters")
+		}
+	case "peeridletimeo":
+		ms, _ := strconv.ParseInt(value, 10, 32)
+		if s.srt.IdleTimeout = time.Duration(ms) * time.Millisecond; ms < 2000 { // a quiet peer sends a packet a second
+			return errors.New("peeridletimeo is in milliseconds, from 2000 up")
 		}
 	case "pbkeylen":
 		s.srt.KeyBytes, _ = strconv.Atoi(value)
@@ -80,10 +84,23 @@ func (s *streamSide) setSRTOption(name, value string) (err error) {
 		}
 	default:
 		if option := name + "=" + value; option != "transtype=live" && option != "pkt_size=1316" { // they hold anyway
-			return errors.New("srt:// takes the options mode, latency, passphrase, pbkeylen and streamid")
+			return errors.New("srt:// takes the options mode, latency, passphrase, pbkeylen, peeridletimeo and streamid")
 		}
 	}
 	return err
+}
+
+// passphraseReadings returns what SRT's programs make of the same text in an address, so that it works with each.
+// ffmpeg takes + for a space, and others do not. Some undo escapes such as %41, and others, like ffmpeg 5, do not.
+func passphraseReadings(text string) (readings []string) {
+	unescaped, _ := url.PathUnescape(text)
+	spacedAndUnescaped, _ := url.QueryUnescape(text)
+	for _, reading := range []string{strings.ReplaceAll(text, "+", " "), text, unescaped, spacedAndUnescaped} {
+		if len(reading) >= 10 && len(reading) <= 79 && !slices.Contains(readings, reading) {
+			readings = append(readings, reading)
+		}
+	}
+	return readings
 }
 
 // parseSRTLatency takes a bare number in milliseconds, as libsrt's tools do. From 20,000 up it must be ffmpeg's microseconds.

@@ -55,6 +55,9 @@ func parseStreamSide(text string, source bool) (streamSide, error) {
 	if err := side.parseURL(rest, options, source); err != nil {
 		return side, fmt.Errorf("%s: %w", side.text, err)
 	}
+	if side.udp.Interface != "" {
+		side.text += "?interface=" + side.udp.Interface
+	}
 	if side.listens {
 		return side, checkListenAddresses(side.address)
 	}
@@ -110,12 +113,18 @@ func (s *streamSide) parseGroup() (err error) {
 
 // calls reports whether a side would send to another side of its own gateway.
 func (s streamSide) calls(other streamSide) bool {
-	return !s.listens && s.at.IsValid() && other.listens && reaches(s.at, other.at)
+	return !s.listens && s.at.IsValid() && other.listens && reaches(s.at, other.at) && !s.apart(other)
+}
+
+// apart reports whether two sides have their groups on different interfaces.
+func (s streamSide) apart(other streamSide) bool {
+	ours, theirs := s.udp.Link(), other.udp.Link()
+	return ours != "" && theirs != "" && ours != theirs
 }
 
 // open reports whether a side listens beyond loopback with no passphrase.
 func (s streamSide) open() bool {
-	return s.listens && !s.at.Addr().IsLoopback() && s.srt.Passphrase == ""
+	return s.listens && !s.at.Addr().IsLoopback() && s.srt.Passphrases == nil
 }
 
 // repeats reports whether two destinations would mix their copies of the stream.
@@ -123,5 +132,5 @@ func (s streamSide) repeats(other streamSide) bool {
 	if s.address == "" {
 		return s.text == other.text
 	}
-	return s.at == other.at && s.at.Port() != 0 && s.name == other.name && s.srt.StreamID == other.srt.StreamID
+	return s.at == other.at && s.at.Port() != 0 && s.name == other.name && s.srt.StreamID == other.srt.StreamID && !s.apart(other)
 }

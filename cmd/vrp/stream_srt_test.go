@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -20,7 +21,7 @@ import (
 )
 
 // srtTerms has a latency that a busy machine cannot use up.
-const srtTerms = "passphrase=ten-letters&latency=1000000"
+const srtTerms = "passphrase=ten-letters+%41&pbkeylen=32&latency=1000000"
 
 func freePort(t *testing.T) int {
 	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
@@ -108,6 +109,7 @@ func TestStreamSidesThatAreRefused(t *testing.T) {
 		"stream - srt://localhost:1?passphrase=short":  "10 to 79",
 		"stream - srt://localhost:1?mode=rendezvous":   "caller or listener",
 		"stream - srt://localhost:1?latency=soon":      "latency must be",
+		"stream - srt://localhost:1?peeridletimeo=5":   "in milliseconds",
 		"stream - srt://localhost:1?tlpktdrop=0":       "takes the options",
 		"stream - udp://localhost:1?ttl=0":             "1 to 255",
 		"stream - udp://localhost:1?interface=lo":      "for a multicast group",
@@ -128,6 +130,24 @@ func TestStreamSidesThatAreRefused(t *testing.T) {
 	t.Setenv(keyVariable, "six or more random words")
 	assertRefused(t, exitUsage, map[string]string{"stream clip.ts srt://:0": "would let anyone watch"})
 	assertRefused(t, exitFailed, map[string]string{"stream clip.ts out.ts ./out.ts": "twice"})
+}
+
+func TestAGroupOnAnotherInterfaceIsAnotherAddress(t *testing.T) {
+	side := func(options string, source bool) streamSide {
+		s, err := parseStreamSide("udp://239.1.1.1:5004"+options, source)
+		require.NoError(t, err)
+		s.at = netip.MustParseAddrPort(s.address)
+		return s
+	}
+	for options, same := range map[string]bool{"?interface=a": true, "": true, "?interface=b": false} {
+		assert.Equal(t, same, side(options, false).calls(side("?interface=a", true)), options)
+		assert.Equal(t, same, side(options, false).repeats(side("?interface=a", false)), options)
+	}
+}
+
+func TestAPassphraseIsReadAsEachProgramDoes(t *testing.T) {
+	assert.Equal(t, []string{"ten letters%41", "ten+letters%41", "ten+lettersA", "ten lettersA"}, passphraseReadings("ten+letters%41"))
+	assert.Equal(t, []string{"100%-secret"}, passphraseReadings("100%-secret"))
 }
 
 func TestRelayBetweenTwoCommands(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net"
+	"runtime"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
@@ -16,9 +17,12 @@ type groupOptions interface {
 	SetMulticastInterface(*net.Interface) error
 }
 
+// Link returns the name of a group's interface, or "" if the system chooses.
+func (u UDP) Link() string { return cmp.Or(u.Interface, u.Addr.Addr().Zone()) }
+
 // link returns nil to leave the choice to the system.
 func (u UDP) link() (*net.Interface, error) {
-	name := cmp.Or(u.Interface, u.Addr.Addr().Zone())
+	name := u.Link()
 	if name == "" {
 		return nil, nil
 	}
@@ -29,46 +33,69 @@ func (u UDP) link() (*net.Interface, error) {
 	return link, nil
 }
 
-// A member reads one group. Its socket has the port on every address, so it also gets the groups that other programs join.
+// A member reads one group. Its socket has the port on every address, and Linux does not keep IPv6 groups to their interface,
+// so it checks each datagram too.
 type member struct {
 	*net.UDPConn
-	group net.IP
-	// read returns the address that a datagram was sent to, or nil where the system does not tell.
-	read func([]byte) (int, net.IP, error)
+	want envelope
+	read func([]byte) (int, envelope, error)
+}
+
+// An envelope says how a datagram came. A field is zero where the system does not tell, or any value will do.
+type envelope struct {
+	from, to net.IP
+	link     int
+}
+
+func (e envelope) fits(want envelope) bool {
+	same := func(a, b net.IP) bool { return a == nil || b == nil || a.Equal(b) }
+	return same(e.from, want.from) && same(e.to, want.to) && (e.link == 0 || want.link == 0 || e.link == want.link)
+}
+
+func ipOf(addr net.Addr) net.IP {
+	if udp, ok := addr.(*net.UDPAddr); ok && udp != nil {
+		return udp.IP
+	}
+	return nil
 }
 
 func (m member) Read(buffer []byte) (int, error) {
 	for {
-		if n, to, err := m.read(buffer); err != nil || to == nil || to.Equal(m.group) {
+		if n, came, err := m.read(buffer); err != nil || came.fits(m.want) {
 			return n, err
 		}
 	}
 }
 
 func (u UDP) join(conn *net.UDPConn) (member, error) {
-	m := member{UDPConn: conn, group: u.Addr.Addr().AsSlice()}
+	m := member{UDPConn: conn, want: envelope{from: u.Sender.AsSlice(), to: u.Addr.Addr().AsSlice()}}
 	link, err := u.link()
 	if err != nil {
 		return m, err
+	} else if link != nil {
+		m.want.link = link.Index
 	}
 	var options groupOptions
 	if u.network() == "udp4" {
 		packets := ipv4.NewPacketConn(conn)
-		_ = packets.SetControlMessage(ipv4.FlagDst, true)
-		options, m.read = packets, func(buffer []byte) (int, net.IP, error) {
-			n, info, _, err := packets.ReadFrom(buffer)
-			return n, cmp.Or(info, &ipv4.ControlMessage{}).Dst, err
+		_ = packets.SetControlMessage(ipv4.FlagDst|ipv4.FlagInterface, true)
+		options, m.read = packets, func(buffer []byte) (int, envelope, error) {
+			n, info, from, err := packets.ReadFrom(buffer)
+			info = cmp.Or(info, &ipv4.ControlMessage{})
+			return n, envelope{ipOf(from), info.Dst, info.IfIndex}, err
 		}
 	} else {
 		packets := ipv6.NewPacketConn(conn)
-		_ = packets.SetControlMessage(ipv6.FlagDst, true)
-		options, m.read = packets, func(buffer []byte) (int, net.IP, error) {
-			n, info, _, err := packets.ReadFrom(buffer)
-			return n, cmp.Or(info, &ipv6.ControlMessage{}).Dst, err
+		_ = packets.SetControlMessage(ipv6.FlagDst|ipv6.FlagInterface, true)
+		options, m.read = packets, func(buffer []byte) (int, envelope, error) {
+			n, info, from, err := packets.ReadFrom(buffer)
+			info = cmp.Or(info, &ipv6.ControlMessage{})
+			return n, envelope{ipOf(from), info.Dst, info.IfIndex}, err
 		}
 	}
-	group := &net.UDPAddr{IP: m.group}
-	if u.Sender.IsValid() {
+	group := &net.UDPAddr{IP: m.want.to}
+	// On Windows x/net cannot join for one sender, which leaves it to Read.
+	if u.Sender.IsValid() && runtime.GOOS != "windows" {
 		return m, options.JoinSourceSpecificGroup(link, group, &net.UDPAddr{IP: u.Sender.AsSlice()})
 	}
 	return m, options.JoinGroup(link, group)

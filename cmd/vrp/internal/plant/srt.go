@@ -1,68 +1,44 @@
 package plant
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net/netip"
-	"strconv"
-	"strings"
+	"slices"
 	"sync"
 	"time"
 
-	srt "github.com/datarhei/gosrt"
+	"github.com/vrp/vrp/cmd/vrp/internal/plant/srt"
 )
 
-const (
-	// defaultLatency is libsrt's.
-	defaultLatency = 120 * time.Millisecond
-	redialPause    = time.Second
-)
+const redialPause = time.Second
 
 // SRT describes a side that speaks SRT, in live mode.
 type SRT struct {
+	srt.Config
 	Addr    netip.AddrPort
 	Listens bool
-	// Latency is SRT's own buffer. Zero is 120 ms, and the two ends take the larger of theirs.
-	Latency    time.Duration
-	Passphrase string
-	// KeyBytes is 16, 24 or 32. Zero is 16.
-	KeyBytes int
-	// StreamID is what a caller sends, and the only one that a listener accepts.
-	StreamID string
+	// Lookup, if set, finds whom to call before each call, in place of Addr.
+	Lookup Lookup
 }
 
-func (s SRT) config() srt.Config {
-	config := srt.DefaultConfig()
-	config.Latency, config.PayloadSize = cmp.Or(s.Latency, defaultLatency), datagramSize
-	config.Passphrase, config.PBKeylen = s.Passphrase, cmp.Or(s.KeyBytes, config.PBKeylen)
-	if !s.Listens {
-		config.StreamId = s.StreamID
-	}
-	return config
-}
-
-// A station makes the connections of one side, and hands each to a function until that returns.
+// A station makes the connections of one side.
 type station struct {
 	SRT
-	listener srt.Listener // nil in a caller
+	listener *srt.Listener // nil in a caller
 	news     news
-	// makeRoom, if set, may end a connection for a new caller's sake, and reports whether it has.
-	makeRoom func() bool
+
+	mu    sync.Mutex
+	conns []*srt.Conn
+	ended Counts // of the connections before those
 }
 
-func (s SRT) open(notice func(string)) (*station, error) {
-	st := &station{SRT: s, news: news{say: notice}}
-	if !s.Listens {
-		return st, nil
+func (s SRT) open(notice func(string)) (st *station, err error) {
+	st = &station{SRT: s, news: news{say: notice}}
+	if s.Listens {
+		st.listener, err = s.Listen(s.Addr)
 	}
-	address := s.Addr.String()
-	if !s.Addr.Addr().IsValid() {
-		address = fmt.Sprintf(":%d", s.Addr.Port())
-	}
-	var err error
-	st.listener, err = srt.Listen("srt", address, s.config())
 	return st, err
 }
 
@@ -74,73 +50,65 @@ func (s *station) Address() string {
 	return s.listener.Addr().String()
 }
 
+func (s *station) current() []*srt.Conn {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Clone(s.conns)
+}
+
 func (s *station) close() {
+	for _, conn := range s.current() {
+		conn.Close()
+	}
 	if s.listener != nil {
 		s.listener.Close()
 	}
 }
 
-// run serves up to most connections at once, until ctx ends.
-func (s *station) run(ctx context.Context, most int, serve func(srt.Conn)) error {
-	use := func(conn srt.Conn) {
-		defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-		s.news.tell("Connected over SRT with %v", conn.RemoteAddr())
-		serve(conn)
-		_ = conn.Close()
-		if ctx.Err() == nil {
-			s.news.tell("The SRT connection with %v has ended", conn.RemoteAddr())
-		}
+// run hands each connection to serve, which returns why it ended, until ctx ends. A listener asks hasRoom about each caller.
+func (s *station) run(ctx context.Context, hasRoom func() bool, serve func(*srt.Conn) error) error {
+	var served sync.WaitGroup
+	defer served.Wait()
+	defer context.AfterFunc(ctx, s.close)()
+	use := func(conn *srt.Conn) {
+		s.mu.Lock()
+		s.conns = append(s.conns, conn)
+		s.mu.Unlock()
+		served.Go(func() {
+			defer s.retire(conn)
+			defer context.AfterFunc(ctx, conn.Close)()
+			s.news.tell("Connected over SRT with %v", conn.Peer())
+			if err := serve(conn); ctx.Err() == nil {
+				s.news.tell("The SRT connection with %v has ended: %v", conn.Peer(), err)
+			}
+		})
 	}
 	if s.listener == nil {
 		return s.call(ctx, use)
 	}
-	defer context.AfterFunc(ctx, s.listener.Close)()
-	var served sync.WaitGroup
-	defer served.Wait()
-	for places := make(chan struct{}, most); ; {
-		request, err := s.listener.Accept2()
-		if err != nil {
-			return cmp.Or(ctx.Err(), err)
-		}
-		if reason, why := s.judge(request, len(places) == most); why != "" {
-			s.news.tell("Turning %v away from SRT: %s", request.RemoteAddr(), why)
-			request.Reject(reason)
-		} else if conn, err := request.Accept(); err == nil {
-			places <- struct{}{}
-			served.Go(func() { use(conn); <-places })
-		}
-	}
+	s.listener.Serve(srt.Host{HasRoom: hasRoom, Accepted: use, Refused: func(caller netip.AddrPort, reason string) {
+		s.news.tell("Turning %v away from SRT: %s", caller.Addr(), reason) // with the port, each new call would be news
+	}})
+	return ctx.Err()
 }
 
-func (s *station) judge(request srt.ConnRequest, full bool) (srt.RejectionReason, string) {
-	switch {
-	case request.IsEncrypted() && s.Passphrase == "":
-		return srt.REJ_UNSECURE, "it has a passphrase, and we have none"
-	case !request.IsEncrypted() && s.Passphrase != "":
-		return srt.REJ_UNSECURE, "it has no passphrase"
-	case request.IsEncrypted() && request.SetPassphrase(s.Passphrase) != nil:
-		return srt.REJ_BADSECRET, "its passphrase differs"
-	case s.StreamID != "" && request.StreamId() != s.StreamID:
-		return srt.REJX_NOTFOUND, "its stream ID differs"
-	case full && (s.makeRoom == nil || !s.makeRoom()):
-		return srt.REJX_OVERLOAD, "there is no room for another connection"
-	}
-	return 0, ""
+func (s *station) retire(conn *srt.Conn) {
+	conn.Close()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.conns = slices.DeleteFunc(s.conns, func(other *srt.Conn) bool { return other == conn })
+	s.ended = s.ended.Plus(conn.Counts())
 }
 
 // call gives up only if the passphrase is wrong from the start.
-func (s *station) call(ctx context.Context, use func(srt.Conn)) error {
+func (s *station) call(ctx context.Context, use func(*srt.Conn)) error {
 	for ever := false; ; {
-		conn, err := srt.DialWithContext(ctx, "srt", s.Addr.String(), s.config())
-		switch {
-		case err == nil:
+		if conn, err := s.dial(ctx); err == nil {
 			ever = true
 			use(conn)
-		case ctx.Err() != nil:
-		case !ever && refusesPassphrase(err):
-			return fmt.Errorf("calling %v over SRT: %w", s.Addr, errPassphrase)
-		default:
-			s.news.tell("No SRT connection with %v; still calling (%v)", s.Addr, err)
+			<-conn.Done()
+		} else if !ever && errors.Is(err, srt.ErrPassphrase) {
+			return err
 		}
 		select {
 		case <-time.After(redialPause):
@@ -150,12 +118,24 @@ func (s *station) call(ctx context.Context, use func(srt.Conn)) error {
 	}
 }
 
-var errPassphrase = errors.New("the passphrases differ, or only one end has one")
-
-// The library gives the reason only as text, with its number in base 32.
-func refusesPassphrase(err error) bool {
-	says := func(reason srt.RejectionReason) bool {
-		return strings.Contains(err.Error(), "("+strconv.FormatUint(uint64(reason), 32)+")")
+// dial tries each address, and gives notice of what fails.
+func (s *station) dial(ctx context.Context) (conn *srt.Conn, err error) {
+	addresses := []netip.AddrPort{s.Addr}
+	if s.Lookup != nil {
+		if addresses, err = s.Lookup(ctx); err != nil && ctx.Err() == nil {
+			s.news.tell("No SRT connection; still trying (%v)", err)
+		}
 	}
-	return says(srt.REJ_BADSECRET) || says(srt.REJ_UNSECURE)
+	for _, address := range addresses {
+		conn, err = s.Dial(ctx, address)
+		if err == nil || ctx.Err() != nil {
+			break
+		}
+		if _, refused := errors.AsType[srt.Rejection](err); refused {
+			s.news.tell("%v refuses our SRT call: %v", address, err)
+			return nil, fmt.Errorf("calling %v over SRT: %w", address, err)
+		}
+		s.news.tell("No SRT connection with %v; still calling (%v)", address, err)
+	}
+	return conn, err
 }

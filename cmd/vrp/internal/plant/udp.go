@@ -2,11 +2,10 @@
 package plant
 
 import (
+	"context"
 	"fmt"
-	"io"
 	"net"
 	"net/netip"
-	"slices"
 
 	"github.com/vrp/vrp/media"
 )
@@ -18,6 +17,9 @@ const (
 	socketBuffer = 4 << 20
 )
 
+// A Lookup returns the addresses that a name has now, the best first. It returns at least one, or an error.
+type Lookup func(context.Context) ([]netip.AddrPort, error)
+
 // UDP describes a side that is plain UDP or RTP.
 type UDP struct {
 	Addr netip.AddrPort
@@ -27,6 +29,8 @@ type UDP struct {
 	Sender    netip.Addr
 	// TTL is that of the packets sent. Zero is the system's, which is 1 for multicast.
 	TTL int
+	// Lookup, if set, keeps the address of a destination up to date. Addr may then be invalid at first.
+	Lookup Lookup
 	// Notice, if set, is told what a source has to say.
 	Notice func(string)
 }
@@ -38,6 +42,7 @@ func (u UDP) Listen() (*UDPSource, netip.AddrPort, error) {
 		return nil, netip.AddrPort{}, err
 	}
 	_ = conn.SetReadBuffer(socketBuffer) // a smaller one serves all but the largest bursts
+	keepToOwnGroups(conn)
 	local := conn.LocalAddr().(*net.UDPAddr).AddrPort()
 	if !u.Addr.Addr().IsMulticast() {
 		return u.newSource(conn), local, nil
@@ -60,44 +65,3 @@ func (u UDP) network() string {
 	}
 	return "udp6"
 }
-
-// Dial returns a writer of whole packets to u. Its socket, at origin, is not connected, so a player may come and go.
-// A datagram that cannot be sent is only a notice, since routes and buffers come back.
-func (u UDP) Dial(origin netip.AddrPort, notice func(string)) (io.WriteCloser, error) {
-	conn, err := net.ListenUDP(u.network(), net.UDPAddrFromAddrPort(origin))
-	if err != nil {
-		return nil, err
-	}
-	_ = conn.SetWriteBuffer(socketBuffer)
-	if err := u.setSendOptions(conn); err != nil {
-		_ = conn.Close()
-		return nil, fmt.Errorf("sending to %v: %w", u.Addr, err)
-	}
-	w := &udpWriter{conn: conn, to: u.Addr, news: news{say: notice}}
-	if u.RTP {
-		w.rtp = newRTPSender()
-	}
-	return w, nil
-}
-
-type udpWriter struct {
-	conn *net.UDPConn
-	to   netip.AddrPort
-	rtp  *rtpSender // or nil
-	news news
-}
-
-func (w *udpWriter) Write(data []byte) (int, error) {
-	for datagram := range slices.Chunk(data, datagramSize) {
-		if w.rtp != nil {
-			datagram = w.rtp.wrap(datagram)
-		}
-		if _, err := w.conn.WriteToUDPAddrPort(datagram, w.to); err != nil {
-			w.news.tell("Cannot send to %v: %v", w.to, err)
-			break
-		}
-	}
-	return len(data), nil
-}
-
-func (w *udpWriter) Close() error { return w.conn.Close() }

@@ -1,11 +1,14 @@
 package plant
 
 import (
+	"context"
+	"errors"
 	"io"
 	"net"
 	"net/netip"
 	"slices"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/pion/rtp"
@@ -73,4 +76,48 @@ func TestGroupsOnOnePortStayApart(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, tstest.Packets(uint16(i), []byte{1}), buffer[:n])
 	}
+}
+
+func TestAGroupKeepsToItsInterfaceAndSender(t *testing.T) {
+	group, sender := net.IPv4(232, 1, 1, 1), net.IPv4(192, 0, 2, 1)
+	coming := []envelope{{sender, group, 3}, {net.IPv4(192, 0, 2, 2), group, 2}, {sender, net.IPv4(232, 1, 1, 2), 2}, {sender, group, 2}, {from: sender}}
+	m := member{want: envelope{sender, group, 2}, read: func([]byte) (int, envelope, error) {
+		next := coming[0]
+		coming = coming[1:]
+		return 5 - len(coming), next, nil
+	}}
+	for _, want := range []int{4, 5} {
+		n, _ := m.Read(nil)
+		assert.Equal(t, want, n)
+	}
+}
+
+func TestAUDPDestinationFollowsItsName(t *testing.T) {
+	var players []*net.UDPConn
+	for range 2 {
+		player, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(anyLoopbackPort))
+		require.NoError(t, err)
+		defer player.Close()
+		require.NoError(t, player.SetReadDeadline(time.Now().Add(20*time.Second)))
+		players = append(players, player)
+	}
+	synctest.Test(t, func(t *testing.T) {
+		start := time.Now()
+		w, err := UDP{Lookup: func(context.Context) ([]netip.AddrPort, error) {
+			if period := time.Since(start) / time.Minute; period == 1 || period == 2 {
+				return []netip.AddrPort{players[period-1].LocalAddr().(*net.UDPAddr).AddrPort()}, nil
+			}
+			return nil, errors.New("no such host")
+		}}.Dial(anyLoopbackPort, nil)
+		require.NoError(t, err)
+		defer w.Close()
+		time.Sleep(30 * time.Second)
+		for _, text := range []string{"a", "b", "c", "d"} {
+			_, err := w.Write([]byte(text))
+			require.NoError(t, err)
+			time.Sleep(time.Minute)
+		}
+	})
+	assertReads(t, players[0], "b")
+	assertReads(t, players[1], "cd")
 }
