@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"runtime"
+	"slices"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
@@ -13,6 +14,7 @@ import (
 // groupOptions is what ipv4.PacketConn and ipv6.PacketConn share.
 type groupOptions interface {
 	JoinGroup(*net.Interface, net.Addr) error
+	LeaveGroup(*net.Interface, net.Addr) error
 	JoinSourceSpecificGroup(link *net.Interface, group, source net.Addr) error
 	SetMulticastInterface(*net.Interface) error
 }
@@ -72,8 +74,6 @@ func (u UDP) join(conn *net.UDPConn) (member, error) {
 	link, err := u.link()
 	if err != nil {
 		return m, err
-	} else if link != nil {
-		m.want.link = link.Index
 	}
 	var options groupOptions
 	if u.network() == "udp4" {
@@ -94,11 +94,25 @@ func (u UDP) join(conn *net.UDPConn) (member, error) {
 		}
 	}
 	group := &net.UDPAddr{IP: m.want.to}
-	// On Windows x/net cannot join for one sender, which leaves it to Read.
-	if u.Sender.IsValid() && runtime.GOOS != "windows" {
-		return m, options.JoinSourceSpecificGroup(link, group, &net.UDPAddr{IP: u.Sender.AsSlice()})
+	join := func() error {
+		// On Windows x/net cannot join for one sender, which leaves it to Read.
+		if u.Sender.IsValid() && runtime.GOOS != "windows" {
+			return options.JoinSourceSpecificGroup(link, group, &net.UDPAddr{IP: m.want.from})
+		}
+		return options.JoinGroup(link, group)
 	}
-	return m, options.JoinGroup(link, group)
+	if err = join(); err == nil && link == nil && u.network() == "udp6" && runtime.GOOS == "linux" {
+		// Read has to know which interface the system chose. It is the one where the group can be left.
+		links, _ := net.Interfaces()
+		if i := slices.IndexFunc(links, func(l net.Interface) bool { return options.LeaveGroup(&l, group) == nil }); i >= 0 {
+			link = &links[i]
+			err = join()
+		}
+	}
+	if link != nil {
+		m.want.link = link.Index
+	}
+	return m, err
 }
 
 func (u UDP) setSendOptions(conn *net.UDPConn) error {
