@@ -64,12 +64,14 @@ func (s *streamSide) setSRTOption(name, value string) (err error) {
 	case "latency":
 		s.srt.Latency, err = parseSRTLatency(value)
 	case "passphrase":
-		if s.srt.Passphrases = passphraseReadings(value); len(s.srt.Passphrases) == 0 {
+		s.srt.Passphrases = passphraseReadings(value)
+		if len(s.srt.Passphrases) == 0 {
 			return errors.New("an SRT passphrase has 10 to 79 characters")
 		}
 	case "peeridletimeo":
 		ms, _ := strconv.ParseInt(value, 10, 32)
-		if s.srt.IdleTimeout = time.Duration(ms) * time.Millisecond; ms < 2000 { // a quiet peer sends a packet a second
+		s.srt.IdleTimeout = time.Duration(ms) * time.Millisecond
+		if ms < 2000 { // a quiet peer sends a packet a second
 			return errors.New("peeridletimeo is in milliseconds, from 2000 up")
 		}
 	case "pbkeylen":

@@ -40,7 +40,9 @@ func (c *continuity) follow(datagram []byte) {
 		}
 		if size > 0 {
 			c.check(data)
-		} else if size = 1 + bytes.IndexByte(data[1:], syncByte); size == 0 {
+		} else if at := bytes.IndexByte(data[1:], syncByte); at >= 0 {
+			size = 1 + at
+		} else {
 			size = len(data)
 		}
 		data = data[size:]

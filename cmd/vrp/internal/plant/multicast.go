@@ -101,7 +101,8 @@ func (u UDP) join(conn *net.UDPConn) (member, error) {
 		}
 		return options.JoinGroup(link, group)
 	}
-	if err = join(); err == nil && link == nil && u.network() == "udp6" && runtime.GOOS == "linux" {
+	err = join()
+	if err == nil && link == nil && u.network() == "udp6" && runtime.GOOS == "linux" {
 		// Read has to know which interface the system chose. It is the one where the group can be left.
 		links, _ := net.Interfaces()
 		if i := slices.IndexFunc(links, func(l net.Interface) bool { return options.LeaveGroup(&l, group) == nil }); i >= 0 {

@@ -122,7 +122,8 @@ func (s *station) call(ctx context.Context, use func(*srt.Conn)) error {
 func (s *station) dial(ctx context.Context) (conn *srt.Conn, err error) {
 	addresses := []netip.AddrPort{s.Addr}
 	if s.Lookup != nil {
-		if addresses, err = s.Lookup(ctx); err != nil && ctx.Err() == nil {
+		addresses, err = s.Lookup(ctx)
+		if err != nil && ctx.Err() == nil {
 			s.news.tell("No SRT connection; still trying (%v)", err)
 		}
 	}

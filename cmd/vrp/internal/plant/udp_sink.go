@@ -78,7 +78,8 @@ func (w *udpSink) follow(ctx context.Context, u UDP) {
 		found, err := u.Lookup(ctx)
 		if target := w.target.Load(); err == nil && (target == nil || !slices.Contains(found, target.address)) {
 			u.Addr = found[0]
-			if err = w.aim(u, netip.AddrPort{}); err == nil {
+			err = w.aim(u, netip.AddrPort{})
+			if err == nil {
 				w.news.tell("Sending to %v", u.Addr)
 			}
 		}

@@ -13,7 +13,8 @@ func TestAStalledWriterHoldsNobodyUpAndResumesWithWhatIsFresh(t *testing.T) {
 		var written []int
 		dropped, start := 0, time.Now()
 		s := New(func(n int) {
-			if written = append(written, n); n == 0 {
+			written = append(written, n)
+			if n == 0 {
 				time.Sleep(time.Minute)
 			}
 		}, func() { dropped++ })

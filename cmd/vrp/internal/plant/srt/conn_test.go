@@ -28,6 +28,25 @@ func assertDelays(t *testing.T, delays []time.Duration, want, slack time.Duratio
 
 func isData(datagram []byte) bool { return datagram[0]&0x80 == 0 }
 
+// losing drops the data packets that are sent in these places, counted from 1.
+func losing(places ...int) func([]byte, bool) bool {
+	sent := 0
+	return func(datagram []byte, _ bool) bool {
+		if isData(datagram) {
+			sent++
+		}
+		return !isData(datagram) || !slices.Contains(places, sent)
+	}
+}
+
+func TestALostRepairIsAskedForAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := path{oneWay: 2 * ms, passes: losing(5, 7)}
+		from, to := p.connect(t, Config{})
+		assert.Len(t, stream(t, from, to, 30, 10*ms), 30)
+	})
+}
+
 func TestTheWholeLatencyIsThereForRepairs(t *testing.T) {
 	for name, callerReceives := range map[string]bool{"caller": true, "listener": false} {
 		bubble(t, name, func(t *testing.T) {
@@ -62,11 +81,12 @@ func TestThePeersClockIsFollowed(t *testing.T) {
 		origin uint32
 	}{"slow": {1 - 500e-6, 0}, "fast": {1 + 500e-6, 0}, "wrapping": {1, 1<<32 - 20e6}} {
 		bubble(t, name, func(t *testing.T) {
+			passes := losing(390) // its repair has only its timestamp to go by
 			p := path{oneWay: 10 * ms, passes: func(datagram []byte, fromCaller bool) bool {
 				if fromCaller {
 					binary.BigEndian.PutUint32(datagram[8:], c.origin+uint32(c.speed*float64(binary.BigEndian.Uint32(datagram[8:]))))
 				}
-				return true
+				return passes(datagram, fromCaller)
 			}}
 			from, to := p.connect(t, Config{})
 			assertDelays(t, stream(t, from, to, 400, 100*ms), 130*ms, 2*ms)
@@ -109,13 +129,7 @@ func TestAnOutageIsBorneForAsLongAsItCanBeRepaired(t *testing.T) {
 
 func TestAQuietConnectionLastsAndItsLastPacketIsRepaired(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		sent := 0
-		p := path{oneWay: 5 * ms, passes: func(datagram []byte, _ bool) bool {
-			if isData(datagram) {
-				sent++
-			}
-			return !isData(datagram) || sent != 20
-		}}
+		p := path{oneWay: 5 * ms, passes: losing(20)}
 		from, to := p.connect(t, Config{})
 		time.Sleep(20 * time.Second)
 		assert.Len(t, stream(t, from, to, 20, 10*ms), 20)
@@ -124,13 +138,7 @@ func TestAQuietConnectionLastsAndItsLastPacketIsRepaired(t *testing.T) {
 
 func TestARepairThatComesTooLateIsCounted(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		sent := 0
-		p := path{oneWay: 100 * ms, passes: func(datagram []byte, _ bool) bool {
-			if isData(datagram) {
-				sent++
-			}
-			return !isData(datagram) || sent != 5
-		}}
+		p := path{oneWay: 100 * ms, passes: losing(5)}
 		from, to := p.connect(t, Config{})
 		stream(t, from, to, 50, 10*ms)
 		assert.Equal(t, reorder.Counts{Received: 49, Lost: 1, Late: 1}, to.Counts())

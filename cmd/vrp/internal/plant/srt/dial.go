@@ -34,7 +34,8 @@ func (c Config) Dial(ctx context.Context, to netip.AddrPort) (conn *Conn, err er
 			return nil, failure
 		}
 		enlarge(socket)
-		if conn, err = c.call(ctx, socket, to, passphrase); !errors.Is(err, rejectBadSecret) {
+		conn, err = c.call(ctx, socket, to, passphrase)
+		if !errors.Is(err, rejectBadSecret) {
 			break
 		}
 	}
@@ -121,11 +122,14 @@ func (c *caller) shakeHands(to netip.AddrPort, passphrase string) (a agreement, 
 	request.Version, request.HandshakeType, request.SynCookie = handshakeVersion, packet.HSTYPE_CONCLUSION, invitation.SynCookie
 	request.HasHS, request.SRTHS, request.HasSID, request.StreamId = true, liveTerms(latency, latency), true, c.StreamID
 	var secret *keys
-	if request.HasKM = passphrase != ""; request.HasKM {
-		if request.SRTKM, err = newKeyMaterial(passphrase, max(16, c.KeyBytes, min(32, 8*int(invitation.EncryptionField)))); err != nil {
+	request.HasKM = passphrase != ""
+	if request.HasKM {
+		request.SRTKM, err = newKeyMaterial(passphrase, max(16, c.KeyBytes, min(32, 8*int(invitation.EncryptionField))))
+		if err != nil {
 			return a, err
 		}
-		if secret, err = openKeys(request.SRTKM, passphrase); err != nil {
+		secret, err = openKeys(request.SRTKM, passphrase)
+		if err != nil {
 			return a, err
 		}
 	}

@@ -45,7 +45,8 @@ func openKeys(material *packet.CIFKeyMaterialExtension, passphrase string) (*key
 	}
 	for _, cipher := range []*crypto.Crypto{&k.in, &k.out} {
 		var err error
-		if *cipher, err = crypto.New(int(material.KLen)); err != nil {
+		*cipher, err = crypto.New(int(material.KLen))
+		if err != nil {
 			return nil, err
 		}
 		if err := (*cipher).UnmarshalKM(material, passphrase); err != nil {

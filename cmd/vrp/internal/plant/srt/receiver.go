@@ -85,7 +85,8 @@ func (r *receiver) tick(now time.Duration) {
 		if p.Number > next {
 			gaps = append(gaps, next, p.Number-1)
 		}
-		if next = p.Number + 1; len(gaps) == 0 {
+		next = p.Number + 1
+		if len(gaps) == 0 {
 			r.complete = next
 		} else if len(gaps) == 2*maxNAKRanges {
 			break

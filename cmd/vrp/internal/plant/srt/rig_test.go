@@ -52,7 +52,8 @@ type end struct {
 func (e *end) Write(datagram []byte) (int, error) {
 	e.path.mu.Lock()
 	defer e.path.mu.Unlock()
-	if datagram = slices.Clone(datagram); e.path.passes == nil || e.path.passes(datagram, e.calls) {
+	datagram = slices.Clone(datagram)
+	if e.path.passes == nil || e.path.passes(datagram, e.calls) {
 		e.out <- flying{datagram, time.Now().Add(e.path.oneWay)}
 	}
 	return len(datagram), nil

@@ -67,7 +67,8 @@ func (s *sender) onNAK(list []byte, now time.Duration) {
 		if !inRange {
 			from = to
 		}
-		if inRange = entry[0]&0x80 != 0; inRange {
+		inRange = entry[0]&0x80 != 0
+		if inRange {
 			continue
 		}
 		for number := max(from, s.first); number <= min(to, s.next()-1); number++ {
