@@ -55,6 +55,9 @@ func (i *Initiator) HelloDeadline(probeTimeout time.Duration) time.Duration {
 	return i.sentAt + probeTimeout + time.Duration(i.jitter*float64(probeTimeout))
 }
 
+// Sent reports whether a Hello has gone.
+func (i *Initiator) Sent() bool { return i.sends > 0 }
+
 // A Transmission says how to send a Hello.
 type Transmission struct {
 	Packet []byte

@@ -206,6 +206,9 @@ func (p *Path[T]) Pace(now time.Duration) sabulcore.Pace {
 	return pace
 }
 
+// BytesInFlight returns the bytes whose fate is not yet known.
+func (p *Path[T]) BytesInFlight() int { return p.sent.congestionBytes() }
+
 // CountSent adds a packet to the totals. OnSent does so itself, so this is for the handshake's.
 func (p *Path[T]) CountSent(size int) {
 	p.counts.PacketsOut, p.counts.BytesOut = p.counts.PacketsOut+1, p.counts.BytesOut+int64(size)

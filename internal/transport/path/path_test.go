@@ -66,7 +66,8 @@ func (r *rig) ack(now time.Duration, edges ...uint64) bool {
 	for pair := range slices.Chunk(edges, 2) {
 		ack.Ranges = append(ack.Ranges, wire.AckRange{Start: pair[0], End: pair[1]})
 	}
-	return r.OnAck(now, &ack, recorder{r})
+	_, progress := r.OnAck(now, &ack, recorder{r})
+	return progress
 }
 
 // moveTo has the peer answer a challenge.

@@ -22,14 +22,13 @@ type Handler[T any] interface {
 }
 
 // OnAck settles the packets that arrived, and those that they show to be lost.
-// It reports whether any was newly acknowledged.
-func (p *Path[T]) OnAck(now time.Duration, ack *wire.Ack, h Handler[T]) (progress bool) {
+// It returns what the controller was told, and whether any packet was newly acknowledged.
+func (p *Path[T]) OnAck(now time.Duration, ack *wire.Ack, h Handler[T]) (news sabulcore.Feedback, progress bool) {
 	sent, known := &p.sent, &p.known
 	end := ack.Ranges[0].End
 	if end > p.NextNumber() || end <= sent.packets.Head() {
-		return false
+		return news, false
 	}
-	var news sabulcore.Feedback
 	onThisRoute := end > known.from
 	if onThisRoute {
 		news.PairGap, known.reordering = ack.PairGap, min(ack.Reordering, maxReorderWait)
@@ -49,12 +48,7 @@ func (p *Path[T]) OnAck(now time.Duration, ack *wire.Ack, h Handler[T]) (progres
 	sent.dropSettled()
 	acked := before - sent.packetsInFlight
 	p.settleLost(now, &news, h)
-	return acked > 0
-}
-
-// SentAt returns when the packet left whose arrival the Ack times, if that is the newest to be acknowledged.
-func (p *Path[T]) SentAt(ack *wire.Ack) (_ time.Duration, known bool) {
-	return p.sent.largest.sentAt, ack.Ranges[0].End == p.sent.ackedEnd
+	return news, acked > 0
 }
 
 func (p *Path[T]) observeRTT(ackedEnd uint64, rtt time.Duration) {
@@ -123,11 +117,12 @@ func (p *Path[T]) LossDeadline() time.Duration {
 	return sentAt + max(known.rtt.Smoothed(), known.rtt.Latest()) + known.reordering + MaxAckDelay
 }
 
-// DetectLoss settles the packets whose LossDeadline has come.
-func (p *Path[T]) DetectLoss(now time.Duration, h Handler[T]) {
+// DetectLoss settles the packets whose LossDeadline has come, and returns what the controller was told.
+func (p *Path[T]) DetectLoss(now time.Duration, h Handler[T]) (news sabulcore.Feedback) {
 	if now >= p.LossDeadline() {
-		p.settleLost(now, &sabulcore.Feedback{}, h)
+		p.settleLost(now, &news, h)
 	}
+	return news
 }
 
 // settleLost adds the packets that are now lost to news, and tells the controller.
@@ -149,7 +144,7 @@ func (p *Path[T]) settleLost(now time.Duration, news *sabulcore.Feedback, h Hand
 	known.endRun(&run, news)
 	lost := news.Lost.Packets - news.Outage
 	known.losses.Observe(news.Arrived.Packets, lost, min(news.LossRuns, lost))
-	p.tellController(now, news)
+	p.tellController(now, *news)
 }
 
 // countLoss adds the oldest packet to news and to the run of losses.
@@ -191,7 +186,7 @@ func (p *sentPacket[T]) reportLost(now time.Duration, h Handler[T]) (resent bool
 	return h.OnLost(now, p.token)
 }
 
-func (p *Path[T]) tellController(now time.Duration, news *sabulcore.Feedback) {
+func (p *Path[T]) tellController(now time.Duration, news sabulcore.Feedback) {
 	offset := p.config.ClockOffset
 	news.Now, news.SmoothedRTT = now+offset, p.known.rtt.Smoothed()
 	if news.Newest.RTT > 0 {
@@ -202,7 +197,7 @@ func (p *Path[T]) tellController(now time.Duration, news *sabulcore.Feedback) {
 	}
 	news.InFlight, news.PacketSize, news.FloodLoss = p.sent.congestionBytes(), p.PacketSize(), float64(p.floodLoss)/256
 	news.Share = p.Share
-	p.known.congestion.controller.Observe(*news)
+	p.known.congestion.controller.Observe(news)
 }
 
 // ProbeTimeout returns the PTO, with its back-off (https://www.rfc-editor.org/rfc/rfc9002#section-6.2).
@@ -234,7 +229,7 @@ func (p *Path[T]) OnProbeTimeout(now time.Duration, h Handler[T]) {
 	sent.probeTimerFrom, p.probes, p.pingDue = now, p.probesDue(), true
 	p.migration.onProbeTimeout()
 	p.reportEarly(now, h, int(p.probes))
-	p.tellController(now, &sabulcore.Feedback{Timeouts: p.known.rtt.Backoffs()})
+	p.tellController(now, sabulcore.Feedback{Timeouts: p.known.rtt.Backoffs()})
 }
 
 // Evacuate reports every token as lost, so that other paths can carry the contents. The packets stay in flight.

@@ -180,6 +180,7 @@ func (t *Table) leavePeer(e *Entry) {
 // Poll gives a turn to each session that needs one, while out has room for packets.
 func (t *Table) Poll(now time.Duration, out *datagram.Buffer) {
 	suspended := now-t.turns.Next() > suspension
+	t.shared.Uplink.Call(now)
 	for e := t.turns.Due(now); e != nil; e = t.turns.Due(now) {
 		if suspended {
 			e.OnResume(now)
@@ -216,7 +217,7 @@ func (t *Table) Deadline() time.Duration {
 	if t.turns.Ready() != nil {
 		return 0
 	}
-	return t.turns.Next()
+	return min(t.turns.Next(), t.shared.Uplink.Deadline())
 }
 
 // Close fails every frame and says goodbye to every peer.

@@ -29,25 +29,27 @@ type capacity struct {
 	plannedAt    time.Duration
 	trustedUntil time.Duration
 	trialRate    float32 // at its start
+	ration       float32
 	peak, mean   float32
 	passed       uint8 // trials in a row
 	backlogged   bool  // data was left at the end of the last turn
 }
 
 // carried returns the bytes a second of fragments that can be sent, lost ones too. It is zero if that is not known.
-func carried(c *path.Conditions, packetOverhead int) float64 {
-	if c.Starting || c.RTT == 0 {
-		return 0
+func (c *capacity) carried(paths *path.Conditions, packetOverhead int) float64 {
+	rate := float64(c.ration)
+	if !paths.Starting && paths.RTT > 0 {
+		own := (min(cmp.Or(paths.Usable/(1-min(paths.Losses.Rate(), 0.5)), paths.Rate), paths.Rate) + paths.Lossy) / 8
+		rate = min(cmp.Or(rate, own), own)
 	}
-	rate := min(cmp.Or(c.Usable/(1-min(c.Losses.Rate(), 0.5)), c.Rate), c.Rate) + c.Lossy
-	return rate / 8 * float64(c.PacketSize-packetOverhead) / float64(c.PacketSize)
+	return rate * float64(paths.PacketSize-packetOverhead) / float64(paths.PacketSize)
 }
 
-func (c *capacity) beginTurn(now time.Duration) {
+func (c *capacity) beginTurn(now time.Duration, ration float64) {
 	if c.backlogged {
 		c.busy += now - c.turnAt
 	}
-	c.turnAt = now
+	c.turnAt, c.ration = now, float32(ration)
 }
 
 func (c *capacity) observe(now time.Duration, rate float64, conditions *path.Conditions) {

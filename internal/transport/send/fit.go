@@ -17,14 +17,15 @@ const (
 	overload = 0.95
 )
 
-// BeginTurn fits the frames that are under way to the path, as it is now.
-func (s *Sender) BeginTurn(now time.Duration) {
-	s.capacity.beginTurn(now)
+// BeginTurn fits the frames that are under way to the path, as it is now. Unless it is zero, ration is
+// the bytes a second that other peers leave of the endpoint's own link.
+func (s *Sender) BeginTurn(now time.Duration, ration float64) {
+	s.capacity.beginTurn(now, ration)
 	if !s.capacity.backlogged || now < s.capacity.plannedAt+planInterval {
 		return
 	}
 	c := s.paths.Conditions()
-	s.capacity.observe(now, carried(&c, s.shared.PacketOverhead), &c)
+	s.capacity.observe(now, s.capacity.carried(&c, s.shared.PacketOverhead), &c)
 	if s.timed == 0 {
 		return
 	}
@@ -51,7 +52,7 @@ type outlook struct {
 }
 
 func (s *Sender) outlook(now time.Duration, q *flowQueue, c *path.Conditions) outlook {
-	o := outlook{now: now, rate: s.capacity.smooth(carried(c, s.shared.PacketOverhead)), loss: c.Losses.Rate()}
+	o := outlook{now: now, rate: s.capacity.smooth(s.capacity.carried(c, s.shared.PacketOverhead)), loss: c.Losses.Rate()}
 	o.own = o.rate * q.load.share(s.scheduler.served, o.rate)
 	o.demand, o.fixed = q.load.demand()
 	// A round trip that was long may be so no more, and its queue lasts no longer than what is in flight.
@@ -87,7 +88,7 @@ func (o *outlook) stale(f *Frame) bool {
 // It reports whether the frame is still there.
 func (s *Sender) fit(now time.Duration, f *Frame) bool {
 	c := s.paths.Conditions()
-	if f.unsent() < c.PacketSize && f.stage > queued || carried(&c, s.shared.PacketOverhead) == 0 || f.lifetime < c.BaseRTT/2 {
+	if f.unsent() < c.PacketSize && f.stage > queued || s.capacity.carried(&c, s.shared.PacketOverhead) == 0 || f.lifetime < c.BaseRTT/2 {
 		return true
 	}
 	o := s.outlook(now, f.flow, &c)

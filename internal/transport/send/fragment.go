@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/internal/container/ring"
+	"github.com/vrp/vrp/internal/transport/uplink"
 	"github.com/vrp/vrp/internal/transport/wiresize"
 	"github.com/vrp/vrp/tolerance"
 	"github.com/vrp/vrp/wire"
@@ -62,6 +63,18 @@ func (p *packet) worthCutting(length, overhead int, isShard bool) bool {
 
 // HasData reports whether Fill would find a fragment to send.
 func (s *Sender) HasData() bool { return s.next() != nil }
+
+// Need says what the next fragment is, of which there must be one.
+func (s *Sender) Need() uplink.Need {
+	const little = 16 << 10
+	switch f := s.next(); {
+	case f.lifetime > 0 || f.latest || f.once:
+		return uplink.Live
+	case f.latency > 0 || f.flow.bytes <= little:
+		return uplink.Brief
+	}
+	return uplink.Bulk
+}
 
 // room returns how many more frames may start.
 func (s *Sender) room() int {

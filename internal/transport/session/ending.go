@@ -36,6 +36,7 @@ func (s *Session) End(why send.Failure) {
 	s.watches.end(timer.Never, why, s.peer())
 	s.control.Clear()
 	s.paths.Close()
+	s.shared.Uplink.Leave(&s.flow)
 	s.initiator, s.responder, s.keys, s.liveness.activity = nil, nil, keySchedule{}, resting
 	s.control.Wake()
 }

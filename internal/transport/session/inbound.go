@@ -151,13 +151,14 @@ func (s *Session) onRecord(now time.Duration, on *sessionPath, from *path.Route,
 
 func (s *Session) onAck(now time.Duration, on *sessionPath, from *path.Route, ack *wire.Ack) {
 	size, batched := on.PacketSize(), on.MayBatch(now)
-	progress := on.OnAck(now, ack, (*retransmitter)(s))
+	news, progress := on.OnAck(now, ack, (*retransmitter)(s))
 	if progress {
 		s.liveness.onAcked(now)
 	}
-	if sentAt, known := on.SentAt(ack); known && progress {
-		s.sender.PeerClock.Observe(sentAt, now-sentAt-ack.Delay, ack.ArrivedAt)
+	if sample := &news.Newest; sample.RTT > 0 {
+		s.sender.PeerClock.Observe(sample.SentAt, now-sample.SentAt-ack.Delay, ack.ArrivedAt)
 	}
+	s.shared.Uplink.Observe(now, &s.flow, &news, on.RTT().Min(), s.inFlight(now))
 	s.notePacketSize(on, size)
 	if batched && !on.MayBatch(now) {
 		s.changes |= ChangeBatchesLost

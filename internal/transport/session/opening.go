@@ -25,6 +25,10 @@ func (s *Session) sendHello(now time.Duration, out *datagram.Buffer) {
 	if !s.liveness.busy() || now < s.initiator.HelloDeadline(p.ProbeTimeout()) {
 		return
 	}
+	if !s.initiator.Sent() && !s.uplinkAllows(now) {
+		return
+	}
+	s.shared.Uplink.OnHelloEnded(&s.flow)
 	hello := s.initiator.TakeHello(now, s.shared.Path.Random)
 	if hello.Again {
 		p.RTT().BackOff()
@@ -47,6 +51,7 @@ func (s *Session) OnRetry(now time.Duration, cookie uint64) {
 
 // OnWelcome completes its handshake with what was read from a Welcome.
 func (s *Session) OnWelcome(now time.Duration, welcome *Packet, result *handshake.Result) {
+	s.shared.Uplink.OnHelloEnded(&s.flow)
 	s.adopt(result)
 	s.liveness.heardAt, s.liveness.reachedAt = now, now
 	s.paths.AnsweredAt(welcome.From.Local)

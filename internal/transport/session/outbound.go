@@ -11,6 +11,13 @@ import (
 
 // AppendPackets adds the session's packets to out for one turn, and reports whether it could send more at once.
 func (s *Session) AppendPackets(now time.Duration, out *datagram.Buffer) (more bool) {
+	s.heldBack = false
+	more = s.takeTurn(now, out)
+	waits := s.heldBack || s.flow.Waiting() && s.sender.HasData()
+	return s.shared.Uplink.EndTurn(now, &s.flow, s.inFlight(now), waits) || more
+}
+
+func (s *Session) takeTurn(now time.Duration, out *datagram.Buffer) (more bool) {
 	if s.state == Initiating {
 		s.sendHello(now, out)
 	}
@@ -30,7 +37,7 @@ func (s *Session) AppendPackets(now time.Duration, out *datagram.Buffer) (more b
 		}
 	}
 	s.paths.BeginTurn(now, s.sender.TakeUrgent(), s.sender.Hurried(), s.liveness.busy())
-	s.sender.BeginTurn(now)
+	s.sender.BeginTurn(now, s.shared.Uplink.Rate(now, &s.flow, s.paths.RTT().Smoothed()))
 	// Each path is offered a run until none takes any, since what one has sent may have uncovered work for another.
 	for again := true; again && !more; {
 		again = false
@@ -46,7 +53,7 @@ func (s *Session) AppendPackets(now time.Duration, out *datagram.Buffer) (more b
 }
 
 func (s *Session) endTurn(now time.Duration) {
-	waiting := s.sender.EndTurn()
+	waiting := s.sender.EndTurn() && !s.heldBack
 	for p := range s.paths.Offering {
 		suits := waiting && s.sender.HasData()
 		if waiting && !suits {
@@ -78,7 +85,7 @@ func (s *Session) hasControl() bool {
 // sendPacket builds one packet for p in buffer and adds it to out, if anything may be sent.
 func (s *Session) sendPacket(now time.Duration, p *sessionPath, buffer []byte, out *datagram.Buffer) bool {
 	permit := p.Permit(now)
-	withData := permit.Data && s.sender.HasData()
+	withData := permit.Data && s.hasDataFor(now, p)
 	unhurried := s.mayAckLazily() && s.sender.Unhurried() && !s.control.Due() && !p.PingDue() &&
 		(withData && s.sender.Len() > 0 || permit.Control && s.control.HasUnsent())
 	if withData || permit.Owed || !s.mayAckLazily() { // receipts wait no longer than the Ack that was owed with them
@@ -145,7 +152,7 @@ func (s *Session) continueFrame(now time.Duration, p *sessionPath, buffer []byte
 	}
 	size := s.roomIn(&permit)
 	f := s.sender.Midway(size)
-	if f == nil {
+	if f == nil || !s.uplinkAllows(now) {
 		return false
 	}
 	if !s.sendProbe(now, p, buffer, out) {

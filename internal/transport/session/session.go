@@ -18,6 +18,7 @@ import (
 	"github.com/vrp/vrp/internal/transport/seal"
 	"github.com/vrp/vrp/internal/transport/send"
 	"github.com/vrp/vrp/internal/transport/stats"
+	"github.com/vrp/vrp/internal/transport/uplink"
 	"github.com/vrp/vrp/wire"
 )
 
@@ -30,6 +31,7 @@ type Shared struct {
 	Send        *send.Shared
 	Receive     *receive.Shared
 	Outbox      Outbox
+	Uplink      uplink.Uplink
 	Links       bond.Links
 	// SealLater, if set, collects the encryption of the packets that AppendPackets builds, for the caller to run.
 	SealLater *[]seal.Job
@@ -62,6 +64,9 @@ type Session struct {
 	rebuff    *rebuff // nil until there is one
 	watches   watches
 
+	flow     uplink.Flow
+	heldBack bool // by the uplink, in this turn
+
 	paths    Paths
 	control  control.Queue
 	sender   send.Sender
@@ -93,7 +98,7 @@ type Setup struct {
 // Init readies a zero Session. Initiate or Respond must follow.
 func (s *Session) Init(now time.Duration, shared *Shared, setup Setup) {
 	s.shared, s.localID, s.counts, s.openedAt = shared, setup.LocalID, setup.Counts, now
-	s.liveness = newLiveness(now)
+	s.liveness, s.flow.Waker = newLiveness(now), setup.Waker
 	s.paths.Init(&shared.Path, s.counts, &shared.Links, setup.Route)
 	s.control = control.NewQueue(setup.Waker, &shared.Receipts)
 	s.sender = send.NewSender(shared.Send, frame.Session(s.localID), &s.paths, &s.control, s.counts)

@@ -35,11 +35,16 @@ func (s *Session) RunTimers(now time.Duration) {
 		return
 	}
 	s.UpdateActivity(now)
+	s.waitInLine(now)
 	s.receiver.RunTimers(now)
 	s.sender.RunTimers(now)
 	for _, p := range s.paths.Paths() {
+		if now < p.LossDeadline() {
+			continue
+		}
 		size := p.PacketSize()
-		p.DetectLoss(now, (*retransmitter)(s))
+		news := p.DetectLoss(now, (*retransmitter)(s))
+		s.shared.Uplink.Observe(now, &s.flow, &news, p.RTT().Min(), s.inFlight(now))
 		s.notePacketSize(p, size)
 	}
 
@@ -75,7 +80,7 @@ func (s *Session) Deadline() time.Duration {
 		return timer.Never
 	}
 	deadline := min(s.silenceDeadline(), s.liveness.restDeadline(), s.receiver.Deadline(), s.sender.Deadline())
-	if s.state == Initiating && s.liveness.busy() {
+	if s.state == Initiating && s.liveness.busy() && !s.flow.Waiting() {
 		deadline = min(deadline, s.initiator.HelloDeadline(s.paths.Home().ProbeTimeout()))
 	}
 	if !s.state.Validated() || s.Asleep() {
