@@ -47,11 +47,14 @@ func families(r reading) []family {
 
 		{"vrp_frames_delivered_total", "Frames that were delivered.", sentAndReceived(sent.Frames, received.Frames)},
 		{"vrp_frames_failed_total", "Frames of ours that ended in an error.", one(r.FramesFailed)},
+		{"vrp_frames_too_slow_total", "Frames of ours that failed because the path could not carry them within their lifetime.", one(r.FramesTooSlow)},
+		{"vrp_frames_replaced_total", "Frames that made way for a newer one: ours, and those of peers that waited unread.", one(r.FramesReplaced)},
 		{"vrp_frames_refused_total", "Frames of peers that were turned away.", one(r.FramesRefused)},
 		{"vrp_frames_pending", "Frames of ours that have not ended.", one(r.framesPending)},
 		{"vrp_frame_bytes_total", "Size of the delivered frames, holes included.", sentAndReceived(sent.Bytes, received.Bytes)},
 		{"vrp_frame_recovered_bytes_total", "Bytes of the delivered frames that were sent again or rebuilt from parity.", sentAndReceived(sent.Recovered, received.Recovered)},
 		{"vrp_frame_lost_bytes_total", "Bytes of the delivered frames that stayed holes.", sentAndReceived(sent.Lost, received.Lost)},
+		{"vrp_frame_shed_bytes_total", "The part of our frames' holes that was left out because the path was too slow.", one(r.BytesShed)},
 
 		{"vrp_packets_tracked_total", "Packets sent that called for an acknowledgement.", one(r.PacketsTracked)},
 		{"vrp_packets_acked_total", "Packets sent that are known to have arrived.", one(r.PacketsAcked)},
