@@ -40,6 +40,7 @@ A PNG, JPEG or GIF is sent as pixels, and a PNG is written that shows both copie
 	flags.Uint64Var(&options.Seed, "seed", 1, "seed of the path's losses")
 	registerTolerance(cmd, &options.Tolerance, "25%", "4KiB")
 	registerCritical(cmd, &options.Critical, "1KiB")
+	flags.Var(sizeValue(&options.Tolerance.Unit, "0"), "unit", "holes are whole records of this size; 0 is a pixel of a picture, or a byte of any other FILE")
 	flags.VarP(nameValue(&options.Output, "file", ""), "out", "o", "file for the PNG (default vrp-demo.png), or for the reliable copy of any other FILE")
 	completeFlag(cmd, "out", anyFile)
 	return cmd

@@ -28,6 +28,7 @@ type Options struct {
 	Seed uint64
 
 	// Tolerance is that of the second pass. Its critical range is each frame's first Critical bytes.
+	// A Unit of zero is a pixel if the input is a picture.
 	Tolerance vrp.Tolerance
 	Critical  int
 
@@ -45,6 +46,8 @@ func (o Options) Validate() error {
 		return fmt.Errorf("the round trip is %v; it must be from 0 to %v", o.RTT, maxRTT)
 	case o.Rate < minRate:
 		return fmt.Errorf("the rate is %s; it must be at least %s", units.Rate(o.Rate), units.Rate(minRate))
+	case o.Tolerance.Unit > maxPayload:
+		return fmt.Errorf("the unit is %d bytes; a frame has room for at most %d", o.Tolerance.Unit, maxPayload)
 	}
 	return o.Tolerance.Validate(frameSize)
 }
@@ -56,6 +59,12 @@ func Run(ctx context.Context, in *Input, o Options, w io.Writer) error {
 	}
 	if err := checkOutput(o.Output, in); err != nil {
 		return err
+	}
+	if in.picture.X > 0 && o.Tolerance.Unit == 0 {
+		o.Tolerance.Unit = bytesPerPixel
+	}
+	if unit := o.Tolerance.Unit; unit > 0 && len(in.data)%unit != 0 {
+		return fmt.Errorf("the input has %d bytes, which is not a whole number of units of %d", len(in.data), unit)
 	}
 	src := newSource(in.data, o)
 	printSetting(w, in, src, o)

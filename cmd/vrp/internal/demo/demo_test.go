@@ -11,6 +11,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -49,7 +50,7 @@ func readFile(t *testing.T, name string) []byte {
 }
 
 func TestFileArrivesIdentical(t *testing.T) {
-	for _, size := range []int{0, payloadSize, 3*payloadSize + 1} {
+	for _, size := range []int{0, maxPayload, 3*maxPayload + 1} {
 		in, options := loadFile(t, "in", noise(size)), quickOptions()
 		options.Output = "copy"
 		var account strings.Builder
@@ -72,11 +73,28 @@ func TestPictureShowsHolesAndSparesItsInput(t *testing.T) {
 	missing := func(left int) float64 {
 		panel := image.NewRGBA(image.Rect(0, 0, side, side))
 		draw.Draw(panel, panel.Rect, shown, image.Pt(left, 0), draw.Src)
+		for pixel := range slices.Chunk(panel.Pix, 4) {
+			if pixel[0] != pixel[1] || pixel[1] != pixel[2] {
+				t.Fatalf("a hole took part of a pixel, and left %v", pixel)
+			}
+		}
 		return float64(bytes.Count(panel.Pix, []byte{0})) / (bytesPerPixel * side * side)
 	}
 	assert.Zero(t, missing(0))
 	assert.Positive(t, missing(shown.Bounds().Dx()-side))
 	assert.LessOrEqual(t, missing(shown.Bounds().Dx()-side), 0.25)
+}
+
+func TestUnitsMustFitTheInputAndAFrame(t *testing.T) {
+	in, options := loadFile(t, "in", noise(7*10_000)), quickOptions()
+	for unit, want := range map[int]string{-1: "cannot be negative", 12: "not a whole number of units of 12", 35_000: "room for at most 29996"} {
+		options.Tolerance.Unit = unit
+		assert.ErrorContains(t, Run(t.Context(), in, options, io.Discard), want)
+	}
+	options.Tolerance.Unit = 7
+	var account strings.Builder
+	require.NoError(t, Run(t.Context(), in, options, &account))
+	assert.Contains(t, account.String(), "in whole units of 7 bytes")
 }
 
 func TestNoPassIsCalledTolerantWithoutATolerance(t *testing.T) {
@@ -119,7 +137,7 @@ func TestSourceStaysBelowThePath(t *testing.T) {
 }
 
 func TestVerifyCatchesABrokenPromise(t *testing.T) {
-	src := newSource(noise(2*payloadSize), quickOptions())
+	src := newSource(noise(2*maxPayload), quickOptions())
 	punch := func(m *vrp.Message, start, end int) {
 		clear(m.Data[start:end])
 		m.Holes = []vrp.Range{{Start: start, End: end}}

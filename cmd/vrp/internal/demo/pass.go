@@ -115,7 +115,7 @@ func (p *pass) receive(ctx context.Context, receiver *vrp.Endpoint, src source, 
 			return fmt.Errorf("the promise is broken: frame %d arrived twice", number)
 		}
 		arrived[number] = true
-		copy(p.data[number*payloadSize:], m.Data[headerSize:])
+		copy(p.data[number*src.payload:], m.Data[headerSize:])
 		p.delays = append(p.delays, now-src.due(number))
 		p.frameBytes += len(m.Data)
 		p.holes += len(m.Holes)

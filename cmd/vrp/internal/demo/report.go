@@ -9,7 +9,7 @@ import (
 
 func printSetting(w io.Writer, in *Input, src source, o Options) {
 	fmt.Fprintf(w, "Input      %s\n", in.description)
-	fmt.Fprintf(w, "Source     %s of up to %s, at a steady %s\n", units.Count(src.frames(), "frame"), units.Size(frameSize), units.Rate(src.rate))
+	fmt.Fprintf(w, "Source     %s of up to %s, at a steady %s\n", units.Count(src.frames(), "frame"), units.Size(headerSize+src.payload), units.Rate(src.rate))
 	fmt.Fprintf(w, "Path       %s, %v one way, %s of packets lost each way\n", units.Rate(o.Rate), o.RTT/2, units.Share(o.Loss))
 	fmt.Fprintf(w, "Tolerance  %s\n", describeTolerance(src))
 }
@@ -21,6 +21,9 @@ func describeTolerance(src source) string {
 	text := units.Share(src.tolerance.MaxLoss) + " of a frame"
 	if src.tolerance.MaxBurst > 0 {
 		text += fmt.Sprintf(", in holes of up to %d bytes", src.tolerance.MaxBurst)
+	}
+	if src.tolerance.Unit > 1 {
+		text += fmt.Sprintf(", in whole units of %d bytes", src.tolerance.Unit)
 	}
 	return text + fmt.Sprintf(", none in its first %d bytes", src.critical)
 }

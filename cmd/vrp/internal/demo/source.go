@@ -15,8 +15,8 @@ const (
 	frameSize = 30_000
 	frameRate = 30
 	// A frame starts with its number, since frames may arrive in any order.
-	headerSize  = 4
-	payloadSize = frameSize - headerSize
+	headerSize = 4
+	maxPayload = frameSize - headerSize
 
 	// A large input is sped up to take this long...
 	wantedDuration = 4 * time.Second
@@ -29,12 +29,14 @@ type source struct {
 	data      []byte
 	tolerance vrp.Tolerance
 	critical  int
+	payload   int     // of a full frame: whole units, so that the tolerance's are the input's
 	rate      float64 // bits a second
 }
 
 func newSource(data []byte, o Options) source {
 	wanted := max(8*frameSize*frameRate, 8*float64(len(data))/wantedDuration.Seconds())
-	return source{data, o.Tolerance, max(o.Critical, headerSize), min(wanted, maxLoad*o.Rate*(1-o.Loss))}
+	payload := maxPayload - maxPayload%max(o.Tolerance.Unit, 1)
+	return source{data, o.Tolerance, max(o.Critical, headerSize), payload, min(wanted, maxLoad*o.Rate*(1-o.Loss))}
 }
 
 func (s source) withoutTolerance() source {
@@ -43,18 +45,18 @@ func (s source) withoutTolerance() source {
 }
 
 // frames is at least one, so that even an empty file crosses the path.
-func (s source) frames() int { return max((len(s.data)+payloadSize-1)/payloadSize, 1) }
+func (s source) frames() int { return max((len(s.data)+s.payload-1)/s.payload, 1) }
 
 func (s source) due(number int) time.Duration {
-	return time.Duration(float64(number) * 8 * frameSize / s.rate * float64(time.Second))
+	return time.Duration(float64(number) * 8 * float64(headerSize+s.payload) / s.rate * float64(time.Second))
 }
 
 func (s source) duration() time.Duration { return s.due(s.frames()) }
 
 func (s source) frame(number int) vrp.Frame {
-	start := number * payloadSize
+	start := number * s.payload
 	data := binary.BigEndian.AppendUint32(nil, uint32(number))
-	data = append(data, s.data[start:min(start+payloadSize, len(s.data))]...)
+	data = append(data, s.data[start:min(start+s.payload, len(s.data))]...)
 	tolerance := s.tolerance
 	tolerance.Critical = []vrp.Range{{Start: 0, End: min(s.critical, len(data))}}
 	return vrp.Frame{Data: data, Tolerance: tolerance, Borrow: true}
