@@ -15,6 +15,9 @@ import (
 )
 
 func TestLiveScansThinWhileReliableOnesFallBehind(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it moves 90 MB, which takes long under the race detector")
+	}
 	var moments []moment
 	synctest.Test(t, func(t *testing.T) {
 		var err error
@@ -22,10 +25,9 @@ func TestLiveScansThinWhileReliableOnesFallBehind(t *testing.T) {
 		require.NoError(t, err)
 	})
 	street := newStreet()
-	// The link carries all, 72% and 48% of the points.
-	for i, least := range []float64{1, 0.6, 0.4} {
+	for i, carried := range []float64{1, 0.72, 0.48} {
 		m := moments[i]
-		assert.GreaterOrEqual(t, m.live.share(), least)
+		assert.InDelta(t, carried, m.live.share(), 0.08, "the share of the points that the link has room for")
 		assert.LessOrEqual(t, m.at-m.live.taken, 300*time.Millisecond)
 		assert.Equal(t, 1.0, m.reliable.share())
 		want := street.scan(m.live.taken)
