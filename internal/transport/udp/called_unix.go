@@ -37,6 +37,7 @@ func parsePacketInfo(control []byte) (local netip.Addr) {
 
 // appendPacketInfo takes an empty slice with room.
 func appendPacketInfo(control []byte, local netip.Addr) []byte {
+	local = local.Unmap() // macOS tells of an IPv4 address in the form for IPv6, and ignores that form in a write
 	h, size, at := unix.Cmsghdr{Level: unix.IPPROTO_IPV6, Type: unix.IPV6_PKTINFO}, unix.SizeofInet6Pktinfo, 0
 	if local.Is4() {
 		h, size, at = unix.Cmsghdr{Level: unix.IPPROTO_IP, Type: unix.IP_PKTINFO}, unix.SizeofInet4Pktinfo, sourceAt

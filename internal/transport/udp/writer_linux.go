@@ -29,6 +29,7 @@ type writer struct {
 
 	maxPackets int // in one message; 1 without GSO
 	zones      zones
+	routes     routeCheck
 	classes    trafficClasses
 
 	// The first count messages are queued. The spare one at the end serves resends.
@@ -89,7 +90,11 @@ func (w *writer) encode(i int, batch datagram.Batch) {
 		control = appendSegment(control, batch.Segment)
 	}
 	if batch.Local.IsValid() {
-		control = appendSource(control, batch.Local, cmp.Or(uint32(w.socket.pinOf(batch.Local)), w.zones.index(batch.Local.Zone())))
+		source, pin := batch.Local, uint32(w.socket.pinOf(batch.Local))
+		if pin != 0 && source.Is6() && batch.Peer.Addr().Zone() == "" && !w.routes.keepsTo(route{source, batch.Peer.Addr(), pin}) {
+			source = netip.IPv6Unspecified()
+		}
+		control = appendSource(control, source, cmp.Or(pin, w.zones.index(batch.Local.Zone())))
 	}
 	if batch.ECN != datagram.NotECT {
 		control = appendECN(control, batch.ECN, w.classes, batch.Peer.Addr().Is4())
