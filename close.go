@@ -15,8 +15,9 @@ const closeLinger = 2 * time.Second
 // endpoint. With nothing pending it is immediate. It may be called more than once.
 //
 // Frames that are still pending then fail with [ErrClosed]. The error counts them, any that failed while it waited, and
-// any that failed earlier if the program never asked their Pending. So nil means that no loss has gone untold.
-// Frames that are canceled, dropped, expired or sent Once do not count, nor do those for a Session whose peer has left or does not answer.
+// any that failed earlier if the program never called their Pending's Wait. It wraps the cause of one, which is
+// context.DeadlineExceeded if the time ran out. Frames that are canceled, dropped, expired, replaced or sent Once do not count.
+// Nor do those for a Session whose peer has left or does not answer: a Watch or their Pending tells of that.
 // To wait for longer, or not at all, use [Endpoint.Shutdown].
 func (e *Endpoint) Close() error {
 	failed, first, err := e.driver.Linger(closeLinger)
@@ -26,9 +27,9 @@ func (e *Endpoint) Close() error {
 	}
 	// ErrClosed is not wrapped, or the many callers who pass over that from a Close would miss the loss.
 	if unanswered, ok := errors.AsType[*unansweredError](first); ok {
-		first = errors.New("the peer never answered; " + unanswered.hint)
+		first = lateError("the peer never answered; " + unanswered.hint)
 	} else if errors.Is(first, ErrClosed) {
-		first = fmt.Errorf("no receipt came within %v of closing", closeLinger)
+		first = lateError(fmt.Sprintf("no receipt came within %v of closing", closeLinger))
 	}
 	return &lossError{failed, first}
 }
@@ -44,6 +45,12 @@ func (e *lossError) Error() string {
 }
 
 func (e *lossError) Unwrap() error { return e.cause }
+
+// A lateError says that Close could wait no longer.
+type lateError string
+
+func (e lateError) Error() string { return string(e) }
+func (lateError) Unwrap() error   { return context.DeadlineExceeded }
 
 // An unansweredError is why a frame failed whose peer had not been heard when the endpoint closed.
 type unansweredError struct {
@@ -63,7 +70,7 @@ func (e *unansweredError) Unwrap() error { return e.closed }
 //
 // It returns nil if every frame that was pending at the call was delivered, or canceled, or ran out of
 // its Lifetime, and no earlier one failed untold, as for [Endpoint.Close]. Otherwise it returns the error of one that
-// failed, or that of ctx. The endpoint is closed in any case.
+// failed, that of ctx, or both. The endpoint is closed in any case.
 // It knows nothing of calls, transfers or streams: shut their servers down first.
 func (e *Endpoint) Shutdown(ctx context.Context) (err error) {
 	defer func() { // even if ctx panics

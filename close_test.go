@@ -269,3 +269,20 @@ func TestClosingUnderTrafficIsNoSocketError(t *testing.T) {
 		require.Zero(t, receiver.Stats().SocketErrors)
 	}
 }
+
+func TestClosingGivesCausesThatCanBeTested(t *testing.T) {
+	runVirtual(t, "Close runs out of time", func(t *testing.T) {
+		p := newPair(t, deadPath, nil)
+		p.post(t, reliable(10))
+		assert.ErrorIs(t, p.sender.Close(), context.DeadlineExceeded)
+	})
+	runVirtual(t, "Shutdown does, after a failure that was only waited out", func(t *testing.T) {
+		p := newPair(t, longPath, nil)
+		<-p.post(t, vrp.Frame{Channel: 9}).Done()
+		require.NoError(t, p.SetPath(deadPath))
+		p.post(t, reliable(10))
+		err := p.sender.Shutdown(within(t, time.Second))
+		assert.ErrorIs(t, err, context.DeadlineExceeded)
+		assert.ErrorIs(t, err, vrp.ErrNoChannel)
+	})
+}

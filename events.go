@@ -27,8 +27,8 @@ const (
 	PeerRestarted = PeerState(peers.Restarted)
 	// PeerClosed has said goodbye, or has been dropped or revoked here.
 	PeerClosed = PeerState(peers.Closed)
-	// PeerSilent has not answered for Config.PeerTimeout, has been idle until it was forgotten, or has lost
-	// its address to another peer.
+	// PeerSilent has not answered for Config.PeerTimeout, nor for as long as its most patient Watch. Or it has been idle
+	// until it was forgotten, or has lost its address to another peer.
 	PeerSilent = PeerState(peers.Silent)
 	// PeerRefused could not be connected, because one side would not have the other.
 	PeerRefused = PeerState(peers.Refused)

@@ -128,3 +128,27 @@ func TestAnEndpointKeepsWhatIsFirstAttached(t *testing.T) {
 		assert.Equal(t, 3, p.receiver.Attach(key{}, 3))
 	})
 }
+
+// A more patient watch keeps the session awake, as a stream's does. The peer's first packets say that it has heard nothing.
+func TestAWatchBegunAsAnOutageEndsDoesNotEndOnIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t, longPath, nil)
+		receipt, m := deliver(t, p.sender, p.receiver, reliable(1))
+		for e, session := range map[*vrp.Endpoint]vrp.Session{p.sender: receipt.Session, p.receiver: m.Session} {
+			_, err := e.Watch(session, time.Hour)
+			require.NoError(t, err)
+		}
+		require.NoError(t, p.SetPath(deadPath))
+		p.post(t, vrp.Frame{Session: receipt.Session})
+		time.Sleep(31 * time.Second)
+		require.NoError(t, p.SetPath(longPath))
+		p.post(t, vrp.Frame{Session: receipt.Session})
+		m, err := p.receiver.Receive(bounded(t))
+		require.NoError(t, err)
+		_, err = p.receiver.Watch(m.Session, 0)
+		require.NoError(t, err)
+		for m := range p.receiver.Messages(within(t, time.Minute)) {
+			assert.True(t, m == nil || m.End == nil)
+		}
+	})
+}

@@ -3,6 +3,7 @@ package driver
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"net"
 	"sync/atomic"
 	"time"
@@ -37,7 +38,7 @@ func (s *shutdown) frameEnded(p *Pending, o *outgoing, err error) {
 		if !o.hasSession || !peerHasLeft(&o.Outcome) {
 			s.failed, s.failure = s.failed+1, cmp.Or(s.failure, err)
 		}
-	case p.done == nil && !o.hasSession && !o.once: // a watch tells of a session's end
+	case !o.hasSession && !o.once: // a watch tells of a session's end
 		p.untold.Store(true)
 		s.untold.Add(1)
 		s.lastUntold = err
@@ -72,16 +73,19 @@ func givenUp(o *send.Outcome) bool {
 // receipts. It returns the error of ctx, or of a frame that failed untold. Close must follow.
 func (d *Driver) Drain(ctx context.Context) error {
 	d.beginShutdown()
-	if err := d.await(ctx, func() bool { return d.core.Unsettled() == 0 }); err != nil {
-		return err
+	ended := d.await(ctx, func() bool { return d.core.Unsettled() == 0 })
+	if ended == nil {
+		lingering, cancel := context.WithTimeout(ctx, receiptLinger)
+		defer cancel()
+		_ = d.await(lingering, func() bool { return !d.core.OwesReceipts() })
 	}
-	lingering, cancel := context.WithTimeout(ctx, receiptLinger)
-	defer cancel()
-	_ = d.await(lingering, func() bool { return !d.core.OwesReceipts() })
 	d.mu.Lock()
 	defer d.unlock()
 	_, err := d.shutdown.losses()
-	return err
+	if ended != nil && err != nil {
+		return fmt.Errorf("%w; and before that: %w", ended, err)
+	}
+	return cmp.Or(ended, err)
 }
 
 // Linger is Drain and Close for a caller who can wait only for so long, and only for its own frames. It returns

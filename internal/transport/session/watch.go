@@ -100,6 +100,10 @@ func (s *Session) Watch(w *Watch) {
 		w.Watcher.WatchEnded(&s.ending.Failure, s.peer())
 		return
 	}
+	// After an outage the peer's first packets say that nothing has reached it. A watch that they prompt must not end on that.
+	if l := &s.liveness; w.Patience < s.watches.least() && !l.stale(l.heardAt) {
+		l.busyAt = max(l.busyAt, l.heardAt)
+	}
 	w.session = s
 	s.watches.add(w)
 	s.control.Wake()
