@@ -32,7 +32,7 @@ func (p *pair) sense(t *testing.T, frames ...vrp.Frame) []sighting {
 	t.Helper()
 	sensors := p.startSensors(t, frames...)
 	time.Sleep(settling)
-	return observe(watching, sensors...)
+	return observe(sensors...)
 }
 
 func (p *pair) startSensors(t *testing.T, frames ...vrp.Frame) (sensors []*sensor) {
@@ -170,7 +170,7 @@ func TestSmallFramesPassOneThatRushes(t *testing.T) {
 		commands := &sensor{Frame: vrp.Frame{Channel: 9}, size: 100, every: 10 * ms}
 		commands.run(t, p.sender, p.receiver)
 		time.Sleep(settling)
-		assert.Less(t, observe(watching, commands)[0].age, 70*ms) // the path's own queue is 35 ms
+		assert.Less(t, observe(commands)[0].age, 70*ms) // the path's own queue is 35 ms
 	})
 }
 
@@ -206,7 +206,7 @@ func TestLiveDataFollowsThePath(t *testing.T) {
 			time.Sleep(settling)
 			require.NoError(t, p.SetPath(vrptest.Path{Rate: c.to, RTT: 20 * ms}))
 			time.Sleep(2 * settling)
-			seen := observe(watching, sensors...)[0]
+			seen := observe(sensors...)[0]
 			assert.GreaterOrEqual(t, seen.frames, c.frames)
 			assert.Greater(t, float64(seen.bytes)/float64(scansWatched*scanSize), c.share)
 		})
@@ -274,7 +274,7 @@ func TestLatestIsFreshAndNeverGoesBack(t *testing.T) {
 			p := newPair(t, vrptest.Path{Rate: 10e6, RTT: 60 * ms, Loss: 0.05, Reorder: 0.1}, nil)
 			s := &sensor{Frame: vrp.Frame{Latest: true, Once: once}, size: 32, every: 4 * ms}
 			s.run(t, p.sender, p.receiver)
-			seen := observe(watching, s)[0]
+			seen := observe(s)[0]
 			assert.Zero(t, seen.backwards)
 			assert.Greater(t, seen.frames, 900) // of 1,250, and of 80 that could each wait for a receipt
 		})
@@ -320,7 +320,7 @@ func TestAgeCountsTheWaitInTheNetwork(t *testing.T) {
 		s.run(t, p.sender, p.receiver)
 		time.Sleep(time.Second)
 		require.NoError(t, p.SetPath(vrptest.Path{Rate: 10e6, RTT: 40 * ms, Clump: time.Second}))
-		seen := observe(watching, s)[0]
+		seen := observe(s)[0]
 		assert.Less(t, seen.ageError, 2*ms)
 		assert.Less(t, seen.oldest, 250*ms, "the others are dropped")
 		assert.Greater(t, seen.oldest, 200*ms)
@@ -331,8 +331,32 @@ func TestAgeCountsTheWaitInTheNetwork(t *testing.T) {
 		p.startSensors(t, vrp.Frame{})
 		s := &sensor{Frame: vrp.Frame{Latest: true, Channel: 1}, size: 32, every: 20 * ms}
 		s.run(t, p.sender, p.receiver)
-		seen := observe(watching, s)[0]
+		seen := observe(s)[0]
 		assert.Less(t, seen.ageError, 10*ms)
 		assert.Greater(t, seen.oldest, 100*ms)
+	})
+}
+
+func TestAgeIsTrueInTheFirstFlight(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, start := newPair(t, vrptest.Path{Rate: 400e3, RTT: 40 * ms, Queue: 2 * time.Second}, nil), time.Now()
+		for range 30 {
+			p.post(t, vrp.Frame{Data: make([]byte, 1000), Lifetime: 5 * time.Second})
+		}
+		for range 30 {
+			m, err := p.receiver.Receive(bounded(t))
+			require.NoError(t, err)
+			assert.InDelta(t, time.Since(start), m.Age, float64(15*ms))
+		}
+	})
+}
+
+func TestFrequentLatestFramesAreThinnedRatherThanReplaced(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t, narrow, nil)
+		s := &sensor{Frame: changed(thinnable, func(f *vrp.Frame) { f.Latest = true }), size: stampSize + 12*1666, every: 20 * ms}
+		s.run(t, p.sender, p.receiver)
+		time.Sleep(settling)
+		assert.Greater(t, observe(s)[0].frames, 235) // of 250
 	})
 }

@@ -60,8 +60,8 @@ func (s *sensor) run(t *testing.T, from *vrp.Endpoint, to ...*vrp.Endpoint) {
 		sent := f
 		sent.Data = slices.Clone(f.Data)
 		go func() {
-			for m := range messages {
-				if m != nil {
+			for m, err := range messages {
+				if err == nil {
 					s.read(t, sent, m)
 				}
 			}
@@ -101,8 +101,8 @@ func (s *sensor) read(t *testing.T, sent vrp.Frame, m *vrp.Message) {
 	s.newest, seen.oldest, seen.ageError = max(s.newest, made), max(seen.oldest, age), max(seen.ageError, (age-m.Age).Abs())
 }
 
-// observe returns what each sensor's station gets from now on, for so long.
-func observe(span time.Duration, sensors ...*sensor) []sighting {
+// observe returns what each sensor's station gets from now on, while watching lasts.
+func observe(sensors ...*sensor) []sighting {
 	const samples = 211
 	seen, ages := make([]sighting, len(sensors)), make([][]time.Duration, len(sensors))
 	for n := range samples + 1 {
@@ -115,7 +115,7 @@ func observe(span time.Duration, sensors ...*sensor) []sighting {
 			s.mu.Unlock()
 		}
 		if n < samples {
-			time.Sleep(span / samples)
+			time.Sleep(watching / samples)
 		}
 	}
 	for i := range seen {

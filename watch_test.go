@@ -147,8 +147,8 @@ func TestAWatchBegunAsAnOutageEndsDoesNotEndOnIt(t *testing.T) {
 		require.NoError(t, err)
 		_, err = p.receiver.Watch(m.Session, 0)
 		require.NoError(t, err)
-		for m := range p.receiver.Messages(within(t, time.Minute)) {
-			assert.True(t, m == nil || m.End == nil)
+		for m, err := range p.receiver.Messages(within(t, time.Minute)) {
+			assert.True(t, err != nil || m.End == nil)
 		}
 	})
 }

@@ -179,7 +179,7 @@ func (a *AckState) Deadline() time.Duration {
 }
 
 // AppendAck adds an Ack, if any packet has come and it fits. It leaves room for a control record where it can.
-func (a *AckState) AppendAck(now time.Duration, packet []byte, floodLoss uint8) []byte {
+func (a *AckState) AppendAck(now, epoch time.Duration, packet []byte, floodLoss uint8) []byte {
 	const fixedSize, rangeSize = 55, 20 // at the worst
 	if len(a.ranges) == 0 {
 		return packet
@@ -194,7 +194,7 @@ func (a *AckState) AppendAck(now time.Duration, packet []byte, floodLoss uint8) 
 		}
 	}
 	ack := wire.Ack{
-		Ranges: spans, Delay: now - a.newestAt, ArrivedAt: uint32(a.newestAt / time.Microsecond),
+		Ranges: spans, Delay: now - a.newestAt, ArrivedAt: uint32((a.newestAt - epoch) / time.Microsecond),
 		Reordering: a.reorderWait(now), PairGap: a.pairGap, ECN: a.ecn, FloodLoss: floodLoss,
 	}
 	a.owed, a.owedBytes, a.newRanges, a.pairGap, a.urgency, a.ackedAt = 0, 0, 0, 0, AckNever, now

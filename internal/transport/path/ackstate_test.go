@@ -14,7 +14,7 @@ import (
 
 func ackOf(t *testing.T, a *AckState, now time.Duration) wire.Ack {
 	var r wire.Record
-	_, err := r.Parse(a.AppendAck(now, make([]byte, 0, BasePacketSize), 0))
+	_, err := r.Parse(a.AppendAck(now, 0, make([]byte, 0, BasePacketSize), 0))
 	require.NoError(t, err)
 	return r.Ack
 }

@@ -67,9 +67,9 @@ func (p *Path[T]) Permit(now time.Duration) Permit {
 
 // AppendRecords adds the path's own records, as far as the capacity of packet allows:
 // an Ack, a Ping and a Response.
-func (p *Path[T]) AppendRecords(now time.Duration, packet []byte) (_ []byte, ackEliciting bool) {
+func (p *Path[T]) AppendRecords(now, epoch time.Duration, packet []byte) (_ []byte, ackEliciting bool) {
 	if p.Received.owed > 0 {
-		packet = p.Received.AppendAck(now, packet, p.config.Flood.Loss(now))
+		packet = p.Received.AppendAck(now, epoch, packet, p.config.Flood.Loss(now))
 	}
 	passive := len(packet)
 	if p.pingDue {

@@ -19,12 +19,12 @@ func (r *Receiver) sentAt(arrivedAt time.Duration) time.Duration {
 	return arrivedAt - r.paths.RTT().Min()/2
 }
 
-// startOf returns when a frame started. Its sender can tell once it has had an Ack, and so knows our clock.
+// startOf returns when a frame started. Its sender can tell once it knows our clock, as a rule from the handshake.
 func (r *Receiver) startOf(terms *wire.Terms, openedAt time.Duration) time.Duration {
 	if !terms.HasStart {
 		return r.sentAt(openedAt)
 	}
-	ago := time.Duration(uint32((openedAt+maxClockError).Microseconds())-terms.Start)*time.Microsecond - maxClockError
+	ago := time.Duration(uint32((openedAt-r.Epoch+maxClockError).Microseconds())-terms.Start)*time.Microsecond - maxClockError
 	return openedAt - max(ago, 0)
 }
 

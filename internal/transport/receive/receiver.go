@@ -31,6 +31,9 @@ type Paths interface {
 
 // A Receiver holds the incoming frames of one session.
 type Receiver struct {
+	// Epoch is when the peer's handshake message came. The times that the two sides exchange count from there.
+	Epoch time.Duration
+
 	shared  *Shared
 	share   *Share
 	paths   Paths

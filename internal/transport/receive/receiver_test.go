@@ -88,13 +88,10 @@ func cut(id uint64, size int, terms wire.Terms) (fragments []wire.Fragment) {
 	return fragments
 }
 
-func (p *peer) give(fragments ...wire.Fragment) (taken int) {
+func (p *peer) give(fragments ...wire.Fragment) {
 	for _, fragment := range fragments {
-		if p.OnFragment(0, &fragment) {
-			taken++
-		}
+		p.OnFragment(0, &fragment)
 	}
-	return taken
 }
 
 func TestFrameIsDeliveredOnceWhateverTheOrderAndTheCopies(t *testing.T) {

@@ -93,7 +93,7 @@ func (s *Sender) expiry(f *Frame) Failure {
 	switch c := s.paths.Conditions(); {
 	case f.lifetime < c.BaseRTT && !f.once:
 		return Failure{Cause: CauseExpired, Limit: uint64(c.BaseRTT)}
-	case c.RTT > 0 && f.stage <= sending && f.unsent() > 0 && s.capacity.backlogged && s.PeerClock.heardSince(f.postedAt):
+	case !c.Starting && c.RTT > 0 && f.stage <= sending && f.unsent() > 0 && s.capacity.backlogged && s.PeerClock.heardSince(f.postedAt):
 		return Failure{Cause: CauseTooSlow}
 	case f.lifetime < c.RTT && !f.once:
 		return Failure{Cause: CauseExpired, Limit: uint64(c.RTT)}

@@ -17,6 +17,9 @@ func (s *Sender) replaceQueued(now time.Duration, f *Frame) {
 		case older.stage == sending:
 			return
 		default: // it has at most asked the receiver for room
+			if q.load != nil {
+				q.load.standing = true // though none waits for long
+			}
 			s.abandon(now, older, Failure{Cause: CauseReplaced})
 		}
 	}

@@ -72,7 +72,7 @@ func (s *Session) sendGoodbye(now time.Duration, p *sessionPath) {
 	s.control.ResendAll()
 	for last := false; !last; {
 		packet := s.appendHeader(p, make([]byte, 0, path.BasePacketSize-s.shared.TagSize))
-		packet, _ = s.control.Append(p.Received.AppendAck(now, packet, 0))
+		packet, _ = s.control.Append(p.Received.AppendAck(now, s.receiver.Epoch, packet, 0))
 		last = !s.control.HasUnsent() && len(packet)+closeSize <= cap(packet)
 		if last {
 			packet = wire.AppendBare(packet, wire.KindClose)

@@ -56,7 +56,9 @@ func (s *Session) OnWelcome(now time.Duration, welcome *Packet, result *handshak
 	s.liveness.heardAt, s.liveness.reachedAt = now, now
 	s.paths.AnsweredAt(welcome.From.Local)
 	p := s.paths.Home()
-	p.RTT().Observe(s.initiator.RoundTrip(now))
+	rtt, ambiguous := s.initiator.RoundTrip(now)
+	s.timeHandshake(now, rtt, ambiguous)
+	s.receiver.Epoch = now
 	p.CountReceived(len(welcome.Bytes))
 	p.Ping()
 	s.validate(now, Confirming)
@@ -71,7 +73,7 @@ func (s *Session) Respond(now time.Duration, hello *handshake.Hello, welcome wir
 		return
 	}
 	s.adopt(result)
-	s.responder = responder
+	s.responder, s.receiver.Epoch = responder, now
 	s.SendWelcome(now, s.paths.Home().Route())
 }
 
@@ -82,6 +84,14 @@ func (s *Session) SendWelcome(now time.Duration, to path.Route) {
 	if !s.shared.Outbox.full() {
 		p.CountSent(len(welcome))
 		s.shared.Outbox.add(welcome, to)
+	}
+}
+
+// timeHandshake takes the round trip of our handshake message, at whose arrival the peer's clock began.
+func (s *Session) timeHandshake(now, rtt time.Duration, ambiguous bool) {
+	s.paths.Home().RTT().Observe(rtt, ambiguous)
+	if !ambiguous {
+		s.sender.PeerClock.Observe(now-rtt, rtt, 0)
 	}
 }
 
@@ -97,7 +107,8 @@ func (s *Session) establish(now time.Duration, pathID uint8) {
 		return
 	}
 	if pathID == 0 {
-		s.paths.Home().RTT().Observe(s.responder.RoundTrip(now))
+		rtt, ambiguous := s.responder.RoundTrip(now)
+		s.timeHandshake(now, rtt, ambiguous)
 	}
 	s.validate(now, Established)
 }

@@ -106,7 +106,7 @@ func (s *Session) sendPacket(now time.Duration, p *sessionPath, buffer []byte, o
 	}
 	var sent path.Packet[contents]
 	packet, closed := header[:len(header):size], false
-	packet, sent.AckEliciting = p.AppendRecords(now, packet)
+	packet, sent.AckEliciting = p.AppendRecords(now, s.receiver.Epoch, packet)
 	if unheard := s.liveness.unheard(now); unheard > 0 {
 		packet = path.IfFits(packet, wire.AppendUnheard(packet, unheard))
 	}

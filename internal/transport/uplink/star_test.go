@@ -27,8 +27,8 @@ type star struct {
 	frames   int
 }
 
-func newStar(seed uint64, shape netsim.Shape, peers int) *star {
-	s := &star{World: sim.NewWorld(seed), lastMile: map[uint16]*netsim.Link{}}
+func newStar(shape netsim.Shape, peers int) *star {
+	s := &star{World: sim.NewWorld(1), lastMile: map[uint16]*netsim.Link{}}
 	s.TimerGrain, s.uplink = ms, s.NewBottleneck(shape)
 	config := core.Config{Plaintext: true}
 	s.server = s.NewHost("192.0.2.1:1", config)

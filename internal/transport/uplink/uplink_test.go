@@ -41,7 +41,7 @@ func TestBroadcastFillsTheUplinkAndDoesNotFloodIt(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			s := newStar(1, c.shape, c.peers)
+			s := newStar(c.shape, c.peers)
 			if !c.strangers {
 				s.join()
 			}
@@ -61,7 +61,7 @@ func TestPeersOwnBottlenecksDoNotShrinkTheWindow(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			s := newStar(1, link(1000, 20*ms, 20*ms), 30)
+			s := newStar(link(1000, 20*ms, 20*ms), 30)
 			for _, peer := range s.peers {
 				s.limit(peer, last)
 			}
@@ -84,7 +84,7 @@ func TestNoPeerHoldsUpTheOthers(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			s := newStar(1, usual, c.others+50).join()
+			s := newStar(usual, c.others+50).join()
 			for i := range c.others {
 				c.spoil(s, i)
 				s.server.Post(s.peers[i].Addr, bulk)
@@ -99,7 +99,7 @@ func TestNoPeerHoldsUpTheOthers(t *testing.T) {
 
 func TestCrowdHoldsItsOwnInAQueueThatTCPKeeps(t *testing.T) {
 	shape := link(20, 40*ms, 300*ms)
-	s := newStar(1, shape, 100).join()
+	s := newStar(shape, 100).join()
 	tcp := s.uplink.Cubic(shape.Delay)
 	s.Run(5 * time.Second)
 	tcp.Restart()
@@ -111,7 +111,7 @@ func TestCrowdHoldsItsOwnInAQueueThatTCPKeeps(t *testing.T) {
 
 func TestCrowdOutlivesAnOutage(t *testing.T) {
 	const outage = 5 * time.Second
-	s := newStar(1, with(usual, func(s *netsim.Shape) {
+	s := newStar(with(usual, func(s *netsim.Shape) {
 		s.Outages = []netsim.Span{{From: 10 * time.Second, To: 10*time.Second + outage}}
 	}), 200)
 	took, failed := s.join().broadcast(s.peers, 100_000)
@@ -125,7 +125,7 @@ func TestLiveFramesToACrowdAreFittedToTheUplink(t *testing.T) {
 		950: {Lifetime: 400 * ms, Latest: true, Tolerance: tolerance.Tolerance{MaxLoss: 0.7}},
 		420: {Lifetime: 500 * ms},
 	} {
-		s := newStar(1, link(20, 40*ms, 100*ms), 20).join()
+		s := newStar(link(20, 40*ms, 100*ms), 20).join()
 		f.Data = make([]byte, 25_000)
 		for n := range 100 {
 			if n == 50 {
@@ -141,7 +141,7 @@ func TestLiveFramesToACrowdAreFittedToTheUplink(t *testing.T) {
 }
 
 func TestUpdatesToACrowdAreNotHeldBackOnAFastUplink(t *testing.T) {
-	s := newStar(1, link(1000, 100*ms, 20*ms), 1000).join()
+	s := newStar(link(1000, 100*ms, 20*ms), 1000).join()
 	for n := range 15 {
 		s.frames = 0
 		for _, peer := range s.peers {

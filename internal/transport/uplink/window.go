@@ -73,7 +73,8 @@ func (w *window) timeFor(bytes int) time.Duration {
 func (u *Uplink) Observe(now time.Duration, f *Flow, news *sabulcore.Feedback, minRTT time.Duration, inFlight int) {
 	w, r, sample := &u.window, &u.window.round, &news.Newest
 	if sample.RTT > 0 {
-		w.rtt += (sample.RTT - w.rtt) / time.Duration(1+15*min(w.rtt, 1))
+		w.rtt = cmp.Or(w.rtt, sample.RTT)
+		w.rtt += (sample.RTT - w.rtt) / 16
 	}
 	if !u.Crowded() {
 		return
