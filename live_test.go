@@ -360,3 +360,27 @@ func TestFrequentLatestFramesAreThinnedRatherThanReplaced(t *testing.T) {
 		assert.Greater(t, observe(s)[0].frames, 235) // of 250
 	})
 }
+
+func TestLiveDataReturnsSoonAfterADip(t *testing.T) {
+	for _, dip := range []time.Duration{2000 * ms, 2700 * ms, 3400 * ms, 4100 * ms, 4800 * ms} {
+		runVirtual(t, dip.String(), func(t *testing.T) {
+			wide := vrptest.Path{Rate: 16e6, RTT: 100 * ms, Queue: 500 * ms}
+			p := newPair(t, wide, nil)
+			sensors := p.startSensors(t, thinnable)
+			time.Sleep(settling)
+			require.NoError(t, p.SetPath(changed(wide, func(p *vrptest.Path) { p.Rate = 500e3 })))
+			time.Sleep(dip)
+			require.NoError(t, p.SetPath(wide))
+			assert.Greater(t, observe(sensors...)[0].frames, scansWatched*3/5)
+		})
+	}
+}
+
+func TestHopelessStreamLeavesThePathMostlyIdle(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t, vrptest.Path{Rate: 1e6, RTT: 20 * ms}, nil)
+		p.startSensors(t, whole)
+		time.Sleep(20 * time.Second)
+		assert.Less(t, float64(8*p.sender.Stats().BytesOut)/20/1e6, 0.5)
+	})
+}

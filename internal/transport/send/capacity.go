@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/internal/transport/path"
+	"github.com/vrp/vrp/internal/transport/uplink"
 )
 
 const (
@@ -32,6 +33,7 @@ type capacity struct {
 	ration       float32
 	peak, mean   float32
 	passed       uint8 // trials in a row
+	shared       bool  // see uplink.Ration
 	backlogged   bool  // data was left at the end of the last turn
 }
 
@@ -45,11 +47,11 @@ func (c *capacity) carried(paths *path.Conditions, packetOverhead int) float64 {
 	return rate * float64(paths.PacketSize-packetOverhead) / float64(paths.PacketSize)
 }
 
-func (c *capacity) beginTurn(now time.Duration, ration float64) {
+func (c *capacity) beginTurn(now time.Duration, ration uplink.Ration) {
 	if c.backlogged {
 		c.busy += now - c.turnAt
 	}
-	c.turnAt, c.ration = now, float32(ration)
+	c.turnAt, c.ration, c.shared = now, float32(ration.Rate), ration.Shared
 }
 
 func (c *capacity) observe(now time.Duration, rate float64, conditions *path.Conditions) {

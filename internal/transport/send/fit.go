@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/internal/transport/path"
+	"github.com/vrp/vrp/internal/transport/uplink"
 	"github.com/vrp/vrp/internal/transport/wiresize"
 )
 
@@ -17,9 +18,8 @@ const (
 	overload = 0.95
 )
 
-// BeginTurn fits the frames that are under way to the path, as it is now. Unless it is zero, ration is
-// the bytes a second that other peers leave of the endpoint's own link.
-func (s *Sender) BeginTurn(now time.Duration, ration float64) {
+// BeginTurn fits the frames that are under way to the path, as it is now.
+func (s *Sender) BeginTurn(now time.Duration, ration uplink.Ration) {
 	s.capacity.beginTurn(now, ration)
 	if !s.capacity.backlogged || now < s.capacity.plannedAt+planInterval {
 		return
@@ -128,6 +128,8 @@ func (s *Sender) wasteful(f *Frame, o *outlook, rivals float64, rush bool) bool 
 	newest := f.flow.queued.Back()
 	hasNewer := newest != nil && newest.lifetime > 0 && newest.expiresAt > f.expiresAt && o.overloaded()
 	switch {
+	case o.late(f, rivals) && rivals <= float64(f.flow.quantum) && !rush && s.worthTrying(f, o):
+		return hasNewer && (f.stage == queued || !o.late(newest, rivals))
 	case o.least(f)+rivals > optimism*max(o.rate, float64(s.capacity.peak))*o.left(f):
 		return true
 	case o.late(f, rivals): // it might still be lucky, but at the cost of others
@@ -135,4 +137,14 @@ func (s *Sender) wasteful(f *Frame, o *outlook, rivals float64, rush bool) bool 
 	}
 	// Some frames must go, so the old ones do. Not so Ordered ones, which those that follow may depend on.
 	return hasNewer && f.stage == queued && !f.ordered && o.stale(f)
+}
+
+// worthTrying reports whether a stream should keep an idle path busy with frames that will be late. A rate grows only while it is
+// used. So a stream that rests is slow to notice the end of a dip, and leaves its share to other peers for good.
+func (s *Sender) worthTrying(f *Frame, o *outlook) bool {
+	const dipTime, withinReach = 8 * time.Second, 4
+	load := f.flow.load
+	isStream := load.span > f.lifetime.Seconds()/2
+	competes := s.capacity.shared && o.least(f) < withinReach*o.rate*(f.lifetime.Seconds()-o.there)
+	return isStream && (competes || load.deliveredAt > 0 && o.now < load.deliveredAt+dipTime)
 }

@@ -19,6 +19,8 @@ type load struct {
 	posted, fixed, span float64
 	postedAt, lifetime  time.Duration // of the latest
 
+	deliveredAt time.Duration // the last of its frames
+
 	// See noteWait.
 	burstEnd, waited time.Duration
 	standing         bool

@@ -241,6 +241,9 @@ func (s *Sender) succeed(now time.Duration, f *Frame) {
 			}
 		}
 	}
+	if load := f.flow.load; load != nil {
+		load.deliveredAt = now
+	}
 	s.counts.BytesShed += int64(receipt.Shed)
 	s.counts.Sent.Count(len(f.data), receipt.Recovered, receipt.Lost)
 	s.remove(f)

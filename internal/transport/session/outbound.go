@@ -37,7 +37,7 @@ func (s *Session) takeTurn(now time.Duration, out *datagram.Buffer) (more bool) 
 		}
 	}
 	s.paths.BeginTurn(now, s.sender.TakeUrgent(), s.sender.Hurried(), s.liveness.busy())
-	s.sender.BeginTurn(now, s.shared.Uplink.Rate(now, &s.flow, s.paths.RTT().Smoothed()))
+	s.sender.BeginTurn(now, s.shared.Uplink.Ration(now, &s.flow, s.paths.RTT().Smoothed()))
 	// Each path is offered a run until none takes any, since what one has sent may have uncovered work for another.
 	for again := true; again && !more; {
 		again = false

@@ -24,11 +24,12 @@ type star struct {
 	server   *sim.Host
 	peers    []*sim.Host
 	lastMile map[uint16]*netsim.Link // by port; most peers have none
+	framesAt map[*sim.Host]int
 	frames   int
 }
 
 func newStar(shape netsim.Shape, peers int) *star {
-	s := &star{World: sim.NewWorld(1), lastMile: map[uint16]*netsim.Link{}}
+	s := &star{World: sim.NewWorld(1), lastMile: map[uint16]*netsim.Link{}, framesAt: map[*sim.Host]int{}}
 	s.TimerGrain, s.uplink = ms, s.NewBottleneck(shape)
 	config := core.Config{Plaintext: true}
 	s.server = s.NewHost("192.0.2.1:1", config)
@@ -36,7 +37,7 @@ func newStar(shape netsim.Shape, peers int) *star {
 	for i := range peers {
 		peer := s.NewHost(fmt.Sprintf("192.0.2.2:%d", i+1), config)
 		peer.Carrier, peer.OnMessage = sim.Over(s.uplink.Back), func(m *frame.Message) {
-			s.frames++
+			s.frames, s.framesAt[peer] = s.frames+1, s.framesAt[peer]+1
 			m.Release()
 		}
 		s.peers = append(s.peers, peer)

@@ -225,14 +225,22 @@ func (u *Uplink) opensAt(line Need) time.Duration {
 	return u.roomAt(line)
 }
 
-// Rate returns the bytes a second that the window leaves to a flow with that round trip.
-// It is zero if the window has not lately held the flow back, or has yet to find the link's limit.
-func (u *Uplink) Rate(now time.Duration, f *Flow, rtt time.Duration) float64 {
+// A Ration is what other flows leave to one.
+type Ration struct {
+	// Shared says that another has something in flight.
+	Shared bool
+	// Rate is in bytes a second. It is zero if the window has not lately held the flow back, or has yet to find the link's limit.
+	Rate float64
+}
+
+// Ration returns that of a flow with that round trip.
+func (u *Uplink) Ration(now time.Duration, f *Flow, rtt time.Duration) Ration {
 	const lately = 500 * time.Millisecond
-	if f.limitedAt == 0 || now > f.limitedAt+lately || !u.window.found || rtt == 0 {
-		return 0
+	r := Ration{Shared: u.inFlight > int(f.inFlight)}
+	if f.limitedAt > 0 && now <= f.limitedAt+lately && u.window.found && rtt > 0 {
+		r.Rate = float64(u.window.size()) / float64(max(u.flows, 1)) / rtt.Seconds()
 	}
-	return float64(u.window.size()) / float64(max(u.flows, 1)) / rtt.Seconds()
+	return r
 }
 
 // Leftovers counts what should be gone once every session has ended.

@@ -151,3 +151,20 @@ func TestUpdatesToACrowdAreNotHeldBackOnAFastUplink(t *testing.T) {
 		assert.Equal(t, len(s.peers), s.frames, "update %d", n)
 	}
 }
+
+// Each of the three needs half of its share, or none of its frames is in time.
+func TestNoViewerOfAFewIsStarved(t *testing.T) {
+	for _, mbit := range []float64{3.6, 4, 4.5} {
+		s := newStar(link(mbit, 30*ms, 30*ms), 3).join()
+		f := frame.Frame{Data: make([]byte, 60_000), Lifetime: 300 * ms, Latest: true, Tolerance: tolerance.Tolerance{MaxLoss: 0.6}}
+		for range 300 {
+			for _, peer := range s.peers {
+				s.server.Post(peer.Addr, f)
+			}
+			s.Run(100 * ms)
+		}
+		for _, peer := range s.peers {
+			assert.Greater(t, s.framesAt[peer], s.frames/3/2, "%v Mbit/s", mbit)
+		}
+	}
+}
