@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/vrp/vrp/cmd/vrp/internal/emit"
 	"github.com/vrp/vrp/internal/units"
 )
 
@@ -27,7 +28,7 @@ func conclude(ctx context.Context, cmd *cobra.Command, err error) int {
 	case err == nil:
 		return 0
 	case usage: // always as text, since parsing may have stopped short of --json
-		fmt.Fprintf(cmd.ErrOrStderr(), "%s: %s (see '%[1]s --help')\n", cmd.CommandPath(), errorText(err))
+		_ = emit.Line(cmd.ErrOrStderr(), fmt.Sprintf("%s: %s (see '%[1]s --help')", cmd.CommandPath(), errorText(err)))
 		return exitUsage
 	case ctx.Err() != nil && !counted:
 		printError(cmd, errors.New("interrupted"))

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 
 	"github.com/vrp/vrp/bulk"
+	"github.com/vrp/vrp/cmd/vrp/internal/emit"
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 )
 
@@ -43,7 +44,7 @@ type progressEvent struct {
 func jsonObserver(out io.Writer, names *roster.Roster) bulk.Observer {
 	var lines linePacer
 	progress := func(event string, p bulk.Progress, err error) {
-		_ = printEvent(out, progressEvent{
+		_ = emit.JSON(out, progressEvent{
 			event, p.Peer, p.Files, p.Failed, p.Bytes, p.Reused, p.TotalFiles, p.TotalBytes,
 			p.Elapsed.Seconds(), meanRate(p), p.Skipped, p.Deleted, p.Stalled.Seconds(), errorText(err), names.Label(p.Identity),
 		})
@@ -55,7 +56,7 @@ func jsonObserver(out io.Writer, names *roster.Roster) bulk.Observer {
 			}
 		},
 		File: func(r bulk.Result) {
-			_ = printEvent(out, fileEvent{
+			_ = emit.JSON(out, fileEvent{
 				"file", r.Peer, r.Name, r.Status, r.Size, hex.EncodeToString(r.SHA256), errorText(r.Err), errorText(r.Warning), names.Label(r.Identity),
 			})
 		},

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrp/vrp/bulk"
+	"github.com/vrp/vrp/cmd/vrp/internal/emit"
 )
 
 func newServeCommand() *cobra.Command {
@@ -108,7 +109,7 @@ func (f *fileFlags) list(cmd *cobra.Command, client *bulk.Client, path string) e
 		case err != nil:
 		case f.report.json:
 			mode := fmt.Sprintf("%04o", uint32(e.Mode.Perm()))
-			err = printEvent(cmd.OutOrStdout(), entryEvent{"entry", e.Name, e.Mode.IsDir(), e.Size, mode, e.ModTime.UTC().Format(time.RFC3339Nano)})
+			err = emit.JSON(cmd.OutOrStdout(), entryEvent{"entry", e.Name, e.Mode.IsDir(), e.Size, mode, e.ModTime.UTC().Format(time.RFC3339Nano)})
 		default:
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%v %13d %s %s\n", e.Mode, e.Size, e.ModTime.Format(time.DateTime), shownName(e.Name))
 		}

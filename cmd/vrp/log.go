@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/cmd/vrp/internal/emit"
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 )
 
@@ -23,7 +24,7 @@ func newLogger(cmd *cobra.Command, levelName string, names *roster.Roster) *slog
 	options := &slog.HandlerOptions{Level: level}
 	var handler slog.Handler = slog.NewTextHandler(cmd.ErrOrStderr(), options)
 	if wantsJSON(cmd) {
-		handler = slog.NewJSONHandler(cmd.ErrOrStderr(), options).WithAttrs([]slog.Attr{slog.String("event", "log")})
+		handler = slog.NewJSONHandler(emit.JSONLines{Out: cmd.ErrOrStderr()}, options).WithAttrs([]slog.Attr{slog.String("event", "log")})
 	}
 	return slog.New(namingHandler{handler, names})
 }

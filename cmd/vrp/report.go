@@ -1,20 +1,17 @@
 package main
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net/netip"
 	"os"
-	"strconv"
 	"strings"
-	"unicode/utf16"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/cmd/vrp/internal/emit"
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 )
 
@@ -64,16 +61,16 @@ type newsEvent struct {
 
 func printNews(cmd *cobra.Command, line string, event newsEvent) {
 	if wantsJSON(cmd) {
-		_ = printEvent(cmd.ErrOrStderr(), event)
+		_ = emit.JSON(cmd.ErrOrStderr(), event)
 	} else {
-		fmt.Fprintln(cmd.ErrOrStderr(), line)
+		_ = emit.Line(cmd.ErrOrStderr(), line)
 	}
 }
 
 // interject prints news that may come while a progress bar holds the line.
 func interject(cmd *cobra.Command, line string, event newsEvent) {
-	if terminalOf(cmd) != nil {
-		line = "\r" + eraseLine + line
+	if terminal := terminalOf(cmd); terminal != nil && !wantsJSON(cmd) {
+		fmt.Fprint(terminal, "\r"+eraseLine)
 	}
 	printNews(cmd, line, event)
 }
@@ -115,24 +112,4 @@ func errorText(err error) string {
 		return strings.Replace(text, invalid.Field, fieldNames[invalid.Field], 1)
 	}
 	return text + identityAdvice(err)
-}
-
-// printEvent also escapes the control codes that JSON allows, such as DEL and those from U+0080.
-func printEvent[E fileEvent | progressEvent | entryEvent | newsEvent](out io.Writer, event E) error {
-	text, err := json.Marshal(event)
-	if err != nil {
-		return err
-	}
-	var line []byte
-	for _, r := range string(text) {
-		if strconv.IsGraphic(r) {
-			line = append(line, string(r)...)
-			continue
-		}
-		for _, unit := range utf16.AppendRune(nil, r) {
-			line = fmt.Appendf(line, `\u%04x`, unit)
-		}
-	}
-	_, err = out.Write(append(line, '\n'))
-	return err
 }

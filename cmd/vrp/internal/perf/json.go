@@ -1,10 +1,10 @@
 package perf
 
 import (
-	"encoding/json"
 	"io"
 	"net/netip"
 
+	"github.com/vrp/vrp/cmd/vrp/internal/emit"
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 	"github.com/vrp/vrp/internal/units"
 )
@@ -75,7 +75,7 @@ type pathFigures struct {
 
 // Start prints a "start" event.
 func (j JSON) Start(peer roster.Peer, p Plan) {
-	_ = json.NewEncoder(j.Out).Encode(startLine{
+	_ = emit.JSON(j.Out, startLine{
 		Event: "start", Peer: peer.Addr, Label: j.Roster.Label(peer.Identity), Parallel: p.Flows, Reverse: p.Reverse, Time: p.Duration.Seconds(), Omit: p.Omit.Seconds(),
 		Size: p.FrameSize, FPS: p.FrameRate, Deadline: units.Milliseconds(p.Deadline), Tolerance: p.Tolerance.MaxLoss,
 	})
@@ -99,7 +99,7 @@ func (j JSON) report(event string, peer roster.Peer, flows []Report, figuresOf f
 			line.Flows = append(line.Flows, figuresOf(r))
 		}
 	}
-	_ = json.NewEncoder(j.Out).Encode(line)
+	_ = emit.JSON(j.Out, line)
 }
 
 func intervalFigures(plan Plan, r Report) figures {
