@@ -1,87 +1,63 @@
 package media
 
 import (
-	"maps"
 	"slices"
 	"time"
 )
 
-const (
-	// A larger group of pictures is not kept: a viewer would take too long to catch up with it.
-	maxCacheSize = 8 << 20
-	// maxTableSize holds the 256 sections that a table can have.
-	maxTableSize = 256 << 10
-)
+// A larger group of pictures is not kept: a viewer would take too long to catch up with it.
+const maxCacheSize = 8 << 20
 
-// A GOPCache keeps a stream from its last key frame on, up to 8 MiB, for [Sender.Join].
+// A GOPCache keeps a stream from the last key frame of each of its programs on, up to 8 MiB, for [Sender.Join].
 // The zero value is empty. It is not safe for concurrent use.
 type GOPCache struct {
 	chunks []Chunk
 	size   int
-	// tables are the packets of the latest PAT and PMTs, since a key frame need not come with them.
-	tables    map[uint16]*Chunk
-	tableSize int
+	starts []groupStart // in order; the first is at chunks[0]
+	tables TableCache
+}
+
+// A groupStart is the last key frame of one video stream.
+type groupStart struct {
+	pid    uint16
+	index  int
+	tables Chunk
 }
 
 // Add takes the next chunk of the stream, and keeps a copy.
 func (g *GOPCache) Add(c Chunk) {
-	key := c.Picture && c.KeyFrame
-	if key {
-		g.chunks, g.size = nil, 0
-		if !c.startsWithPAT() && len(g.tables) > 0 {
-			g.chunks = []Chunk{g.tablesBefore(c)}
-		}
+	if c.Picture && c.KeyFrame {
+		g.starts = slices.DeleteFunc(g.starts, func(s groupStart) bool {
+			return s.pid == c.picturePID || c.Time-g.chunks[s.index].Time > longestCatchUp // its program may have ended
+		})
+		g.starts = append(g.starts, groupStart{c.picturePID, len(g.chunks), g.tables.Before(c)})
 	}
-	if key || len(g.chunks) > 0 {
-		c.Data = slices.Clone(c.Data)
-		g.chunks, g.size = append(g.chunks, c), g.size+len(c.Data)
+	g.tables.Add(c)
+	if len(g.starts) == 0 {
+		return
 	}
-	if g.size > maxCacheSize {
-		g.chunks, g.size = nil, 0
-	}
-	for p, r := range c.packets {
-		if r.table {
-			g.addTable(p, r)
-		}
+	c.Data = slices.Clone(c.Data)
+	g.chunks, g.size = append(g.chunks, c), g.size+len(c.Data)
+	g.trim()
+	for g.size > maxCacheSize {
+		g.starts = g.starts[1:]
+		g.trim()
 	}
 }
 
-func (g *GOPCache) addTable(p packet, r role) {
-	if g.tables == nil || g.tableSize > maxTableSize {
-		g.tables, g.tableSize = map[uint16]*Chunk{}, 0
+// trim drops what comes before the first start.
+func (g *GOPCache) trim() {
+	first := len(g.chunks)
+	if len(g.starts) > 0 {
+		first = g.starts[0].index
 	}
-	table := g.tables[p.pid()]
-	if p.startsUnit() {
-		if table != nil {
-			g.tableSize -= len(table.Data)
-		}
-		table = &Chunk{}
-		g.tables[p.pid()] = table
+	for _, c := range g.chunks[:first] {
+		g.size -= len(c.Data)
 	}
-	if table != nil {
-		table.add(p, r)
-		g.tableSize += PacketSize
+	g.chunks = slices.Delete(g.chunks, 0, first)
+	for i := range g.starts {
+		g.starts[i].index -= first
 	}
-}
-
-func (g *GOPCache) tablesBefore(key Chunk) Chunk {
-	tables := Chunk{Time: key.Time, number: key.number - 1}
-	for _, pid := range slices.Sorted(maps.Keys(g.tables)) {
-		for p, r := range g.tables[pid].packets {
-			tables.add(p, r)
-		}
-	}
-	return tables
 }
 
 func (g *GOPCache) span() time.Duration { return g.chunks[len(g.chunks)-1].Time - g.chunks[0].Time }
-
-// startsWithPAT reports whether that comes before any video.
-func (c Chunk) startsWithPAT() bool {
-	for p, r := range c.packets {
-		if r.video || p.pid() == patPID {
-			return !r.video
-		}
-	}
-	return false
-}

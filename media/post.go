@@ -8,7 +8,7 @@ import (
 )
 
 func (s *Sender) trailerFor(now time.Time, c Chunk) trailer {
-	return trailer{base: s.base, picture: c.number, sentAt: uint32(now.Sub(s.started).Milliseconds()), patience: s.budget.patience}
+	return trailer{base: s.base, picture: c.number, sentAt: uint32(now.Sub(s.started).Milliseconds()), patience: s.budget.patience + s.lag.allowed}
 }
 
 func (s *Sender) post(now time.Time, c Chunk, afterThinned, splitting bool) {

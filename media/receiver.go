@@ -47,6 +47,9 @@ func (r *Receiver) Deadline() time.Time {
 	return copies
 }
 
+// Interrupt holds video back until a key frame. It is for when another sender takes over in the middle of its stream.
+func (r *Receiver) Interrupt() { r.gate.Interrupt() }
+
 // Dropped counts the pictures so far that were missing from the stream, wherever they were lost or held back.
 // If the frames are not from a [Sender], those that failed count as pictures.
 func (r *Receiver) Dropped() int64 { return r.tally.dropped }

@@ -15,9 +15,8 @@ const (
 	warmUp, warmUpTrips = time.Second, 6
 	// firstTarget lets the target rate rise from what an idle path had. It would starve the encoder's first pictures.
 	firstTarget = time.Second
-	// longestCatchUp bounds the extra time for the chunks that a new viewer gets at once. One that is
-	// more than longestLag behind when the next key frame comes starts again from that.
-	longestCatchUp, longestLag = 10 * time.Second, 2 * time.Second
+	// pathsRest is how long the list of paths is taken to stay the same.
+	pathsRest = 250 * time.Millisecond
 	// splitTime outlasts a group of pictures.
 	splitTime = 2 * time.Second
 )
@@ -31,7 +30,7 @@ type Sender struct {
 	Endpoint *vrp.Endpoint
 	Peer     netip.AddrPort
 	// Frame has the Tolerance, Latency, Lifetime, Channel, To and Session of every chunk. A Lifetime of zero is
-	// 1 s, or the Latency and four round trips if that is more. Pictures may queue for over half of it.
+	// 1 s, or the Latency and four round trips of the slowest path in use if that is more. Pictures may queue for over half of it.
 	Frame vrp.Frame
 
 	flight   flight
@@ -42,7 +41,9 @@ type Sender struct {
 
 	base             uint32
 	started, settled time.Time
-	catchUp          time.Duration
+	lag              lag
+	slowest          time.Duration
+	slowestAt        time.Time
 	// Until splitUntil, pictures do not fit, and the order is lost anyway. A base layer then goes only as a copy.
 	splitUntil time.Time
 }
@@ -63,12 +64,12 @@ type Feedback struct {
 // Send posts what the path has room for. It copies c's data. One chunk may go to many Senders.
 func (s *Sender) Send(c Chunk) Feedback {
 	now := time.Now()
-	path, _ := s.Endpoint.PeerStats(s.Peer)
+	path := s.path(now)
 	warm := s.prepare(now, path)
 	s.settle(now)
 	s.shedder.average.add(now, c, path.UsableRate)
-	if s.catchUp > longestLag && c.Picture && c.KeyFrame {
-		s.endCatchUp(now, c)
+	if c.Picture && c.KeyFrame && s.lag.tooLong(now, c, s.flight) {
+		s.cancel(now, 0, len(s.flight.chunks))
 	}
 	var l load
 	splitting := now.Before(s.splitUntil) && s.shedder.average.bare > path.UsableRate
@@ -76,7 +77,7 @@ func (s *Sender) Send(c Chunk) Feedback {
 		s.budget.wait -= s.budget.wait / 4
 	}
 	if warm {
-		l = s.flight.load(now, path)
+		l = s.lag.discount(s.flight.load(now, path))
 		s.makeRoom(now, c, l)
 	}
 	kept, afterThinned := s.shedder.shed(c)
@@ -99,30 +100,37 @@ func (s *Sender) Send(c Chunk) Feedback {
 
 // Join is for a peer that has missed the start of the stream. It sends what the cache holds, so that
 // there is a picture at once. Go on with the chunk after the last that was added to the cache.
-// If the cache is nil or empty, video starts at the next key frame.
+// Each program starts at a key frame: the next, if the cache is nil or has none.
 func (s *Sender) Join(cache *GOPCache) {
 	if cache == nil || len(cache.chunks) == 0 {
 		s.interrupt()
 		return
 	}
 	now := time.Now()
-	path, _ := s.Endpoint.PeerStats(s.Peer)
-	s.catchUp, s.settled = min(cache.span(), longestCatchUp), time.Time{}
-	s.prepare(now, path)
+	s.shedder.interrupt()
+	s.lag, s.settled = lag{allowed: min(cache.span(), longestCatchUp) + warmUp, joinedAt: now}, time.Time{}
+	s.prepare(now, s.path(now))
 	s.keys.keyAt = now
-	for _, c := range cache.chunks { // with no trailers, so that all viewers share the memory
-		s.postChunk(posted{chunk: c, at: now}, c.Frame(s.Frame.Tolerance))
+	for _, c := range append([]Chunk{cache.starts[0].tables}, cache.chunks...) {
+		if kept := s.shedder.gate.Filter(c); len(kept.Data) > 0 { // with no trailers, so that all viewers share the memory
+			s.postChunk(posted{chunk: kept, at: now}, kept.Frame(s.Frame.Tolerance))
+		}
 	}
 }
 
-func (s *Sender) endCatchUp(now time.Time, key Chunk) {
-	if len(s.flight.chunks) > 0 && key.Time-s.flight.chunks[0].chunk.Time > longestLag {
-		s.cancel(now, 0, len(s.flight.chunks))
+// path has the round trip of the slowest path in use for its MinRTT, since any chunk may have to wait for that one.
+func (s *Sender) path(now time.Time) vrp.PeerStats {
+	stats, _ := s.Endpoint.PeerStats(s.Peer)
+	if now.Sub(s.slowestAt) >= pathsRest {
+		s.slowest, s.slowestAt = 0, now
+		for _, p := range s.Endpoint.Paths(s.Peer) {
+			if p.State == vrp.PathActive && p.MinRTT > stats.MinRTT {
+				s.slowest = max(s.slowest, p.MinRTT)
+			}
+		}
 	}
-	s.catchUp = longestLag
-	if limit := now.Add(warmUp + longestLag); s.settled.After(limit) {
-		s.settled = limit
-	}
+	stats.MinRTT = max(stats.MinRTT, s.slowest)
+	return stats
 }
 
 // Flush waits until every chunk has arrived or failed. If ctx ends first it abandons them, and returns the error of ctx.
@@ -139,14 +147,11 @@ func (s *Sender) prepare(now time.Time, path vrp.PeerStats) (warm bool) {
 		s.started, s.base = now, rand.Uint32()
 	}
 	if s.settled.IsZero() || path.MinRTT == 0 {
-		s.settled = now.Add(warmUp + warmUpTrips*path.MinRTT + s.catchUp)
+		s.settled = now.Add(warmUp + warmUpTrips*path.MinRTT)
 	}
 	s.budget = newBudget(s.Frame, path.MinRTT)
-	if now.Before(s.settled) {
-		s.budget.lifetime += s.catchUp
-		return false
-	}
-	return true
+	s.budget.lifetime += s.lag.allowed
+	return !now.Before(s.settled)
 }
 
 func (s *Sender) interrupt() {

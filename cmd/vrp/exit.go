@@ -20,17 +20,21 @@ const (
 // A usageError is a mistake in the command line, so trying again cannot help.
 type usageError struct{ error }
 
+// An earlierError is a failure that a command outlasted, so it is not the work of the Ctrl-C that ended it.
+type earlierError struct{ error }
+
 // conclude reports how a command ended, and returns its exit status.
 func conclude(ctx context.Context, cmd *cobra.Command, err error) int {
 	_, usage := errors.AsType[usageError](err)
 	_, counted := errors.AsType[tallyError](err)
+	_, earlier := errors.AsType[earlierError](err)
 	switch {
 	case err == nil:
 		return 0
 	case usage: // always as text, since parsing may have stopped short of --json
 		_ = emit.Line(cmd.ErrOrStderr(), fmt.Sprintf("%s: %s (see '%[1]s --help')", cmd.CommandPath(), errorText(err)))
 		return exitUsage
-	case ctx.Err() != nil && !counted:
+	case ctx.Err() != nil && !counted && !earlier:
 		printError(cmd, errors.New("interrupted"))
 		return exitInterrupted
 	}

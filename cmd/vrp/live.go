@@ -2,14 +2,23 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"io"
+	"os/signal"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/vrp/vrp/cmd/vrp/internal/emit"
 	"github.com/vrp/vrp/cmd/vrp/internal/gateway"
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
+	"github.com/vrp/vrp/internal/units"
 )
+
+// liveStopWait is how long a call that cannot be interrupted, such as opening a named pipe, can delay the end.
+const liveStopWait = 2 * time.Second
 
 // liveFlags are the settings that vrp stream and vrp relay share.
 type liveFlags struct {
@@ -21,7 +30,8 @@ type liveFlags struct {
 
 func (l *liveFlags) register(cmd *cobra.Command, scope string) {
 	flags := cmd.Flags()
-	flags.Var(durationValue(&l.terms.Latency, "40ms"), "latency", "delay beyond the path's own that may be spent on making a picture whole")
+	flags.Var(newValue(&l.terms.Latency, "duration", "auto", parseLatency), "latency",
+		"delay beyond the path's own that may be spent on making a picture whole; auto follows the round trip and the receiver's --playout")
 	flags.Var(durationValue(&l.terms.Lifetime, ""), "lifetime", "age at which a picture is dropped (default 1s, or --latency and four round trips)")
 	registerTolerance(cmd, &l.terms.Tolerance, "25%", "0")
 	flags.Lookup("tolerance").Usage = "share of a picture that may be lost once --latency is spent"
@@ -43,9 +53,46 @@ func (l *liveFlags) check() error {
 	return cmp.Or(l.terms.Tolerance.Validate(0), l.network.check(), l.report.check())
 }
 
-func (l *liveFlags) printer(out io.Writer) gateway.Printer {
+func parseLatency(text string) (time.Duration, error) {
+	if text == "auto" {
+		return gateway.AutoLatency, nil
+	}
+	return units.ParseDuration(text)
+}
+
+func (l *liveFlags) printer(out io.Writer) report.Printer {
 	if l.report.quiet {
 		out = io.Discard
 	}
-	return gateway.Printer{Out: out, JSON: l.report.json, Interval: l.interval, Explain: errorText}
+	return report.Printer{Out: out, JSON: l.report.json, Interval: l.interval, Explain: errorText}
+}
+
+// runLive runs work so that no reader of the reports can hold it up or end it, and Ctrl-C always does.
+// Work is given standard output as it was, for the stream itself.
+func runLive(cmd *cobra.Command, work func(stdout io.Writer) error) error {
+	signal.Ignore(syscall.SIGPIPE)
+	stdout, done := cmd.OutOrStdout(), make(chan error, 1)
+	cmd.SetOut(emit.NewQueue(stdout))
+	cmd.SetErr(emit.NewQueue(cmd.ErrOrStderr()))
+	go func() { done <- work(stdout) }()
+	select {
+	case err := <-done:
+		return err
+	case <-cmd.Context().Done():
+	}
+	select {
+	case err := <-done:
+		return err
+	case <-time.After(liveStopWait):
+		return context.Cause(cmd.Context())
+	}
+}
+
+// flushLive is for after a command's last word.
+func flushLive(cmd *cobra.Command) {
+	for _, out := range []io.Writer{cmd.OutOrStdout(), cmd.ErrOrStderr()} {
+		if queue, ok := out.(*emit.Queue); ok {
+			queue.Flush()
+		}
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"strconv"
 
@@ -36,7 +37,9 @@ the way to the viewers. See docs/video.md.`,
   vrp stream --key-file vrp.key vrp://relay.example:9000/news udp://127.0.0.1:5001`,
 		Args:    arguments(1, 1, "an ADDRESS to listen on, such as :9000"),
 		PreRunE: checked(r.check),
-		RunE:    func(cmd *cobra.Command, args []string) error { return r.run(cmd, args[0]) },
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return runLive(cmd, func(io.Writer) error { return r.run(cmd, args[0]) })
+		},
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false

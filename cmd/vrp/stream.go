@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"io"
 	"math"
 	"slices"
 	"time"
@@ -37,7 +38,8 @@ the player, and either may call the other. Each side is one of:
   vrp://HOST:PORT        call the other gateway
   vrp://HOST:PORT/NAME   publish or play a stream of 'vrp relay'
   vrp://:PORT            wait for a call; vrp://@HOST:PORT listens on one address
-  FILE                   as SOURCE, paced by the stream's own clock
+  FILE                   as SOURCE, paced by the stream's own clock; as DESTINATION, added to,
+                         and cut into segments if it has a date: show-%Y%m%d-%H%M.ts
   -                      standard input or output
 
 The latency and the loss settings belong to the gateway that sends, and --playout
@@ -52,7 +54,9 @@ the sound goes on. See docs/video.md for recipes.`,
 		Args:              arguments(2, math.MaxInt, "a SOURCE and a DESTINATION"),
 		ValidArgsFunction: completeFirst(math.MaxInt, anyFile),
 		PreRunE:           checked(s.check),
-		RunE:              func(cmd *cobra.Command, _ []string) error { return s.run(cmd) },
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return runLive(cmd, func(stdout io.Writer) error { return s.run(cmd, stdout) })
+		},
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
@@ -87,7 +91,7 @@ func (s *streamFlags) sendsTo(kind streamSideKind) bool {
 	return slices.ContainsFunc(s.to, func(side streamSide) bool { return side.kind == kind })
 }
 
-func (s *streamFlags) run(cmd *cobra.Command) error {
+func (s *streamFlags) run(cmd *cobra.Command, stdout io.Writer) error {
 	n, err := s.network.start(cmd)
 	if err != nil {
 		return err
@@ -97,7 +101,7 @@ func (s *streamFlags) run(cmd *cobra.Command) error {
 	if s.sendsTo(standardSide) {
 		printer = s.printer(cmd.ErrOrStderr())
 	}
-	sides := streamOpener{network: n, stream: s}
+	sides := streamOpener{network: n, stream: s, stdout: stdout}
 	g := gateway.Gateway{
 		Patience: max(s.terms.Lifetime, gateway.DefaultLifetime), Playout: s.playout, Roster: n.roster,
 		Interval: s.interval, Status: printer.Status, KeyFrame: printer.KeyFrame, Notice: sides.notice,
@@ -111,9 +115,12 @@ func (s *streamFlags) run(cmd *cobra.Command) error {
 		g.Notice("The latency, loss and rate settings do nothing here; give them to the gateway with a vrp:// DESTINATION")
 	}
 	err = g.Run(cmd.Context())
-	if err == nil {
+	switch {
+	case err == nil:
 		sides.shutdown()
-	} else if cmd.Context().Err() != nil && errors.Is(err, context.Cause(cmd.Context())) && s.from.kind != fileSide && !s.once {
+	case !errors.Is(err, context.Cause(cmd.Context())):
+		return earlierError{err}
+	case s.from.kind != fileSide && !s.once:
 		return nil // Ctrl-C is how a live stream ends
 	}
 	return err

@@ -8,7 +8,6 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"slices"
 	"time"
 
 	"github.com/vrp/vrp"
@@ -22,6 +21,7 @@ const streamFarewell = 2 * time.Second
 type streamOpener struct {
 	*network
 	stream *streamFlags
+	stdout io.Writer
 
 	input      fs.FileInfo // if the source is a file
 	recordings []fs.FileInfo
@@ -76,6 +76,8 @@ func (o *streamOpener) resolve(side *streamSide) (err error) {
 		local, err = o.listenAddress(side.address)
 	case side.kind == udpSide || side.kind == srtSide:
 		side.lookUp(o.cmd.Context())
+	case side.kind == vrpSide:
+		err = side.lookUpGateway(o.cmd.Context())
 	case side.address != "":
 		side.target, err = resolvePeer(o.cmd.Context(), side.address)
 		side.at = side.target.first
@@ -112,6 +114,9 @@ func (o *streamOpener) source(side streamSide) (gateway.Source, error) {
 		return gateway.Input{Name: side.text, Reader: source, Kind: gateway.Datagrams}, nil
 	case standardSide:
 		return o.readerSource("standard input", o.cmd.InOrStdin())
+	}
+	if info, err := os.Stat(side.text); err == nil && info.Mode()&fs.ModeNamedPipe != 0 {
+		return gateway.Input{Name: side.text, Reader: lazyFile(side.text), Kind: gateway.Pipe}, nil
 	}
 	file, err := os.Open(side.text)
 	if err != nil {
@@ -169,35 +174,15 @@ func (o *streamOpener) destination(side streamSide) (gateway.Destination, error)
 		o.keep(sink, side, sink.Address())
 		return gateway.ConnectedOutput{Connector: sink}, nil
 	case standardSide:
-		return gateway.Output{Writer: o.cmd.OutOrStdout()}, nil
+		return gateway.Output{Writer: o.stdout}, nil
 	}
-	return o.recording(side.text)
-}
-
-func (o *streamOpener) recording(name string) (gateway.Destination, error) {
-	if info, err := os.Stat(name); err == nil && os.SameFile(info, o.input) {
-		return nil, fmt.Errorf("%s is the SOURCE, and would be overwritten", name)
-	} else if err == nil && slices.ContainsFunc(o.recordings, func(other fs.FileInfo) bool { return os.SameFile(info, other) }) {
-		return nil, fmt.Errorf("%s is a DESTINATION twice", name)
-	}
-	recording, err := gateway.NewRecording(name)
-	if err != nil {
-		return nil, err
-	}
-	info, err := recording.Stat()
-	o.opened, o.recordings = append(o.opened, recording), append(o.recordings, info)
-	return recording, err
+	return o.file(side.text)
 }
 
 // endpoint returns whom to call, or the zero value for a listener.
 func (o *streamOpener) endpoint(side streamSide) (endpoint *vrp.Endpoint, callee gateway.Callee, err error) {
 	if !side.listens {
-		endpoint, err = o.call(side.target)
-		callee.Addr, callee.Name = side.at, side.name
-		if side.target.several { // the gateway races, since the other may not be up yet
-			callee.Reach = func(ctx context.Context) (netip.AddrPort, error) { return side.target.reach(ctx, endpoint) }
-		}
-		return endpoint, callee, err
+		return o.caller(side)
 	}
 	endpoint, err = o.listen(net.UDPAddrFromAddrPort(side.at).String())
 	if err == nil {

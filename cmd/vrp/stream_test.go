@@ -11,12 +11,14 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/vrp/vrp/internal/hostport"
 	"github.com/vrp/vrp/internal/testbed/tstest"
 )
 
@@ -78,22 +80,51 @@ func TestStreamFromAFileToACallersStandardOutput(t *testing.T) {
 	assert.Zero(t, wait())
 }
 
-func TestStreamReplacesItsFileOnlyWithAStream(t *testing.T) {
-	old, clip := strings.Repeat("old", 10_000), string(tstest.Clip(1, 1000)[0])
-	inDirWithFiles(t, map[string]string{"old.ts": old})
+func TestStreamOverwritesNothing(t *testing.T) {
+	clip := string(tstest.Clip(1, 1000)[0])
+	inDirWithFiles(t, map[string]string{"old.ts": clip, "notes": "old"})
 	record := func(input, name string) int {
 		return run(t.Context(), []string{"stream", "--lifetime=1m", "-", name}, strings.NewReader(input), t.Output(), t.Output())
 	}
 	for _, name := range []string{"old.ts", "new.ts"} {
 		assert.Equal(t, exitFailed, record("not a stream", name))
 	}
-	assertFileHolds(t, "old.ts", old)
 	assert.NoFileExists(t, "new.ts")
-	for _, name := range []string{"old.ts", "new.ts"} {
-		assert.Zero(t, record(clip, name))
-		assertFileHolds(t, name, clip)
+	for name, want := range map[string]int{"old.ts": 0, "new.ts": 0, os.DevNull: 0, "notes": exitFailed} {
+		assert.Equal(t, want, record(clip, name), name)
 	}
-	assert.Zero(t, record(clip, os.DevNull))
+	for name, want := range map[string]string{"old.ts": clip + clip, "new.ts": clip, "notes": "old"} {
+		assertFileHolds(t, name, want)
+	}
+}
+
+func TestReportsThatNobodyReadsHoldNothingUp(t *testing.T) {
+	t.Chdir(t.TempDir())
+	reader, unread := io.Pipe()
+	defer reader.Close()
+	clip := slices.Concat(tstest.Clip(4, 1000)...)
+	require.NoError(t, os.WriteFile("show.ts", clip, 0o600)) // for a notice
+	assert.Zero(t, run(t.Context(), strings.Fields("stream --interval 10ms - show.ts"), bytes.NewReader(clip), unread, unread))
+	assertFileHolds(t, "show.ts", string(clip)+string(clip))
+}
+
+func TestStreamWaitsForANameToResolve(t *testing.T) {
+	ctx, interrupt := context.WithCancel(t.Context())
+	defer interrupt()
+	far, waitFar := startStream(ctx, t, "vrp://@127.0.0.1:0 "+os.DevNull)
+	var known atomic.Bool
+	near := start(hostport.WithSystem(ctx, hostport.System{LookupNetIP: func(_ context.Context, _, host string) ([]netip.Addr, error) {
+		if !known.Load() {
+			return nil, &net.DNSError{Err: "no such host", Name: host}
+		}
+		return []netip.Addr{netip.MustParseAddr("127.0.0.1")}, nil
+	}}), t, "stream udp://127.0.0.1:0 "+strings.Replace(far, "127.0.0.1", "far.test", 1))
+	near.stderr.await(t, regexp.MustCompile(`Calling far.test:\d+ again: .*no such host`), 1)
+	known.Store(true)
+	near.stderr.await(t, regexp.MustCompile(`Connected to 127.0.0.1`), 1)
+	interrupt()
+	assert.Zero(t, near.status())
+	assert.Zero(t, waitFar())
 }
 
 func TestStreamRefusesToFeedItself(t *testing.T) {

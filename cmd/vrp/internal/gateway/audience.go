@@ -22,30 +22,31 @@ func newAudience(endpoint *vrp.Endpoint, terms Terms) audience {
 
 func (a *audience) has(p peer) bool { return a.links[p.session] != nil }
 
-func (a *audience) admit(m *monitor, p peer) {
+func (a *audience) admit(m *monitor, g *guest) {
+	p := g.peer
 	l := newLink(a.endpoint, a.terms, p)
-	l.label, l.counted, a.links[p.session] = a.label, l.stats().Sent, l
+	l.label, l.playout, l.counted, a.links[p.session] = a.label, g.call.playout, l.stats().Sent, l
+	m.announce("%sSending to %v", a.label, m.name(p.Peer))
 	if a.begun {
-		l.join(a.cache)
+		l.join(m, a.cache)
 	}
-	m.notice("%sSending to %v", a.label, m.name(p.Peer))
 }
 
 func (a *audience) dismiss(m *monitor, p peer) {
 	if a.has(p) {
 		delete(a.links, p.session)
-		m.notice("%s%v has gone", a.label, m.name(p.Peer))
+		m.announce("%s%v has gone", a.label, m.name(p.Peer))
 	}
 }
 
 // send returns the feedback of all the links together.
-func (a *audience) send(m *monitor, c media.Chunk) (all media.Feedback) {
+func (a *audience) send(m *monitor, c media.Chunk, missing loss) (all media.Feedback) {
 	a.begun = true
 	if a.cache != nil {
 		a.cache.Add(c)
 	}
 	for _, l := range a.links {
-		one := l.send(m, c)
+		one := l.send(m, c, missing)
 		all.TargetRate, all.KeyFrame, all.Dropped = leastRate(all.TargetRate, one.TargetRate), all.KeyFrame || one.KeyFrame, all.Dropped+one.Dropped
 	}
 	return all

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"time"
 
 	"github.com/vrp/vrp"
@@ -18,19 +19,19 @@ const (
 
 // call calls until ctx ends: once for each run of the other gateway, and after each silence. It runs answered
 // for each call that arrives. It gives up only if the keys are wrong before any has: later on, the peer may yet be put right.
-func (r *remote) call(ctx context.Context, m *monitor, kind controlKind, answered func()) error {
+func (r *remote) call(ctx context.Context, m *monitor, c control, answered func()) error {
 	for ever := false; ; {
-		session, err := r.send(ctx, m, kind)
+		session, err := r.send(ctx, m, c)
 		r.note(session, err)
-		switch name := m.name(r.get()); {
+		switch name := r.label(m); {
 		case ctx.Err() != nil:
 			return ctx.Err()
 		case err == nil:
 			ever = true
 			answered()
-			m.notice("Connected to %v", name)
+			m.announce("Connected to %v", name)
 			r.awaitEnd(ctx, m, session)
-		case (errors.Is(err, vrp.ErrKey) || errors.Is(err, vrp.ErrIdentity)) && !ever, errors.Is(err, vrp.ErrInvalid), errors.Is(err, vrp.ErrClosed):
+		case (errors.Is(err, vrp.ErrKey) || errors.Is(err, vrp.ErrIdentity)) && !ever, errors.Is(err, vrp.ErrInvalid) && r.reach == nil, errors.Is(err, vrp.ErrClosed):
 			return fmt.Errorf("calling %v: %w", name, err)
 		case errors.Is(err, vrp.ErrExpired), errors.Is(err, vrp.ErrPeerSilent):
 			m.notice("No answer from %v; still calling (check its address, its key and any firewall)", name)
@@ -41,7 +42,7 @@ func (r *remote) call(ctx context.Context, m *monitor, kind controlKind, answere
 			m.notice("Calling %v again: %v", name, err)
 		}
 		rest := retryPause
-		if r.reach != nil {
+		if r.reach != nil && err != nil {
 			rest = lookupPause
 		}
 		if err := sleep(ctx, rest); err != nil {
@@ -58,7 +59,7 @@ func (r *remote) awaitEnd(ctx context.Context, m *monitor, session vrp.Session) 
 		if errors.Is(err, vrp.ErrPeerSilent) {
 			err = vrp.ErrPeerSilent // without the advice for a first call
 		}
-		m.notice("Calling %v again: %v", m.name(r.get()), err)
+		m.announce("Calling %v again: %v", r.label(m), err)
 	case <-ctx.Done():
 	}
 }
@@ -72,28 +73,37 @@ func (r *remote) dropIfSilent() {
 }
 
 // locate settles whom to call next. A key that has left the trust file makes way for its successor.
+// While the name server fails, the last address is the best there is.
 func (r *remote) locate(ctx context.Context, m *monitor) error {
 	if peer := r.get(); m.roster.Revoked(peer.Identity) {
-		r.expect(peer.Addr)
+		r.set(roster.Peer{Addr: peer.Addr})
 	}
 	if r.reach == nil {
 		return nil
 	}
 	addr, err := r.reach(ctx)
-	if err == nil {
-		r.expect(addr)
-		r.reach = nil
+	last := r.get()
+	if _, lookup := errors.AsType[*net.DNSError](err); lookup && last.Addr.IsValid() {
+		return nil
 	}
-	return err
+	if err != nil || addr == last.Addr {
+		return err
+	}
+	r.set(roster.Peer{Addr: addr, Identity: last.Identity})
+	if stats, _ := r.endpoint.PeerStats(addr); stats.Session == 0 { // or else frames for its identity would go on to the old address
+		r.endpoint.Drop(last.Addr)
+	}
+	return nil
 }
 
 // send returns the session that took the call.
-func (r *remote) send(ctx context.Context, m *monitor, kind controlKind) (vrp.Session, error) {
+func (r *remote) send(ctx context.Context, m *monitor, c control) (vrp.Session, error) {
 	if err := r.locate(ctx, m); err != nil {
 		return 0, causeOf(err)
 	}
 	to := peer{Peer: r.get()}
-	receipt, err := r.endpoint.Send(ctx, to.Addr, control{kind: kind, name: r.name}.frame(to))
+	c.name = r.name
+	receipt, err := r.endpoint.Send(ctx, to.Addr, c.frame(to))
 	if err != nil {
 		return 0, causeOf(err)
 	}

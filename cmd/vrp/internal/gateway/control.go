@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	"github.com/vrp/vrp/media"
 )
 
@@ -14,7 +15,8 @@ const (
 	// channel carries chunks as they are, and controls, which are shorter than any chunk.
 	channel = 0x7F04
 
-	controlSize = 18 // without the name
+	controlSize = 30 // without the name
+	million     = 1e6
 	// controlLifetime covers a handshake and a few losses on a long path.
 	controlLifetime = 3 * time.Second
 )
@@ -29,8 +31,8 @@ const (
 	end
 	// answer tells a caller its standing: when it calls, and when that changes.
 	answer
-	// report goes with the stream, and says what the sender knows of the path.
-	report
+	// news goes with the stream, and says what the sender knows of the path.
+	news
 )
 
 // A control is a message between gateways. docs/video.md has the layout.
@@ -38,24 +40,29 @@ type control struct {
 	kind   controlKind
 	serial uint64 // of an answer. As Ordered frames, answers would wait behind pictures.
 	path   pathReport
+	// playout is that of a receiver, in its call or its answer.
+	playout time.Duration
 
-	standing Standing
+	standing report.Standing
 	name     string
 }
 
-// A pathReport is what a sender knows of its path.
+// A pathReport is what a sender knows of its path, and of the way that the stream came to it.
 type pathReport struct {
-	rtt    time.Duration
-	usable float64
+	rtt, latency time.Duration
+	usable       float64
+	// upstream is the share of the stream that was missing before the sender had it.
+	upstream float64
 }
 
-func pathOf(stats vrp.PeerStats) pathReport { return pathReport{stats.RTT, stats.UsableRate} }
-
 func (c control) frame(to peer) vrp.Frame {
-	data := binary.BigEndian.AppendUint64([]byte{byte(c.kind)}, c.serial)
-	data = binary.BigEndian.AppendUint32(data, uint32(min(c.path.rtt.Microseconds(), math.MaxUint32)))
-	data = binary.BigEndian.AppendUint32(data, uint32(min(c.path.usable/1000, math.MaxUint32)))
-	data = append(append(data, byte(c.standing)), c.name...)
+	data := binary.BigEndian.AppendUint64([]byte{byte(c.kind), byte(c.standing)}, c.serial)
+	for _, field := range []int64{
+		c.path.rtt.Microseconds(), c.path.latency.Microseconds(), int64(c.path.usable / 1000), int64(c.path.upstream * million), c.playout.Microseconds(),
+	} {
+		data = binary.BigEndian.AppendUint32(data, uint32(min(field, math.MaxUint32)))
+	}
+	data = append(data, c.name...)
 	return vrp.Frame{
 		Data: data, To: to.Identity, Session: to.session, Channel: channel,
 		Priority: vrp.PriorityHigh, Lifetime: controlLifetime, Ordered: c.kind == end, NoWait: true, Borrow: true,
@@ -71,12 +78,14 @@ func isChunk(m *vrp.Message) bool { return len(m.Data) >= media.PacketSize }
 
 // parseControl gives a kind of zero for anything else.
 func parseControl(m *vrp.Message) control {
-	if len(m.Data) < controlSize || isChunk(m) || len(m.Holes) > 0 || Standing(m.Data[17]) > notRelay {
+	if len(m.Data) < controlSize || isChunk(m) || len(m.Holes) > 0 || report.Standing(m.Data[1]) > report.NotRelay {
 		return control{}
 	}
-	path := pathReport{
-		rtt:    time.Duration(binary.BigEndian.Uint32(m.Data[9:])) * time.Microsecond,
-		usable: float64(binary.BigEndian.Uint32(m.Data[13:])) * 1000,
+	field := func(i int) uint32 { return binary.BigEndian.Uint32(m.Data[10+4*i:]) }
+	span := func(i int) time.Duration { return time.Duration(field(i)) * time.Microsecond }
+	return control{
+		kind: controlKind(m.Data[0]), standing: report.Standing(m.Data[1]), serial: binary.BigEndian.Uint64(m.Data[2:]),
+		path:    pathReport{rtt: span(0), latency: span(1), usable: float64(field(2)) * 1000, upstream: min(float64(field(3))/million, 1)},
+		playout: span(4), name: string(m.Data[controlSize:]),
 	}
-	return control{controlKind(m.Data[0]), binary.BigEndian.Uint64(m.Data[1:]), path, Standing(m.Data[17]), string(m.Data[controlSize:])}
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	"github.com/vrp/vrp/internal/units"
 	"github.com/vrp/vrp/media"
 )
@@ -12,6 +13,8 @@ import (
 const (
 	// handBack is how long a sender must be silent before one that it displaced is heard again.
 	handBack = time.Second
+	// takeOver is how long a sender must send no stream before another identity gets its place.
+	takeOver = patience
 	// tickInterval is how often standings are looked at.
 	tickInterval = 250 * time.Millisecond
 )
@@ -22,64 +25,98 @@ type feed struct {
 	label    string // for notices
 	stream   media.Receiver
 
-	sender    peer
-	heardAt   time.Time // of its last chunk
-	displaced map[vrp.Session]bool
+	sender  peer
+	heardAt time.Time // of its last chunk
+	ousted  map[vrp.Session]bool
 	// ended says that it has ended the stream, and gone that its watch has ended.
 	ended, gone bool
-	standing    Standing
+	standing    report.Standing
 	// broken says that no picture has come since a silence, before which droppedBefore were missing.
 	broken        bool
 	droppedBefore int64
+
+	bond bond
+	// upstreamShare is the sender's last word on what its stream lacks. Missing adds the holes of the way here.
+	upstreamShare     float64
+	upstream, missing loss
 }
 
 // take returns the chunks that a message makes due.
 func (f *feed) take(m *monitor, msg *vrp.Message) []media.Chunk {
 	from, now := senderOf(msg), time.Now()
 	switch f.standingOf(m, from) {
-	case taken:
+	case report.Taken:
 		m.notice("%sIgnoring %v while %v has the stream", f.label, m.name(from.Peer), m.name(f.sender.Peer))
 		return nil
-	case displaced:
+	case report.Displaced:
 		m.notice("%sIgnoring %v while a newer sender is active", f.label, m.name(from.Peer))
 		return nil
 	}
 	if !f.meet(from) {
 		f.handOver(m, from)
+	} else if f.ended {
+		m.announce("%sReceiving from %v", f.label, m.name(from.Peer))
 	}
+	f.countLoss(msg)
 	chunks := f.stream.Take(now, msg)
-	if f.standing != accepted {
-		m.notice("%sThe stream is back after %.0f s", f.label, now.Sub(f.heardAt).Seconds())
+	if f.standing != report.Accepted {
+		m.announce("%sThe stream from %v is back after %.0f s", f.label, m.name(from.Peer), now.Sub(f.heardAt).Seconds())
 	}
 	if f.broken && slices.ContainsFunc(chunks, func(c media.Chunk) bool { return c.Picture }) {
-		f.broken = false
-		m.notice("%sVideo has resumed, with %s missing", f.label, units.Count(f.stream.Dropped()-f.droppedBefore, "picture"))
+		f.resume(m)
 	}
-	f.heardAt, f.ended, f.standing = now, false, accepted
+	f.heardAt, f.ended, f.standing = now, false, report.Accepted
 	return chunks
+}
+
+// resume gives no count where there is none, as after a restart: a new sender numbers its pictures afresh.
+func (f *feed) resume(m *monitor) {
+	count := ""
+	if missing := f.stream.Dropped() - f.droppedBefore; missing > 0 {
+		count = ", with " + units.Count(missing, "picture") + " missing"
+	}
+	f.broken = false
+	m.announce("%sVideo has resumed%s", f.label, count)
+}
+
+func (f *feed) countLoss(msg *vrp.Message) {
+	holes := 0
+	for _, hole := range msg.Holes {
+		holes += hole.End - hole.Start
+	}
+	f.upstream.add(f.upstreamShare, len(msg.Data))
+	f.missing.add(together(f.upstreamShare, share(holes, len(msg.Data))), len(msg.Data))
 }
 
 // standingOf says whether chunks from a peer are taken. The newest sender of one identity wins, since it is
 // most likely the old one after a restart or a change of address. Another identity has to wait its turn.
-func (f *feed) standingOf(m *monitor, from peer) Standing {
+func (f *feed) standingOf(m *monitor, from peer) report.Standing {
 	switch {
 	case from.session == f.sender.session, !f.sender.Addr.IsValid():
-	case from.Identity != f.sender.Identity && !f.gone && !f.ended && !m.roster.Revoked(f.sender.Identity):
-		return taken
-	case f.displaced[from.session] && time.Since(f.heardAt) < handBack:
-		return displaced
+	case from.Identity != f.sender.Identity && f.held(m):
+		return report.Taken
+	case f.ousted[from.session] && time.Since(f.heardAt) < handBack:
+		return report.Displaced
 	}
-	return accepted
+	return report.Accepted
+}
+
+// held reports whether the sender's identity still has a claim to the stream.
+func (f *feed) held(m *monitor) bool {
+	return !f.gone && !f.ended && time.Since(f.heardAt) < takeOver && !m.roster.Revoked(f.sender.Identity)
 }
 
 func (f *feed) handOver(m *monitor, to peer) {
-	if f.displaced == nil || time.Since(f.heardAt) >= handBack {
-		f.displaced = map[vrp.Session]bool{}
-	} else {
-		f.displaced[f.sender.session] = true
+	if f.sender.Addr.IsValid() && !f.ended {
+		f.stream.Interrupt()
 	}
-	f.sender, f.gone, f.standing = to, false, accepted
-	m.notice("%sReceiving from %v", f.label, m.name(to.Peer))
+	if f.ousted == nil || time.Since(f.heardAt) >= handBack {
+		f.ousted = map[vrp.Session]bool{}
+	} else {
+		f.ousted[f.sender.session] = true
+	}
+	f.sender, f.gone, f.upstreamShare, f.standing = to, false, 0, report.Accepted
+	m.announce("%sReceiving from %v", f.label, m.name(to.Peer))
 }
 
 // meet takes a sign of life, and reports whether it is from the sender. That may have moved, or restarted where it was.
@@ -92,7 +129,7 @@ func (f *feed) meet(from peer) bool {
 }
 
 // judge is standingOf for a guest that is there.
-func (f *feed) judge(m *monitor, from peer) Standing {
+func (f *feed) judge(m *monitor, from peer) report.Standing {
 	if f.gone {
 		f.meet(from)
 	}
@@ -103,30 +140,31 @@ func (f *feed) judge(m *monitor, from peer) Standing {
 func (f *feed) lose(p peer) { f.gone = f.gone || p.session == f.sender.session }
 
 func (f *feed) end(m *monitor, from peer) {
-	f.ended, f.standing = true, accepted
-	m.notice("%sThe stream from %v has ended", f.label, m.name(from.Peer))
+	f.ended, f.standing = true, report.Accepted
+	m.announce("%sThe stream from %v has ended", f.label, m.name(from.Peer))
 }
 
 func (f *feed) live() bool {
-	return f.sender.Addr.IsValid() && !f.ended && !f.gone && f.standing == accepted
+	return f.sender.Addr.IsValid() && !f.ended && !f.gone && f.standing == report.Accepted
 }
 
 // tick returns the chunks that time has made due.
 func (f *feed) tick(m *monitor) []media.Chunk {
 	now := time.Now()
 	if f.sender.Addr.IsValid() && !f.ended && now.Sub(f.heardAt) > silence {
-		standing := silent
+		standing := report.Silent
 		if f.senderAnswers(now) {
-			standing = idle
+			standing = report.Idle
 		}
-		if standing != f.standing && (standing == silent || f.standing == accepted) {
-			m.notice("%sNothing comes from %v: %v", f.label, m.name(f.sender.Peer), standing)
+		if standing != f.standing && (standing == report.Silent || f.standing == report.Accepted) {
+			m.announce("%sNothing comes from %v: %v", f.label, m.name(f.sender.Peer), standing)
 		}
 		if !f.broken {
 			f.broken, f.droppedBefore = true, f.stream.Dropped()
 		}
 		f.standing = standing
 	}
+	f.bond.look(m, f.label, f.endpoint, f.sender)
 	if f.ended { // no picture is left for the sound to wait for
 		now = now.Add(time.Hour)
 	}

@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 	"github.com/vrp/vrp/media"
 )
@@ -52,7 +53,7 @@ type Gateway struct {
 	// Status is called at each Interval, or each second, Notice when there is news, and KeyFrame when the
 	// encoder should make one. All run on Run's goroutine.
 	Interval time.Duration
-	Status   func(Status)
+	Status   func(report.Status)
 	Notice   func(text string)
 	KeyFrame func()
 	// Roster names the other gateways. It is nil without identities.
@@ -77,13 +78,16 @@ func (g Gateway) Run(ctx context.Context) error {
 	for _, o := range outlets {
 		drains.Go(func() {
 			err := o.run(m)
-			if err != nil && ctx.Err() == nil {
+			if ctx.Err() != nil {
+				err = o.save(m)
+			}
+			if err != nil {
 				outletErr.CompareAndSwap(nil, &err)
 			}
 			if working.Add(-1) == 0 {
 				stop(*cmp.Or(sourceErr.Load(), outletErr.Load(), &errFinished))
 			} else if err != nil && ctx.Err() == nil {
-				m.notice("A destination has failed, and the others go on: %v", err)
+				m.announce("A destination has failed, and the others go on: %v", err)
 			}
 		})
 	}
@@ -112,11 +116,11 @@ func (g Gateway) Run(ctx context.Context) error {
 func (g Gateway) fill(ctx context.Context, m *monitor, outlets []*outlet) error {
 	if g.Source.stored() {
 		for _, o := range outlets {
-			<-o.waiting.Done()
+			o.awaitTaker()
 		}
 	}
 	err := g.Source.produce(ctx, m, func(c media.Chunk) {
-		m.bytes.Add(int64(len(c.Data)))
+		m.count(func(t *totals) { t.bytes, t.bytesAt = t.bytes+int64(len(c.Data)), time.Now() })
 		for _, o := range outlets {
 			o.put(m, c)
 		}
@@ -134,7 +138,7 @@ func (g Gateway) watch(ctx context.Context, m *monitor) {
 	for ctx.Err() == nil || len(m.notices) > 0 {
 		select {
 		case <-ticker.C:
-			g.Status(m.status())
+			g.Status(m.status(g.Source.stored()))
 		case text := <-m.notices:
 			g.Notice(text)
 		case <-m.keyRequests:

@@ -6,7 +6,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -15,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/cmd/vrp/internal/record"
 	"github.com/vrp/vrp/internal/testbed/tstest"
 	"github.com/vrp/vrp/media"
 	"github.com/vrp/vrp/vrptest"
@@ -187,10 +187,10 @@ func TestARecordingIsNotHeldForThePlayout(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, clip, name := newRig(t, cleanPath()), tstest.Clip(30, 1000), filepath.Join(t.TempDir(), "show.ts")
 		r.playout = 5 * time.Second
-		recording, err := NewRecording(name)
+		recording, err := record.Open(name)
 		require.NoError(t, err)
 		endpoint, _ := r.open(senderHost, receiverHost, true)
-		g := r.run(endpoint, r.encoder(clip), recording, Output{Writer: io.Discard})
+		g := r.run(endpoint, r.encoder(clip), &Recording{Recorder: recording}, Output{Writer: io.Discard})
 		time.Sleep(2 * time.Second)
 		g.stop()
 		require.NoError(t, recording.Close())
@@ -240,19 +240,4 @@ func TestPipeThatRunsAheadIsSlowedDown(t *testing.T) {
 		assert.True(t, bytes.Equal(slices.Concat(clip...), out.data))
 		assert.Greater(t, time.Since(r.start), 9*time.Second)
 	})
-}
-
-func TestPrinter(t *testing.T) {
-	var out strings.Builder
-	status := Status{Elapsed: 3 * time.Second, Rate: 6.2e6, RTT: 101 * time.Millisecond, UsableRate: 17e6, Repaired: 0.05, Dropped: 2}
-	Printer{Out: &out}.Status(status)
-	assert.Regexp(t, `3 s +6.2\d* Mbit/s +RTT +101.* ms +repaired +5.*% +lost +0% +dropped +2 +usable 17.* Mbit/s`, out.String())
-	out.Reset()
-	Printer{Out: &out, JSON: true}.Status(status)
-	assert.JSONEq(t, `{"event":"status","time_s":3,"rate_bps":6200000,"rtt_ms":101,"repaired":0.05,"lost":0,"dropped":2,"usable_bps":17000000}`, out.String())
-	out.Reset()
-	printer := Printer{Out: &out, JSON: true, Interval: 100 * time.Millisecond}
-	printer.Status(Status{Elapsed: 1303 * time.Millisecond, TargetRate: 2e6, Junk: 7, Trouble: Trouble{Standing: displaced}})
-	printer.KeyFrame()
-	assert.Regexp(t, `"time_s":1.3,.*"target_bps":2000000,"junk_bytes":7,"trouble":"displaced"}\n{"event":"key_frame"}\n$`, out.String())
 }

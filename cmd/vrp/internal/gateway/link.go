@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	"github.com/vrp/vrp/internal/units"
 	"github.com/vrp/vrp/media"
 )
@@ -17,20 +18,18 @@ const (
 	recent = 5 * time.Second
 )
 
-// Terms are how chunks are sent.
-type Terms struct {
-	Tolerance vrp.Tolerance
-	Latency   time.Duration
-	// Lifetime of zero is DefaultLifetime, or the latency and four round trips if that is more.
-	Lifetime time.Duration
-}
-
 // A link is the stream to one receiver.
 type link struct {
-	label      string // for notices
-	peer       peer
-	sender     media.Sender
+	label   string // for notices
+	peer    peer
+	sender  media.Sender
+	terms   Terms
+	playout time.Duration // the receiver's
+	bond    bond
+
+	// The receiver was last sent news at reportedAt, when the stream lacked missing.
 	reportedAt time.Time
+	missing    loss
 
 	// What has happened since the last report.
 	dropped int64
@@ -42,8 +41,8 @@ type link struct {
 }
 
 func newLink(endpoint *vrp.Endpoint, terms Terms, to peer) *link {
-	like := vrp.Frame{Channel: channel, Tolerance: terms.Tolerance, Latency: terms.Latency, Lifetime: terms.Lifetime}
-	l := &link{sender: media.Sender{Endpoint: endpoint, Frame: like}}
+	like := vrp.Frame{Channel: channel, Tolerance: terms.Tolerance, Lifetime: terms.Lifetime}
+	l := &link{sender: media.Sender{Endpoint: endpoint, Frame: like}, terms: terms}
 	l.aim(to)
 	return l
 }
@@ -52,7 +51,8 @@ func (l *link) aim(to peer) {
 	l.peer, l.sender.Peer, l.sender.Frame.To, l.sender.Frame.Session = to, to.Addr, to.Identity, to.session
 }
 
-func (l *link) join(cache *media.GOPCache) {
+func (l *link) join(m *monitor, cache *media.GOPCache) {
+	l.tune(m)
 	l.flowing = false
 	l.sender.Join(cache)
 }
@@ -63,19 +63,35 @@ func (l *link) stats() vrp.PeerStats {
 	return stats
 }
 
-func (l *link) send(m *monitor, c media.Chunk) media.Feedback {
+// tune sets the latency for the paths as they are.
+func (l *link) tune(m *monitor) {
+	l.bond.look(m, l.label, l.sender.Endpoint, l.peer)
+	l.sender.Frame.Latency = l.terms.latency(l.bond.slowest(), l.playout)
+}
+
+func (l *link) path(stats vrp.PeerStats) pathReport {
+	return pathReport{rtt: stats.RTT, usable: stats.UsableRate, latency: l.sender.Frame.Latency}
+}
+
+// send takes the next chunk, and what the stream has lacked up to it.
+func (l *link) send(m *monitor, c media.Chunk, missing loss) media.Feedback {
+	l.tune(m)
 	feedback := l.sender.Send(c)
 	l.dropped += int64(feedback.Dropped)
 	if time.Since(l.reportedAt) >= reportInterval {
-		l.reportedAt = time.Now()
-		control{kind: report, path: pathOf(l.stats())}.post(l.sender.Endpoint, l.peer)
+		path := l.path(l.stats())
+		if !l.reportedAt.IsZero() {
+			path.upstream = missing.since(l.missing)
+		}
+		l.reportedAt, l.missing = time.Now(), missing
+		control{kind: news, path: path}.post(l.sender.Endpoint, l.peer)
 	}
 	switch {
-	case errors.Is(feedback.Err, vrp.ErrExpired):
-		l.explainExpiry(m)
 	case feedback.Dropped == 0:
 		l.flowing = l.flowing || c.Picture
-	case l.flowing && feedback.Err == nil && l.standing() == accepted:
+	case errors.Is(feedback.Err, vrp.ErrExpired):
+		l.explainExpiry(m)
+	case l.flowing && feedback.Err == nil && l.standing() == report.Accepted:
 		l.flowing = false
 		m.notice("%sLeaving out pictures that the path to %v cannot carry", l.label, m.name(l.peer.Peer))
 	}
@@ -85,7 +101,7 @@ func (l *link) send(m *monitor, c media.Chunk) media.Feedback {
 func (l *link) explainExpiry(m *monitor) {
 	// A picture also takes time to send.
 	if lifetime, rtt := l.sender.Frame.Lifetime, l.stats().MinRTT; lifetime > 0 && lifetime < rtt+rtt/4 {
-		if l.standing() != shortLived {
+		if l.standing() != report.ShortLived {
 			m.notice("Pictures expire because --lifetime %v does not cover the round trip of %s to %v; raise it, or leave it out",
 				lifetime, units.Delay(rtt), m.name(l.peer.Peer))
 		}
@@ -96,11 +112,11 @@ func (l *link) explainExpiry(m *monitor) {
 	m.notice("%sPictures are not reaching %v in time; skipping to a key frame", l.label, m.name(l.peer.Peer))
 }
 
-func (l *link) standing() Standing {
+func (l *link) standing() report.Standing {
 	if time.Since(l.shortAt) < recent {
-		return shortLived
+		return report.ShortLived
 	}
-	return accepted
+	return report.Accepted
 }
 
 func (l *link) finish(ctx context.Context, m *monitor) error {

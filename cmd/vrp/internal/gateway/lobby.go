@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 )
 
 // absence is how long the session of a caller that has gone silent is kept, with its paths and its order.
@@ -15,7 +16,7 @@ const absence = time.Minute
 // A host decides what the callers of a listener get.
 type host interface {
 	// judge returns the standing of a guest, and gives or takes its place to match. It is asked again and again.
-	judge(m *monitor, g *guest) Standing
+	judge(m *monitor, g *guest) report.Standing
 	// release frees the place of a guest, if it has one.
 	release(m *monitor, g *guest)
 }
@@ -28,7 +29,7 @@ type guest struct {
 	// absent says that it has been silent, and has lost its place.
 	absent bool
 
-	told Standing
+	told report.Standing
 	// answer is the last that was posted, or nil if one is due. Its receipt shows that an absent guest is back.
 	answer *vrp.Pending
 }
@@ -39,6 +40,7 @@ type lobby struct {
 	endpoint *vrp.Endpoint
 	inbox    *vrp.Channel
 	host     host
+	playout  time.Duration // of a receiver
 
 	guests     map[vrp.Session]*guest
 	queue      []*guest // the first to come is the first to get a free place
@@ -92,15 +94,15 @@ func (l *lobby) onEnd(m *monitor, msg *vrp.Message) {
 		return
 	}
 	l.host.release(m, g)
-	silent := errors.Is(msg.End, vrp.ErrPeerSilent)
+	unheard := errors.Is(msg.End, vrp.ErrPeerSilent)
 	stats, _ := l.endpoint.PeerStats(msg.From)
 	switch {
-	case silent && !g.absent:
+	case unheard && !g.absent:
 		// It may not have noticed, as when it was suspended, and then it will not call again.
 		l.watch(g, true)
 		l.tell(g, g.told)
 		return
-	case silent && stats.Session == g.session:
+	case unheard && stats.Session == g.session:
 		l.endpoint.Drop(msg.From) // so that it does notice, if it ever wakes
 	}
 	g.stop()
@@ -135,16 +137,16 @@ func (l *lobby) update(m *monitor, g *guest) {
 	}
 }
 
-func (l *lobby) tell(g *guest, standing Standing) {
+func (l *lobby) tell(g *guest, standing report.Standing) {
 	l.serial++
-	f := control{kind: answer, serial: l.serial, standing: standing}.frame(g.peer)
+	f := control{kind: answer, serial: l.serial, standing: standing, playout: l.playout}.frame(g.peer)
 	f.Lifetime = 0
 	g.told = standing
 	g.answer, _ = l.endpoint.Post(context.Background(), g.Addr, f) // the next review tries again
 }
 
 // refuse returns standing, with a notice if that is news.
-func (g *guest) refuse(m *monitor, standing Standing, format string, args ...any) Standing {
+func (g *guest) refuse(m *monitor, standing report.Standing, format string, args ...any) report.Standing {
 	if g.told != standing {
 		m.notice(format, args...)
 	}

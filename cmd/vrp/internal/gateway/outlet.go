@@ -1,21 +1,28 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"sync/atomic"
 	"time"
 
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	"github.com/vrp/vrp/media"
 )
 
 // queueLength is many seconds of chunks, so that their age limits the queue before its length does.
 const queueLength = 4096
 
+const tooSlow = "The destination is too slow; skipping to a key frame"
+
 // An outlet is the queue before one destination, so that a slow one holds up no other.
 type outlet struct {
 	destination Destination
 	patience    time.Duration
-	stored      bool
-	playout     *media.Playout // or nil
+	// paces says that the source waits for this destination, and keeps that nothing is dropped for its age.
+	paces, keeps bool
+	playout      *media.Playout // or nil
 
 	// waiting ends once the destination has a taker, or has failed.
 	ctx, waiting context.Context
@@ -28,6 +35,7 @@ type outlet struct {
 
 	gate     media.Gate
 	skipping bool
+	busyAt   atomic.Pointer[time.Time] // when the write began that has not returned
 }
 
 type queued struct {
@@ -37,7 +45,9 @@ type queued struct {
 }
 
 func (g Gateway) newOutlet(ctx context.Context, destination Destination) *outlet {
-	o := &outlet{destination: destination, patience: g.Patience, stored: g.Source.stored(), queue: make(chan queued, queueLength)}
+	o := &outlet{destination: destination, patience: g.Patience, queue: make(chan queued, queueLength)}
+	_, records := destination.(*Recording)
+	o.paces, o.keeps = g.Source.stored() && (len(g.Destinations) == 1 || records), g.Source.stored() || records
 	o.ctx, o.fail = context.WithCancelCause(ctx)
 	o.waiting, o.ready = context.WithCancel(o.ctx)
 	if g.Playout > 0 && plays(destination) {
@@ -46,25 +56,68 @@ func (g Gateway) newOutlet(ctx context.Context, destination Destination) *outlet
 	return o
 }
 
-// plays is false for another gateway, and for a file, which would only lose its end at Ctrl-C.
+// plays is false for another gateway, and for a recording, which would only lose its end at Ctrl-C.
 func plays(destination Destination) bool {
-	switch d := destination.(type) {
-	case *Sender:
+	switch destination.(type) {
+	case *Sender, *Recording:
 		return false
-	case *Recording:
-		info, err := d.Stat()
-		return err != nil || !info.Mode().IsRegular()
 	}
 	return true
+}
+
+// awaitTaker waits no more than a moment for a named pipe that has other destinations beside it.
+func (o *outlet) awaitTaker() {
+	if _, pipe := o.destination.(*NamedPipe); pipe && !o.paces {
+		_ = sleep(o.waiting, pause)
+		return
+	}
+	<-o.waiting.Done()
+}
+
+func (o *outlet) gauge() (g gauge) {
+	switch busyAt := o.busyAt.Load(); {
+	case o.failure() != nil:
+		g.lesser = report.Trouble{Standing: report.Failed, Cause: o.failure()}
+	case o.waiting.Err() == nil:
+		g.lesser.Standing = report.NoReceiver
+	case busyAt != nil && time.Since(*busyAt) >= pause:
+		g.lesser.Standing = report.Blocked
+	}
+	return g
+}
+
+func (o *outlet) failure() error {
+	if err := context.Cause(o.ctx); !errors.Is(err, errFinished) {
+		return err
+	}
+	return nil
+}
+
+func (o *outlet) write(m *monitor, c media.Chunk) error {
+	o.busyAt.Store(new(time.Now()))
+	defer o.busyAt.Store(nil)
+	return o.destination.write(o.ctx, m, c)
+}
+
+// save gives a recording what is still queued when the gateway is stopped, and returns its verdict.
+func (o *outlet) save(m *monitor) error {
+	if _, records := o.destination.(*Recording); !records {
+		return nil
+	}
+	for range len(o.queue) {
+		_ = o.take(m, <-o.queue) // finish has any error
+	}
+	return o.destination.finish(o.ctx, m)
 }
 
 // put never makes a live source wait, so that its socket cannot overflow.
 func (o *outlet) put(m *monitor, c media.Chunk) {
 	switch {
 	case o.ctx.Err() != nil:
-	case !o.stored && len(o.queue) == cap(o.queue):
+	case !o.paces && len(o.queue) == cap(o.queue):
 		o.overflowed = true
 		m.countDropped(c)
+		m.notice(tooSlow)
 	default:
 		select {
 		case o.queue <- queued{c, time.Now(), o.overflowed}:
@@ -84,8 +137,9 @@ func (o *outlet) run(m *monitor) (err error) {
 		if o.ctx.Err() != nil {
 			err = context.Cause(o.ctx)
 		}
-		o.fail(err)
+		o.fail(cmp.Or(err, errFinished))
 	}()
+	m.watch(o.gauge)
 	go func() {
 		if err := o.destination.attend(o.ctx, m, o.ready); err != nil {
 			o.fail(err)
@@ -127,7 +181,7 @@ func (o *outlet) play(m *monitor) (next time.Time, err error) {
 		if datagram == nil {
 			break
 		}
-		err = o.destination.write(o.ctx, m, media.Chunk{Data: datagram})
+		err = o.write(m, media.Chunk{Data: datagram})
 	}
 	return next, err
 }
@@ -135,7 +189,7 @@ func (o *outlet) play(m *monitor) (next time.Time, err error) {
 func (o *outlet) take(m *monitor, q queued) error {
 	// Resuming at the first chunk that is just young enough would leave the next too old again.
 	if age := time.Since(q.at); age > o.patience {
-		o.skipping = !o.stored
+		o.skipping = !o.keeps
 	} else if len(o.queue) == 0 || q.chunk.KeyFrame && age < o.patience/2 {
 		o.skipping = false
 	}
@@ -144,7 +198,7 @@ func (o *outlet) take(m *monitor, q queued) error {
 	}
 	if o.skipping {
 		m.countDropped(q.chunk)
-		m.notice("The destination is too slow; skipping to a key frame")
+		m.notice(tooSlow)
 		return nil
 	}
 	c := o.gate.Filter(q.chunk)
@@ -156,7 +210,7 @@ func (o *outlet) take(m *monitor, q queued) error {
 	case o.playout != nil:
 		o.playout.Push(q.at, c.Data)
 	default:
-		return o.destination.write(o.ctx, m, c)
+		return o.write(m, c)
 	}
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	"github.com/vrp/vrp/media"
 )
 
@@ -28,6 +29,7 @@ type Receiver struct {
 
 	mu    sync.Mutex
 	shown gauge
+	from  peer
 }
 
 // NewReceiver calls callee or, if that is the zero value, waits to be called. With once, the stream
@@ -39,18 +41,19 @@ func NewReceiver(endpoint *vrp.Endpoint, callee Callee, once bool, playout time.
 	}
 	r := &Receiver{endpoint: endpoint, inbox: inbox, callee: callee.remote(endpoint, inbox), once: once, feed: feed{endpoint: endpoint}}
 	r.lobby = newLobby(endpoint, inbox, r)
-	r.feed.stream.Patience = playout * 3 / 4 // so that the sound keeps its time
+	r.lobby.playout, r.feed.stream.Patience = playout, soundPatience(playout)
 	return r, nil
 }
 
 func (*Receiver) stored() bool { return false }
 
 func (r *Receiver) produce(ctx context.Context, m *monitor, emit func(media.Chunk)) error {
-	m.watch(r.gauge)
+	r.count(m)
+	m.watch(func() gauge { return r.gauge(m) })
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	if r.callee != nil {
-		go func() { stop(r.callee.call(ctx, m, want, func() {})) }()
+		go func() { stop(r.callee.call(ctx, m, control{kind: want, playout: r.lobby.playout}, func() {})) }()
 	}
 	for {
 		msg, err := receiveUntil(ctx, r.inbox, r.feed.earlier(time.Now().Add(tickInterval)))
@@ -81,32 +84,47 @@ func (r *Receiver) produce(ctx context.Context, m *monitor, emit func(media.Chun
 }
 
 func (r *Receiver) count(m *monitor) {
-	totals, dropped := r.endpoint.Stats().Received, r.feed.stream.Dropped()
-	m.countFrames(r.counted, totals)
-	m.dropped.Add(dropped - r.dropped)
-	r.counted, r.dropped = totals, dropped
-	g := gauge{trouble: Trouble{Standing: r.feed.standing}, path: r.path}
+	frames, dropped := r.endpoint.Stats().Received, r.feed.stream.Dropped()
+	m.count(func(t *totals) {
+		t.addFrames(r.counted, frames)
+		t.dropped, t.upstream, t.missing = t.dropped+dropped-r.dropped, r.feed.upstream, r.feed.missing
+	})
+	r.counted, r.dropped = frames, dropped
+	g := gauge{trouble: report.Trouble{Standing: r.standing()}, path: r.path}
 	if r.callee != nil && time.Since(r.feed.heardAt) > tickInterval { // chunks are later news than any answer
-		g.trouble = r.callee.trouble().or(g.trouble)
+		g.trouble = r.callee.trouble().Or(g.trouble)
 	}
 	if r.reporter.session != 0 && (g.path.rtt == 0 || time.Since(r.reportedAt) > silence) { // reports come only with the stream
 		g.path.rtt = r.reporter.stats(r.endpoint).RTT
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.shown = g
+	r.shown, r.from = g, r.feed.sender
 }
 
-func (r *Receiver) gauge() gauge {
+func (r *Receiver) standing() report.Standing {
+	switch {
+	case r.feed.ended:
+		return report.Ended
+	case r.feed.sender.Addr.IsValid():
+		return r.feed.standing
+	case r.callee == nil && r.reporter.session == 0:
+		return report.NoSender
+	}
+	return report.Idle
+}
+
+func (r *Receiver) gauge(m *monitor) gauge {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.shown.links = r.feed.bond.links(m, "", r.endpoint, r.from)
 	return r.shown
 }
 
 func (r *Receiver) onControl(m *monitor, c control, from peer) error {
 	ours := r.feed.meet(from) || !r.feed.sender.Addr.IsValid()
-	if ours && (c.kind == report || r.reporter.session == 0) {
-		r.path, r.reporter, r.reportedAt = c.path, from, time.Now()
+	if ours && (c.kind == news || r.reporter.session == 0) {
+		r.path, r.reporter, r.reportedAt, r.feed.upstreamShare = c.path, from, time.Now(), c.path.upstream
 	}
 	switch {
 	case c.kind == end && ours:
@@ -134,12 +152,12 @@ func (r *Receiver) onEnd(m *monitor, msg *vrp.Message) {
 	r.callee.ended <- msg.End
 }
 
-func (r *Receiver) judge(m *monitor, g *guest) Standing {
+func (r *Receiver) judge(m *monitor, g *guest) report.Standing {
 	switch {
 	case g.call.kind == want:
-		return g.refuse(m, sameRole, "%v wants to receive too; one gateway needs vrp:// as its DESTINATION", m.name(g.Peer))
+		return g.refuse(m, report.SameRole, "%v wants to receive too; one gateway needs vrp:// as its DESTINATION", m.name(g.Peer))
 	case g.call.name != "":
-		return notRelay
+		return report.NotRelay
 	}
 	return r.feed.judge(m, g.peer)
 }

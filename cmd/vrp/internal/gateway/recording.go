@@ -1,74 +1,66 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
-	"errors"
-	"io/fs"
-	"os"
+	"fmt"
 	"sync"
+	"time"
 
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	"github.com/vrp/vrp/media"
 )
 
-// A Recording is a file as a destination. What the file held stays until there is a stream to
-// replace it, so a wrong source or a peer that never comes costs nothing.
+// A Recorder stores chunks, as record.Recording does. After an error it may work again.
+type Recorder interface{ Write(media.Chunk) error }
+
+// A Recording is a destination that outlasts a full disk.
 type Recording struct {
-	alwaysReady
-	file    *os.File
-	created bool
-	first   sync.Once // begins the recording, or gives it up
+	Name     string
+	Recorder Recorder
+
+	mu sync.Mutex
+	// failure is why it has not been recording since failedAt, and gap the first such reason of all.
+	failure, gap error
+	failedAt     time.Time
 }
 
-// NewRecording opens the file at once, so that a wrong name need not wait for a peer to be noticed.
-func NewRecording(name string) (*Recording, error) {
-	file, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
-	created := err == nil
-	if errors.Is(err, fs.ErrExist) {
-		file, err = os.OpenFile(name, os.O_WRONLY|os.O_CREATE, 0o666) // a link may lead to nothing yet
+func (r *Recording) attend(_ context.Context, m *monitor, ready func()) error { //nolint:unparam // a Destination
+	m.watch(r.gauge)
+	ready()
+	return nil
+}
+
+func (r *Recording) gauge() (g gauge) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.failure != nil {
+		g.lesser = report.Trouble{Standing: report.NotRecording, Cause: r.failure}
 	}
-	if err != nil {
-		return nil, err
+	return g
+}
+
+func (r *Recording) write(_ context.Context, m *monitor, c media.Chunk) error { //nolint:unparam // a Destination
+	err := r.Recorder.Write(c)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch {
+	case err != nil && r.failure == nil:
+		r.failedAt = time.Now()
+		m.notice("Cannot record; still trying: %v", err)
+	case err == nil && r.failure != nil:
+		m.announce("Recording %s again, with %s missing", r.Name, time.Since(r.failedAt).Round(time.Second/10))
 	}
-	return &Recording{file: file, created: created}, nil
+	r.failure, r.gap = err, cmp.Or(r.gap, err)
+	return nil
 }
 
-// Stat describes the file.
-func (r *Recording) Stat() (fs.FileInfo, error) { return r.file.Stat() }
-
-func (r *Recording) begin() (err error) {
-	r.first.Do(func() {
-		var info fs.FileInfo
-		info, err = r.file.Stat()
-		if err == nil && info.Mode().IsRegular() { // a pipe or a device has no length
-			err = r.file.Truncate(0)
-		}
-	})
-	return err
-}
-
-func (r *Recording) write(_ context.Context, _ *monitor, c media.Chunk) error {
-	err := r.begin()
-	if err == nil {
-		_, err = r.file.Write(c.Data)
+// finish fails if any of the stream is missing.
+func (r *Recording) finish(context.Context, *monitor) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.gap != nil {
+		return fmt.Errorf("the recording lacks part of the stream: %w", r.gap)
 	}
-	return err
-}
-
-// finish empties the file after an empty stream, so that an old recording cannot pass for it.
-func (r *Recording) finish(ctx context.Context, _ *monitor) error {
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	return r.begin()
-}
-
-// Close removes a file that was made for a stream that never came.
-func (r *Recording) Close() error {
-	err := r.file.Close()
-	r.first.Do(func() {
-		if r.created {
-			err = errors.Join(err, os.Remove(r.file.Name()))
-		}
-	})
-	return err
+	return nil
 }

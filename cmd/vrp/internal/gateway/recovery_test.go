@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	netrig "github.com/vrp/vrp/internal/testbed/rig"
 	"github.com/vrp/vrp/internal/testbed/tstest"
 	"github.com/vrp/vrp/vrptest"
@@ -97,7 +98,7 @@ func TestAViewerThatCrashesMakesRoomForOneThatWaits(t *testing.T) {
 		r.crash(first)
 		r.sleepUntil(13 * time.Second)
 		second.stop()
-		assert.Equal(t, full, second.statuses[2].Standing)
+		assert.Equal(t, report.Full, second.statuses[2].Standing)
 		out.resumesWithin(t, 6*time.Second, 2*time.Second, len(clip))
 	})
 }
@@ -132,7 +133,7 @@ func TestGatewaysThatWaitSendNoFrames(t *testing.T) {
 		time.Sleep(30 * time.Second)
 		assert.Equal(t, []int64{1, 1}, []int64{endpoint.Stats().Received.Frames, endpoint.Stats().Sent.Frames}, "a call and its answer")
 		viewer.stop()
-		assert.Equal(t, unpublished, viewer.statuses[28].Standing)
+		assert.Equal(t, report.Unpublished, viewer.statuses[28].Standing)
 		assert.InEpsilon(t, 100*time.Millisecond, viewer.statuses[28].RTT, 0.3)
 	})
 }

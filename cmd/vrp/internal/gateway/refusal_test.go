@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	"github.com/vrp/vrp/internal/testbed/tstest"
 	"github.com/vrp/vrp/wire"
 )
@@ -33,7 +34,7 @@ func (r *rig) speakAnotherVersion(host string) {
 }
 
 func TestTheReportsSayWhyACallIsRefused(t *testing.T) {
-	idle := func(r *rig, host string) {
+	mute := func(r *rig, host string) {
 		endpoint, _ := r.open(host, "", true)
 		r.t.Cleanup(func() { endpoint.Close() })
 	}
@@ -42,12 +43,12 @@ func TestTheReportsSayWhyACallIsRefused(t *testing.T) {
 		reason  string
 	}{
 		"refused":     {func(c club, host string) { c.speakAnotherVersion(host) }, "speaks wire version"},
-		"wrong_key":   {func(c club, host string) { idle(c.rig, host) }, "we have an identity, and the peer has none"},
-		"not_gateway": {func(c club, host string) { idle(c.as("bob"), host) }, "is not running 'vrp stream'"},
+		"wrong_key":   {func(c club, host string) { mute(c.rig, host) }, "we have an identity, and the peer has none"},
+		"not_gateway": {func(c club, host string) { mute(c.as("bob"), host) }, "is not running 'vrp stream'"},
 		"untrusted": {func(c club, host string) {
 			c.trust("bob")
 			time.Sleep(time.Second)
-			idle(c.as("bob"), host)
+			mute(c.as("bob"), host)
 		}, "does not trust our identity"},
 	} {
 		for how, crashes := range map[string]bool{"after a goodbye": false, "after a crash": true} {
@@ -71,8 +72,8 @@ func TestTheReportsSayWhyACallIsRefused(t *testing.T) {
 					caller.stop()
 					for _, s := range caller.statuses[13:] {
 						var line, event strings.Builder
-						Printer{Out: &line, Explain: error.Error}.Status(s)
-						Printer{Out: &event, Explain: error.Error, JSON: true}.Status(s)
+						report.Printer{Out: &line, Explain: error.Error}.Status(s)
+						report.Printer{Out: &event, Explain: error.Error, JSON: true}.Status(s)
 						require.Contains(t, line.String(), c.reason)
 						assert.Contains(t, event.String(), `"trouble":"`+word+`"`)
 					}
@@ -84,9 +85,9 @@ func TestTheReportsSayWhyACallIsRefused(t *testing.T) {
 
 func TestAnAnswerThatWasOvertakenIsIgnored(t *testing.T) {
 	r, m := &remote{}, newMonitor(nil)
-	require.NoError(t, r.hear(m, peer{session: 1}, control{serial: 8, standing: accepted}))
-	require.NoError(t, r.hear(m, peer{session: 1}, control{serial: 7, standing: full}))
-	assert.Equal(t, accepted, r.standing())
-	require.NoError(t, r.hear(m, peer{session: 2}, control{serial: 1, standing: taken}))
-	assert.Equal(t, taken, r.standing(), "a listener that restarts counts afresh")
+	require.NoError(t, r.hear(m, peer{session: 1}, control{serial: 8, standing: report.Accepted}))
+	require.NoError(t, r.hear(m, peer{session: 1}, control{serial: 7, standing: report.Full}))
+	assert.Equal(t, report.Accepted, r.standing())
+	require.NoError(t, r.hear(m, peer{session: 2}, control{serial: 1, standing: report.Taken}))
+	assert.Equal(t, report.Taken, r.standing(), "a listener that restarts counts afresh")
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 	"github.com/vrp/vrp/media"
 )
@@ -22,7 +23,7 @@ type Relay struct {
 	MaxViewers    int
 	// Status is called at each Interval, and Notice when there is news. Both run on Run's goroutine.
 	Interval time.Duration
-	Status   func([]StreamStatus)
+	Status   func([]report.StreamStatus)
 	Notice   func(text string)
 	// Roster is nil without identities.
 	Roster *roster.Roster
@@ -46,12 +47,12 @@ func (r Relay) Run(ctx context.Context) error {
 	}
 	h := &hub{Relay: r, m: newMonitor(r.Roster), streams: map[string]*relayed{}, publishers: map[vrp.Session]*relayed{}, viewers: map[vrp.Session]*relayed{}}
 	h.lobby = newLobby(r.Endpoint, inbox, h)
-	reports, done := make(chan []StreamStatus, 16), make(chan error, 1)
+	reports, done := make(chan []report.StreamStatus, 16), make(chan error, 1)
 	go func() { done <- h.serve(ctx, inbox, reports) }()
 	for {
 		select {
-		case report := <-reports:
-			r.Status(report)
+		case streams := <-reports:
+			r.Status(streams)
 		case text := <-h.m.notices:
 			r.Notice(text)
 		case err := <-done:
@@ -60,7 +61,7 @@ func (r Relay) Run(ctx context.Context) error {
 	}
 }
 
-func (h *hub) serve(ctx context.Context, inbox *vrp.Channel, reports chan<- []StreamStatus) error {
+func (h *hub) serve(ctx context.Context, inbox *vrp.Channel, reports chan<- []report.StreamStatus) error {
 	tickAt, reportAt := time.Now(), time.Now().Add(h.Interval)
 	for {
 		msg, err := receiveUntil(ctx, inbox, tickAt)
@@ -78,7 +79,7 @@ func (h *hub) serve(ctx context.Context, inbox *vrp.Channel, reports chan<- []St
 		msg.Release()
 		if now := time.Now(); !now.Before(tickAt) {
 			if !now.Before(reportAt) && len(reports) < cap(reports) {
-				reports <- h.report(now)
+				reports <- h.statuses(now)
 				reportAt = now.Add(h.Interval - now.Sub(reportAt)%h.Interval)
 			}
 			tickAt = h.tick(now.Add(min(tickInterval, max(reportAt.Sub(now), time.Millisecond))))
@@ -118,10 +119,12 @@ func (h *hub) onControl(c control, from peer) {
 		h.lobby.onCall(h.m, from, c)
 	case c.kind == end && s != nil && s.feed.meet(from):
 		s.end(h.m)
+	case c.kind == news && s != nil && s.feed.meet(from):
+		s.feed.upstreamShare = c.path.upstream
 	}
 }
 
-func (h *hub) judge(m *monitor, g *guest) Standing {
+func (h *hub) judge(m *monitor, g *guest) report.Standing {
 	rules, verb := h.Play, "play"
 	if g.call.kind == offer {
 		rules, verb = h.Publish, "publish"
@@ -129,17 +132,17 @@ func (h *hub) judge(m *monitor, g *guest) Standing {
 	switch {
 	case !rules.allow(h.Roster.Label(g.Identity), g.call.name):
 		h.release(m, g)
-		return g.refuse(m, forbidden, "%s%v may not %s it", labelOf(g.call.name), m.name(g.Peer), verb)
+		return g.refuse(m, report.Forbidden, "%s%v may not %s it", labelOf(g.call.name), m.name(g.Peer), verb)
 	case g.call.kind == offer:
 		return h.judgePublisher(m, g)
 	}
 	return h.judgeViewer(m, g)
 }
 
-func (h *hub) judgePublisher(m *monitor, g *guest) Standing {
+func (h *hub) judgePublisher(m *monitor, g *guest) report.Standing {
 	if h.publishers[g.session] == nil {
 		if len(h.publishers) >= maxPublishers {
-			return g.refuse(m, full, "%sTurning %v away: %d publishers are the most", labelOf(g.call.name), m.name(g.Peer), maxPublishers)
+			return g.refuse(m, report.Full, "%sTurning %v away: %d publishers are the most", labelOf(g.call.name), m.name(g.Peer), maxPublishers)
 		}
 		s := h.stream(g.call.name)
 		h.publishers[g.session] = s
@@ -148,19 +151,19 @@ func (h *hub) judgePublisher(m *monitor, g *guest) Standing {
 	return h.publishers[g.session].feed.judge(m, g.peer)
 }
 
-func (h *hub) judgeViewer(m *monitor, g *guest) Standing {
+func (h *hub) judgeViewer(m *monitor, g *guest) report.Standing {
 	if h.viewers[g.session] == nil {
 		if len(h.viewers) >= h.MaxViewers {
-			return g.refuse(m, full, "%sTurning %v away: --max-viewers is %d", labelOf(g.call.name), m.name(g.Peer), h.MaxViewers)
+			return g.refuse(m, report.Full, "%sTurning %v away: --max-viewers is %d", labelOf(g.call.name), m.name(g.Peer), h.MaxViewers)
 		}
 		s := h.stream(g.call.name)
 		h.viewers[g.session] = s
-		s.audience.admit(m, g.peer)
+		s.audience.admit(m, g)
 	}
 	if !h.viewers[g.session].feed.live() {
-		return unpublished
+		return report.Unpublished
 	}
-	return accepted
+	return report.Accepted
 }
 
 func (h *hub) release(m *monitor, g *guest) {
@@ -186,12 +189,12 @@ func (h *hub) stream(name string) *relayed {
 
 func labelOf(stream string) string { return "/" + stream + ": " }
 
-func (h *hub) report(now time.Time) (report []StreamStatus) {
+func (h *hub) statuses(now time.Time) (all []report.StreamStatus) {
 	for _, name := range slices.Sorted(maps.Keys(h.streams)) {
 		status := h.streams[name].status(h.m, now.Sub(h.m.reported))
 		status.Name, status.Elapsed = name, now.Sub(h.m.started)
-		report = append(report, status)
+		all = append(all, status)
 	}
 	h.m.reported = now
-	return report
+	return all
 }

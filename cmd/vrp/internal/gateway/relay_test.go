@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"io"
-	"net/netip"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -14,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 	netrig "github.com/vrp/vrp/internal/testbed/rig"
 	"github.com/vrp/vrp/internal/testbed/tstest"
@@ -25,7 +25,7 @@ const relayHost = receiverHost // so that it is at rig.FarAddr
 // A runningRelay's reports may be read once it has stopped.
 type runningRelay struct {
 	running
-	reports [][]StreamStatus
+	reports [][]report.StreamStatus
 }
 
 func (r *rig) relay(settings Relay) *runningRelay {
@@ -35,7 +35,7 @@ func (r *rig) relay(settings Relay) *runningRelay {
 	ctx, cancel := context.WithCancel(context.Background())
 	g := &runningRelay{running: running{cancel: cancel, done: make(chan struct{})}}
 	settings.Terms, settings.Roster, settings.Interval = r.terms, r.roster, time.Second
-	settings.Status = func(s []StreamStatus) { g.reports = append(g.reports, s) }
+	settings.Status = func(s []report.StreamStatus) { g.reports = append(g.reports, s) }
 	settings.Notice = func(text string) { g.notices.WriteString(text + "\n") }
 	go func() {
 		defer close(g.done)
@@ -80,10 +80,10 @@ func TestRelayKeepsStreamsApartAndChangesNoByte(t *testing.T) {
 		for name, clip := range clips {
 			require.NoError(t, viewers[name].wait())
 			assert.True(t, bytes.Equal(slices.Concat(clip...), outs[name].Bytes()), name)
-			assert.Equal(t, unpublished, viewers[name].statuses[1].Standing)
+			assert.Equal(t, report.Unpublished, viewers[name].statuses[1].Standing)
 		}
 		fourth.stop()
-		assert.Equal(t, full, fourth.statuses[0].Standing)
+		assert.Equal(t, report.Full, fourth.statuses[0].Standing)
 	})
 }
 
@@ -144,8 +144,8 @@ func TestASlowViewerIsShedAndCountedApart(t *testing.T) {
 		assert.Less(t, len(crowded.Pictures), 330)
 		assert.GreaterOrEqual(t, len(crowded.Sounds), 355)
 		dropped := map[string]int64{}
-		for _, report := range relay.reports {
-			for _, v := range report[0].Viewers {
+		for _, streams := range relay.reports {
+			for _, v := range streams[0].Viewers {
 				dropped[v.Peer.Addr.Addr().String()] += v.Dropped
 			}
 		}
@@ -251,19 +251,4 @@ func TestRules(t *testing.T) {
 		_, err := ParseRule(text)
 		assert.Error(t, err, text)
 	}
-}
-
-func TestRelayReports(t *testing.T) {
-	var out bytes.Buffer
-	viewer := ViewerStatus{Peer: roster.Peer{Addr: netip.MustParseAddrPort("192.0.2.1:7")}, RTT: time.Second}
-	shed := viewer
-	shed.Dropped = 4
-	report := []StreamStatus{{Elapsed: 2 * time.Second, Name: "news", Rate: 3e6, Viewers: []ViewerStatus{viewer, shed}}}
-	Printer{Out: &out}.Streams(report)
-	assert.Regexp(t, `^ +2 s  /news  3.* Mbit/s  dropped 0  2 viewers\n +192.0.2.1:7 .* dropped  4\n$`, out.String())
-	out.Reset()
-	Printer{Out: &out, JSON: true}.Streams(report)
-	lines := bytes.Split(out.Bytes(), []byte("\n"))
-	assert.JSONEq(t, `{"event":"stream","time_s":2,"stream":"news","rate_bps":3000000,"dropped":0,"viewers":2}`, string(lines[0]))
-	assert.JSONEq(t, `{"event":"viewer","time_s":2,"stream":"news","peer":"192.0.2.1:7","rtt_ms":1000,"repaired":0,"lost":0,"dropped":4}`, string(lines[2]))
 }

@@ -5,29 +5,9 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
-	"github.com/vrp/vrp/cmd/vrp/internal/roster"
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	"github.com/vrp/vrp/media"
 )
-
-// A StreamStatus describes one stream of a relay since the status before. Its figures mean what they do in Status.
-type StreamStatus struct {
-	Elapsed  time.Duration
-	Name     string
-	Standing Standing
-	Rate     float64
-	// Dropped counts the pictures that did not reach the relay.
-	Dropped int64
-	Viewers []ViewerStatus
-}
-
-// A ViewerStatus is about the way from the relay to one viewer.
-type ViewerStatus struct {
-	Peer           roster.Peer
-	Label          roster.Label
-	RTT            time.Duration
-	Repaired, Lost float64
-	Dropped        int64
-}
 
 // relayed is one named stream.
 type relayed struct {
@@ -35,6 +15,7 @@ type relayed struct {
 	audience       audience
 	publishers     int
 	bytes, dropped int64 // since the last status; until it
+	missing        loss  // until it
 }
 
 func (s *relayed) take(m *monitor, msg *vrp.Message) { s.forward(m, s.feed.take(m, msg)) }
@@ -42,7 +23,7 @@ func (s *relayed) take(m *monitor, msg *vrp.Message) { s.forward(m, s.feed.take(
 func (s *relayed) forward(m *monitor, chunks []media.Chunk) {
 	for _, c := range chunks {
 		s.bytes += int64(len(c.Data))
-		s.audience.send(m, c)
+		s.audience.send(m, c, s.feed.missing)
 	}
 }
 
@@ -62,23 +43,38 @@ func (s *relayed) end(m *monitor) {
 	}
 }
 
-func (s *relayed) status(m *monitor, span time.Duration) StreamStatus {
-	status := StreamStatus{Standing: s.feed.standing, Rate: 8 * float64(s.bytes) / span.Seconds(), Dropped: s.feed.stream.Dropped() - s.dropped}
-	if status.Standing == accepted && !s.feed.live() {
-		status.Standing = unpublished
+func (s *relayed) status(m *monitor, span time.Duration) report.StreamStatus {
+	f := &s.feed
+	status := report.StreamStatus{
+		Standing: s.standing(), Rate: rate(s.bytes, span), Lost: f.missing.since(s.missing), Dropped: f.stream.Dropped() - s.dropped,
+		Links: f.bond.links(m, f.label, f.endpoint, f.sender),
 	}
-	s.bytes, s.dropped = 0, s.feed.stream.Dropped()
+	if f.live() {
+		status.Publisher, status.Label = f.sender.Peer, m.roster.Label(f.sender.Identity)
+	}
+	s.bytes, s.dropped, s.missing = 0, f.stream.Dropped(), f.missing
 	for _, l := range s.audience.links {
 		stats := l.stats()
-		share := func(now, before int64) float64 {
-			return min(float64(max(now-before, 0))/float64(max(stats.Sent.Bytes-l.counted.Bytes, 1)), 1)
-		}
-		status.Viewers = append(status.Viewers, ViewerStatus{
+		sent := stats.Sent.Bytes - l.counted.Bytes
+		status.Viewers = append(status.Viewers, report.ViewerStatus{
 			Peer: l.peer.Peer, Label: m.roster.Label(l.peer.Identity), RTT: stats.RTT, Dropped: l.dropped,
-			Repaired: share(stats.Sent.Recovered, l.counted.Recovered), Lost: share(stats.Sent.Lost, l.counted.Lost),
+			Repaired: share(stats.Sent.Recovered-l.counted.Recovered, sent), Lost: share(stats.Sent.Lost-l.counted.Lost, sent),
+			Links: l.bond.links(m, l.label, f.endpoint, l.peer),
 		})
 		l.counted, l.dropped = stats.Sent, 0
 	}
-	slices.SortFunc(status.Viewers, func(a, b ViewerStatus) int { return a.Peer.Addr.Compare(b.Peer.Addr) })
+	slices.SortFunc(status.Viewers, func(a, b report.ViewerStatus) int { return a.Peer.Addr.Compare(b.Peer.Addr) })
 	return status
+}
+
+func (s *relayed) standing() report.Standing {
+	switch {
+	case s.feed.live() && time.Since(s.feed.heardAt) >= pause:
+		return report.NoInput
+	case s.feed.live(), s.feed.standing != report.Accepted:
+		return s.feed.standing
+	case s.publishers > 0 && !s.feed.ended:
+		return report.Idle
+	}
+	return report.Unpublished
 }

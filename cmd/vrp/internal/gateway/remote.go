@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 )
 
@@ -16,24 +17,25 @@ type Callee struct {
 	Addr netip.AddrPort
 	// Name is the stream's, at a relay.
 	Name string
-	// Reach, if set, finds which of a name's addresses answers. Addr serves until one has.
+	// Host, if set, is the HOST:PORT that Reach looks up before each call. Addr serves until that has worked, and may be zero.
+	Host  string
 	Reach func(context.Context) (netip.AddrPort, error)
 }
 
 func (c Callee) remote(endpoint *vrp.Endpoint, inbox *vrp.Channel) *remote {
-	if !c.Addr.IsValid() {
+	if !c.Addr.IsValid() && c.Reach == nil {
 		return nil
 	}
-	return &remote{endpoint: endpoint, inbox: inbox, reach: c.Reach, name: c.Name, ended: make(chan error, 1), peer: roster.Peer{Addr: c.Addr}}
+	return &remote{endpoint: endpoint, inbox: inbox, host: c.Host, reach: c.Reach, name: c.Name, ended: make(chan error, 1), peer: roster.Peer{Addr: c.Addr}}
 }
 
 // A remote is the gateway that we call. It is the first identity to answer, so that no other
 // can step in by taking its address.
 type remote struct {
-	endpoint *vrp.Endpoint
-	inbox    *vrp.Channel
-	reach    func(context.Context) (netip.AddrPort, error)
-	name     string
+	endpoint   *vrp.Endpoint
+	inbox      *vrp.Channel
+	reach      func(context.Context) (netip.AddrPort, error)
+	host, name string
 	// ended takes the End of its one watch from the reader of inbox to call.
 	ended chan error
 
@@ -54,11 +56,18 @@ func (r *remote) get() roster.Peer {
 	return r.peer
 }
 
-// expect takes whichever identity answers next at addr.
-func (r *remote) expect(addr netip.AddrPort) {
+func (r *remote) set(p roster.Peer) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.peer = roster.Peer{Addr: addr}
+	r.peer = p
+}
+
+// label names it in a notice.
+func (r *remote) label(m *monitor) string {
+	if p := r.get(); p.Addr.IsValid() {
+		return m.name(p)
+	}
+	return r.host
 }
 
 // confirm reports whether a peer that has been heard from is this one.
@@ -78,24 +87,24 @@ func (r *remote) note(session vrp.Session, failure error) {
 }
 
 // standing is what it last said of us.
-func (r *remote) standing() Standing {
+func (r *remote) standing() report.Standing {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.last.standing
 }
 
 // trouble is why nothing passes, as far as calling shows.
-func (r *remote) trouble() Trouble {
+func (r *remote) trouble() report.Trouble {
 	stats, _ := r.endpoint.PeerStats(r.get().Addr)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	switch {
 	case r.failure != nil:
-		return troubleOf(r.failure)
-	case r.session != 0 && stats.Session == r.session && time.Since(stats.LastHeard) > silence:
-		return Trouble{Standing: unanswered}
+		return report.TroubleOf(r.failure)
+	case r.session == 0, stats.Session == r.session && time.Since(stats.LastHeard) > silence:
+		return report.Trouble{Standing: report.Unanswered}
 	}
-	return Trouble{Standing: r.last.standing}
+	return report.Trouble{Standing: r.last.standing}
 }
 
 // hear takes an answer, unless a later one has overtaken it. It fails if calling on is of no use.
@@ -107,14 +116,15 @@ func (r *remote) hear(m *monitor, from peer, c control) error {
 	}
 	before, s := r.last.standing, c.standing
 	r.last, r.lastIn = c, from.session
-	r.welcome = r.welcome || s == accepted || s == unpublished
+	r.welcome = r.welcome || s == report.Accepted || s == report.Unpublished
 	switch name := m.name(r.peer); {
-	case !r.welcome && (s == forbidden || s == notRelay):
+	case !r.welcome && (s == report.Forbidden || s == report.NotRelay):
 		return fmt.Errorf("%v refuses: %v", name, s)
-	case s != accepted:
-		m.notice("Nothing passes through %v: %v", name, s)
-	case before != accepted:
-		m.notice("The way through %v is open", name)
+	case s == before:
+	case s != report.Accepted:
+		m.announce("Nothing passes through %v: %v", name, s)
+	default:
+		m.announce("The way through %v is open", name)
 	}
 	return nil
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 	"github.com/vrp/vrp/internal/testbed/tstest"
 	"github.com/vrp/vrp/media"
@@ -50,7 +51,7 @@ type running struct {
 	cancel      context.CancelFunc
 	done        chan struct{}
 	err         error
-	statuses    []Status
+	statuses    []report.Status
 	notices     strings.Builder
 	keyRequests []time.Duration
 }
@@ -86,7 +87,7 @@ func (r *rig) run(endpoint *vrp.Endpoint, from Source, to ...Destination) *runni
 		g.err = Gateway{
 			Source: from, Destinations: to, Patience: DefaultLifetime, Playout: r.playout, Roster: r.roster,
 			KeyFrame: func() { g.keyRequests = append(g.keyRequests, time.Since(r.start)) },
-			Status:   func(s Status) { g.statuses = append(g.statuses, s) },
+			Status:   func(s report.Status) { g.statuses = append(g.statuses, s) },
 			Notice:   func(text string) { g.notices.WriteString(text + "\n") },
 		}.Run(ctx)
 		if g.err == nil {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	"github.com/vrp/vrp/media"
 )
 
@@ -47,7 +48,7 @@ func NewSender(endpoint *vrp.Endpoint, callee Callee, terms Terms) (*Sender, err
 }
 
 func (s *Sender) attend(ctx context.Context, m *monitor, ready func()) error {
-	m.watch(s.gauge)
+	m.watch(func() gauge { return s.gauge(m) })
 	s.ready = ready
 	if s.callee != nil {
 		return s.call(ctx, m)
@@ -78,7 +79,7 @@ func (s *Sender) call(ctx context.Context, m *monitor) error {
 	if s.callee.name != "" {
 		answered = func() {} // a relay says whether it will have the stream
 	}
-	go func() { stop(s.callee.call(ctx, m, offer, answered)) }()
+	go func() { stop(s.callee.call(ctx, m, control{kind: offer}, answered)) }()
 	for {
 		msg, err := s.inbox.Receive(ctx)
 		if err != nil {
@@ -98,34 +99,35 @@ func (s *Sender) call(ctx context.Context, m *monitor) error {
 
 func (s *Sender) onAnswer(m *monitor, from peer, c control) error {
 	before := s.callee.standing()
-	if err := s.callee.hear(m, from, c); err != nil || s.callee.standing() != accepted {
+	if err := s.callee.hear(m, from, c); err != nil || s.callee.standing() != report.Accepted {
 		return err
 	}
-	s.ready()
+	defer s.ready()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if before != accepted && s.audience.begun && !s.finishing {
-		s.audience.links[0].join(nil)
+	s.audience.links[0].playout = c.playout
+	if before != report.Accepted && s.audience.begun && !s.finishing {
+		s.audience.links[0].join(m, nil)
 	}
 	return nil
 }
 
-func (s *Sender) judge(m *monitor, g *guest) Standing {
+func (s *Sender) judge(m *monitor, g *guest) report.Standing {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {
 	case s.audience.has(g.peer):
 	case g.call.kind == offer:
-		return g.refuse(m, sameRole, "%v wants to send too; one gateway needs vrp:// as its SOURCE", m.name(g.Peer))
+		return g.refuse(m, report.SameRole, "%v wants to send too; one gateway needs vrp:// as its SOURCE", m.name(g.Peer))
 	case g.call.name != "":
-		return notRelay
+		return report.NotRelay
 	case len(s.audience.links) == maxReceivers:
-		return g.refuse(m, full, "Turning %v away: %d receivers are the most; 'vrp relay' serves more", m.name(g.Peer), maxReceivers)
+		return g.refuse(m, report.Full, "Turning %v away: %d receivers are the most; 'vrp relay' serves more", m.name(g.Peer), maxReceivers)
 	default:
-		s.audience.admit(m, g.peer)
+		s.audience.admit(m, g)
 		s.ready()
 	}
-	return accepted
+	return report.Accepted
 }
 
 func (s *Sender) release(m *monitor, g *guest) {
@@ -142,36 +144,49 @@ func (s *Sender) aim() {
 }
 
 func (s *Sender) write(ctx context.Context, m *monitor, c media.Chunk) error {
+	counts, _ := m.read()
 	s.mu.Lock()
 	s.aim()
-	feedback := s.audience.send(m, c)
+	feedback := s.audience.send(m, c, counts.missing)
 	s.target, s.targetAt = feedback.TargetRate, time.Now()
 	s.mu.Unlock()
-	m.dropped.Add(int64(feedback.Dropped))
 	if feedback.KeyFrame {
 		m.askForKeyFrame()
 	}
-	totals := s.endpoint.Stats().Sent
-	m.countFrames(s.counted, totals)
-	s.counted = totals
+	frames := s.endpoint.Stats().Sent
+	m.count(func(t *totals) {
+		t.addFrames(s.counted, frames)
+		t.dropped += int64(feedback.Dropped)
+	})
+	s.counted = frames
 	return ctx.Err()
 }
 
-func (s *Sender) gauge() (g gauge) {
+func (s *Sender) gauge(m *monitor) (g gauge) {
 	if s.callee != nil {
 		g.trouble = s.callee.trouble()
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, l := range s.audience.links {
-		g.trouble = g.trouble.or(Trouble{Standing: l.standing()})
+	if len(s.audience.links) == 0 {
+		g.lesser.Standing = report.NoReceiver
+	}
+	heard := false
+	for _, session := range slices.Sorted(maps.Keys(s.audience.links)) {
+		l := s.audience.links[session]
+		g.trouble = g.trouble.Or(report.Trouble{Standing: l.standing()})
 		to := l.peer // a copy, since finish reads the link without the lock
 		if s.callee != nil {
 			to.Peer = s.callee.get()
 		}
-		if path := pathOf(to.stats(s.endpoint)); path.rtt > g.path.rtt {
-			g.path = path
+		stats := to.stats(s.endpoint)
+		if stats.RTT > g.path.rtt {
+			g.path = l.path(stats)
 		}
+		g.links, heard = append(g.links, l.bond.links(m, "", s.endpoint, to)...), heard || time.Since(stats.LastHeard) <= silence
+	}
+	if len(s.audience.links) > 0 && !heard {
+		g.trouble = g.trouble.Or(report.Trouble{Standing: report.Unanswered})
 	}
 	if time.Since(s.targetAt) < recent {
 		g.target = s.target
@@ -196,7 +211,7 @@ func (s *Sender) finish(ctx context.Context, m *monitor) error {
 		return cmp.Or(ctx.Err(), errors.Join(errs...))
 	}
 	if s.callee != nil {
-		if standing := s.callee.standing(); standing != accepted {
+		if standing := s.callee.standing(); standing != report.Accepted {
 			return fmt.Errorf("the source has ended, and %v was not taking it: %v", m.name(s.callee.get()), standing)
 		}
 	}

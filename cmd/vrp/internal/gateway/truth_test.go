@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	"github.com/vrp/vrp/internal/testbed/tstest"
 	"github.com/vrp/vrp/vrptest"
 )
@@ -31,8 +32,8 @@ func TestAnOutageIsNamedAndItsPicturesAreCounted(t *testing.T) {
 			assert.Equal(t, missing, receiver.dropped())
 		}
 		assert.Regexp(t, `(?s)the sender is silent.*back after 1\d s.*with [34]\d\d pictures missing`, receiver.notices.String())
-		assert.NotEqual(t, accepted, receiver.statuses[12].Standing)
-		assert.Equal(t, accepted, receiver.statuses[23].Standing)
+		assert.NotEqual(t, report.Accepted, receiver.statuses[12].Standing)
+		assert.Equal(t, report.Accepted, receiver.statuses[23].Standing)
 	})
 }
 
@@ -45,7 +46,7 @@ func TestASourceThatStopsIsToldFromASilentSender(t *testing.T) {
 		r.sender(false, Input{Reader: io.MultiReader(r.encoder(tstest.Clip(60, 1000)).Reader, stalled), Kind: Datagrams})
 		time.Sleep(8 * time.Second)
 		receiver.stop()
-		assert.Equal(t, idle, receiver.statuses[6].Standing)
+		assert.Equal(t, report.Idle, receiver.statuses[6].Standing)
 		assert.NotContains(t, receiver.notices.String(), "silent")
 	})
 }
@@ -61,9 +62,9 @@ func TestADisplacedSenderIsToldAndResumesAtAKeyFrame(t *testing.T) {
 		newer.stop()
 		require.NoError(t, older.wait())
 		assert.Contains(t, older.notices.String(), "a newer sender has taken the stream")
-		assert.Equal(t, displaced, older.statuses[5].Standing)
-		assert.Equal(t, accepted, older.statuses[12].Standing)
-		assert.Equal(t, accepted, newer.statuses[3].Standing)
+		assert.Equal(t, report.Displaced, older.statuses[5].Standing)
+		assert.Equal(t, report.Accepted, older.statuses[12].Standing)
+		assert.Equal(t, report.Accepted, newer.statuses[3].Standing)
 		assert.Greater(t, slices.Max(append(older.keyRequests, 0)), 7*time.Second)
 	})
 }
@@ -95,7 +96,7 @@ func TestANinthReceiverIsTold(t *testing.T) {
 		r.sleepUntil(7 * time.Second)
 		ninth.stop()
 		assert.Contains(t, ninth.notices.String(), "it has all the viewers")
-		assert.Equal(t, full, ninth.statuses[1].Standing)
+		assert.Equal(t, report.Full, ninth.statuses[1].Standing)
 	})
 }
 
@@ -129,7 +130,7 @@ func TestALifetimeBelowTheRoundTripIsNamed(t *testing.T) {
 		sender := r.sender(false, r.encoder(tstest.Clip(120, 1000)))
 		_ = sender.wait()
 		assert.Regexp(t, `--lifetime 80ms does not cover the round trip of 10\d.\d ms`, sender.notices.String())
-		assert.Equal(t, shortLived, sender.statuses[2].Standing)
+		assert.Equal(t, report.ShortLived, sender.statuses[2].Standing)
 	})
 }
 

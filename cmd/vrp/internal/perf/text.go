@@ -5,6 +5,7 @@ import (
 	"io"
 	"strings"
 
+	"github.com/vrp/vrp/cmd/vrp/internal/emit"
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 	"github.com/vrp/vrp/internal/units"
 )
@@ -29,7 +30,7 @@ func (t Text) line(peer roster.Peer, format string, args ...any) {
 	if t.Tagged {
 		text = t.Roster.Label(peer.Identity).At(peer.Addr) + "  " + text
 	}
-	fmt.Fprintln(t.Out, text)
+	_ = emit.Line(t.Out, text)
 }
 
 // Start says what the test is.

@@ -36,6 +36,8 @@ type Input struct {
 	Name   string
 	Reader io.Reader
 	Kind   InputKind
+	// Counts, if set, returns how many datagrams have come so far, and how many are missing among them.
+	Counts func() (received, lost int64)
 }
 
 func (in Input) stored() bool { return in.Kind == File }
@@ -52,7 +54,7 @@ func (in Input) produce(ctx context.Context, m *monitor, emit func(media.Chunk))
 		chunk, err := reader.Next(limited)
 		cancel()
 		if skipped := reader.Skipped(); skipped > junk {
-			m.junk.Add(skipped - junk)
+			m.count(func(t *totals) { t.junk, t.junkAt = skipped, time.Now() })
 			junk = skipped
 			if err == nil {
 				m.notice("Skipped bytes from %s that are not MPEG-TS", in.Name)
@@ -73,7 +75,24 @@ func (in Input) produce(ctx context.Context, m *monitor, emit func(media.Chunk))
 			return err
 		}
 		begun = true
+		in.countLoss(m)
 		emit(chunk)
+	}
+}
+
+func (in Input) countLoss(m *monitor) {
+	if in.Counts == nil {
+		return
+	}
+	received, lost := in.Counts()
+	more := false
+	m.count(func(t *totals) {
+		more = float64(lost) > t.input.lost
+		t.input = loss{float64(lost), float64(received + lost)}
+		t.missing = t.input
+	})
+	if more {
+		m.notice("Data is being lost on the way from the encoder to %s", in.Name)
 	}
 }
 
@@ -119,46 +138,3 @@ func sleep(ctx context.Context, d time.Duration) error {
 	}
 	return ctx.Err()
 }
-
-// alwaysReady is the part of a destination that has no peer to look after.
-type alwaysReady struct{}
-
-func (alwaysReady) finish(context.Context, *monitor) error { return nil }
-
-func (alwaysReady) attend(_ context.Context, _ *monitor, ready func()) error { //nolint:unparam // a Destination
-	ready()
-	return nil
-}
-
-// An Output is a destination that is open already, such as standard output.
-type Output struct {
-	alwaysReady
-	Writer io.Writer
-}
-
-func (o Output) write(_ context.Context, _ *monitor, c media.Chunk) error {
-	_, err := o.Writer.Write(c.Data)
-	return err
-}
-
-// A Connector is a writer that has connections to look after.
-type Connector interface {
-	io.Writer
-	// Attend makes and keeps them until ctx ends, and calls ready once there is one.
-	Attend(ctx context.Context, ready func()) error
-	// Drain waits until what has been written has had time to arrive.
-	Drain(ctx context.Context) error
-}
-
-// A ConnectedOutput is a destination such as SRT.
-type ConnectedOutput struct{ Connector Connector }
-
-func (o ConnectedOutput) attend(ctx context.Context, _ *monitor, ready func()) error {
-	return o.Connector.Attend(ctx, ready)
-}
-
-func (o ConnectedOutput) write(ctx context.Context, m *monitor, c media.Chunk) error {
-	return Output{Writer: o.Connector}.write(ctx, m, c)
-}
-
-func (o ConnectedOutput) finish(ctx context.Context, _ *monitor) error { return o.Connector.Drain(ctx) }
