@@ -8,7 +8,9 @@ import (
 )
 
 func (s *Sender) trailerFor(now time.Time, c Chunk) trailer {
-	return trailer{base: s.base, picture: c.number, sentAt: uint32(now.Sub(s.started).Milliseconds()), patience: s.budget.patience + s.lag.allowed}
+	return trailer{
+		base: s.base, picture: c.number, sentAt: uint32(now.Sub(s.started).Milliseconds()), patience: s.budget.patience + s.lag.allowed, latency: s.Frame.Latency,
+	}
 }
 
 func (s *Sender) post(now time.Time, c Chunk, afterThinned, splitting bool) {
@@ -73,5 +75,6 @@ func (s *Sender) postCopy(c Chunk, t trailer, life time.Duration) {
 func (s *Sender) postFrame(f vrp.Frame, life time.Duration) (*vrp.Pending, error) {
 	f.To, f.Channel, f.Latency, f.Lifetime, f.NoWait = s.Frame.To, s.Frame.Channel, s.Frame.Latency, life, true
 	f.Session, f.Borrow, f.NoShed = s.Frame.Session, true, true
+	f.Latency += s.lag.allowed // or else the backlog would spend it all
 	return s.Endpoint.Post(context.Background(), s.Peer, f)
 }

@@ -68,6 +68,7 @@ func (r *Receiver) take(now time.Time, m *vrp.Message) (due []Chunk) {
 		r.copies, r.clocks, r.clock = baseQueue{next: t.base}, clockQueue{}, senderClock{now, t.sentAt}
 	}
 	earliest := r.clock.earliest(now, t.sentAt)
+	r.copies.latency = t.latency
 	if t.flags&copyFlag != 0 {
 		r.holdCopy(now, earliest, t)
 		return nil

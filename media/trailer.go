@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	trailerSize = 16
+	trailerSize = 18
 	trailerMark = 0x56
 )
 
@@ -32,6 +32,8 @@ type trailer struct {
 	sentAt uint32
 	// patience is how much later than on an empty path the chunk may come, before a copy takes its place.
 	patience time.Duration
+	// latency is the frame's, and so how long a repair is worth waiting for.
+	latency time.Duration
 }
 
 func (t trailer) append(data []byte) []byte {
@@ -39,7 +41,10 @@ func (t trailer) append(data []byte) []byte {
 	data = binary.BigEndian.AppendUint32(data, t.base)
 	data = binary.BigEndian.AppendUint32(data, t.picture)
 	data = binary.BigEndian.AppendUint32(data, t.sentAt)
-	return binary.BigEndian.AppendUint16(data, uint16(min(t.patience.Milliseconds(), math.MaxUint16)))
+	for _, span := range []time.Duration{t.patience, t.latency} {
+		data = binary.BigEndian.AppendUint16(data, uint16(min(span.Milliseconds(), math.MaxUint16)))
+	}
+	return data
 }
 
 func trailerOf(m *vrp.Message) (t trailer, ok bool) {
@@ -51,5 +56,6 @@ func trailerOf(m *vrp.Message) (t trailer, ok bool) {
 	return trailer{
 		flags: b[1], base: binary.BigEndian.Uint32(b[2:]), picture: binary.BigEndian.Uint32(b[6:]),
 		sentAt: binary.BigEndian.Uint32(b[10:]), patience: time.Duration(binary.BigEndian.Uint16(b[14:])) * time.Millisecond,
+		latency: time.Duration(binary.BigEndian.Uint16(b[16:])) * time.Millisecond,
 	}, true
 }

@@ -10,12 +10,15 @@ import (
 	"github.com/vrp/vrp/cmd/vrp/internal/report"
 )
 
+// For openingTime, a new bond is taken to have a path of unmeasuredRTT. The first pictures have to wait for all to open and speed up.
+const openingTime, unmeasuredRTT = 2 * time.Second, 500 * time.Millisecond
+
 // A bond follows the paths to one peer. The zero value is ready, and it is safe for concurrent use.
 type bond struct {
-	mu       sync.Mutex
-	session  vrp.Session
-	paths    []vrp.PathStats
-	lookedAt time.Time
+	mu                sync.Mutex
+	session           vrp.Session
+	paths             []vrp.PathStats
+	begunAt, lookedAt time.Time
 	// counted are the paths at the last report.
 	counted   []vrp.PathStats
 	countedAt time.Time
@@ -54,7 +57,7 @@ func (b *bond) read(m *monitor, label string, endpoint *vrp.Endpoint, p peer) {
 		paths = endpoint.Paths(p.Addr)
 	}
 	if session != b.session {
-		b.session, b.paths, b.counted, b.countedAt = session, nil, paths, time.Now()
+		b.session, b.paths, b.counted, b.countedAt, b.begunAt = session, nil, paths, time.Now(), time.Now()
 	}
 	for _, path := range paths {
 		switch before := former(b.paths, path); {
@@ -68,12 +71,16 @@ func (b *bond) read(m *monitor, label string, endpoint *vrp.Endpoint, p peer) {
 	b.paths, b.lookedAt = paths, time.Now()
 }
 
-// slowest returns the round trip of the slowest path in use, without its queue, or zero.
+// slowest returns the round trip of the slowest path in use, without its queue, or zero. While none works, all count.
 func (b *bond) slowest() (rtt time.Duration) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if bonded(b.paths) && time.Since(b.begunAt) < openingTime {
+		rtt = unmeasuredRTT
+	}
+	out := !slices.ContainsFunc(b.paths, works)
 	for _, p := range b.paths {
-		if p.State == vrp.PathActive || len(b.paths) == 1 {
+		if p.State == vrp.PathActive || out {
 			rtt = max(rtt, p.MinRTT)
 		}
 	}

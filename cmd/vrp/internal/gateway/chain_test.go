@@ -13,7 +13,6 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -123,7 +122,6 @@ func (c *chain) kill(g *running) {
 	c.pull(0, 1, 2)
 	g.stop()
 	c.pull()
-	g.statuses, g.notices = nil, strings.Builder{}
 }
 
 // pull takes some networks out, and puts the others back.
@@ -190,10 +188,10 @@ func TestChain(t *testing.T) {
 		c := &chain{random: rand.New(rand.NewPCG(seed, 0)), dir: t.TempDir(), reached: sha256.New(), paths: []vrptest.Path{
 			{Rate: 20e6, RTT: 30 * ms, Loss: 0.002, Seed: seed},
 			{Rate: 2e6, RTT: 60 * ms, Loss: 0.02, Jitter: 10 * ms, Seed: seed + 1},
-			{Rate: 1.5e6, RTT: 140 * ms, Loss: 0.03, Burst: 3, Seed: seed + 2},
+			{Rate: 1.5e6, RTT: 140 * ms, Loss: 0.03, Reorder: 0.02, Seed: seed + 2},
 		}}
 		c.modems = newRig(t, c.paths[0]).modems(c.paths[1:]...)
-		c.terms.Latency = AutoLatency
+		c.terms.Latency, c.interval = AutoLatency, time.Minute // the rig keeps the reports
 		starts := []func() *running{
 			c.startPublisher, c.startRelay, c.startRecorder, func() *running { return c.startPlayer(0) }, func() *running { return c.startPlayer(1) },
 		}
@@ -205,7 +203,12 @@ func TestChain(t *testing.T) {
 		c.round(parts, starts)
 		heap, goroutines := footprint()
 		for more := !testing.Short(); more; more = time.Since(c.start) < *chainTime {
-			c.round(parts, starts)
+			// The publisher and the relay live through the second half, so that a leak of theirs would add up.
+			if time.Since(c.start) < *chainTime/2 {
+				c.round(parts, starts)
+			} else {
+				c.round(parts[2:], starts[2:])
+			}
 		}
 		lastHeap, lastGoroutines := footprint()
 		t.Logf("heap %d kB, then %d kB after %v", heap>>10, lastHeap>>10, time.Since(c.start))

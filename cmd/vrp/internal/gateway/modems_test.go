@@ -64,7 +64,7 @@ func (m modems) send(name string, from Source) *running {
 			select {
 			case <-g.done:
 				return
-			case <-time.After(tickInterval):
+			case <-time.After(20 * time.Millisecond):
 			}
 		}
 	}()

@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"io"
 	"slices"
@@ -34,7 +35,7 @@ func (r *rig) relay(settings Relay) *runningRelay {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	g := &runningRelay{running: running{cancel: cancel, done: make(chan struct{})}}
-	settings.Terms, settings.Roster, settings.Interval = r.terms, r.roster, time.Second
+	settings.Terms, settings.Roster, settings.Interval = r.terms, r.roster, cmp.Or(r.interval, time.Second)
 	settings.Status = func(s []report.StreamStatus) { g.reports = append(g.reports, s) }
 	settings.Notice = func(text string) { g.notices.WriteString(text + "\n") }
 	go func() {

@@ -28,13 +28,14 @@ const (
 
 // A rig runs gateways on a simulated network, inside a synctest bubble.
 type rig struct {
-	t       *testing.T
-	network *vrptest.Network
-	config  vrp.Config
-	roster  *roster.Roster
-	start   time.Time
-	terms   Terms
-	playout time.Duration
+	t        *testing.T
+	network  *vrptest.Network
+	config   vrp.Config
+	roster   *roster.Roster
+	start    time.Time
+	terms    Terms
+	playout  time.Duration
+	interval time.Duration // zero is a second
 }
 
 func newRig(t *testing.T, path vrptest.Path) *rig {
@@ -85,7 +86,7 @@ func (r *rig) run(endpoint *vrp.Endpoint, from Source, to ...Destination) *runni
 	go func() {
 		defer close(g.done)
 		g.err = Gateway{
-			Source: from, Destinations: to, Patience: DefaultLifetime, Playout: r.playout, Roster: r.roster,
+			Source: from, Destinations: to, Patience: DefaultLifetime, Playout: r.playout, Interval: r.interval, Roster: r.roster,
 			KeyFrame: func() { g.keyRequests = append(g.keyRequests, time.Since(r.start)) },
 			Status:   func(s report.Status) { g.statuses = append(g.statuses, s) },
 			Notice:   func(text string) { g.notices.WriteString(text + "\n") },
