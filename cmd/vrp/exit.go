@@ -23,6 +23,8 @@ type usageError struct{ error }
 // An earlierError is a failure that a command outlasted, so it is not the work of the Ctrl-C that ended it.
 type earlierError struct{ error }
 
+func (e earlierError) Unwrap() error { return e.error }
+
 // conclude reports how a command ended, and returns its exit status.
 func conclude(ctx context.Context, cmd *cobra.Command, err error) int {
 	_, usage := errors.AsType[usageError](err)

@@ -91,7 +91,7 @@ func TestFailuresGetOneLine(t *testing.T) {
 		"stream clip.mp4 vrp://@127.0.0.1:0": "clip.mp4: the input is not MPEG-TS",
 		"stream missing.ts -":                "missing.ts",
 		"stream . -":                         "is a directory",
-		"stream clip.ts ./clip.ts":           "would be overwritten",
+		"stream clip.ts ./clip.ts":           "is the SOURCE",
 		"stream clip.ts missing/clip.ts":     "missing/clip.ts",
 
 		"stream --json clip.mp4 -":                          `{"event":"error","error":"clip.mp4: the input is not MPEG-TS`,

@@ -120,7 +120,7 @@ func (s *streamFlags) run(cmd *cobra.Command, stdout io.Writer) error {
 		sides.shutdown()
 	case !errors.Is(err, context.Cause(cmd.Context())):
 		return earlierError{err}
-	case s.from.kind != fileSide && !s.once:
+	case (s.from.kind != fileSide || sides.input == nil) && !s.once:
 		return nil // Ctrl-C is how a live stream ends
 	}
 	return err

@@ -41,7 +41,6 @@ func TestFourLossyModemsGiveCleanPictures(t *testing.T) {
 		clip := tstest.Show{Size: 23_500, KeySize: 50_000}.Pictures(540) // 6.2 Mbit/s
 		out, _, _ := bondedShow(t, clip, paths...)
 		late := tstest.Audit{Pictures: slices.DeleteFunc(out.Pictures, func(p tstest.Arrival) bool { return p.Number < 90 || slices.Contains(out.Breaks, p.Number) })}
-		t.Log(late.Clean(time.Hour))
 		assert.GreaterOrEqual(t, late.Clean(time.Hour), 445)
 	})
 }
@@ -76,7 +75,6 @@ func TestSoundSurvivesAPathFarSlowerThanTheStream(t *testing.T) {
 			r.sender(false, r.encoder(tstest.Show{Size: 10_400, KeySize: 42_000}.Pictures(600))) // 3 Mbit/s
 			r.sleepUntil(24 * time.Second)
 			receiver.stop()
-			t.Log(len(out.Sounds), tstest.Within(out.Sounds, 500*ms), tstest.Within(out.Sounds, time.Second), len(out.Pictures))
 			assert.GreaterOrEqual(t, len(out.Sounds), 582, "%+v", path)
 		})
 	}
