@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 	"time"
 
@@ -51,6 +52,11 @@ func (l *liveFlags) check() error {
 		return errors.New("--interval must be at least 10ms")
 	}
 	return cmp.Or(l.terms.Tolerance.Validate(0), l.network.check(), l.report.check())
+}
+
+func (l *liveFlags) start(cmd *cobra.Command) (*network, error) {
+	defer debug.FreeOSMemory() // or else the heap would grow to twice what stretching the key took
+	return l.network.start(cmd)
 }
 
 func parseLatency(text string) (time.Duration, error) {

@@ -77,7 +77,7 @@ func (r *relayFlags) check(cmd *cobra.Command, args []string) error {
 }
 
 func (r *relayFlags) run(cmd *cobra.Command, address string) error {
-	n, err := r.network.start(cmd)
+	n, err := r.start(cmd)
 	if err != nil {
 		return err
 	}

@@ -92,7 +92,7 @@ func (s *streamFlags) sendsTo(kind streamSideKind) bool {
 }
 
 func (s *streamFlags) run(cmd *cobra.Command, stdout io.Writer) error {
-	n, err := s.network.start(cmd)
+	n, err := s.start(cmd)
 	if err != nil {
 		return err
 	}
