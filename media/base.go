@@ -39,8 +39,8 @@ const (
 type baseQueue struct {
 	next uint32
 	held []baseCopy // by number
-	// latency is how long a copy waits for one before it that is missing, if that is more than repairGrace.
-	latency time.Duration
+	// grace is how long a copy waits for one before it that is missing, if that is more than repairGrace.
+	grace time.Duration
 }
 
 type baseCopy struct {
@@ -69,7 +69,7 @@ func (q *baseQueue) deadline() time.Time {
 		return time.Time{}
 	}
 	first := q.held[0]
-	if graceEnd := first.came.Add(max(repairGrace, q.latency)); first.number != q.next && graceEnd.After(first.due) {
+	if graceEnd := first.came.Add(max(repairGrace, q.grace)); first.number != q.next && graceEnd.After(first.due) {
 		return graceEnd
 	}
 	return first.due

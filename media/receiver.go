@@ -1,6 +1,7 @@
 package media
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/vrp/vrp"
@@ -68,7 +69,7 @@ func (r *Receiver) take(now time.Time, m *vrp.Message) (due []Chunk) {
 		r.copies, r.clocks, r.clock = baseQueue{next: t.base}, clockQueue{}, senderClock{now, t.sentAt}
 	}
 	earliest := r.clock.earliest(now, t.sentAt)
-	r.copies.latency = t.latency
+	r.copies.grace = cmp.Or(r.Patience, 2*t.latency) // a repair on a full path also has its queue to cross
 	if t.flags&copyFlag != 0 {
 		r.holdCopy(now, earliest, t)
 		return nil

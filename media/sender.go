@@ -79,6 +79,8 @@ func (s *Sender) Send(c Chunk) Feedback {
 	if warm {
 		l = s.lag.discount(s.flight.load(now, path))
 		s.makeRoom(now, c, l)
+	} else {
+		l.late = max(s.flight.load(now, path).late-s.lag.allowed, 0)
 	}
 	kept, afterThinned := s.shedder.shed(c)
 	if c.Picture && !kept.Picture {
@@ -150,8 +152,12 @@ func (s *Sender) prepare(now time.Time, path vrp.PeerStats) (warm bool) {
 		s.settled = now.Add(warmUp + warmUpTrips*path.MinRTT)
 	}
 	s.budget = newBudget(s.Frame, path.MinRTT)
+	warm = !now.Before(s.settled)
+	if !warm { // pictures may be late on any path, so a copy stands in only for one that fails
+		s.budget.patience = s.budget.lifetime
+	}
 	s.budget.lifetime += s.lag.allowed
-	return !now.Before(s.settled)
+	return warm
 }
 
 func (s *Sender) interrupt() {
