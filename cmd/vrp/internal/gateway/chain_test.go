@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
+	"encoding/binary"
 	"flag"
 	"fmt"
 	"hash"
@@ -41,7 +42,7 @@ type chain struct {
 	dir     string
 	off     atomic.Bool // the encoder
 	screens [3]screen   // of the players and the recorder
-	reached hash.Hash   // all that has come to the recorder
+	reached digest      // all that has come to the recorder
 }
 
 // A screen knows the latest picture that it has shown.
@@ -52,6 +53,18 @@ func (s *screen) Write(data []byte) (int, error) {
 	audit.Read(0, data)
 	for _, p := range audit.Pictures {
 		s.latest.Store(int64(p.Number))
+	}
+	return len(data), nil
+}
+
+// A digest leaves out the tables, of which a segment may begin with a further copy.
+type digest struct{ hash.Hash }
+
+func (d digest) Write(data []byte) (int, error) {
+	for p := range slices.Chunk(data, media.PacketSize) {
+		if pid := binary.BigEndian.Uint16(p[1:]) & 0x1FFF; pid == tstest.VideoPID || pid == tstest.AudioPID {
+			d.Hash.Write(p)
+		}
 	}
 	return len(data), nil
 }
@@ -164,11 +177,11 @@ func (c *chain) recorded() []byte {
 	names, err := filepath.Glob(filepath.Join(c.dir, "*"))
 	require.NoError(c.t, err)
 	assert.InDelta(c.t, time.Since(c.start).Minutes(), len(names), 1)
-	sum := sha256.New()
+	sum := digest{sha256.New()}
 	for _, name := range names {
 		segment, err := os.ReadFile(name)
 		require.NoError(c.t, err)
-		sum.Write(segment)
+		_, _ = sum.Write(segment)
 	}
 	return sum.Sum(nil)
 }
@@ -185,7 +198,7 @@ func footprint() (heap uint64, goroutines int) {
 func TestChain(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		seed := *chainSeed
-		c := &chain{random: rand.New(rand.NewPCG(seed, 0)), dir: t.TempDir(), reached: sha256.New(), paths: []vrptest.Path{
+		c := &chain{random: rand.New(rand.NewPCG(seed, 0)), dir: t.TempDir(), reached: digest{sha256.New()}, paths: []vrptest.Path{
 			{Rate: 20e6, RTT: 30 * ms, Loss: 0.002, Seed: seed},
 			{Rate: 2e6, RTT: 60 * ms, Loss: 0.02, Jitter: 10 * ms, Seed: seed + 1},
 			{Rate: 1.5e6, RTT: 140 * ms, Loss: 0.03, Reorder: 0.02, Seed: seed + 2},
