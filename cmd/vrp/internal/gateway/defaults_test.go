@@ -115,7 +115,7 @@ func TestALateViewerKeepsEveryPictureOnAPathThatIsFastEnough(t *testing.T) {
 			out := r.viewer()
 			require.NoError(t, r.play("10.0.0.3", "news", out).wait())
 			first := int(c.joins/pictureTime) / c.group * c.group
-			assert.Equal(t, 420-first, len(out.Pictures), c)
+			assert.Len(t, out.Pictures, 420-first, c)
 			assert.True(t, bytes.Equal(slices.Concat(clip[first:]...), out.data), c)
 		})
 	}

@@ -40,8 +40,8 @@ func (p *NamedPipe) attend(ctx context.Context, m *monitor, ready func()) error 
 		case <-ctx.Done():
 		}
 		_ = pipe.Close() // it holds nothing back
-		if sleep(ctx, retryPause) != nil {
-			return nil
+		if err := sleep(ctx, retryPause); err != nil {
+			return err
 		}
 	}
 }
