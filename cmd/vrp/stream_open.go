@@ -78,9 +78,6 @@ func (o *streamOpener) resolve(side *streamSide) (err error) {
 		side.lookUp(o.cmd.Context())
 	case side.kind == vrpSide:
 		err = side.lookUpGateway(o.cmd.Context())
-	case side.address != "":
-		side.target, err = resolvePeer(o.cmd.Context(), side.address)
-		side.at = side.target.first
 	}
 	if side.listens {
 		side.at = netip.AddrPortFrom(local.AddrPort().Addr().Unmap(), local.AddrPort().Port())
@@ -104,14 +101,14 @@ func (o *streamOpener) source(side streamSide) (gateway.Source, error) {
 			return nil, err
 		}
 		o.keep(datagrams, side, local.String())
-		return gateway.Input{Name: side.text, Reader: datagrams, Kind: gateway.Datagrams}, nil
+		return gateway.Input{Name: side.text, Reader: datagrams, Kind: gateway.Datagrams, Counts: datagrams.Counts}, nil
 	case srtSide:
 		source, err := side.srt.Source(o.notice)
 		if err != nil {
 			return nil, err
 		}
 		o.keep(source, side, source.Address())
-		return gateway.Input{Name: side.text, Reader: source, Kind: gateway.Datagrams}, nil
+		return gateway.Input{Name: side.text, Reader: source, Kind: gateway.Datagrams, Counts: source.Counts}, nil
 	case standardSide:
 		return o.readerSource("standard input", o.cmd.InOrStdin())
 	}

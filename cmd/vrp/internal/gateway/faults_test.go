@@ -18,6 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/cmd/vrp/internal/plant"
 	"github.com/vrp/vrp/cmd/vrp/internal/report"
 	"github.com/vrp/vrp/internal/testbed/tstest"
 	"github.com/vrp/vrp/media"
@@ -61,7 +62,7 @@ func TestTheRelayNamesEachWhoGoesOnAir(t *testing.T) {
 		r.publish("news", r.encoder(tstest.Clip(240, 500)))
 		time.Sleep(time.Second)
 		r.publish("news", r.stalling(tstest.Clip(90, 500)))
-		r.sleepUntil(7 * time.Second)
+		r.sleepUntil(7500 * ms)
 		relay.stop()
 		named := regexp.MustCompile(`Receiving from \S+`).FindAllString(relay.notices.String(), -1)
 		require.Len(t, named, 3)
@@ -247,9 +248,9 @@ func TestLossIsShownFromEndToEnd(t *testing.T) {
 			m := r.modems(vrptest.Path{Rate: 20e6, RTT: 40 * ms, Loss: c.onTheWay, Seed: 1})
 			relay, viewer := r.relay(Relay{Endpoint: m.listener(), MaxViewers: 1}), r.play("10.0.0.3", "news", io.Discard)
 			in := r.encoder(tstest.Show{Size: 10_000}.Pictures(300))
-			in.Counts = func() (received, lost int64) {
+			in.Counts = func() plant.Counts {
 				due := float64(time.Since(r.start).Microseconds())
-				return int64(due * (1 - c.atInput)), int64(due * c.atInput)
+				return plant.Counts{Received: int64(due * (1 - c.atInput)), Lost: int64(due * c.atInput)}
 			}
 			publisher := m.send("news", in)
 			require.NoError(t, viewer.wait())

@@ -7,6 +7,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/vrp/vrp/cmd/vrp/internal/plant"
 	"github.com/vrp/vrp/media"
 )
 
@@ -37,7 +38,7 @@ type Input struct {
 	Reader io.Reader
 	Kind   InputKind
 	// Counts, if set, returns how many datagrams have come so far, and how many are missing among them.
-	Counts func() (received, lost int64)
+	Counts func() plant.Counts
 }
 
 func (in Input) stored() bool { return in.Kind == File }
@@ -84,11 +85,10 @@ func (in Input) countLoss(m *monitor) {
 	if in.Counts == nil {
 		return
 	}
-	received, lost := in.Counts()
-	more := false
+	counts, more := in.Counts(), false
 	m.count(func(t *totals) {
-		more = float64(lost) > t.input.lost
-		t.input = loss{float64(lost), float64(received + lost)}
+		more = float64(counts.Lost) > t.input.lost
+		t.input = loss{float64(counts.Lost), float64(counts.Received + counts.Lost)}
 		t.missing = t.input
 	})
 	if more {
