@@ -6,6 +6,7 @@ import (
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/cmd/vrp/internal/report"
+	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 	"github.com/vrp/vrp/internal/units"
 	"github.com/vrp/vrp/media"
 )
@@ -34,6 +35,7 @@ type feed struct {
 	// broken says that no picture has come since a silence, before which droppedBefore were missing.
 	broken        bool
 	droppedBefore int64
+	brokenAt      roster.Peer // the sender then
 
 	bond bond
 	// upstreamShare is the sender's last word on what its stream lacks. Missing adds the holes of the way here.
@@ -72,7 +74,7 @@ func (f *feed) take(m *monitor, msg *vrp.Message) []media.Chunk {
 // resume gives no count where there is none, as after a restart: a new sender numbers its pictures afresh.
 func (f *feed) resume(m *monitor) {
 	count := ""
-	if missing := f.stream.Dropped() - f.droppedBefore; missing > 0 {
+	if missing := f.stream.Dropped() - f.droppedBefore; missing > 0 && f.brokenAt == f.sender.Peer {
 		count = ", with " + units.Count(missing, "picture") + " missing"
 	}
 	f.broken = false
@@ -160,7 +162,7 @@ func (f *feed) tick(m *monitor) []media.Chunk {
 			m.announce("%sNothing comes from %v: %v", f.label, m.name(f.sender.Peer), standing)
 		}
 		if !f.broken {
-			f.broken, f.droppedBefore = true, f.stream.Dropped()
+			f.broken, f.brokenAt, f.droppedBefore = true, f.sender.Peer, f.stream.Dropped()
 		}
 		f.standing = standing
 	}

@@ -138,7 +138,9 @@ func (g Gateway) watch(ctx context.Context, m *monitor) {
 	for ctx.Err() == nil || len(m.notices) > 0 {
 		select {
 		case <-ticker.C:
-			g.Status(m.status(g.Source.stored()))
+			if s := m.status(g.Source.stored()); ctx.Err() == nil { // or else it would show the stop as a trouble
+				g.Status(s)
+			}
 		case text := <-m.notices:
 			g.Notice(text)
 		case <-m.keyRequests:
