@@ -9,13 +9,14 @@ import (
 
 	"github.com/vrp/vrp/bulk/internal/conn"
 	"github.com/vrp/vrp/bulk/internal/protocol"
+	"github.com/vrp/vrp/internal/layer"
 )
 
 const progressInterval = 200 * time.Millisecond
 
 var statuses = [...]Status{
 	protocol.Stored: Stored, protocol.Present: Present, protocol.Deleted: Deleted,
-	protocol.WouldStore: WouldStore, protocol.WouldDelete: WouldDelete,
+	protocol.WouldStore: WouldStore, protocol.WouldDelete: WouldDelete, protocol.WouldUpdate: WouldUpdate, protocol.WouldMake: WouldMake,
 }
 
 // An account keeps the [Progress] of one transfer, and tells its [Observer]. It is a transfer.Account.
@@ -29,6 +30,8 @@ type account struct {
 	mu           sync.Mutex
 	progress     Progress
 	firstFailure error
+	notDeleted   error
+	anyDone      bool // a file has succeeded, if only in a dry run
 }
 
 func newAccount(c *conn.Conn, peer netip.AddrPort, observing *sync.Mutex) *account {
@@ -82,27 +85,32 @@ func (a *account) Count(arrived, reused int64) {
 	a.update(func(p *Progress) { p.Bytes, p.Reused = p.Bytes+arrived, p.Reused+reused })
 }
 
+func (a *account) NotDeleted(why error) { a.update(func(*Progress) { a.notDeleted = why }) }
+
 func (a *account) Failed() bool { return a.snapshot().Failed > 0 }
 
 func (a *account) Report(e *protocol.Entry, o protocol.Outcome) {
-	result := Result{Name: e.Name, Status: statuses[o.Status], Size: o.Size, SHA256: o.Digest, Warning: o.Warning}
+	isDir := e.Type == protocol.TypeDirectory
+	result := Result{Name: e.Name, Status: statuses[o.Status], Size: o.Size, SHA256: o.Digest, Warning: o.Warning, Changes: o.Changes.String()}
 	switch {
 	case errors.Is(o.Err, protocol.ErrSkipped):
 		result = Result{Name: e.Name, Status: Skipped, Err: o.Err}
 	case o.Err != nil:
 		result = Result{Name: e.Name, Status: Failed, Err: protocol.WithoutPath(o.Err)}
-	case e.Type == protocol.TypeDirectory && result.Status != Deleted && result.Status != WouldDelete: // those are of what was in its way
+	case isDir && result.Status == Present && o.Warning == nil && o.Changes&^protocol.ChangedTime == 0:
 		return
 	case o.Verdict != protocol.WantData:
 		result.Size = e.Size
 	}
 	result.Identity = a.conn.Identity()
 	a.update(func(p *Progress) {
-		result.Peer = p.Peer
+		result.Peer, a.anyDone = p.Peer, a.anyDone || o.Err == nil && !isDir
 		switch result.Status {
 		case Present:
-			p.Reused += e.Size
-			p.Files++
+			if !isDir {
+				p.Reused += e.Size
+				p.Files++
+			}
 		case Stored:
 			p.Files++
 			if o.Verdict != protocol.WantData { // a hard link
@@ -129,16 +137,30 @@ func (a *account) end(err error) (Progress, error) {
 	a.conn.Close(err)
 	a.ticking.Wait()
 	p := a.snapshot()
-	switch {
-	case err != nil:
-	case p.Failed == 1:
-		err = a.firstFailure
-	case p.Failed > 1:
-		err = fmt.Errorf("%d files failed; the first was %w", p.Failed, a.firstFailure)
+	if err == nil {
+		err = a.shortfall(p.Failed)
 	}
 	err = public(err)
 	if a.observer.End != nil {
 		a.tell(func() { a.observer.End(p, err) })
 	}
 	return p, err
+}
+
+// shortfall returns the error of an exchange that ran to its end.
+func (a *account) shortfall(failed int64) error {
+	err := a.firstFailure
+	switch {
+	case failed == 0:
+		return a.notDeleted
+	case failed > 1:
+		err = fmt.Errorf("%d files failed; the first was %w", failed, err)
+	}
+	if a.notDeleted != nil {
+		err = fmt.Errorf("%w; %w", err, a.notDeleted)
+	}
+	if a.anyDone {
+		err = layer.Restate(errors.Join(err, ErrPartial), err.Error())
+	}
+	return err
 }

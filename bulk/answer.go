@@ -12,11 +12,9 @@ import (
 // answer runs one of a server's transfers to its end.
 func (s *Server) answer(a *account) {
 	t := transfer.New(a.conn, a)
-	request, err := t.In.Next()
+	request, err := t.In.NextRequest()
 	switch {
 	case err != nil:
-	case request.Kind != protocol.KindRequest || request.Op < protocol.OpPush || request.Op > protocol.OpList:
-		err = protocol.Violation("the request is of no known kind")
 	case request.Op == protocol.OpPush && !s.config.hasInbox():
 		err = &protocol.Fault{Code: protocol.CodeDenied, Text: "this server takes no files"}
 	case request.Op != protocol.OpPush && !s.config.shares():

@@ -26,7 +26,8 @@ import (
 type Observer struct {
 	// Progress is called five times a second for each transfer.
 	Progress func(Progress)
-	// File is called with the outcome of each file and link, and for a directory that fails or is deleted.
+	// File is called with the outcome of each file and link, and for a directory that fails, is deleted, has a warning,
+	// or gets another mode or owner. A dry run calls it for each directory that would change at all.
 	File func(Result)
 	// End is called last for each transfer, with its error or nil.
 	End func(Progress, error)
@@ -69,6 +70,8 @@ type Result struct {
 	Identity vrp.Identity
 	// Warning, if set, says how a copy that is stored or present differs from its source, as in its mode.
 	Warning error
+	// Changes lists what is brought up to date in a copy whose bytes stay: "mode", "owner", "group" and "time", with commas between.
+	Changes string
 }
 
 // A Status is the kind of a [Result].
@@ -80,7 +83,7 @@ const (
 	Stored Status = "stored"
 	// Present files were at the receiver already, with the same bytes.
 	Present Status = "present"
-	// Skipped files are links, special files, or the working files of a transfer. They are no error.
+	// Skipped files are links, special files, the working files of a transfer, or have vanished. They are no error.
 	Skipped Status = "skipped"
 	// Failed files make the transfer end with an error, after the others have been sent.
 	Failed Status = "failed"
@@ -89,4 +92,7 @@ const (
 	// WouldStore and WouldDelete stand for Stored and Deleted in a dry run. Progress does not count them.
 	WouldStore  Status = "would-store"
 	WouldDelete Status = "would-delete"
+	// WouldUpdate stands for Present with Changes in a dry run, and WouldMake is for a directory that is missing.
+	WouldUpdate Status = "would-update"
+	WouldMake   Status = "would-make"
 )

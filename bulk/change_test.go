@@ -143,7 +143,7 @@ func TestModesThatCannotBeKeptAreWarnedOf(t *testing.T) {
 		s.sync()
 		s.requireSameTrees()
 		assert.NoError(t, s.sent.files["tmp/file"].Warning)
-		require.NoError(t, os.Chmod(path, 0o600))
+		require.NoError(t, os.Chmod(path, 0o755))
 		s.sync()
 		assert.ErrorContains(t, s.sent.files["tmp/file"].Warning, "keeps its mode -rw-r--r--")
 		assert.ErrorIs(t, s.sent.files["tmp/file"].Warning, ErrNoOverwrite)

@@ -33,7 +33,7 @@ type Client struct {
 	To vrp.Identity
 
 	// Exclude leaves out the names that match a pattern, as at the receiver, and spares them from
-	// Destination.Delete. Patterns are as in rsync: "*.tmp", "build/", "/logs/**/old". Together they may have 4,096 bytes.
+	// Destination.Delete. Patterns are as in rsync: "*.tmp", "build/", "/logs/**/old". Together they may have 4 MiB.
 	Exclude []string
 	// Quick takes a file for [Present] if it has the source's size and time. Otherwise both are read.
 	Quick bool
@@ -41,6 +41,9 @@ type Client struct {
 	DryRun bool
 	// Only is as Config.Only, for the destination of a pull.
 	Only []string
+	// OneFileSystem enters no directory that is on another file system than its source, and deletes nothing in one.
+	// The directory itself is copied.
+	OneFileSystem bool
 }
 
 // Push sends sources to the server's inbox. It returns nil only if the server has verified and
@@ -84,7 +87,7 @@ func (c *Client) Pull(ctx context.Context, name string, into Destination) (Progr
 func (c *Client) request(op protocol.Operation, job protocol.Tag) *protocol.Record {
 	return &protocol.Record{
 		Kind: protocol.KindRequest, Op: op, Job: job, MaxRate: int64(math.Ceil(min(c.MaxRate, 1<<62))),
-		Quick: c.Quick, DryRun: c.DryRun, Patterns: strings.Join(c.Exclude, "\x00"),
+		Quick: c.Quick, DryRun: c.DryRun, OneFileSystem: c.OneFileSystem, Patterns: strings.Join(c.Exclude, "\x00"),
 	}
 }
 
@@ -101,8 +104,8 @@ func (c *Client) requestFor(op protocol.Operation, name string) (*protocol.Recor
 
 func (c *Client) check(request *protocol.Record) error {
 	switch _, excludeErr := exclude.Parse(c.Exclude); {
-	case len(request.Patterns) > protocol.MaxText:
-		return layer.Invalid("Client.Exclude", "has %d bytes, and the most is %d", len(request.Patterns), protocol.MaxText)
+	case len(request.Patterns) > protocol.MaxPatterns:
+		return layer.Invalid("Client.Exclude", "has %d bytes, and the most is %d", len(request.Patterns), protocol.MaxPatterns)
 	case excludeErr != nil:
 		return layer.Invalid("Client.Exclude", "is wrong: %v", excludeErr)
 	case c.MaxRate < 0 || math.IsNaN(c.MaxRate):
@@ -127,7 +130,7 @@ func (c *Client) call(ctx context.Context, request *protocol.Record, observer Ob
 	a := newAccount(server, c.Peer, new(sync.Mutex))
 	a.observe(observer)
 	t := transfer.New(server, a)
-	t.Out.Add(*request)
+	t.Out.AddRequest(*request)
 	err = transfer.ErrPanicked
 	defer func() { p, err = a.end(err) }()
 	return p, exchange(t)

@@ -13,7 +13,7 @@ import (
 type Destination struct {
 	// Dir is made if it is missing. Nothing outside it is written.
 	Dir string
-	// Overwrite lets files be replaced, and existing directories take the sender's modes and times.
+	// Overwrite lets files be replaced, and what exists take the sender's times and groups.
 	// A file that exists is [Present] if it has the same bytes, and without Overwrite it fails if not.
 	Overwrite bool
 
@@ -25,16 +25,30 @@ type Destination struct {
 	// No link in Dir is then followed. With Overwrite, a file or link gives way to a directory too, and counts as [Deleted].
 	Links bool
 	// Delete removes from each directory that is sent what the sender's lacks, unless Client.Exclude covers it.
-	// That comes last, and only if nothing has failed. No link in Dir is then followed.
+	// That comes last, and only if nothing has failed. What is in the way of an entry of another type goes in
+	// that entry's turn. No link in Dir is then followed.
 	Delete bool
+	// MaxDelete is the most that one transfer deletes. If there is more, it ends with [ErrDeleteLimit].
+	// Zero sets no limit, and a negative number lets nothing be deleted.
+	MaxDelete int
+
+	// Modes lets Overwrite open up what exists, as far as its source is open. Otherwise that is only ever closed.
+	// Dir itself then takes the mode, group and time of a source named ".".
+	Modes bool
+	// Owners is Modes, and also keeps owners and set-ID bits where the system allows. As root, it lets the sender
+	// make programs that run as any user.
+	Owners bool
 }
 
 func (d Destination) check(field string) error {
 	if (d.Dir == "") == (d.Writer == nil) {
 		return layer.Invalid(field, "needs either a Dir or a Writer")
 	}
-	if d.Writer != nil && (d.Links || d.Delete) {
-		return layer.Invalid(field, "needs a Dir for Links or Delete")
+	if d.Writer != nil && (d.Links || d.Delete || d.Modes || d.Owners) {
+		return layer.Invalid(field, "needs a Dir for Links, Delete, Modes or Owners")
+	}
+	if d.MaxDelete != 0 && !d.Delete {
+		return layer.Invalid(field, "needs Delete for MaxDelete")
 	}
 	return nil
 }
@@ -46,7 +60,8 @@ func (d Destination) open(ctx context.Context, request *protocol.Record, only na
 		return nil, err
 	}
 	return store.Open(ctx, store.Options{
-		Dir: d.Dir, Writer: d.Writer, Overwrite: d.Overwrite, Links: d.Links, Delete: d.Delete,
+		Dir: d.Dir, Writer: d.Writer, Overwrite: d.Overwrite, Links: d.Links, Delete: d.Delete, MaxDelete: d.MaxDelete,
+		Modes: d.Modes || d.Owners, Owners: d.Owners, OneFileSystem: request.OneFileSystem,
 		Quick: request.Quick, DryRun: request.DryRun, Exclude: excluded, Job: request.Job, Confined: only != nil,
 	})
 }

@@ -1,6 +1,8 @@
 package bulk
 
 import (
+	"errors"
+
 	"github.com/vrp/vrp/bulk/internal/protocol"
 	"github.com/vrp/vrp/internal/layer"
 )
@@ -20,6 +22,12 @@ var (
 	// ErrNoOverwrite means that it would take Destination.Overwrite to make a copy like its source.
 	// It matches fs.ErrExist.
 	ErrNoOverwrite = protocol.ErrNoOverwrite
+	// ErrPartial means that a transfer ran to its end, and some files failed while others were stored or present.
+	ErrPartial = errors.New("some files failed")
+	// ErrDeleteLimit means that there was more to delete than Destination.MaxDelete allows.
+	ErrDeleteLimit = protocol.ErrDeleteLimit
+	// ErrVanished is why a name is [Skipped] that was in a source's directory, and has gone before its turn.
+	ErrVanished = protocol.ErrVanished
 )
 
 // public makes an error ready to leave the package.

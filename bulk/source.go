@@ -42,7 +42,7 @@ func send(t *transfer.Transfer, request *protocol.Record, tops ...source.Origin)
 	if err != nil {
 		return err
 	}
-	return t.Send(tops, excluded, request.MaxRate)
+	return t.Send(tops, source.Selection{Exclude: excluded, OneFileSystem: request.OneFileSystem}, request.MaxRate)
 }
 
 // A cancelableReader has no clean end once ctx is over. Whatever feeds it may have stopped for the

@@ -17,7 +17,7 @@ import (
 )
 
 func (s *scene) mirror() Config {
-	return Config{Inbox: Destination{Dir: s.to, Overwrite: true, Links: true, Delete: true}}
+	return Config{Inbox: Destination{Dir: s.to, Overwrite: true, Links: true, Delete: true, Modes: true}}
 }
 
 // sync pushes all that the source directory holds, and returns the bytes that this took both ways.

@@ -57,8 +57,8 @@ func TestPushKeepsNamesModesAndTimes(t *testing.T) {
 		require.NoError(t, <-served)
 		assert.Equal(t, []int64{7, 7, p.TotalBytes, 0}, []int64{p.Files, p.TotalFiles, p.Bytes, p.Reused})
 		digest := sha256.Sum256(s.read(s.from, "top/sub/large"))
-		assert.Equal(t, Result{s.far.Addr(), "top/sub/large", Stored, 1<<20 + 1, digest[:], nil, vrp.Identity{}, nil}, s.sent.files["top/sub/large"])
-		assert.Equal(t, Result{s.near.Addr(), "top/sub/large", Stored, 1<<20 + 1, digest[:], nil, vrp.Identity{}, nil}, s.got.files["top/sub/large"])
+		assert.Equal(t, Result{s.far.Addr(), "top/sub/large", Stored, 1<<20 + 1, digest[:], nil, vrp.Identity{}, nil, ""}, s.sent.files["top/sub/large"])
+		assert.Equal(t, Result{s.near.Addr(), "top/sub/large", Stored, 1<<20 + 1, digest[:], nil, vrp.Identity{}, nil, ""}, s.got.files["top/sub/large"])
 	})
 }
 
@@ -185,7 +185,7 @@ func TestExistingFilesAndDirectories(t *testing.T) {
 		assert.Equal(t, "abd", string(s.read(s.to, "top/twin")))
 		assert.Contains(t, s.tree(s.to)["top"], "drwx------")
 
-		s.serve(Config{Inbox: Destination{Dir: s.to, Overwrite: true}})
+		s.serve(Config{Inbox: Destination{Dir: s.to, Overwrite: true, Modes: true}})
 		_, err = s.send("top")
 		require.NoError(t, err)
 		s.requireSameTrees()

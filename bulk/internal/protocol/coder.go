@@ -86,23 +86,36 @@ func (c *coder) flag(set *bool) {
 	*set, c.bad = n == 1, c.bad || n > 1
 }
 
-// mode codes the bits as Unix has them.
+// specialBits are the bits above the nine, as Unix has them.
+var specialBits = [...]struct {
+	mode fs.FileMode
+	unix uint16
+}{{fs.ModeSticky, 0o1000}, {fs.ModeSetgid, 0o2000}, {fs.ModeSetuid, 0o4000}}
+
 func (c *coder) mode(mode *fs.FileMode) {
-	const sticky = 0o1000
-	bits := uint16(*mode)
-	if *mode&fs.ModeSticky != 0 {
-		bits |= sticky
+	bits := uint16(mode.Perm())
+	for _, special := range specialBits {
+		if *mode&special.mode != 0 {
+			bits |= special.unix
+		}
 	}
 	number(c, &bits, 2)
-	*mode, c.bad = fs.FileMode(bits).Perm(), c.bad || bits > sticky|0o777
-	if bits&sticky != 0 {
-		*mode |= fs.ModeSticky
+	*mode, c.bad = fs.FileMode(bits).Perm(), c.bad || bits > 0o7777
+	for _, special := range specialBits {
+		if bits&special.unix != 0 {
+			*mode |= special.mode
+		}
 	}
+}
+
+func (c *coder) account(a *Account) {
+	number(c, &a.ID, 4)
+	c.text(&a.Name)
 }
 
 func (c *coder) status(s *Status) {
 	number(c, s, 1)
-	c.bad = c.bad || *s < Stored || *s > WouldDelete
+	c.bad = c.bad || *s < Stored || *s > WouldMake
 }
 
 func (c *coder) fault(f *Fault) {

@@ -19,6 +19,8 @@ var (
 	ErrNoOverwrite = layer.Restate(fs.ErrExist, "overwriting is not allowed")
 	ErrCorrupt     = errors.New("the SHA-256 of what arrived is not the sender's")
 	ErrSkipped     = errors.New("not a file to send")
+	ErrVanished    = layer.Restate(ErrSkipped, "it vanished during the transfer")
+	ErrDeleteLimit = errors.New("deleting stopped at its limit")
 )
 
 // Interrupted returns an error that matches both ErrInterrupted and its cause.

@@ -29,6 +29,8 @@ const (
 	CodeInterrupted
 	CodeNoServer
 	CodeNoOverwrite
+	CodeVanished
+	CodeDeleteLimit
 	codeEnd
 )
 
@@ -40,6 +42,7 @@ func (c FaultCode) sentinel() error {
 		CodeChanged: ErrChanged, CodeBusy: ErrBusy, CodeExists: fs.ErrExist, CodeMissing: fs.ErrNotExist,
 		CodeDenied: fs.ErrPermission, CodeFull: syscall.ENOSPC, CodeCorrupt: ErrCorrupt, CodeSkipped: ErrSkipped,
 		CodeInterrupted: ErrInterrupted, CodeNoServer: ErrNoServer, CodeNoOverwrite: ErrNoOverwrite,
+		CodeVanished: ErrVanished, CodeDeleteLimit: ErrDeleteLimit,
 	}[c]
 }
 

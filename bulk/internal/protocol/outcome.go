@@ -1,5 +1,7 @@
 package protocol
 
+import "strings"
+
 // A Status says what became of an entry that did not fail. The zero value is none yet.
 type Status uint8
 
@@ -10,12 +12,36 @@ const (
 	WouldStore
 	Deleted
 	WouldDelete
+	WouldUpdate
+	WouldMake
 )
+
+// Changes is a set of attributes.
+type Changes uint8
+
+// The attributes.
+const (
+	ChangedMode Changes = 1 << iota
+	ChangedUser
+	ChangedGroup
+	ChangedTime
+)
+
+func (c Changes) String() string {
+	var words []string
+	for i, word := range [...]string{"mode", "owner", "group", "time"} {
+		if c&(1<<i) != 0 {
+			words = append(words, word)
+		}
+	}
+	return strings.Join(words, ", ")
+}
 
 // An Outcome is how an entry ended.
 type Outcome struct {
 	Verdict Verdict
 	Status  Status
+	Changes Changes // of an entry whose bytes stay
 	Size    int64
 	Digest  []byte
 	Warning error

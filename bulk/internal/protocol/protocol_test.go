@@ -23,7 +23,7 @@ func TestFramesAreAsDocumented(t *testing.T) {
 	r.code(&c)
 	rest := strings.Repeat("00", 15)
 	assert.Equal(t, "01"+"8001"+"aa"+rest+"01"+
-		"07"+"0000000000000003"+"01"+"03a4"+"ffffffffffffffff"+"0000000000000004"+"bb"+rest+"00026162"+"0000", hex.EncodeToString(c.bytes))
+		"09"+"0000000000000003"+"01"+"03a4"+"ffffffffffffffff"+"0000000000000004"+"bb"+rest+"00026162"+"0000", hex.EncodeToString(c.bytes))
 }
 
 func FuzzRecordEncodesBackTheSame(f *testing.F) {

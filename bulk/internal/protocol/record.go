@@ -2,9 +2,6 @@ package protocol
 
 import (
 	"crypto/sha256"
-	"strings"
-
-	"github.com/vrp/vrp/internal/files/exclude"
 )
 
 // A RecordKind says which step a record is.
@@ -13,14 +10,17 @@ type RecordKind uint8
 // The kinds of record. Those from KindOffer on concern one entry, and start with its index.
 const (
 	KindRequest RecordKind = iota + 1
+	KindRules
 	KindWelcome
 	KindTotal
 	KindNote
 	KindDeleted
 	KindFinish
+	KindOwners
 	KindOffer
 	KindSums
 	KindAnswer
+	KindDetach
 	KindRevise
 	KindData
 	KindCopy
@@ -56,7 +56,9 @@ type Record struct {
 	Job           Tag   // the same for every try of one transfer
 	MaxRate       int64 // bits a second
 	Quick, DryRun bool
+	OneFileSystem bool
 	Patterns      string // joined by NUL
+	More          bool   // a record with more of them follows
 	TakesLinks    bool
 	Files         int64
 
@@ -75,6 +77,7 @@ type Record struct {
 
 	Same           bool // no data came, since the answer's digest is the source's
 	Status         Status
+	Changes        Changes
 	Fault, Warning Fault
 }
 
@@ -90,8 +93,12 @@ func (r *Record) code(c *coder) {
 		c.size(&r.MaxRate)
 		c.flag(&r.Quick)
 		c.flag(&r.DryRun)
+		c.flag(&r.OneFileSystem)
 		c.text(&r.Name)
+		fallthrough
+	case KindRules:
 		c.text(&r.Patterns)
+		c.flag(&r.More)
 	case KindWelcome:
 		c.flag(&r.TakesLinks)
 	case KindTotal:
@@ -105,6 +112,12 @@ func (r *Record) code(c *coder) {
 		c.text(&r.Name)
 		c.status(&r.Status)
 		c.fault(&r.Fault)
+	case KindFinish:
+		c.fault(&r.Fault)
+	case KindOwners:
+		c.flag(&r.Owners.Known)
+		c.account(&r.Owners.User)
+		c.account(&r.Owners.Group)
 	case KindOffer:
 		r.Entry.code(c)
 	case KindSums:
@@ -138,9 +151,10 @@ func (r *Record) code(c *coder) {
 		c.fault(&r.Fault)
 	case KindResult:
 		c.status(&r.Status)
+		number(c, &r.Changes, 1)
 		c.fault(&r.Fault)
 		c.fault(&r.Warning)
-	case KindStop, KindFinish:
+	case KindStop, KindDetach:
 	default:
 		c.bad = true
 	}
@@ -152,12 +166,4 @@ func (r *Record) codeRun(c *coder, most int64) {
 	c.fixed(r.Digest[:])
 	c.size(&r.Length)
 	c.bad = c.bad || r.Length > most
-}
-
-// Exclude returns the patterns of a request.
-func (r *Record) Exclude() (exclude.List, error) {
-	if r.Patterns == "" {
-		return exclude.Parse(nil)
-	}
-	return exclude.Parse(strings.Split(r.Patterns, "\x00"))
 }

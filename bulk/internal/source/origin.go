@@ -1,6 +1,7 @@
 package source
 
 import (
+	"errors"
 	"io"
 	"io/fs"
 	"os"
@@ -45,40 +46,80 @@ type Origin struct {
 	Whole     bool
 	Reader    io.Reader
 	Err       error // why it cannot be offered
+	linked    *linkedFile
+	root      *root // nil if it was named, and not found by a walk
+}
+
+// A root is a directory that was named, as it was then.
+type root struct {
+	path string
+	node folder.Inode
 }
 
 func examine(files fileSystem, path, name string) Origin {
 	o := Origin{Entry: protocol.Entry{Name: name}, files: files, Path: path, Whole: true}
 	info, err := files.Lstat(path)
-	switch {
-	case err != nil:
+	if err != nil {
 		o.Err = protocol.WithoutPath(err)
 		return o
-	case info.IsDir():
-		o.Type = protocol.TypeDirectory
-	case info.Mode().IsRegular():
-		o.Type = protocol.TypeFile
-	case info.Mode()&fs.ModeSymlink != 0:
-		o.Type, o.Err = protocol.TypeSymlink, ErrSymlink
-	default:
+	}
+	switch o.Type = typeOf(info); o.Type {
+	case protocol.TypeSymlink:
+		o.Err = ErrSymlink
+	case 0:
 		o.Err = &protocol.Fault{Code: protocol.CodeSkipped, Text: "it is a special file"}
 	}
 	o.describe(info)
 	return o
 }
 
-func (o *Origin) describe(info fs.FileInfo) {
-	if o.Type == protocol.TypeFile {
-		o.Size, o.FileStamp, o.Node = info.Size(), protocol.StampOf(info), folder.InodeOf(info)
+// typeOf returns zero for a special file.
+func typeOf(info fs.FileInfo) protocol.EntryType {
+	switch {
+	case info.IsDir():
+		return protocol.TypeDirectory
+	case info.Mode().IsRegular():
+		return protocol.TypeFile
+	case info.Mode()&fs.ModeSymlink != 0:
+		return protocol.TypeSymlink
 	}
-	o.Mode = folder.Permissions(info.Mode(), runtime.GOOS) | info.Mode()&fs.ModeSticky
+	return 0
+}
+
+func (o *Origin) describe(info fs.FileInfo) {
+	o.Node = folder.InodeOf(info)
+	if o.Type == protocol.TypeFile {
+		o.Size, o.FileStamp = info.Size(), protocol.StampOf(info)
+	}
+	o.Mode = folder.Permissions(info.Mode(), runtime.GOOS) | info.Mode()&(fs.ModeSticky|protocol.SetID)
 	o.Modified, o.Stamp = nearestUnixNano(info.ModTime()), o.FileStamp
+	o.Owners = protocol.Owners{Known: o.Node.Names > 0, User: protocol.Account{ID: o.Node.User}, Group: protocol.Account{ID: o.Node.Group}}
+}
+
+// explain returns protocol.ErrVanished if an error means that a name which the walk found has gone since.
+// It stays a failure if the whole source has gone, as when its disk is unmounted.
+func (o *Origin) explain(err error) error {
+	err = protocol.WithoutPath(err)
+	if o.root == nil || err == nil {
+		return err
+	}
+	info, statErr := o.files.Lstat(o.Path)
+	missing := func(err error) bool { return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) }
+	if !missing(err) && !missing(statErr) && (statErr != nil || o.Type == 0 || typeOf(info) == o.Type) {
+		return err
+	}
+	if top, topErr := o.files.Lstat(o.root.path); topErr == nil {
+		if now := folder.InodeOf(top); now.Device == o.root.node.Device && now.Number == o.root.node.Number {
+			return protocol.ErrVanished
+		}
+	}
+	return err
 }
 
 // ReadLink makes a symbolic link something to offer.
 func (o *Origin) ReadLink() {
 	target, err := o.files.Readlink(o.Path)
-	o.Target, o.Err = filepath.ToSlash(target), protocol.WithoutPath(err)
+	o.Target, o.Err = filepath.ToSlash(target), o.explain(err)
 	if len(target) > protocol.MaxText {
 		o.Err = syscall.ENAMETOOLONG
 	}

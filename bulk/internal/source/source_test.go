@@ -29,7 +29,7 @@ func TestWalkIsSortedAndLeavesADirectoryAfterItsContents(t *testing.T) {
 	excluded, err := exclude.Parse([]string{"*.tmp", "build/"})
 	require.NoError(t, err)
 	var steps []string
-	for v := range Walk(tops, excluded) {
+	for v := range Walk(tops, Selection{Exclude: excluded}) {
 		steps = append(steps, map[bool]string{true: "leave "}[v.Leaving]+v.Name)
 	}
 	assert.Equal(t, []string{"top", "top/a", "top/a/file", "leave top/a", "top/z", "leave top"}, steps)
@@ -48,4 +48,32 @@ func TestNoByteOfANewerVersionIsRead(t *testing.T) {
 	require.NoError(t, os.WriteFile(path, []byte("newer"), 0o644))
 	_, err = file.ReadAt(make([]byte, 3), 0)
 	assert.ErrorIs(t, err, protocol.ErrChanged)
+}
+
+func TestReusedNumberIsNotTakenForAFurtherName(t *testing.T) {
+	dir := t.TempDir()
+	require.NoError(t, os.CopyFS(dir, fstest.MapFS{"old": {Data: []byte("old")}, "new": {Data: []byte("newer")}}))
+	require.NoError(t, os.Link(dir+"/old", dir+"/twin"))
+	var links HardLinks
+	old := examine(machine{}, dir+"/old", "old")
+	firstName := func(name string) string {
+		o := examine(machine{}, dir+"/"+name, name)
+		o.Node = old.Node
+		links.Join(&o)
+		return o.FirstName
+	}
+	assert.Equal(t, []string{"", "old", "", ""}, []string{firstName("old"), firstName("twin"), firstName("old"), firstName("new")})
+}
+
+func TestWalkStaysOnOneFileSystem(t *testing.T) {
+	top := t.TempDir()
+	require.NoError(t, os.CopyFS(top, fstest.MapFS{"file": {}, "mount/inner": {}}))
+	tops, err := Examine([]Spec{{Path: top, Name: "."}})
+	require.NoError(t, err)
+	tops[0].Node.Device++
+	unlisted := map[string]bool{}
+	for v := range Walk(tops, Selection{OneFileSystem: true}) {
+		unlisted[v.Name] = v.Unlisted
+	}
+	assert.Equal(t, map[string]bool{".": false, "file": false, "mount": true}, unlisted)
 }

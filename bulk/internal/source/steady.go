@@ -25,7 +25,7 @@ type SteadyFile struct {
 func (o *Origin) Open(how Reading, goOn func() error) (*SteadyFile, error) {
 	file, err := o.files.OpenFile(o.Path, folder.ReadFlags, 0)
 	if err != nil {
-		return nil, err
+		return nil, o.explain(err)
 	}
 	info, err := file.Stat()
 	if err == nil && protocol.StampOf(info) != o.FileStamp {
@@ -38,7 +38,7 @@ func (o *Origin) Open(how Reading, goOn func() error) (*SteadyFile, error) {
 	}
 	if err != nil {
 		_ = file.Close()
-		return nil, err
+		return nil, o.explain(err)
 	}
 	return &SteadyFile{file: file, origin: o, version: info, goOn: goOn, mayGrow: how.MayGrow}, nil
 }

@@ -1,7 +1,9 @@
 package source
 
 import (
+	"cmp"
 	"errors"
+	"io/fs"
 	"iter"
 	"path"
 	"slices"
@@ -17,28 +19,51 @@ type Visit struct {
 	Leaving bool
 }
 
-// A walker visits sources in order, and leaves out what is excluded.
+// A Selection says what a walk leaves out.
+type Selection struct {
+	Exclude exclude.List
+	// OneFileSystem leaves out what a directory holds if it is on another file system than its source.
+	OneFileSystem bool
+}
+
+// A walker visits sources in order.
 type walker struct {
-	exclude exclude.List
-	yield   func(Visit) bool
+	Selection
+	yield func(Visit) bool
 }
 
 // Walk visits "." once, around everything else, if any source has that name.
-func Walk(tops []Origin, exclude exclude.List) iter.Seq[Visit] {
+func Walk(tops []Origin, selection Selection) iter.Seq[Visit] {
 	return func(yield func(Visit) bool) {
-		w, whole := walker{exclude, yield}, slices.IndexFunc(tops, func(o Origin) bool { return o.Name == "." })
-		if whole >= 0 && !yield(Visit{Origin: tops[whole]}) {
+		w, whole := walker{selection, yield}, merged(tops)
+		if whole != nil && !yield(Visit{Origin: *whole}) {
 			return
 		}
-		if w.each(slices.Values(tops)) && whole >= 0 {
-			yield(Visit{Origin: tops[whole], Leaving: true})
+		if w.each(slices.Values(tops)) && whole != nil {
+			yield(Visit{Origin: *whole, Leaving: true})
 		}
 	}
 }
 
+// merged returns the first source named ".", closed as far as any of them is, or nil.
+func merged(tops []Origin) (whole *Origin) {
+	for _, o := range tops {
+		switch {
+		case o.Name != ".":
+		case whole == nil:
+			whole = &o
+		case o.Owners.Group == whole.Owners.Group:
+			whole.Mode &= o.Mode | ^fs.FileMode(0o077)
+		default:
+			whole.Mode &= protocol.ForAnyGroup(o.Mode) | ^fs.FileMode(0o077)
+		}
+	}
+	return whole
+}
+
 func (w walker) each(origins iter.Seq[Origin]) bool {
 	for o := range origins {
-		if !w.exclude.Has(o.Name, o.Type == protocol.TypeDirectory) && !w.visit(o) {
+		if !w.Exclude.Has(o.Name, o.Type == protocol.TypeDirectory) && !w.visit(o) {
 			return false
 		}
 	}
@@ -48,6 +73,10 @@ func (w walker) each(origins iter.Seq[Origin]) bool {
 func (w walker) visit(o Origin) bool {
 	if o.Err != nil || o.Type != protocol.TypeDirectory {
 		return w.yield(Visit{Origin: o})
+	}
+	if w.OneFileSystem && o.root != nil && o.Node.Device != o.root.node.Device {
+		o.Unlisted = true
+		return w.yield(Visit{Origin: o}) && w.yield(Visit{Origin: o, Leaving: true})
 	}
 	children, err := o.Children()
 	o.Err = err
@@ -73,13 +102,18 @@ func (o Origin) names() ([]string, error) {
 func (o Origin) Children() (iter.Seq[Origin], error) {
 	names, err := o.names()
 	if err != nil {
-		return nil, protocol.WithoutPath(err)
+		return nil, o.explain(err)
 	}
 	slices.Sort(names)
+	top := cmp.Or(o.root, &root{o.Path, o.Node})
 	return func(yield func(Origin) bool) {
 		for _, base := range names {
 			// Cleaning the path would change the meaning of ".." after a link.
 			child := examine(o.files, o.Path+"/"+base, path.Join(o.Name, base))
+			child.root = top
+			if child.Type == 0 && !errors.Is(child.Err, protocol.ErrSkipped) {
+				child.Err = child.explain(child.Err)
+			}
 			if err := protocol.CheckName(child.Name); errors.Is(err, protocol.ErrWorkingName) {
 				child.Err = &protocol.Fault{Code: protocol.CodeSkipped, Text: "it is a transfer's working file"}
 			} else if err != nil {

@@ -28,12 +28,12 @@ type basis struct {
 	file      *os.File // open from the first copy to the end
 }
 
-// newBasis returns nil if the old file is of no use.
-func newBasis(f *Item) *basis {
+// newBasis returns nil if the old file is of no use. One that is alike may stay, if it has the same bytes.
+func newBasis(f *Item, alike bool) *basis {
 	if f.Type != protocol.TypeFile || f.old == nil || !f.old.Mode().IsRegular() {
 		return nil
 	}
-	b := &basis{info: f.old, hasDigest: f.old.Size() == f.Entry.Size && f.part == nil && !isShared(f)}
+	b := &basis{info: f.old, hasDigest: alike && f.part == nil}
 	if !b.hasDigest && min(f.old.Size(), f.Entry.Size) < leastDelta {
 		return nil
 	}

@@ -1,8 +1,6 @@
 package store
 
 import (
-	"bytes"
-	"cmp"
 	"iter"
 	"os"
 	"path"
@@ -27,16 +25,19 @@ func BatchSize() int {
 
 // Commit syncs files, names them, and syncs the names, in that order: a crash between any two steps
 // leaves no name on bytes that are not safe.
-func (s *store) Commit(batch []*Item) {
+func (s *store) Commit(batch []*Item, deleted Report) {
 	s.syncParts(batch)
 	round := newRound(s.tree)
 	defer round.leave()
 	for _, f := range batch {
 		if f.Err == nil && f.action != leaveAlone {
-			f.Err = s.act(f, round)
+			f.Err = s.act(f, round, deleted)
 		}
 		if f.Err != nil && s.Links {
 			s.failed[f.Name] = true
+		}
+		if f.Status == protocol.WouldStore && f.old != nil && folder.InodeOf(f.old).Names > 1 {
+			s.replaced[f.Name] = true
 		}
 	}
 	round.sync(batch)
@@ -60,10 +61,10 @@ func (s *store) syncParts(batch []*Item) {
 	var sealed []*Item
 	var changes []folder.Change
 	for f := range sound(batch) {
-		if f.action != writeFile {
+		if f.action != writeFile || s.DryRun {
 			continue
 		}
-		f.Warning, f.Err = f.part.seal()
+		f.Warning, f.Err = f.part.seal(s.policy, f.want)
 		if f.Err == nil {
 			sealed, changes = append(sealed, f), append(changes, f.dir.Contents(f.part.file))
 		}
@@ -76,13 +77,16 @@ func (s *store) syncParts(batch []*Item) {
 	}
 }
 
-func (s *store) act(f *Item, r *round) error {
-	if s.DryRun && (f.action == makeSymlink || f.action == makeHardLink && f.old == nil) {
+func (s *store) act(f *Item, r *round, deleted Report) error {
+	dir, err := r.enter(path.Dir(f.Name))
+	if err == nil && f.ousts {
+		err = s.remover.oust(dir, f.Name, deleted)
+	}
+	switch {
+	case s.DryRun && (err == nil || !f.ousts) && (f.action == writeFile || f.action == makeSymlink || f.old == nil):
 		f.Status = protocol.WouldStore
 		return nil
-	}
-	dir, err := r.enter(path.Dir(f.Name))
-	if err != nil {
+	case err != nil:
 		return err
 	}
 	switch f.action {
@@ -98,58 +102,15 @@ func (s *store) act(f *Item, r *round) error {
 	case makeHardLink:
 		return s.hardLink(f, dir, r)
 	}
+	switch {
+	case s.DryRun:
+		return nil
+	case comesLast(f):
+		last := *f // the receiver goes on using f
+		s.last = append(s.last, &last)
+		return nil
+	}
 	return s.finishDirectory(f, dir, r)
-}
-
-// compare accepts a file that exists if it has the sender's bytes.
-func (s *store) compare(f *Item, dir *folder.Folder, r *round) error {
-	file, err := dir.OpenFile(path.Base(f.Name), folder.ReadFlags, 0)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	sum, err := protocol.HashStart(s.ctx, file, f.Entry.Size+1)
-	switch {
-	case err != nil:
-		return err
-	case sum.Size == f.Entry.Size && bytes.Equal(sum.Sum(nil), f.Digest):
-		return s.keep(f, dir, r)
-	case s.Overwrite: // in a dry run
-		f.Status = protocol.WouldStore
-		return nil
-	}
-	return errExists
-}
-
-// keep is for a file that has the right bytes.
-func (s *store) keep(f *Item, dir *folder.Folder, r *round) (err error) {
-	base, read := path.Base(f.Name), f.Verdict != protocol.WantNothing
-	if s.DryRun {
-		return nil
-	}
-	if read || resumable(&f.Entry) {
-		_ = sweep(dir, workName(base, partSuffix))
-	}
-	if read {
-		if now, err := dir.Lstat(base); err != nil || !sameVersion(now, f.old) {
-			return cmp.Or(err, error(errCopyChanged))
-		}
-	}
-	sameTime, sameMode := f.old.ModTime().Equal(f.ModTime()), hasMode(f.old, &f.Entry)
-	switch {
-	case s.Overwrite && (!sameTime || !sameMode):
-		f.Warning, err = setAttributes(dir, &f.Entry, f.Mode)
-	case !sameMode:
-		f.Warning = modeWarning(f.old, &f.Entry)
-	}
-	// Whoever wrote the file may not have synced it. With the source's time, that was most likely an earlier transfer.
-	if !dir.SyncLater() {
-		r.touch(path.Dir(f.Name))
-		if !sameTime || s.Overwrite && !sameMode {
-			r.add(f, dir.Existing(base))
-		}
-	}
-	return err
 }
 
 // storedTags returns what the journal is to remember of a batch.

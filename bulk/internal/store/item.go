@@ -15,11 +15,14 @@ type Item struct {
 	Sum *protocol.Hash // nil until it has data
 
 	// The rest is the store's.
-	action action
-	old    fs.FileInfo    // what had the name at the offer, or nil
-	basis  *basis         // nil unless the sender may build on that
-	dir    *folder.Folder // is entered while there is a part
-	part   *partial
+	action   action
+	old      fs.FileInfo // what had the name at the offer, or nil
+	ousts    bool        // a directory had it, and old is nil
+	want     attributes
+	sameTime bool           // as old, as far as its file system can tell
+	basis    *basis         // nil unless the sender may build on that
+	dir      *folder.Folder // is entered while there is a part
+	part     *partial
 }
 
 // Doubtful reports whether what Sum covers came from another version of the source, which the sender has yet to vouch for.

@@ -13,12 +13,8 @@ import (
 	"github.com/vrp/vrp/internal/files/folder"
 )
 
-const (
-	// maxResumed limits the files that are held open from their offer, since they have a part.
-	maxResumed = 256
-	// privateDir is the mode of a directory until its contents are in.
-	privateDir = 0o700
-)
+// maxResumed limits the files that are held open from their offer, since they have a part.
+const maxResumed = 256
 
 // An action is what a store does with an entry when it commits it.
 type action uint8
@@ -27,16 +23,16 @@ const (
 	leaveAlone  action = iota
 	writeFile          // gives a part its name
 	compareFile        // becomes keepFile if the digests agree
-	keepFile           // brings a file's mode and time up to date
+	keepFile           // brings the attributes of a file or link up to date
 	makeSymlink
 	makeHardLink
-	finishDir // sets a directory's mode and time
+	finishDir // sets a directory's attributes
 )
 
 var (
 	errExists      = fmt.Errorf("something else has that name, and %w", protocol.ErrNoOverwrite)
-	errDirInTheWay = &protocol.Fault{Code: protocol.CodeExists, Text: "a directory has that name"}
-	errNotADir     = &protocol.Fault{Code: protocol.CodeExists, Text: "something other than a directory has that name"}
+	errDirInTheWay = &protocol.Fault{Code: protocol.CodeExists, Text: "a directory has that name, and deleting is not allowed"}
+	errBarred      = &protocol.Fault{Code: protocol.CodeExists, Text: "the destination cannot tell its directory from another"}
 )
 
 func (s *store) Prepare(f *Item) error {
@@ -44,17 +40,37 @@ func (s *store) Prepare(f *Item) error {
 	return nil
 }
 
+func (s *store) Detach(f *Item) {
+	if f.Err == nil {
+		f.FirstName, f.Outcome = "", protocol.Outcome{Verdict: protocol.WantNothing}
+		f.old, f.ousts, f.action = nil, false, leaveAlone
+		f.Err = s.judgePlace(f)
+		f.basis = nil
+	}
+}
+
 // judge sets an entry's verdict and action.
-func (s *store) judge(f *Item) (err error) {
-	if f.Name == "." && f.Type == protocol.TypeDirectory { // the destination keeps its own mode and time
-		s.watch(f.Name)
-		return nil
+func (s *store) judge(f *Item) error {
+	if f.Name == "." && f.Type == protocol.TypeDirectory {
+		return s.judgePlace(f)
 	}
 	if err := cmp.Or(protocol.CheckName(f.Name), checkStorable(f.Name, runtime.GOOS)); err != nil {
 		return err
 	}
 	s.Spare(f.Name)
-	var dir *folder.Folder
+	if s.barred != "" && protocol.Within(f.Name, s.barred) {
+		return errBarred
+	}
+	if err := s.aliases.claim(f.Name); err != nil {
+		s.barred = f.Name
+		return err
+	}
+	return s.judgePlace(f)
+}
+
+// judgePlace goes by what has the entry's name.
+func (s *store) judgePlace(f *Item) (err error) {
+	var dir *folder.Folder // stays nil if it is missing
 	if !s.isFresh(f.Name) {
 		dir, err = s.tree.Enter(path.Dir(f.Name))
 		if err == nil {
@@ -65,11 +81,17 @@ func (s *store) judge(f *Item) (err error) {
 			return err
 		}
 	}
-	switch {
-	case f.Type == protocol.TypeDirectory:
+	if f.Type == protocol.TypeDirectory {
 		return s.judgeDir(f, dir)
-	case f.old != nil && f.old.IsDir():
-		return errDirInTheWay
+	}
+	if f.old != nil && f.old.IsDir() {
+		if !s.Delete && (!s.Overwrite || !isEmpty(s.tree, f.Name)) {
+			return errDirInTheWay
+		}
+		f.old, f.ousts = nil, true
+	}
+	s.plan(f)
+	switch {
 	case f.Type == protocol.TypeSymlink:
 		return s.judgeSymlink(f, dir)
 	case f.FirstName != "" && s.Links && (f.old == nil || s.Overwrite):
@@ -82,19 +104,22 @@ func (s *store) judge(f *Item) (err error) {
 // isFresh reports whether a name lies in a directory that was missing, so that it is missing too.
 func (s *store) isFresh(name string) bool { return s.fresh != "" && protocol.Within(name, s.fresh) }
 
-func (s *store) watch(dir string) {
-	if s.pruner != nil {
-		s.pruner.watch(dir)
+// plan works out the attributes of a file or link, at its offer and at each revision.
+func (s *store) plan(f *Item) {
+	old := f.old
+	if old != nil && !old.Mode().IsRegular() || f.Type == protocol.TypeSymlink {
+		old = nil
 	}
+	f.want = s.policy.plan(&f.Entry, old, s.policy.usual)
+	f.sameTime = f.old != nil && s.clock.same(s.tree, f)
 }
 
-// judgeFile gets a nil dir if that is missing.
 func (s *store) judgeFile(f *Item, dir *folder.Folder) error {
 	alike := f.old != nil && f.Type == protocol.TypeFile && f.old.Mode().IsRegular() && f.old.Size() == f.Entry.Size
-	alike = alike && (!s.Overwrite || !isShared(f))
+	alike = alike && (!s.Overwrite || !s.isShared(f))
 	switch {
 	case f.old == nil:
-	case alike && (s.Quick && f.old.ModTime().Equal(f.ModTime()) || s.journal.vouchesFor(f)):
+	case alike && (s.Quick && f.sameTime || s.journal.vouchesFor(f)):
 		f.action = keepFile
 		return nil
 	case alike && (!s.Overwrite || s.DryRun):
@@ -103,8 +128,8 @@ func (s *store) judgeFile(f *Item, dir *folder.Folder) error {
 	case !s.Overwrite:
 		return errExists
 	}
+	f.action = writeFile
 	if s.DryRun {
-		f.Status = protocol.WouldStore
 		return nil
 	}
 	if dir != nil && resumable(&f.Entry) && s.resumed < maxResumed {
@@ -112,14 +137,14 @@ func (s *store) judgeFile(f *Item, dir *folder.Folder) error {
 			return err
 		}
 	}
-	f.Verdict, f.action, f.basis = protocol.WantData, writeFile, newBasis(f)
+	f.Verdict, f.basis = protocol.WantData, newBasis(f, alike)
 	return nil
 }
 
-// isShared reports whether giving the old file the source's mode or time would change it under another name too.
+// isShared reports whether bringing the old file's attributes up to date would change it under another name too.
 // It is then replaced, even if its bytes are the same.
-func isShared(f *Item) bool {
-	return folder.InodeOf(f.old).Names > 1 && (!f.old.ModTime().Equal(f.ModTime()) || !hasMode(f.old, &f.Entry))
+func (s *store) isShared(f *Item) bool {
+	return folder.InodeOf(f.old).Names > 1 && s.changes(f, f.old) != 0
 }
 
 func (s *store) resume(f *Item) error {
@@ -141,68 +166,18 @@ func (s *store) judgeSymlink(f *Item, dir *folder.Folder) error {
 	if !s.Links {
 		return &protocol.Fault{Code: protocol.CodeDenied, Text: "links are not taken here"}
 	}
-	if f.old != nil {
-		if target, err := dir.Readlink(path.Base(f.Name)); err == nil && filepath.ToSlash(target) == f.Target {
-			return nil
-		} else if !s.Overwrite {
-			return errExists
-		}
-	}
 	f.action = makeSymlink
+	if f.old == nil {
+		return nil
+	}
+	target, err := dir.Readlink(path.Base(f.Name))
+	switch same := err == nil && filepath.ToSlash(target) == f.Target; {
+	case same && !s.Overwrite:
+		f.action = leaveAlone
+	case same && !s.isShared(f):
+		f.action = keepFile
+	case !s.Overwrite:
+		return errExists
+	}
 	return nil
-}
-
-// judgeDir leaves a directory of the user's as it is, unless overwriting is allowed.
-func (s *store) judgeDir(f *Item, parent *folder.Folder) error {
-	made, base := protocol.TagOf("directory", f.Name), path.Base(f.Name)
-	switch {
-	case f.old == nil:
-	case f.old.IsDir():
-		s.watch(f.Name)
-		if s.DryRun || !s.Overwrite && !s.journal.has(made) {
-			return nil
-		}
-		f.action = finishDir
-		if f.old.Mode()&privateDir != privateDir {
-			_ = parent.Chmod(base, f.old.Mode()|privateDir) // if it is refused, what we write there says so
-		}
-		return nil
-	case !s.Links || !s.Overwrite:
-		dir, err := s.tree.Enter(f.Name) // it may be a link to a directory within the tree
-		if err != nil {
-			return errNotADir
-		}
-		dir.Leave()
-		return nil
-	case s.DryRun:
-		f.Status = protocol.WouldDelete
-	default:
-		if err := parent.Remove(base); err != nil {
-			return err
-		}
-		f.Status = protocol.Deleted
-	}
-	if !s.isFresh(f.Name) {
-		s.fresh = f.Name
-	}
-	if s.DryRun {
-		return nil
-	}
-	s.journal.add(made) // first, or a crash would make the directory look like the user's
-	f.action = finishDir
-	return s.makeDir(f.Name)
-}
-
-func (s *store) makeDir(name string) error {
-	parent, err := s.tree.Make(path.Dir(name))
-	if err != nil {
-		return err
-	}
-	defer parent.Leave()
-	err = parent.Mkdir(path.Base(name), privateDir)
-	if errors.Is(err, fs.ErrExist) { // another transfer was quicker
-		s.fresh = ""
-		return nil
-	}
-	return err
 }

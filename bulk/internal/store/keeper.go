@@ -27,10 +27,12 @@ type keeper struct {
 
 	mu      sync.Mutex
 	written checkpoint
-	begun   int64 // the offset of the latest save
-	begunAt time.Time
-	busy    bool
-	err     error // for good: after a failed sync, later ones prove nothing
+	// Each of these lies at least twice as far in as the one before.
+	early, middle checkpoint
+	begun         int64 // the offset of the latest save
+	begunAt       time.Time
+	busy          bool
+	err           error // for good: after a failed sync, later ones prove nothing
 }
 
 func newKeeper(p *partial, from resumeRecord) (*keeper, error) {
@@ -80,6 +82,9 @@ func (k *keeper) wrote(upTo checkpoint) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.written = upTo
+	if upTo.offset >= 2*k.middle.offset {
+		k.early, k.middle = k.middle, upTo
+	}
 	if !k.busy && k.err == nil && (upTo.offset-k.begun >= checkpointBytes || time.Since(k.begunAt) >= checkpointInterval) {
 		k.busy, k.begun, k.begunAt = true, upTo.offset, time.Now()
 		k.saving.Go(func() { k.save(upTo) })
@@ -106,6 +111,16 @@ func (k *keeper) save(at checkpoint) {
 func (k *keeper) wait() error {
 	k.saving.Wait()
 	return k.err
+}
+
+// retreat gives back half of the part or more, and reports whether the rest is saved.
+func (k *keeper) retreat() bool {
+	if k.wait() != nil || k.early.offset == 0 || k.part.Truncate(k.early.offset) != nil {
+		return false
+	}
+	k.written, k.begun = k.early, k.early.offset
+	k.save(k.early)
+	return k.err == nil && k.record.Sync() == nil // or a power cut could bring back a record of more
 }
 
 // finish saves all that was written, and reports whether there is any.

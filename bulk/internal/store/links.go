@@ -14,9 +14,13 @@ import (
 var errFirstNameFailed = errors.New("it is another name of a file that failed")
 
 func (s *store) symlink(f *Item, dir *folder.Folder, r *round) error {
-	err := s.place(f, dir, r, func(name string) error { return dir.Symlink(filepath.FromSlash(f.Target), name) })
+	if err := s.place(f, dir, r, func(name string) error { return dir.Symlink(filepath.FromSlash(f.Target), name) }); err != nil {
+		return err
+	}
+	info, err := dir.Lstat(path.Base(f.Name))
 	if err == nil {
-		f.Warning, err = unlessRefused(dir.SetTime(path.Base(f.Name), f.ModTime()), nil)
+		f.sameTime = false
+		f.Warning, err = s.update(f, dir, info)
 	}
 	return err
 }
@@ -32,7 +36,7 @@ func (s *store) hardLink(f *Item, dir *folder.Folder, r *round) error {
 		first, err = from.Lstat(path.Base(f.FirstName))
 	}
 	switch {
-	case err == nil && f.old != nil && os.SameFile(first, f.old):
+	case err == nil && f.old != nil && os.SameFile(first, f.old) && !s.replaced[f.FirstName]:
 		return nil
 	case s.DryRun:
 		f.Status = protocol.WouldStore
@@ -50,12 +54,13 @@ func (s *store) place(f *Item, dir *folder.Folder, r *round, create func(name st
 	r.touch(path.Dir(f.Name))
 	f.Status = protocol.Stored
 	base := path.Base(f.Name)
-	switch err := create(base); {
+	switch err := s.withRoom(func() error { return create(base) }); {
 	case !errors.Is(err, fs.ErrExist):
 		return err
 	case !s.Overwrite:
 		return errExists
 	}
+	s.trail.mark(path.Dir(f.Name))
 	working := workName(base, partSuffix)
 	if err := sweep(dir, working); err != nil {
 		return err

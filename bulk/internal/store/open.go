@@ -18,9 +18,11 @@ type Options struct {
 	Dir    string
 	Writer io.Writer // in place of Dir
 
-	Overwrite, Links, Delete bool
-	Quick, DryRun            bool
-	Exclude                  exclude.List
+	Overwrite, Links, Delete     bool
+	MaxDelete                    int
+	Modes, Owners                bool
+	Quick, DryRun, OneFileSystem bool
+	Exclude                      exclude.List
 	// Confined says that only some names may be written, so that no link in Dir may be followed.
 	Confined bool
 	// Job names the journal.

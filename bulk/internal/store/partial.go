@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"os"
@@ -35,12 +36,10 @@ func newPartial(dir *folder.Folder, e *protocol.Entry) *partial {
 func (p *partial) recordName() string { return strings.TrimSuffix(p.name, partSuffix) + resumeSuffix }
 
 // createPartial starts a file afresh.
-func createPartial(dir *folder.Folder, e *protocol.Entry) (*partial, error) {
-	p, mode := newPartial(dir, e), fs.FileMode(privateFile)
-	if e.Type == protocol.TypeStream { // it has no mode of its own, so the umask decides
-		mode = 0o666
-	} else if !resumable(e) { // which mostly saves setting it
-		mode |= e.Mode.Perm() &^ 0o022
+func createPartial(dir *folder.Folder, e *protocol.Entry, mode fs.FileMode) (*partial, error) {
+	p := newPartial(dir, e)
+	if resumable(e) { // it may stay for long
+		mode = privateFile
 	}
 	create := func() error { return p.lock(os.O_RDWR|os.O_CREATE|os.O_EXCL, mode) }
 	err := create()
@@ -68,7 +67,11 @@ func createPartial(dir *folder.Folder, e *protocol.Entry) (*partial, error) {
 
 // lock opens the part and claims it.
 func (p *partial) lock(flag int, mode fs.FileMode) (err error) {
-	p.file, err = p.dir.OpenFile(p.name, flag|folder.NoWait, mode)
+	if flag&os.O_CREATE != 0 {
+		p.file, err = p.dir.OpenFile(p.name, flag|folder.NoWait, mode)
+	} else {
+		p.file, err = openOwn(p.dir, p.name, flag|folder.NoWait) // it may have been sealed
+	}
 	if err != nil {
 		return err
 	}
@@ -136,20 +139,19 @@ func (p *partial) grow(to *protocol.Hash, change func() error) error {
 	return nil
 }
 
-// seal gives a whole file its mode and time.
-func (p *partial) seal() (warning, err error) {
+// seal gives a whole file its attributes.
+func (p *partial) seal(policy *policy, want attributes) (warning, err error) {
 	if p.keeper != nil {
 		if err := p.keeper.wait(); err != nil {
 			return nil, err
 		}
 	}
-	if p.entry.Type != protocol.TypeFile {
-		return nil, nil
+	warning, err = policy.apply(want, p.file, p.info)
+	if err != nil || !want.timed {
+		return warning, err
 	}
-	if !hasMode(p.info, p.entry) || p.keeper != nil {
-		err = p.file.Chmod(p.entry.Mode)
-	}
-	return unlessRefused(p.dir.SetTime(p.name, p.entry.ModTime()), err)
+	refusal, err := unlessRefused("time", p.dir.SetTime(p.name, p.entry.ModTime()))
+	return cmp.Or(warning, refusal), err
 }
 
 // publish gives a file that is sealed and synced its name.
@@ -189,13 +191,15 @@ func rename(dir *folder.Folder, working, name string, overwrite bool) error {
 	return dir.Rename(working, name)
 }
 
-// suspend keeps what a later try can use.
-func (p *partial) suspend() {
-	if p.file != nil && p.keeper != nil && p.keeper.finish() {
+// suspend keeps what a later try can use, and reports whether there is any. On a full disk that is half at most.
+func (p *partial) suspend(full bool) (kept bool) {
+	kept = p.file != nil && p.keeper != nil && (!full || p.keeper.retreat()) && p.keeper.finish()
+	if kept {
 		p.close()
 	} else {
 		p.discard()
 	}
+	return kept
 }
 
 func (p *partial) discard() {

@@ -18,7 +18,10 @@ type pipe struct {
 
 func (p *pipe) Prepare(f *Item) error {
 	switch {
-	case f.Name == "." && f.Type == protocol.TypeDirectory:
+	case f.Type == protocol.TypeDirectory && p.writer == nil:
+		f.Status = protocol.WouldMake
+		return nil
+	case f.Type == protocol.TypeDirectory && f.Name == ".":
 		return nil
 	case p.writer != nil && (p.taken || f.Type != protocol.TypeFile && f.Type != protocol.TypeStream):
 		return protocol.About(f.Name, errors.New("the destination takes a single file"))
@@ -45,10 +48,11 @@ func (*pipe) Revise(f *Item, keep bool) error {
 	return nil
 }
 
-func (*pipe) Survey(context.Context, *Item) delta.Signature    { return delta.Signature{} }
-func (*pipe) Open(*Item) error                                 { return nil }
-func (*pipe) Spare(string)                                     {}
-func (*pipe) End(*Item)                                        {}
-func (*pipe) Commit([]*Item)                                   {}
-func (*pipe) Drop(*Item)                                       {}
-func (*pipe) Close(bool, func(string, protocol.Outcome)) error { return nil }
+func (*pipe) Survey(context.Context, *Item) delta.Signature { return delta.Signature{} }
+func (*pipe) Open(*Item) error                              { return nil }
+func (*pipe) Spare(string)                                  {}
+func (*pipe) End(*Item)                                     {}
+func (*pipe) Detach(*Item)                                  {}
+func (*pipe) Commit([]*Item, Report)                        {}
+func (*pipe) Drop(*Item)                                    {}
+func (*pipe) Close(bool, Report) (_, _ error)               { return nil, nil }

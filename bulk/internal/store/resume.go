@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"io/fs"
 	"os"
 	"time"
 
@@ -44,13 +43,6 @@ func (p *partial) readRecord() (r resumeRecord, touched time.Time, ok bool) {
 func resumePartial(ctx context.Context, dir *folder.Folder, e *protocol.Entry) (*partial, *protocol.Hash, error) {
 	p := newPartial(dir, e)
 	err := p.lock(os.O_RDWR, 0)
-	if errors.Is(err, fs.ErrPermission) && p.lock(os.O_RDONLY, 0) == nil { // sealed with a read-only mode
-		if !p.linked() {
-			_ = p.file.Chmod(privateFile)
-		}
-		p.close()
-		err = p.lock(os.O_RDWR, 0)
-	}
 	if errors.Is(err, protocol.ErrBusy) {
 		return nil, nil, err
 	} else if err != nil {
@@ -67,7 +59,11 @@ func resumePartial(ctx context.Context, dir *folder.Folder, e *protocol.Entry) (
 		return nil, nil, nil
 	}
 	if err == nil {
+		_ = p.file.Chmod(privateFile) // it may have been sealed
 		err = p.file.Truncate(sum.Size)
+	}
+	if err == nil {
+		p.info, err = p.file.Stat()
 	}
 	if err == nil {
 		p.keeper, err = newKeeper(p, r)

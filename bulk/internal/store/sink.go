@@ -13,6 +13,8 @@ import (
 type Sink interface {
 	// Prepare sets the verdict of an offer, or its error. One that it returns ends the transfer.
 	Prepare(f *Item) error
+	// Detach judges afresh a further name of a file, which is now to be a file of its own. It gives it no basis.
+	Detach(f *Item)
 	// Survey reads the basis that Prepare gave a file. It has a goroutine of its own.
 	Survey(ctx context.Context, f *Item) delta.Signature
 	// Spare is told of a name that the sender has and does not offer.
@@ -27,9 +29,12 @@ type Sink interface {
 	// End is called when the sender has ended an entry.
 	End(f *Item)
 	// Commit makes entries final, in order, or sets their errors. It has a goroutine of its own.
-	Commit(batch []*Item)
+	Commit(batch []*Item, deleted Report)
 	// Drop lets go of an entry that will not be committed.
 	Drop(f *Item)
-	// Close is told whether every entry succeeded. It reports what it then deletes.
-	Close(complete bool, report func(name string, o protocol.Outcome)) error
+	// Close is told whether every entry succeeded. It also says why, if it leaves something that was to be deleted.
+	Close(complete bool, deleted Report) (notDeleted, err error)
 }
+
+// A Report is told of each name that is deleted, or cannot be.
+type Report func(name string, o protocol.Outcome)

@@ -24,10 +24,10 @@ func TestLockKeepsOtherProcessesOut(t *testing.T) {
 	defer tree.Close()
 	root := tree.Top()
 	e := &protocol.Entry{Type: protocol.TypeFile, Size: leastResumable, Name: "file"}
-	first, err := createPartial(root, e)
+	first, err := createPartial(root, e, privateFile)
 	require.NoError(t, err)
 	defer first.discard()
-	_, err = createPartial(root, e)
+	_, err = createPartial(root, e, privateFile)
 	assert.ErrorIs(t, err, protocol.ErrBusy)
 	_, _, err = resumePartial(t.Context(), root, e)
 	assert.ErrorIs(t, err, protocol.ErrBusy)
@@ -60,10 +60,10 @@ func TestResumeRecordIsAsDocumented(t *testing.T) {
 }
 
 func TestOnlyARefusedModeOrTimeIsAWarning(t *testing.T) {
-	warning, err := unlessRefused(nil, &fs.PathError{Err: syscall.EPERM})
+	warning, err := unlessRefused("mode", &fs.PathError{Err: syscall.EPERM})
 	assert.NoError(t, err)
 	assert.ErrorContains(t, warning, "mode could not be set")
-	_, err = unlessRefused(syscall.EIO, nil)
+	_, err = unlessRefused("time", syscall.EIO)
 	assert.ErrorIs(t, err, syscall.EIO)
 }
 
@@ -94,11 +94,12 @@ func TestFileThatWasDroppedGoesOnAndIsNamedOnlyByItsCommit(t *testing.T) {
 		require.NoFileExists(t, filepath.Join(dir, "file"))
 		if try == 1 {
 			sink.End(f)
-			sink.Commit([]*Item{f})
+			sink.Commit([]*Item{f}, nil)
 			require.NoError(t, f.Err)
 		}
 		sink.Drop(f)
-		require.NoError(t, sink.Close(try == 1, nil))
+		_, err = sink.Close(try == 1, nil)
+		require.NoError(t, err)
 	}
 	stored, err := os.ReadFile(filepath.Join(dir, "file"))
 	require.NoError(t, err)

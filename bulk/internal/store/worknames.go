@@ -13,6 +13,8 @@ const (
 	partSuffix    = ".part"
 	resumeSuffix  = ".resume"
 	journalSuffix = ".done"
+	trailSuffix   = ".dirs"
+	trialSuffix   = ".trial"
 )
 
 // workName lies beside name, so that both are on one file system. It is short however long name is.

@@ -20,9 +20,6 @@ func (s *sender) sendContent(f *outgoing) protocol.Outcome {
 	a := &f.answer
 	o, sum := protocol.Outcome{Verdict: a.verdict}, protocol.NewHash()
 	switch {
-	case o.Verdict == protocol.WantNothing && s.hardLinks.Parted[f.FirstName]:
-		o.Err = protocol.ErrChanged
-		return o
 	case f.Type == protocol.TypeDirectory || f.Type == protocol.TypeSymlink || o.Verdict == protocol.WantNothing:
 		return o
 	case f.Type == protocol.TypeStream && o.Verdict == protocol.WantData:
@@ -60,9 +57,6 @@ func (s *sender) tryFile(f *outgoing, sum *protocol.Hash, how source.Reading) (_
 		return 0, err
 	}
 	defer file.Close()
-	if f.Node.Number != offered.Node.Number && offered.Node.Names > 1 {
-		s.hardLinks.Part(f.Name)
-	}
 	defer func() {
 		if err == nil && file.Grew {
 			err = s.readAgain(file, sum)
@@ -119,7 +113,7 @@ func (s *sender) revise(f *outgoing, file *source.SteadyFile, sum *protocol.Hash
 		s.uncount(&f.tally, sum.Size)
 		*sum = *protocol.NewHash()
 	}
-	s.Out.Add(protocol.Record{Kind: protocol.KindRevise, Index: f.index, Offset: sum.Size, Entry: f.Entry})
+	s.describe(protocol.Record{Kind: protocol.KindRevise, Index: f.index, Offset: sum.Size, Entry: f.Entry})
 	return nil
 }
 

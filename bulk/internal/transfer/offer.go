@@ -30,12 +30,12 @@ func (s *sender) offerAsLink(o *source.Origin) {
 	case o.Type == protocol.TypeSymlink:
 		o.ReadLink()
 	default:
-		o.FirstName = s.hardLinks.FirstName(o)
+		s.hardLinks.Join(o)
 	}
 }
 
 func (s *sender) offer(v source.Visit) {
-	if errors.Is(v.Err, source.ErrSymlink) || v.Err == nil && v.Whole && v.Node.Names > 1 {
+	if errors.Is(v.Err, source.ErrSymlink) || v.Err == nil && v.Type == protocol.TypeFile && v.Whole && v.Node.Names > 1 {
 		s.offerAsLink(&v.Origin)
 	}
 	switch last := len(s.entered) - 1; {
@@ -57,7 +57,17 @@ func (s *sender) offer(v source.Visit) {
 	s.mu.Lock()
 	s.pending[f.index] = f
 	s.mu.Unlock()
-	s.Out.Add(protocol.Record{Kind: protocol.KindOffer, Index: f.index, Entry: f.Entry})
+	s.describe(protocol.Record{Kind: protocol.KindOffer, Index: f.index, Entry: f.Entry})
+}
+
+// describe sends an offer or a revision. Its owners go before it, unless they are those of the last.
+func (s *sender) describe(r protocol.Record) {
+	if owners := r.Owners; owners != s.owners {
+		s.owners = owners
+		owners.User.Name, owners.Group.Name = s.users.Name(owners.User.ID), s.groups.Name(owners.Group.ID)
+		s.Out.Add(protocol.Record{Kind: protocol.KindOwners, Entry: protocol.Entry{Owners: owners}})
+	}
+	s.Out.Add(r)
 }
 
 // total counts what a walk will send. The offers cannot, since they run only so far ahead.

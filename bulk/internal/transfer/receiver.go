@@ -26,6 +26,7 @@ type receiver struct {
 	sink      store.Sink
 	admits    func(name string) bool
 	nextIndex uint64
+	owners    protocol.Owners // of the entries that come next
 	pending   map[uint64]*incoming
 	current   *incoming // only one file is open for data
 	copied    []byte    // the buffer for a copy
@@ -60,14 +61,17 @@ func (r *receiver) finish(cause error) (err error) {
 	}
 	close(r.ended)
 	r.committing.Wait()
+	var notDeleted error
 	err = ErrPanicked
-	defer func() { r.signOff(err) }()
-	return cmp.Or(cause, protocol.WithoutPath(r.sink.Close(cause == nil && !r.account.Failed(), r.onDeleted)))
+	defer func() { r.signOff(notDeleted, err) }()
+	notDeleted, closeErr := r.sink.Close(cause == nil && !r.account.Failed(), r.onDeleted)
+	return cmp.Or(cause, protocol.WithoutPath(closeErr))
 }
 
-func (r *receiver) signOff(err error) {
+func (r *receiver) signOff(notDeleted, err error) {
 	if err == nil {
-		r.replies <- protocol.Record{Kind: protocol.KindFinish}
+		r.account.NotDeleted(notDeleted)
+		r.replies <- protocol.Record{Kind: protocol.KindFinish, Fault: protocol.FaultOf(notDeleted)}
 	} else {
 		// The results so far should reach the sender before the error does, but not at any price.
 		defer time.AfterFunc(conn.LastWords, func() { r.Conn.Fail(err) }).Stop()
@@ -89,6 +93,11 @@ func (r *receiver) follow() error {
 		if err != nil {
 			return err
 		}
+		if rec.Kind == protocol.KindOwners {
+			r.owners = rec.Owners
+			continue
+		}
+		rec.Owners = r.owners
 		f := r.pending[rec.Index]
 		isContent := rec.Kind == protocol.KindData || rec.Kind == protocol.KindCopy || rec.Kind == protocol.KindHole
 		inTurn := f != nil && f.answered.Load() && (r.current == nil || r.current == f)
@@ -106,6 +115,9 @@ func (r *receiver) follow() error {
 			err = r.onContent(f, rec)
 		case rec.Kind == protocol.KindRevise && inTurn && f.Type == protocol.TypeFile && f.Verdict != protocol.WantNothing:
 			err = r.onRevise(f, rec)
+		case rec.Kind == protocol.KindDetach && inTurn && f.FirstName != "" && f.Verdict == protocol.WantNothing:
+			r.sink.Detach(&f.Item)
+			r.answer(f)
 		case rec.Kind == protocol.KindEnd && inTurn:
 			r.onEnd(f, rec)
 		default:
@@ -128,15 +140,19 @@ func (r *receiver) onOffer(offer protocol.Record) error {
 	if err := r.sink.Prepare(&f.Item); err != nil {
 		return err
 	}
+	r.answer(f)
+	return nil
+}
+
+func (r *receiver) answer(f *incoming) {
 	if f.Sum != nil {
 		r.reuse(&f.tally, f.Sum.Size)
 	}
 	r.surveyor.answer(f)
-	return nil
 }
 
 func (r *receiver) onEnd(f *incoming, end protocol.Record) {
-	if end.Fault.Code == protocol.CodeSkipped { // what was offered can only succeed or fail
+	if end.Fault.Code == protocol.CodeSkipped { // what was offered can only succeed, fail or vanish
 		end.Fault.Code = protocol.CodeOther
 	}
 	f.Err = cmp.Or(f.Err, end.Fault.Remote())
@@ -164,11 +180,14 @@ func (r *receiver) commitEnded() {
 		for i, f := range batch {
 			items[i] = &f.Item
 		}
-		r.sink.Commit(items)
+		r.sink.Commit(items, r.onDeleted)
 		for _, f := range batch {
 			f.Status, f.Err = cmp.Or(f.Status, f.ImpliedStatus()), protocol.WithoutPath(f.Err)
 			r.sink.Drop(&f.Item)
-			r.replies <- protocol.Record{Kind: protocol.KindResult, Index: f.index, Fault: protocol.FaultOf(f.Err), Status: f.Status, Warning: protocol.FaultOf(f.Warning)}
+			r.replies <- protocol.Record{
+				Kind: protocol.KindResult, Index: f.index, Status: f.Status, Changes: f.Changes,
+				Fault: protocol.FaultOf(f.Err), Warning: protocol.FaultOf(f.Warning),
+			}
 			r.account.Report(&f.Entry, f.Outcome)
 		}
 	}

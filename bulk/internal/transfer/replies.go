@@ -29,10 +29,11 @@ func (s *sender) hear() error {
 		s.mu.Unlock()
 		switch {
 		case r.Kind == protocol.KindFinish && complete:
+			s.account.NotDeleted(r.Fault.Err())
 			return nil
 		case settled:
 			s.settle(f, r)
-		case r.Kind == protocol.KindDeleted && complete && (r.Status == protocol.Deleted || r.Status == protocol.WouldDelete):
+		case r.Kind == protocol.KindDeleted && (r.Status == protocol.Deleted || r.Status == protocol.WouldDelete):
 			s.account.Report(&r.Entry, protocol.Outcome{Status: r.Status, Err: r.Fault.Remote()})
 		case r.Kind == protocol.KindSums && f != nil && !f.answered.Load() && s.sumsHeld.Add(int64(len(r.Sums))) <= maxSumsHeld+delta.MostSums:
 			f.sums = append(f.sums, r.Sums...)
@@ -54,7 +55,7 @@ func (s *sender) hear() error {
 // settle prefers our own error, unless the receiver caused it.
 func (s *sender) settle(f *outgoing, result protocol.Record) {
 	o, theirs := f.outcome, result.Fault.Remote()
-	o.Status, o.Warning = result.Status, result.Warning.Err()
+	o.Status, o.Changes, o.Warning = result.Status, result.Changes, result.Warning.Err()
 	if theirs != nil && (o.Err == nil || f.stopped.Load()) {
 		o.Err = theirs
 	}

@@ -7,10 +7,10 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/vrp/vrp/bulk/internal/accounts"
 	"github.com/vrp/vrp/bulk/internal/conn"
 	"github.com/vrp/vrp/bulk/internal/protocol"
 	"github.com/vrp/vrp/bulk/internal/source"
-	"github.com/vrp/vrp/internal/files/exclude"
 )
 
 // offerBatch is how many entries are offered between two files, so that a slow walk delays no data.
@@ -55,18 +55,21 @@ type sender struct {
 	hardLinks  source.HardLinks
 	sumsHeld   atomic.Int64 // bytes
 
+	users, groups *accounts.Table
+	owners        protocol.Owners // the last that the receiver was told, without their names
+
 	mu       sync.Mutex
 	pending  map[uint64]*outgoing
 	finished bool
 }
 
 // Send returns nil if the exchange ran to its end, though files may have failed.
-func (t *Transfer) Send(tops []source.Origin, excluded exclude.List, maxRate int64) (err error) {
+func (t *Transfer) Send(tops []source.Origin, selection source.Selection, maxRate int64) (err error) {
 	s := &sender{
-		Transfer: t, throttle: throttle{rate: maxRate}, welcomed: make(chan struct{}),
+		Transfer: t, throttle: throttle{rate: maxRate}, welcomed: make(chan struct{}), users: accounts.Users(), groups: accounts.Groups(),
 		totals: make(chan protocol.Record, 1), wake: make(chan struct{}, 1), pending: map[uint64]*outgoing{},
 	}
-	visits := source.Walk(tops, excluded)
+	visits := source.Walk(tops, selection)
 	t.Conn.Yield()
 	var helpers sync.WaitGroup
 	defer helpers.Wait()
@@ -98,8 +101,11 @@ func (s *sender) run(visits iter.Seq[source.Visit]) {
 			}
 		}
 		s.passOnTotal()
-		switch {
-		case len(s.turns) > 0 && s.turns[0].answered.Load():
+		switch ready := len(s.turns) > 0 && s.turns[0].answered.Load(); {
+		case ready && s.turns[0].answer.verdict == protocol.WantNothing && s.turns[0].Detach():
+			s.turns[0].answered.Store(false)
+			s.Out.Add(protocol.Record{Kind: protocol.KindDetach, Index: s.turns[0].index})
+		case ready:
 			s.sendEntry(s.turns[0])
 			s.turns[0], s.turns = nil, s.turns[1:]
 		case offered == 0:
@@ -135,6 +141,7 @@ func (s *sender) passOnTotal() {
 func (s *sender) sendEntry(f *outgoing) {
 	o := s.sendContent(f)
 	o.Err = protocol.WithoutPath(o.Err)
+	f.Sent(o.Err)
 	s.sumsHeld.Add(-int64(len(f.sums)))
 	f.sums = nil
 	s.mu.Lock()

@@ -25,6 +25,8 @@ type Account interface {
 	Count(arrived, reused int64)
 	// Report takes the outcome of an entry.
 	Report(*protocol.Entry, protocol.Outcome)
+	// NotDeleted takes the reason why some of what was to be deleted has stayed.
+	NotDeleted(why error)
 	// Failed reports whether any outcome was a failure.
 	Failed() bool
 }
