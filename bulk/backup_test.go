@@ -243,3 +243,15 @@ func TestLongListOfPatternsArrivesWhole(t *testing.T) {
 		assert.Equal(t, "sent", s.names(s.to))
 	})
 }
+
+func TestSetIDBitsNeedOwners(t *testing.T) {
+	for _, owners := range []bool{false, true} {
+		inScene(t, usualPath, func(s *scene) {
+			s.fill(s.from, "program")
+			s.chmod(s.from, map[string]fs.FileMode{"program": fs.ModeSetuid | 0o755})
+			s.serve(Config{Inbox: Destination{Dir: s.to, Overwrite: true, Modes: true, Owners: owners}})
+			s.sync()
+			assert.Equal(t, owners, strings.HasPrefix(s.tree(s.to)["program"], "u"))
+		})
+	}
+}

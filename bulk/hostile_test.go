@@ -93,8 +93,8 @@ func TestBadNamesWriteNothing(t *testing.T) {
 }
 
 func TestBadRecordsStoreNothing(t *testing.T) {
-	misplaced, wrong, setuid := data(0, "x"), data(0, "x"), offer(0, "f", 0)
-	misplaced.Offset, wrong.Data, setuid.Mode = 1<<40, []byte("y"), 0o4755
+	misplaced, wrong, strange := data(0, "x"), data(0, "x"), offer(0, "f", 0)
+	misplaced.Offset, wrong.Data, strange.Type = 1<<40, []byte("y"), 9
 	var flood []protocol.Record
 	for i := range uint64(protocol.MaxPending + 1) {
 		flood = append(flood, offer(i, "f", 1))
@@ -111,7 +111,7 @@ func TestBadRecordsStoreNothing(t *testing.T) {
 			"a damaged chunk":     {"SHA-256", []protocol.Record{offer(0, "f", 1), wrong, end("y")}},
 			"a wrong digest":      {"SHA-256", []protocol.Record{offer(0, "f", 1), data(0, "x"), end("y")}},
 			"a negative size":     {"malformed", []protocol.Record{offer(0, "f", -1)}},
-			"set-user-ID":         {"malformed", []protocol.Record{setuid, end("")}},
+			"an unknown type":     {"malformed", []protocol.Record{strange, end("")}},
 			"an unknown kind":     {"malformed", []protocol.Record{{Kind: 99}}},
 			"data with no offer":  {"out of place", []protocol.Record{data(3, "x")}},
 			"an index used twice": {"out of place", []protocol.Record{offer(0, "f", 1), offer(0, "g", 1)}},

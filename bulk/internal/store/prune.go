@@ -51,6 +51,8 @@ func (s *store) prune(complete bool, report Report) (notDeleted, err error) {
 		}
 	}
 	switch {
+	case r.overLimit > 0 && !complete:
+		notDeleted = fmt.Errorf("%w, and the rest was cancelled", protocol.ErrDeleteLimit)
 	case r.overLimit > 0:
 		notDeleted = fmt.Errorf("%w of %d, with %s left", protocol.ErrDeleteLimit, max(s.MaxDelete, 0), units.Count(r.overLimit, "name"))
 	case !complete:

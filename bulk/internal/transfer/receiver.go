@@ -2,6 +2,7 @@ package transfer
 
 import (
 	"cmp"
+	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -65,6 +66,9 @@ func (r *receiver) finish(cause error) (err error) {
 	err = ErrPanicked
 	defer func() { r.signOff(notDeleted, err) }()
 	notDeleted, closeErr := r.sink.Close(cause == nil && !r.account.Failed(), r.onDeleted)
+	if cause != nil && notDeleted != nil {
+		cause = fmt.Errorf("%w; %s", cause, notDeleted.Error())
+	}
 	return cmp.Or(cause, protocol.WithoutPath(closeErr))
 }
 
