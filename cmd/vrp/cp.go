@@ -29,8 +29,8 @@ func newCopyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "cp SOURCE... DESTINATION",
 		Short: "Copy files to or from another host, started through ssh",
-		Long: `Copy files and directories, with their links, holes, modes and times. Either side
-may be [user@]host:path. That host needs vrp and ssh, and no key or listener.
+		Long: `Copy files and directories, with their links, holes, modes, groups and times. Either
+side may be [user@]host:path. That host needs vrp and ssh, and no key or listener.
 
 If DESTINATION is a directory, each source goes into it. Otherwise it names the copy.
 A source that ends with a slash stands for what it holds. Files are replaced, and a
@@ -39,6 +39,7 @@ and synced. Data goes over UDP, or through ssh if UDP makes no progress.`,
 		Example: `  vrp cp report.pdf far.example:
   vrp cp ann@far.example:photos/2024 .
   vrp cp site/ far.example:/var/www --delete --exclude '*.log' --dry-run
+  vrp cp -a -x --delete --max-delete 1000 /home/ far.example:backup
   vrp cp disk.img far.example:backup --ports 60000-61000 --retry-for 1h`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if f.server {
@@ -53,7 +54,7 @@ and synced. Data goes over UDP, or through ssh if UDP makes no progress.`,
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.BoolVarP(&f.checksum, "checksum", "c", false, "compare files by their bytes, and not by size and time")
-	f.registerDelete(cmd)
+	f.registerRules(cmd)
 	f.registerSelection(cmd, "5m")
 	flags.Var(newValue(&f.ports, "range", "", remote.ParsePorts), "ports", "UDP ports to use at both ends, such as 60000-61000 (default: any)")
 	flags.BoolVar(&f.sshOnly, "ssh-only", false, "send the data through ssh, and open no UDP port")
@@ -61,11 +62,11 @@ and synced. Data goes over UDP, or through ssh if UDP makes no progress.`,
 	flags.Var(nameValue(&f.remoteVRP, "path", "vrp"), "remote-vrp", "where vrp is on the other host")
 	f.network.control.registerMaxRate(cmd, "for the transfer")
 	f.network.registerLocal(cmd)
-	flags.BoolVarP(&f.verbose, "verbose", "v", false, "name each file that is stored")
+	flags.BoolVarP(&f.verbose, "verbose", "v", false, "name each file that is stored or updated")
 	f.report.register(cmd)
 	flags.BoolVar(&f.server, "server", false, "be the far side")
 	flags.Lookup("server").Hidden = true
-	for name, letter := range map[string]string{"archive": "a", "recursive": "r", "preserve": "p", "compress": "z"} {
+	for name, letter := range map[string]string{"recursive": "r", "compress": "z"} {
 		flags.BoolP(name, letter, false, "changes nothing, since it is always so")
 		flags.Lookup(name).Hidden = true
 	}
@@ -108,7 +109,8 @@ func (f *copyFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	defer closeKeyLog()
 	return copier.Copy(cmd.Context(), sources, destination, copier.Options{
-		Exclude: f.exclude, Checksum: f.checksum, Delete: f.delete, DryRun: f.dryRun, RetryFor: f.retryFor,
+		Exclude: f.exclude, Checksum: f.checksum, OneFileSystem: f.oneFileSystem, RetryFor: f.retryFor,
+		Rules:   copier.Rules{Delete: f.delete, MaxDelete: f.maxDelete, Modes: f.preserve, Owners: f.archive, DryRun: f.dryRun},
 		MaxRate: f.network.control.maxRate, Observer: f.observer(cmd, nil, false),
 		Remote: remote.Options{
 			SSH: splitWords(f.ssh), RemoteVRP: f.remoteVRP, Ports: f.ports, SSHOnly: f.sshOnly, Endpoint: config,

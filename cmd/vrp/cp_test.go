@@ -306,3 +306,24 @@ func TestMistakesWithFilesAreExplained(t *testing.T) {
 func TestSSHCommandIsSplitAtSpacesOutsideQuotes(t *testing.T) {
 	assert.Equal(t, []string{"ssh", "-i", "my key", "-oA=b 'c'"}, splitWords(`ssh  -i 'my key' -oA="b 'c'"`))
 }
+
+func TestCopyTellsAPartialSuccessAndALimitFromAFailure(t *testing.T) {
+	t.Chdir(t.TempDir())
+	makeFiles(t, ".", "from/a from/b to/b/kept to/x to/y")
+	for _, c := range []struct {
+		line         string
+		status       int
+		stderr, left string
+	}{
+		{"cp from/b to", exitFailed, "a directory has that name", "b/kept x y"},
+		{"cp from/ to --delete --exclude kept", exitPartial, "deleting was cancelled", "a b/kept x y"},
+		{"cp from/ to --delete --exclude b --max-delete 0", exitDeleteLimit, "2 names left", "a b/kept x y"},
+		{"cp from/ to --delete --max-delete 2", exitDeleteLimit, "1 name left", "a b y"},
+		{"cp from/ to --max-delete 2", exitUsage, "needs --delete", "a b y"},
+	} {
+		status, _, stderr := runLine(t.Context(), c.line)
+		assert.Equal(t, c.status, status, c.line)
+		assert.Contains(t, stderr, c.stderr, c.line)
+		assert.Equal(t, c.left, filesIn(t, "to"), c.line)
+	}
+}

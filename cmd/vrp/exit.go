@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/vrp/vrp/bulk"
 	"github.com/vrp/vrp/cmd/vrp/internal/emit"
 	"github.com/vrp/vrp/internal/units"
 )
@@ -14,6 +15,8 @@ import (
 const (
 	exitFailed      = 1
 	exitUsage       = 2
+	exitPartial     = 23 // these two are rsync's
+	exitDeleteLimit = 25
 	exitInterrupted = 130 // what shells report for SIGINT
 )
 
@@ -41,6 +44,12 @@ func conclude(ctx context.Context, cmd *cobra.Command, err error) int {
 		return exitInterrupted
 	}
 	printError(cmd, err)
+	switch {
+	case errors.Is(err, bulk.ErrDeleteLimit):
+		return exitDeleteLimit
+	case errors.Is(err, bulk.ErrPartial):
+		return exitPartial
+	}
 	return exitFailed
 }
 

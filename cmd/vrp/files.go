@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"strconv"
 	"syscall"
 	"time"
 
@@ -28,22 +29,38 @@ type fileFlags struct {
 	also                     []string
 	out                      string
 	overwrite, links, delete bool
+	preserve, archive        bool
+	maxDelete                int // as in bulk.Destination
 
 	excludeFlags
-	quick, dryRun bool
-	retryFor      time.Duration
+	quick, dryRun, oneFileSystem bool
+	retryFor                     time.Duration
 	// A terse command gives a file that is stored a line only if it is verbose, and one that is present none.
 	terse, verbose bool
 }
 
 func (f *fileFlags) registerSelection(cmd *cobra.Command, retryFor string) {
 	f.registerExcludes(cmd)
+	cmd.Flags().BoolVarP(&f.oneFileSystem, "one-file-system", "x", false, "leave out what lies on other file systems")
 	cmd.Flags().BoolVarP(&f.dryRun, "dry-run", "n", false, "change nothing, and list what would be done")
 	cmd.Flags().Var(durationValue(&f.retryFor, retryFor), "retry-for", "how long to keep trying after a try is cut off or gets no answer")
 }
 
-func (f *fileFlags) registerDelete(cmd *cobra.Command) {
+// registerRules adds the flags for what may be done to a destination.
+func (f *fileFlags) registerRules(cmd *cobra.Command) {
+	cmd.Flags().BoolVarP(&f.preserve, "preserve", "p", false, "give what exists its source's mode, even if that opens it up")
+	cmd.Flags().BoolVarP(&f.archive, "archive", "a", false, "as --preserve, and keep links, owners and set-ID bits")
 	cmd.Flags().BoolVar(&f.delete, "delete", false, "remove from each directory that is copied what the source's lacks")
+	cmd.Flags().Var(newValue(&f.maxDelete, "count", "", parseMaxDelete), "max-delete", "delete no more than this, and exit with 25 if there is more")
+}
+
+// parseMaxDelete takes -1 for 0, as rsync does.
+func parseMaxDelete(text string) (int, error) {
+	count, err := strconv.Atoi(text)
+	if err != nil || count < -1 {
+		return 0, errors.New("want a count, such as 0 or 1000")
+	}
+	return cmp.Or(count, -1), nil
 }
 
 func (f *fileFlags) registerServer(cmd *cobra.Command) {
@@ -66,12 +83,14 @@ func (f *fileFlags) registerDestination(cmd *cobra.Command) {
 	completeFlag(cmd, "out", directories)
 	cmd.Flags().BoolVar(&f.overwrite, "overwrite", false, "replace files that exist")
 	cmd.Flags().BoolVar(&f.links, "links", false, "make the sender's symbolic and hard links")
-	f.registerDelete(cmd)
+	f.registerRules(cmd)
 }
 
 func (f *fileFlags) check() error {
 	if f.out == standardStream {
-		for flag, given := range map[string]bool{"overwrite": f.overwrite, "links": f.links, "delete": f.delete, "retry-for": f.retryFor > 0} {
+		for flag, given := range map[string]bool{
+			"overwrite": f.overwrite, "links": f.links, "delete": f.delete, "preserve": f.preserve, "archive": f.archive, "retry-for": f.retryFor > 0,
+		} {
 			if given {
 				return fmt.Errorf("--%s needs a directory as --out", flag)
 			}
@@ -79,6 +98,9 @@ func (f *fileFlags) check() error {
 	}
 	if len(f.also) > maxFurther {
 		return fmt.Errorf("--also is given %d times, and the most is %d", len(f.also), maxFurther)
+	}
+	if f.maxDelete != 0 && !f.delete {
+		return errors.New("--max-delete needs --delete")
 	}
 	if _, err := exclude.Parse(f.exclude); err != nil {
 		return fmt.Errorf("--exclude %w", err)
@@ -88,7 +110,9 @@ func (f *fileFlags) check() error {
 
 func (f *fileFlags) destination(cmd *cobra.Command) bulk.Destination {
 	if f.out != standardStream {
-		return bulk.Destination{Dir: f.out, Overwrite: f.overwrite, Links: f.links, Delete: f.delete}
+		return bulk.Destination{
+			Dir: f.out, Overwrite: f.overwrite, Links: f.links || f.archive, Delete: f.delete, MaxDelete: f.maxDelete, Modes: f.preserve, Owners: f.archive,
+		}
 	}
 	// A closed pipe must be an error that the peer hears of, and not the silent end of this process.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
@@ -107,7 +131,7 @@ func (f *fileFlags) withClient(cmd *cobra.Command, address string, use func(*bul
 	}
 	return use(&bulk.Client{
 		Endpoint: endpoint, Peer: peer, MaxRate: f.network.control.maxRate, Observer: f.observer(cmd, n.roster, false),
-		Exclude: f.exclude, Quick: f.quick, DryRun: f.dryRun,
+		Exclude: f.exclude, Quick: f.quick, DryRun: f.dryRun, OneFileSystem: f.oneFileSystem,
 	})
 }
 

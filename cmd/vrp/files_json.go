@@ -19,6 +19,7 @@ type fileEvent struct {
 	SHA256  string         `json:"sha256,omitempty"`
 	Error   string         `json:"error,omitempty"`
 	Warning string         `json:"warning,omitempty"`
+	Changes string         `json:"changes,omitempty"`
 	roster.Label
 }
 
@@ -57,7 +58,8 @@ func jsonObserver(out io.Writer, names *roster.Roster) bulk.Observer {
 		},
 		File: func(r bulk.Result) {
 			_ = emit.JSON(out, fileEvent{
-				"file", r.Peer, r.Name, r.Status, r.Size, hex.EncodeToString(r.SHA256), errorText(r.Err), errorText(r.Warning), names.Label(r.Identity),
+				"file", r.Peer, r.Name, r.Status, r.Size, hex.EncodeToString(r.SHA256), errorText(r.Err), errorText(r.Warning), r.Changes,
+				names.Label(r.Identity),
 			})
 		},
 		End: func(p bulk.Progress, err error) {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/vrp/vrp/bulk"
 	"github.com/vrp/vrp/cmd/vrp/internal/emit"
+	"github.com/vrp/vrp/cmd/vrp/internal/resume"
 )
 
 func newServeCommand() *cobra.Command {
@@ -58,7 +59,7 @@ run the command again to resume. It works from behind NAT.`,
 				return errors.New("want a PATH to get, or . for everything, or --list")
 			case list && anyGiven(cmd, "out", "overwrite", "max-rate"):
 				return errors.New("--list fetches nothing, so it takes no --out, --overwrite or --max-rate")
-			case list && anyGiven(cmd, "links", "delete", "quick", "exclude", "exclude-from", "dry-run", "retry-for"):
+			case list && anyGiven(cmd, "links", "preserve", "archive", "delete", "one-file-system", "quick", "exclude", "exclude-from", "dry-run", "retry-for"):
 				return errors.New("--list fetches nothing, so it takes no flags that say how to")
 			}
 			return cmp.Or(f.check(), checkPeerAddresses(args[0]))
@@ -87,7 +88,11 @@ run the command again to resume. It works from behind NAT.`,
 func (f *fileFlags) get(cmd *cobra.Command, client *bulk.Client, path string) error {
 	_, before := os.Stat(f.out)
 	into := f.destination(cmd)
-	err := f.transfer(cmd, client, func(ctx context.Context) (bulk.Progress, error) { return client.Pull(ctx, path, into) })
+	err := f.transfer(cmd, client, func(ctx context.Context) (bulk.Progress, error) {
+		p, err := client.Pull(ctx, path, into)
+		into.MaxDelete = resume.MaxDeleteAfter(into.MaxDelete, p)
+		return p, err
+	})
 	if _, after := os.Stat(f.out); into.Dir != "" && before != nil && after == nil {
 		printNotice(cmd, fmt.Sprintf("Made the directory %s: --out names the directory to write into, and not the copy", shownName(f.out)))
 	}

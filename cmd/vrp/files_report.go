@@ -44,7 +44,7 @@ type fileReport struct {
 	lines           linePacer
 	flags           *fileFlags
 	// A dry run's count of what it would do.
-	toStore, toStoreBytes, toDelete int64
+	toStore, toStoreBytes, toUpdate, toDelete int64
 }
 
 func (r *fileReport) print(to io.Writer, peer string, line string) {
@@ -78,12 +78,21 @@ func (r *fileReport) file(result bulk.Result) {
 		r.toStore, r.toStoreBytes = r.toStore+1, r.toStoreBytes+result.Size
 	case bulk.WouldDelete:
 		r.toDelete++
+	case bulk.WouldUpdate, bulk.WouldMake:
+		r.toUpdate++
+	}
+	updated := result.Status == bulk.Present && result.Changes != ""
+	if updated {
+		status = "updated"
 	}
 	switch {
 	case result.Err != nil:
 		r.print(r.cmd.ErrOrStderr(), peer, fmt.Sprintf("%s %s: %v%s", status, name, result.Err, overwriteAdvice(r.cmd, result.Err)))
-	case r.quiet, r.flags.terse && (result.Status == bulk.Present || result.Status == bulk.Stored && !r.flags.verbose):
-	case result.Status == bulk.Deleted || result.Status == bulk.WouldDelete:
+	case r.quiet, r.flags.terse && result.Status == bulk.Present && !updated:
+	case r.flags.terse && !r.flags.verbose && (updated || result.Status == bulk.Stored):
+	case result.Changes != "":
+		r.print(r.out, peer, fmt.Sprintf("%s %s (%s)", status, name, result.Changes))
+	case result.Status == bulk.Deleted || result.Status == bulk.WouldDelete || result.Status == bulk.WouldMake:
 		r.print(r.out, peer, status+" "+name)
 	default:
 		r.print(r.out, peer, fmt.Sprintf("%s %s (%s)", status, name, units.Size(result.Size)))
@@ -113,10 +122,10 @@ func (r *fileReport) end(p bulk.Progress, err error) {
 	switch {
 	case err != nil && r.listener:
 		printError(r.cmd, fmt.Errorf("transfer with %v: %s%s", peer, errorText(err), overwriteAdvice(r.cmd, err)))
-	case r.quiet, err != nil && p.Files+p.Failed+p.Bytes == 0: // it never began
+	case r.quiet, err != nil && p.Files+p.Failed+p.Bytes+p.Deleted == 0: // it never began
 	case r.flags.dryRun:
-		r.print(r.out, peer, fmt.Sprintf("Dry run: would store %s (%s) and delete %d; %d there already",
-			units.Count(r.toStore, "file"), units.Size(r.toStoreBytes), r.toDelete, p.Files))
+		r.print(r.out, peer, fmt.Sprintf("Dry run: would store %s (%s), make or update %d and delete %d; %d there already",
+			units.Count(r.toStore, "file"), units.Size(r.toStoreBytes), r.toUpdate, r.toDelete, p.Files))
 	case err != nil:
 		r.print(r.out, peer, "Incomplete: "+summary(p))
 	default:

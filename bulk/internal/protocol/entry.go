@@ -68,10 +68,3 @@ const (
 	KeptMode = fs.ModePerm | fs.ModeSticky | SetID
 	SetID    = fs.ModeSetuid | fs.ModeSetgid
 )
-
-// ForAnyGroup returns a mode that gives nobody more than this one, whichever group the file has.
-// The group and others get only what both had.
-func ForAnyGroup(mode fs.FileMode) fs.FileMode {
-	both := mode & (mode >> 3) & 0o007
-	return mode&^0o077 | both<<3 | both
-}

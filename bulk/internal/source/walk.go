@@ -55,7 +55,7 @@ func merged(tops []Origin) (whole *Origin) {
 		case o.Owners.Group == whole.Owners.Group:
 			whole.Mode &= o.Mode | ^fs.FileMode(0o077)
 		default:
-			whole.Mode &= protocol.ForAnyGroup(o.Mode) | ^fs.FileMode(0o077)
+			whole.Mode &= folder.ForAnyGroup(o.Mode) | ^fs.FileMode(0o077)
 		}
 	}
 	return whole

@@ -93,7 +93,7 @@ func (p *policy) apply(want attributes, to subject, info fs.FileInfo) (warning, 
 	a, isLink := want.within(p.rights, info), info.Mode()&fs.ModeSymlink != 0
 	differences := a.differences(info)
 	if differences&^protocol.ChangedMode != 0 {
-		if closed := protocol.ForAnyGroup(info.Mode()) &^ protocol.SetID; !hasMode(info, closed) {
+		if closed := folder.ForAnyGroup(info.Mode()) &^ protocol.SetID; !hasMode(info, closed) {
 			_ = to.Chmod(closed)
 		}
 		warning, err = unlessRefused("owner or group", to.Chown(a.user, a.group))

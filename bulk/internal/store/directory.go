@@ -30,8 +30,7 @@ func (s *store) judgeDir(f *Item, parent *folder.Folder) error {
 			f.Status = protocol.WouldMake
 		}
 	case f.old.IsDir():
-		s.takeDir(f, parent)
-		return nil
+		return s.takeDir(f, parent)
 	case !s.Delete && (!s.Links || !s.Overwrite):
 		dir, err := s.tree.Enter(f.Name) // it may be a link to a directory within the tree
 		if err != nil {
@@ -61,16 +60,14 @@ func (s *store) judgeDir(f *Item, parent *folder.Folder) error {
 	return s.withRoom(func() error { return s.makeDir(f) })
 }
 
-// makeDir gives the group and others their access at once. After a crash, nothing would tell a later transfer that
-// it may open the directory up.
 func (s *store) makeDir(f *Item) error {
 	parent, err := s.tree.Make(path.Dir(f.Name))
 	if err != nil {
 		return err
 	}
 	defer parent.Leave()
-	base, want := path.Base(f.Name), f.want
-	err = parent.Mkdir(base, protocol.ForAnyGroup(want.mode).Perm()|ownerBits)
+	base := path.Base(f.Name)
+	err = parent.Mkdir(base, folder.ForAnyGroup(f.want.mode).Perm()|ownerBits)
 	if errors.Is(err, fs.ErrExist) { // another transfer was quicker
 		s.fresh = ""
 		return nil
@@ -78,16 +75,24 @@ func (s *store) makeDir(f *Item) error {
 		return err
 	}
 	info, err := parent.Lstat(base)
-	if err == nil {
-		want.mode, want.user = want.mode|ownerBits, anyone
-		f.Warning, err = s.policy.apply(want, named{parent, base}, info)
+	if err != nil {
+		return err
 	}
+	return s.startEmpty(f, parent, info)
+}
+
+// startEmpty gives the group and others their access at once. After a crash, nothing would tell a later transfer that
+// it may open the directory up.
+func (s *store) startEmpty(f *Item, parent *folder.Folder, info fs.FileInfo) (err error) {
+	want := f.want
+	want.mode, want.user = want.mode&^fs.ModeSetuid|ownerBits, anyone
+	f.Warning, err = s.policy.apply(want, named{parent, path.Base(f.Name)}, info)
 	return err
 }
 
 // takeDir closes a directory that exists as far as its source is closed, before anything goes in.
 // Whatever would open it waits until its contents are up to date.
-func (s *store) takeDir(f *Item, parent *folder.Folder) {
+func (s *store) takeDir(f *Item, parent *folder.Folder) error {
 	how, isTop := s.policy.usual, f.Name == "."
 	switch {
 	case s.journal.has(madeTag(f.Name)):
@@ -115,13 +120,17 @@ func (s *store) takeDir(f *Item, parent *folder.Folder) {
 		if f.Changes != 0 {
 			f.Status = protocol.WouldUpdate
 		}
-		return
+		return nil
+	}
+	if isTop && how == exact && isEmpty(s.tree, ".") { // it was most likely made for this transfer
+		return s.startEmpty(f, parent, f.old)
 	}
 	var unlock fs.FileMode
 	if how != onlyClose || s.Delete || (f.old.Mode()^f.Mode)&ownerBits == 0 { // the lock is a copy of the source's
 		unlock = ownerBits
 	}
 	f.Warning = f.want.closeUp(named{parent, path.Base(f.Name)}, f.old, unlock)
+	return nil
 }
 
 // finishDirectory comes after the directory's contents, which move its time, and which its mode may shut out.

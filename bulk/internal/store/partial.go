@@ -101,7 +101,11 @@ func sweep(dir *folder.Folder, partName string) error {
 	if info, err := dir.Lstat(partName); err == nil && !info.Mode().IsRegular() { // a link that never got its name
 		return dir.Remove(partName)
 	}
-	switch err := p.lock(os.O_RDONLY, 0); {
+	err := p.lock(os.O_RDWR, 0)           // NFS gives only a writer the lock to itself
+	if errors.Is(err, fs.ErrPermission) { // it is another user's
+		err = p.lock(os.O_RDONLY, 0)
+	}
+	switch {
 	case err == nil:
 		p.discard()
 	case errors.Is(err, fs.ErrNotExist):

@@ -83,12 +83,12 @@ func (p *policy) plan(e *protocol.Entry, old fs.FileInfo, how licence) attribute
 	return a
 }
 
-func dependsOnGroup(mode fs.FileMode) bool { return mode != protocol.ForAnyGroup(mode) }
+func dependsOnGroup(mode fs.FileMode) bool { return mode != folder.ForAnyGroup(mode) }
 
 // limitFor returns the mask that leaves a file of some group no more open to that and to others than a is.
 func (a attributes) limitFor(group int) fs.FileMode {
 	if group != a.group {
-		a.mode = protocol.ForAnyGroup(a.mode)
+		a.mode = folder.ForAnyGroup(a.mode)
 	}
 	return a.mode | ^fs.FileMode(0o077)
 }
@@ -98,7 +98,7 @@ func (a attributes) firstMode() fs.FileMode {
 	if a.umasked {
 		return 0o666
 	}
-	return privateFile | protocol.ForAnyGroup(a.mode).Perm()&^0o022
+	return privateFile | folder.ForAnyGroup(a.mode).Perm()&^0o022
 }
 
 // within returns what can be had of the attributes for a file that is as info says.
@@ -108,7 +108,7 @@ func (a attributes) within(rights accounts.Rights, info fs.FileInfo) attributes 
 		a.user, a.mode = int(node.User), a.mode&^fs.ModeSetuid
 	}
 	if a.group != int(node.Group) && !rights.Allow(a.group) {
-		a.group, a.mode = int(node.Group), protocol.ForAnyGroup(a.mode)
+		a.group, a.mode = int(node.Group), folder.ForAnyGroup(a.mode)
 		if !info.IsDir() {
 			a.mode &^= fs.ModeSetgid
 		}

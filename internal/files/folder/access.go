@@ -19,6 +19,8 @@ type Access interface {
 	Link(old, name string) error
 	Rename(old, name string) error
 	Remove(name string) error
+	RemoveAll(name string) error
+	Lchown(name string, user, group int) error
 	Chmod(name string, mode fs.FileMode) error
 	Chtimes(name string, accessed, modified time.Time) error
 	Close() error
@@ -66,7 +68,11 @@ func (d dropBox) Symlink(target, name string) error         { return os.Symlink(
 func (d dropBox) Link(old, name string) error               { return os.Link(d.path(old), d.path(name)) }
 func (d dropBox) Rename(old, name string) error             { return os.Rename(d.path(old), d.path(name)) }
 func (d dropBox) Remove(name string) error                  { return os.Remove(d.path(name)) }
-func (dropBox) Close() error                                { return nil }
+func (d dropBox) RemoveAll(name string) error               { return os.RemoveAll(d.path(name)) }
+func (d dropBox) Lchown(name string, user, group int) error {
+	return os.Lchown(d.path(name), user, group)
+}
+func (dropBox) Close() error { return nil }
 
 func (d dropBox) Chmod(name string, mode fs.FileMode) error {
 	return d.unlessLink(name, func() error { return os.Chmod(d.path(name), mode) })

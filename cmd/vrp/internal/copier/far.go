@@ -61,7 +61,7 @@ func (f *farSide) prepareInbox(j job) (a answer, err error) {
 	if err != nil {
 		return a, err
 	}
-	f.landing, err = p.land(resolved, Options{Delete: j.Delete, DryRun: j.DryRun})
+	f.landing, err = p.land(resolved, j.Rules)
 	if err == nil {
 		a.Target, f.config.Inbox, f.config.Only = t, f.landing.Destination, p.names
 	}
@@ -97,6 +97,3 @@ func (f *farSide) Serve(endpoint *vrp.Endpoint) (io.Closer, error) {
 	}
 	return server, nil
 }
-
-// Finish completes a directory that was made here.
-func (f *farSide) Finish() error { return f.landing.finish() }

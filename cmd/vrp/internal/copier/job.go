@@ -18,12 +18,20 @@ func (t *rawText) UnmarshalText(text []byte) error {
 	return err
 }
 
+// Rules say what may be done to the destination. The first four are those of bulk.Destination.
+type Rules struct {
+	Delete    bool `json:"delete"`
+	MaxDelete int  `json:"max_delete"`
+	Modes     bool `json:"modes"`
+	Owners    bool `json:"owners"`
+	DryRun    bool `json:"dry_run"`
+}
+
 // A job is all that the far side may do. It has either Sources and a Target, or Items and a Destination.
 type job struct {
 	// Idle is how long the far side may go without a transfer before it takes us for gone.
-	Idle   time.Duration `json:"idle"`
-	Delete bool          `json:"delete"`
-	DryRun bool          `json:"dry_run"`
+	Idle time.Duration `json:"idle"`
+	Rules
 	// Expanded is set if the Destination has been through the user's own shell.
 	Expanded bool `json:"expanded"`
 

@@ -17,10 +17,11 @@ const searchTime = 2 * time.Minute
 
 // Options are the flags of vrp cp.
 type Options struct {
-	Exclude                  []string
-	Checksum, Delete, DryRun bool
-	MaxRate                  float64
-	RetryFor                 time.Duration
+	Rules
+	Exclude                 []string
+	Checksum, OneFileSystem bool
+	MaxRate                 float64
+	RetryFor                time.Duration
 	// Remote needs neither its Command nor Here.
 	Remote   remote.Options
 	Observer bulk.Observer
@@ -46,7 +47,7 @@ type nearSide struct {
 func Copy(ctx context.Context, sources []Location, destination Location, o Options) error {
 	o.Remote.Command, o.Remote.Here = "cp", Serve
 	n := &nearSide{Options: o, host: destination.Host, pull: sources[0].Host != ""}
-	n.job = job{Idle: min(o.RetryFor, 1<<62) + searchTime, Delete: o.Delete, DryRun: o.DryRun}
+	n.job = job{Idle: min(o.RetryFor, 1<<62) + searchTime, Rules: o.Rules}
 	prepare := n.preparePush
 	if n.pull {
 		n.host, prepare = sources[0].Host, n.preparePull
@@ -126,7 +127,7 @@ func (n *nearSide) connect(ctx context.Context) (err error) {
 	n.plan, err = newPlan(found.Items, *n.job.Target)
 	if err == nil {
 		n.landing.close()
-		n.landing, err = n.plan.land(n.resolved, n.Options)
+		n.landing, err = n.plan.land(n.resolved, n.job.Rules)
 	}
 	return err
 }
@@ -150,8 +151,9 @@ func (n *nearSide) try(ctx, patience context.Context, observer bulk.Observer) (p
 			return err
 		})
 	}
-	if err == nil {
-		err = n.finish(ctx)
+	if left := resume.MaxDeleteAfter(n.job.MaxDelete, p); err != nil && left != n.job.MaxDelete {
+		n.job.MaxDelete = left
+		defer n.hangUp() // so that the next try has the new job
 	}
 	switch {
 	case ctx.Err() != nil:
@@ -169,21 +171,18 @@ func (n *nearSide) try(ctx, patience context.Context, observer bulk.Observer) (p
 func (n *nearSide) transfer(ctx context.Context, route remote.Route, observer bulk.Observer) (bulk.Progress, error) {
 	client := bulk.Client{
 		Endpoint: route.Endpoint, Peer: route.Peer, MaxRate: n.MaxRate, Observer: observer,
-		Exclude: n.plan.patterns(n.Exclude), Quick: !n.Checksum, DryRun: n.DryRun, Only: n.plan.names,
+		Exclude: n.plan.patterns(n.Exclude), Quick: !n.Checksum, DryRun: n.DryRun, Only: n.plan.names, OneFileSystem: n.OneFileSystem,
+	}
+	if n.DryRun && n.plan.makesDir() { // the transfer sees only its stand-in
+		client.Observer.File = func(r bulk.Result) {
+			if r.Name == "." && r.Status == bulk.WouldUpdate {
+				r.Status, r.Changes = bulk.WouldMake, ""
+			}
+			observer.File(r)
+		}
 	}
 	if n.pull {
 		return client.Pull(ctx, ".", n.landing.Destination)
 	}
 	return client.Push(ctx, n.plan.sources(ctx, n.Remote.Notice)...)
-}
-
-// finish completes a directory that is the copy.
-func (n *nearSide) finish(ctx context.Context) error {
-	switch {
-	case n.DryRun || !n.plan.makesDir():
-		return nil
-	case n.pull:
-		return n.landing.finish()
-	}
-	return n.conn.Finish(ctx)
 }

@@ -10,7 +10,6 @@ import (
 	"runtime"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/vrp/vrp/internal/files/folder"
 )
@@ -22,12 +21,9 @@ type item struct {
 	// Contents is set for a directory that stands for what it holds.
 	Contents bool        `json:"contents"`
 	Mode     fs.FileMode `json:"mode"`
-	Modified int64       `json:"modified"` // Unix nanoseconds
 
 	path string // known on its own side only
 }
-
-func (i item) modTime() time.Time { return time.Unix(0, i.Modified) }
 
 // meansContents reports whether a path ends with a slash, or has no last part that could name a copy.
 func meansContents(text string) bool {
@@ -46,7 +42,7 @@ func examine(text string) (item, error) {
 	}
 	return item{
 		Name: rawText(filepath.Base(text)), Dir: info.IsDir(), Contents: info.IsDir() && meansContents(text),
-		Mode: folder.Permissions(info.Mode(), runtime.GOOS) | info.Mode()&fs.ModeSticky, Modified: info.ModTime().UnixNano(), path: text,
+		Mode: folder.Permissions(info.Mode(), runtime.GOOS), path: text,
 	}, nil
 }
 

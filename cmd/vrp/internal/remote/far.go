@@ -19,8 +19,6 @@ type Service[Job, Answer any] interface {
 	Prepare(Job) (Answer, error)
 	// Serve is called next, for each endpoint that the near side may come through.
 	Serve(*vrp.Endpoint) (io.Closer, error)
-	// Finish is called by [Conn.Finish].
-	Finish() error
 }
 
 // A farSide serves the one job that came through ssh.
@@ -118,11 +116,6 @@ func (f *farSide[Job, Answer]) handle(kind messageKind, body []byte) {
 	case kind == kindLeaveUDP:
 		f.abandonUDP()
 		stop(&f.udpServer)
-		f.conduit.send(f.ctx.Done(), encode(kindReply, r))
-	case kind == kindFinish:
-		if err := f.service.Finish(); err != nil {
-			r.Error = err.Error()
-		}
 		f.conduit.send(f.ctx.Done(), encode(kindReply, r))
 	}
 }

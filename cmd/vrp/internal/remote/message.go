@@ -12,8 +12,7 @@ const (
 	kindReady   messageKind = 'R'
 	kindCall    messageKind = 'C'
 	kindPacket  messageKind = 'P'
-	// These two have no body, and get a reply.
-	kindFinish   messageKind = 'F'
+	// This one has no body, and gets a reply.
 	kindLeaveUDP messageKind = 'L'
 	kindReply    messageKind = 'A'
 )

@@ -21,7 +21,6 @@ const dataChannel = 100
 type mirror struct{}
 
 func (mirror) Prepare(struct{}) (struct{}, error) { return struct{}{}, nil }
-func (mirror) Finish() error                      { return nil }
 
 func (mirror) Serve(e *vrp.Endpoint) (io.Closer, error) {
 	channel, err := e.OpenChannel(dataChannel)

@@ -180,3 +180,13 @@ func (v *view) showStalls(ctx context.Context) {
 		})
 	}
 }
+
+// MaxDeleteAfter returns what a try has left of a bulk.Destination's MaxDelete, which is to hold for all tries together.
+func MaxDeleteAfter(limit int, try bulk.Progress) int {
+	if left := int64(limit) - try.Deleted; left > 0 {
+		return int(left)
+	} else if limit == 0 {
+		return 0
+	}
+	return -1
+}

@@ -61,3 +61,9 @@ func TestAnotherWayIsTriedWithoutPatience(t *testing.T) {
 		return p, err
 	}))
 }
+
+func TestTriesShareTheLimitOnDeleting(t *testing.T) {
+	for limit, want := range map[int]int{0: 0, -1: -1, 3: -1, 5: 2} {
+		assert.Equal(t, want, MaxDeleteAfter(limit, bulk.Progress{Deleted: 3}))
+	}
+}
