@@ -161,7 +161,14 @@ func (b *backup) night(deletes bool, rules []string) bool {
 	for _, rule := range rules {
 		args = append(args, "--exclude="+rule)
 	}
-	said, rsyncErr := exec.Command("rsync", append(args, "-H", b.theirs)...).CombinedOutput()
+	// With its incremental list, rsync can hang on a hard link whose first name has failed.
+	rsync := func() ([]byte, error) {
+		return exec.CommandContext(b.Context(), "rsync", append(args, "-H", "--no-inc-recursive", "--timeout=30", b.theirs)...).CombinedOutput()
+	}
+	said, rsyncErr := rsync()
+	if deletes && os.Geteuid() != 0 { // deleting one name of a read-only file leaves the others writable, until its next run
+		_, _ = rsync()
+	}
 	line := "cp --json " + strings.Join(append(args, b.ours), " ")
 	before, source := b.states(b.ours), b.states(b.source)
 	_, planned, _ := runLine(b.Context(), line+" --dry-run")
@@ -181,6 +188,9 @@ func (b *backup) night(deletes bool, rules []string) bool {
 	}
 	after := b.states(b.ours)
 	isSent := sentBy(b, rules, source)
+	for name, s := range source {
+		require.True(b, !isSent(name) || s.content+s.attributes == after[name].content+after[name].attributes, "%s is %v after %s", name, after[name], line)
+	}
 	require.Equal(b, outline(b.states(b.theirs), isSent), outline(after, isSent), line)
 	b.requireListed(planned, before, after, isSent)
 	return true
@@ -241,6 +251,7 @@ func (b *backup) requireListed(planned string, before, after map[string]state, i
 	for _, name := range slices.Concat(slices.Collect(maps.Keys(before)), slices.Collect(maps.Keys(after))) {
 		was, now := before[name], after[name]
 		switch {
+		case strings.Contains(name, ".vrp-"): // from a night that failed
 		case isSent(name) || now.content == "":
 			require.True(b, listed[name] || was.content == now.content && was.attributes == now.attributes, "the dry run left out %q", name)
 		case now.content[0] != 'd':

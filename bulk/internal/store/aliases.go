@@ -2,7 +2,6 @@ package store
 
 import (
 	"fmt"
-	"os"
 	"path"
 	"strings"
 	"unicode"
@@ -21,6 +20,9 @@ type aliases struct {
 	same func(dir, a, b string) bool
 	// claimed holds the names in each directory that the sender is still in, by their folded form.
 	claimed map[string]map[string][]string
+
+	lastListed string
+	counts     map[string]int
 }
 
 // fold returns the same for any two names that some file system takes for one.
@@ -85,7 +87,19 @@ func (s *store) sameName(name, a, b string) bool {
 			return err == nil
 		}
 	}
-	first, _ := dir.Lstat(a)
-	second, _ := dir.Lstat(b)
-	return os.SameFile(first, second) && (first.IsDir() || folder.InodeOf(first).Names <= 1)
+	_, firstErr := dir.Lstat(a)
+	_, secondErr := dir.Lstat(b)
+	return firstErr == nil && secondErr == nil && s.aliases.listed(name, dir)[fold(a)] == 1
+}
+
+// listed counts the names in a directory by their folded form.
+func (a *aliases) listed(name string, dir *folder.Folder) map[string]int {
+	if a.lastListed != name {
+		names, _ := dir.Names()
+		a.lastListed, a.counts = name, map[string]int{}
+		for _, base := range names {
+			a.counts[fold(base)]++
+		}
+	}
+	return a.counts
 }

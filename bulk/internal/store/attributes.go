@@ -9,6 +9,7 @@ import (
 	"path"
 	"runtime"
 	"strconv"
+	"strings"
 	"syscall"
 
 	"github.com/vrp/vrp/bulk/internal/accounts"
@@ -120,7 +121,7 @@ func (p *policy) ownersWarning(want, got attributes) (warning error) {
 	p.warned.Do(func() {
 		what := "owner"
 		if group := want.sourceGroup; want.group != got.group {
-			what = "group " + strconv.Quote(cmp.Or(group.Name, fmt.Sprint(group.ID)))
+			what = "group " + cmp.Or(strings.Trim(strconv.Quote(group.Name), `"`), fmt.Sprint(group.ID))
 		}
 		warning = fmt.Errorf("its %s cannot be kept, so its mode is %v and not %v; other such copies get no warning", what, got.mode, want.mode)
 	})

@@ -123,6 +123,7 @@ func (s *store) takeDir(f *Item, parent *folder.Folder) error {
 		return nil
 	}
 	if isTop && how == exact && isEmpty(s.tree, ".") { // it was most likely made for this transfer
+		f.Changes = 0
 		return s.startEmpty(f, parent, f.old)
 	}
 	var unlock fs.FileMode
