@@ -78,7 +78,7 @@ func (f Fault) Err() error {
 	if f.Code == CodeNone {
 		return nil
 	}
-	return &f
+	return &Fault{f.Code, f.Text} // &f would cost an allocation for none too
 }
 
 // Remote returns the error that the peer reported, or nil.
@@ -86,7 +86,7 @@ func (f Fault) Remote() error {
 	if f.Code == CodeNone {
 		return nil
 	}
-	return fmt.Errorf("the peer reports: %w", &f)
+	return fmt.Errorf("the peer reports: %w", f.Err())
 }
 
 // printable escapes whatever a terminal might take for more than text.

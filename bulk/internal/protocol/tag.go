@@ -29,5 +29,6 @@ func StampOf(info fs.FileInfo) Tag {
 	for _, n := range []int64{info.Size(), info.ModTime().UnixNano(), node.Changed} {
 		text = append(strconv.AppendInt(text, n, 10), ' ')
 	}
-	return TagOf(string(strconv.AppendUint(text, node.Number, 10)))
+	sum := sha256.Sum256(strconv.AppendUint(text, node.Number, 10))
+	return Tag(sum[:len(Tag{})])
 }

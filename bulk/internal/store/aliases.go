@@ -18,8 +18,9 @@ import (
 type aliases struct {
 	// same asks the destination whether two names in a directory are one to it.
 	same func(dir, a, b string) bool
-	// claimed holds the names in each directory that the sender is still in, by their folded form.
-	claimed map[string]map[string][]string
+	// claimed holds the names in each directory that the sender is still in, by their folded form. Those that share one
+	// have slashes between them.
+	claimed map[string]map[string]string
 
 	lastListed string
 	counts     map[string]int
@@ -48,20 +49,25 @@ func (a *aliases) claim(name string) error {
 				return err
 			}
 		} else if a.claimed == nil {
-			a.claimed = map[string]map[string][]string{}
+			a.claimed = map[string]map[string]string{}
 		}
-		names = map[string][]string{}
+		names = map[string]string{}
 		a.claimed[dir] = names
 	}
 	folded := fold(base)
-	for _, earlier := range names[folded] {
+	alike, found := names[folded]
+	if !found {
+		names[folded] = base
+		return nil
+	}
+	for earlier := range strings.SplitSeq(alike, "/") {
 		if earlier == base {
 			return nil
 		} else if a.same(dir, earlier, base) {
 			return &protocol.Fault{Code: protocol.CodeExists, Text: fmt.Sprintf("the destination cannot tell %+q from %+q, which the source has too", base, earlier)}
 		}
 	}
-	names[folded] = append(names[folded], base)
+	names[folded] = alike + "/" + base
 	return nil
 }
 

@@ -41,7 +41,7 @@ func (s *sender) offer(v source.Visit) {
 	switch last := len(s.entered) - 1; {
 	case v.Err != nil:
 		s.Out.Add(protocol.Record{Kind: protocol.KindNote, Entry: v.Entry, Fault: protocol.FaultOf(v.Err)})
-		s.account.Report(&v.Entry, protocol.Outcome{Err: v.Err})
+		s.account.Report(&protocol.Entry{Name: v.Name}, protocol.Outcome{Err: v.Err})
 		return
 	case v.Leaving: // a directory ends after its contents, which would change its time
 		s.turns, s.entered = append(s.turns, s.entered[last]), s.entered[:last]

@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"sync"
@@ -112,7 +113,7 @@ func (r *receiver) follow() error {
 			r.account.SetTotal(rec.Files, rec.Size)
 		case rec.Kind == protocol.KindNote && rec.Fault.Code != protocol.CodeNone:
 			r.sink.Spare(rec.Name)
-			r.account.Report(&rec.Entry, protocol.Outcome{Err: rec.Fault.Remote()})
+			r.account.Report(&protocol.Entry{Name: rec.Name}, protocol.Outcome{Err: rec.Fault.Remote()})
 		case rec.Kind == protocol.KindOffer && rec.Index == r.nextIndex && len(r.pending) < protocol.MaxPending:
 			err = r.onOffer(rec)
 		case isContent && inTurn && f.Verdict == protocol.WantData && !f.Doubtful():
@@ -164,7 +165,7 @@ func (r *receiver) onEnd(f *incoming, end protocol.Record) {
 		r.verify(f, end)
 	}
 	if f.Verdict != protocol.WantNothing {
-		f.Digest = end.Digest[:]
+		f.Digest = bytes.Clone(end.Digest[:]) // or each record would be put on the heap
 	}
 	r.current = nil
 	delete(r.pending, f.index)

@@ -34,7 +34,7 @@ func (s *sender) hear() error {
 		case settled:
 			s.settle(f, r)
 		case r.Kind == protocol.KindDeleted && (r.Status == protocol.Deleted || r.Status == protocol.WouldDelete):
-			s.account.Report(&r.Entry, protocol.Outcome{Status: r.Status, Err: r.Fault.Remote()})
+			s.account.Report(&protocol.Entry{Name: r.Name}, protocol.Outcome{Status: r.Status, Err: r.Fault.Remote()})
 		case r.Kind == protocol.KindSums && f != nil && !f.answered.Load() && s.sumsHeld.Add(int64(len(r.Sums))) <= maxSumsHeld+delta.MostSums:
 			f.sums = append(f.sums, r.Sums...)
 		case r.Kind == protocol.KindAnswer && f != nil && !f.answered.Load() && r.Offset <= f.Size:
