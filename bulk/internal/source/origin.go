@@ -63,7 +63,8 @@ func examine(files fileSystem, path, name string) Origin {
 		o.Err = protocol.WithoutPath(err)
 		return o
 	}
-	switch o.Type = typeOf(info); o.Type {
+	o.Type = typeOf(info)
+	switch o.Type {
 	case protocol.TypeSymlink:
 		o.Err = ErrSymlink
 	case 0:

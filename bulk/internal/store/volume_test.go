@@ -50,7 +50,8 @@ func TestSecondOfTwoNamesThatAreOneFails(t *testing.T) {
 			if dir, isDir := strings.CutSuffix(name, "/"); isDir {
 				f = item(protocol.TypeDirectory, dir, 0)
 			}
-			if _ = s.Prepare(f); f.Err != nil {
+			require.NoError(t, s.Prepare(f))
+			if f.Err != nil {
 				assert.ErrorIs(t, f.Err, fs.ErrExist)
 				failed = append(failed, name)
 			}
