@@ -188,7 +188,7 @@ func TestFileOrLinkReplacesADirectory(t *testing.T) {
 		assert.ErrorIs(t, err, fs.ErrExist)
 		assert.Equal(t, []int64{3, 7, 1}, []int64{p.Files, p.Deleted, p.Failed})
 		assert.FileExists(t, filepath.Join(s.to, "spared/d.keep"))
-		<-s.got.ends
+		assert.ErrorIs(t, <-s.got.ends, ErrPartial)
 		s.client.Exclude = nil
 		s.sync()
 		s.requireSameTrees()
