@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/vrp/vrp/cmd/vrp/internal/emit"
 	"github.com/vrp/vrp/cmd/vrp/internal/operand"
 	"github.com/vrp/vrp/internal/files/exclude"
 )
@@ -52,7 +53,7 @@ func (f *excludeFlags) readExcludes(cmd *cobra.Command, operands []string) error
 			err = e.Err
 		}
 		if err != nil {
-			return fmt.Errorf("--exclude-from %s: %w", shownName(file.name), err)
+			return fmt.Errorf("--exclude-from %s: %w", emit.Name(file.name), err)
 		}
 		f.exclude = slices.Insert(f.exclude, file.position, rules...)
 	}

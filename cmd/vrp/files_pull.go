@@ -94,7 +94,7 @@ func (f *fileFlags) get(cmd *cobra.Command, client *bulk.Client, path string) er
 		return p, err
 	})
 	if _, after := os.Stat(f.out); into.Dir != "" && before != nil && after == nil {
-		printNotice(cmd, fmt.Sprintf("Made the directory %s: --out names the directory to write into, and not the copy", shownName(f.out)))
+		printNotice(cmd, fmt.Sprintf("Made the directory %s: --out names the directory to write into, and not the copy", emit.Name(f.out)))
 	}
 	return err
 }
@@ -116,7 +116,7 @@ func (f *fileFlags) list(cmd *cobra.Command, client *bulk.Client, path string) e
 			mode := fmt.Sprintf("%04o", uint32(e.Mode.Perm()))
 			err = emit.JSON(cmd.OutOrStdout(), entryEvent{"entry", e.Name, e.Mode.IsDir(), e.Size, mode, e.ModTime.UTC().Format(time.RFC3339Nano)})
 		default:
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%v %13d %s %s\n", e.Mode, e.Size, e.ModTime.Format(time.DateTime), shownName(e.Name))
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%v %13d %s %s\n", e.Mode, e.Size, e.ModTime.Format(time.DateTime), emit.Name(e.Name))
 		}
 		if err != nil {
 			return err

@@ -6,7 +6,6 @@ import (
 	"io"
 	"net/netip"
 	"os"
-	"strconv"
 	"strings"
 	"time"
 
@@ -15,6 +14,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/vrp/vrp/bulk"
+	"github.com/vrp/vrp/cmd/vrp/internal/emit"
 	"github.com/vrp/vrp/cmd/vrp/internal/roster"
 	"github.com/vrp/vrp/internal/units"
 )
@@ -54,7 +54,7 @@ func (r *fileReport) print(to io.Writer, peer string, line string) {
 	if r.listener {
 		line = peer + ": " + line
 	}
-	fmt.Fprintln(to, line)
+	_ = emit.Line(to, line)
 }
 
 func (r *fileReport) progress(p bulk.Progress) {
@@ -69,7 +69,7 @@ func (r *fileReport) progress(p bulk.Progress) {
 
 func (r *fileReport) file(result bulk.Result) {
 	peer := r.names.Label(result.Identity).At(result.Peer)
-	name, status := shownName(result.Name), strings.ReplaceAll(string(result.Status), "-", " ")
+	name, status := emit.Name(result.Name), strings.ReplaceAll(string(result.Status), "-", " ")
 	if result.Warning != nil {
 		r.print(r.cmd.ErrOrStderr(), peer, fmt.Sprintf("warning for %s: %v%s", name, result.Warning, overwriteAdvice(r.cmd, result.Warning)))
 	}
@@ -144,14 +144,6 @@ func summary(p bulk.Progress) string {
 		}
 	}
 	return line
-}
-
-// shownName quotes a name that holds anything but plain text.
-func shownName(name string) string {
-	if quoted := strconv.QuoteToGraphic(name); quoted[1:len(quoted)-1] != name {
-		return quoted
-	}
-	return name
 }
 
 // meanRate is in bits a second, and leaves out what did not have to be sent.

@@ -9,10 +9,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strconv"
-	"strings"
 
 	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/cmd/vrp/internal/emit"
 	"github.com/vrp/vrp/wire"
 )
 
@@ -133,9 +132,7 @@ func (c *Conn) farError(text string) error {
 	if text == "" {
 		return nil
 	}
-	if strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsGraphic(r) }) {
-		text = strconv.QuoteToGraphic(text)
-	}
+	text = emit.Text(text)
 	if c.host == "" {
 		return errors.New(text)
 	}
