@@ -45,11 +45,23 @@ func (c *Conn) Close() error {
 	return nil
 }
 
+// Reset closes the connection as a failure, and does not wait. The peer reads all that was written, and then an error
+// that matches [ErrBroken] in place of [io.EOF], unless CloseWrite came first. After Close it does nothing.
+func (c *Conn) Reset() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.closed {
+		c.out.aborted = true
+		c.beginClose()
+		c.out.deadline.clear()
+	}
+}
+
 func (c *Conn) beginClose() {
 	c.stopReading()
 	c.land()
 	now, arrived := time.Now(), c.out.delivered == c.out.written
-	c.out.background = c.config.CloseInBackground || c.listener != nil && (arrived || c.calls > 0 && c.listener.isClosed())
+	c.out.background = c.out.aborted || c.config.CloseInBackground || c.listener != nil && (arrived || c.calls > 0 && c.listener.isClosed())
 	if latest := now.Add(c.hub.endpoint.PeerTimeout()); arrived && (c.closeBy.IsZero() || c.closeBy.After(latest)) {
 		c.closeBy = latest // no byte depends on a longer wait
 	}

@@ -1,7 +1,7 @@
 package stream
 
 import (
-	"cmp"
+	"context"
 	"net"
 	"sync"
 	"time"
@@ -31,6 +31,9 @@ type Conn struct {
 	settled bool      // the peer knows of the end
 	ended   bool      // nothing more will be sent or received
 
+	life   context.Context // nil until Context is called
+	expire context.CancelCauseFunc
+
 	path path
 	in   incoming
 	out  outgoing
@@ -47,7 +50,7 @@ func newConn(h *hub, inbox *vrp.Channel, config Config, first open, w window, l 
 		out:  outgoing{share: h.sending.share(config), acceptDue: l != nil},
 	}
 	c.readable.L, c.writable.L = &c.mu, &c.mu
-	_, _ = inbox.Watch(first.session, cmp.Or(config.Patience, max(defaultPatience, h.endpoint.PeerTimeout()))) // both are valid
+	_, _ = inbox.Watch(first.session, config.patience(h.endpoint)) // both are valid
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.path.update(time.Now())
@@ -66,6 +69,23 @@ func (c *Conn) RemoteAddr() net.Addr { return net.UDPAddrFromAddrPort(c.peer.add
 // Identity returns the one that the peer has proved, or zero if the endpoint has no private key.
 // It never changes, and no other can read from the connection, write to it or end it.
 func (c *Conn) Identity() vrp.Identity { return c.peer.identity }
+
+// Session returns the run of the peer that the connection belongs to.
+func (c *Conn) Session() vrp.Session { return c.peer.session }
+
+// Context returns one that ends when nothing more will be sent or received: either side has closed the connection,
+// or it has broken. Its [context.Cause] says which. Bytes that had come can still be read.
+func (c *Conn) Context() context.Context {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.life == nil {
+		c.life, c.expire = context.WithCancelCause(context.Background())
+	}
+	if c.ended {
+		c.expire(c.failure)
+	}
+	return c.life
+}
 
 // SetDeadline sets both the read and the write deadline.
 func (c *Conn) SetDeadline(t time.Time) error {

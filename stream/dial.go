@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"time"
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/layer"
@@ -74,13 +75,18 @@ func (d *dial) try(ctx context.Context) (c *Conn, err error) {
 func (d *dial) exchange(ctx context.Context) (*Conn, error) {
 	h := newHeader(kindOpen, d.inbox.Number(), d.id)
 	h.grant = d.window.tell()
+	var patience time.Duration
+	if d.config.Session != 0 {
+		patience = d.config.patience(d.hub.endpoint)
+	}
 	receipt, failure := d.hub.endpoint.Send(ctx, d.addr, vrp.Frame{
-		Data: h.put(append(make([]byte, headerSize), d.config.Service...)), Channel: layer.StreamChannel, Priority: vrp.PriorityHigh, To: d.config.To,
+		Data: h.put(append(make([]byte, headerSize), d.config.Service...)), Channel: layer.StreamChannel, Priority: vrp.PriorityHigh,
+		To: d.config.To, Session: d.config.Session,
 	})
 	d.session = receipt.Session
 	next := d.inbox.TryReceive // the answer may have come without the receipt
 	if failure == nil {
-		stop, _ := d.inbox.Watch(d.session, 0) // both are valid
+		stop, _ := d.inbox.Watch(d.session, patience) // both are valid
 		defer stop()
 		next = func() (*vrp.Message, error) { return d.inbox.Receive(ctx) }
 	}
@@ -112,7 +118,7 @@ func (d *dial) answer(m *vrp.Message) (*open, error) {
 		return nil, layer.Restate(vrp.ErrRefused, "the peer's listener is full or closing")
 	case h.Kind == kindAccept && h.Channel >= layer.FirstFreeChannel:
 		accept := openOf(m, h)
-		if d.config.To.IsZero() { // or the address that was dialed was only a hint
+		if d.config.To.IsZero() && d.config.Session == 0 { // or the address that was dialed was only a hint
 			accept.addr = d.addr
 		}
 		return &accept, nil

@@ -31,6 +31,9 @@ func (c *Conn) finish(inboxErr error) {
 	c.fail(brokenBy(inboxErr))
 	c.dropOutgoing()
 	c.ended = true
+	if c.life != nil {
+		c.expire(c.failure)
+	}
 	c.in.window.shut(c.in.buffer.size)
 	if !c.settled {
 		go c.peer.reset(c.hub.endpoint)

@@ -40,7 +40,7 @@ func (c *Conn) follow(f flight) {
 	if out.flights.Len() == maxFlights {
 		c.land()
 	}
-	if f.kind == kindClose {
+	if f.kind.last() {
 		out.closePosted = true
 		c.writable.Broadcast()
 	}
@@ -108,7 +108,7 @@ func (c *Conn) land() {
 		case err != nil:
 			out.gap = out.gap || f.kind == kindData
 			c.onFrameError(f.kind, err)
-		case f.kind == kindClose:
+		case f.kind.last():
 			c.settled = true
 			c.end(net.ErrClosed)
 		case f.kind == kindData && !out.gap:

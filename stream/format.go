@@ -13,7 +13,7 @@ const (
 	// fieldsSize covers offset, limit and onLoan, which every kind has.
 	fieldsSize = 17
 	headerSize = layer.HeaderSize + fieldsSize
-	// countSize is that of the further field of a close or a yield.
+	// countSize is that of the further field of a close, an abort or a yield.
 	countSize = 8
 )
 
@@ -30,9 +30,11 @@ const (
 	kindData
 	kindFinish
 	kindClose
+	kindAbort
 )
 
 func (k kind) ordered() bool { return k >= kindAccept }
+func (k kind) last() bool    { return k == kindClose || k == kindAbort }
 
 // A header starts every message. Its channel is its sender's.
 type header struct {
@@ -68,9 +70,9 @@ func (h header) put(b []byte) []byte {
 
 func parse(m *vrp.Message) (h header, payload []byte, ok bool) {
 	common, rest, ok := magic.Parse(m)
-	if !ok || len(m.Holes) > 0 || len(rest) < fieldsSize || common.Kind > kindClose {
+	if !ok || len(m.Holes) > 0 || len(rest) < fieldsSize || common.Kind > kindAbort {
 		return h, nil, false
 	}
 	h, payload = header{common, binary.BigEndian.Uint64(rest), grant{binary.BigEndian.Uint64(rest[8:]), rest[16] != 0}}, rest[fieldsSize:]
-	return h, payload, h.Kind != kindClose && h.Kind != kindYield || len(payload) == countSize
+	return h, payload, !h.Kind.last() && h.Kind != kindYield || len(payload) == countSize
 }

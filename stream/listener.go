@@ -36,6 +36,9 @@ func Listen(endpoint *vrp.Endpoint, config *Config) (*Listener, error) {
 	if !resolved.To.IsZero() { // to ignore it would let in those whom it was meant to keep out
 		return nil, layer.Prefix("stream", layer.Invalid("Config.To", "is for dialing; vrp.Config.Trust says who may call"))
 	}
+	if resolved.Session != 0 {
+		return nil, layer.Prefix("stream", layer.Invalid("Config.Session", "is for dialing"))
+	}
 	ctx, stop := context.WithCancelCause(context.Background())
 	l := &Listener{
 		hub: hubOf(endpoint), config: resolved, backlog: newBacklog(),

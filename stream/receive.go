@@ -45,7 +45,7 @@ func (c *Conn) take(m *vrp.Message) error {
 	switch h.Kind {
 	case kindReset:
 		c.settled = true
-		return broken("the peer reset it")
+		return errReset
 	case kindYield:
 		return c.takeYield(binary.BigEndian.Uint64(payload))
 	case kindData:
@@ -54,9 +54,13 @@ func (c *Conn) take(m *vrp.Message) error {
 		c.in.finished = true
 		c.in.window.shut(c.in.buffer.size)
 		c.readable.Broadcast()
-	case kindClose:
-		c.settled, c.in.finished = true, true
+	case kindClose, kindAbort:
+		c.settled = true
 		c.out.delivered = max(c.out.delivered, min(binary.BigEndian.Uint64(payload), c.out.posted))
+		if h.Kind == kindAbort {
+			return errReset
+		}
+		c.in.finished = true
 		return errPeerClosed
 	}
 	return nil

@@ -63,6 +63,8 @@ func (c *Conn) due() (k kind, ok bool) {
 		return kindData, true
 	case out.finishDue:
 		return kindFinish, true
+	case out.aborted:
+		return kindAbort, true
 	}
 	return kindClose, c.closed
 }
@@ -89,7 +91,7 @@ func (c *Conn) compose(k kind) message {
 		out.posted += uint64(len(m.chunk.payload()))
 	case kindFinish:
 		out.finishDue = false
-	case kindClose:
+	case kindClose, kindAbort:
 		m.chunk.bytes = binary.BigEndian.AppendUint64(m.chunk.bytes, c.in.received)
 	}
 	h.put(m.chunk.bytes)

@@ -56,6 +56,9 @@ type Config struct {
 	// To, if set, is the only identity that a dial may reach; see vrp.Frame.To. It is not for Listen:
 	// vrp.Config.Trust says who may call, and [Conn.Identity] who has.
 	To vrp.Identity
+	// Session, if set, is the only run of the peer that a dial may reach, wherever that has moved. With one from
+	// [Conn.Session] a server can dial its client. The dial then bears with silence as long as that connection does. It is not for Listen.
+	Session vrp.Session
 }
 
 // resolve checks the arguments that Dial and Listen share, and fills in the defaults.
@@ -78,6 +81,10 @@ func resolve(endpoint *vrp.Endpoint, config *Config) (Config, error) {
 	return c, layer.Prefix("stream", err)
 }
 
+func (c *Config) patience(endpoint *vrp.Endpoint) time.Duration {
+	return cmp.Or(c.Patience, max(defaultPatience, endpoint.PeerTimeout()))
+}
+
 func (c *Config) noServer() error {
 	if c.Service == "" {
 		return ErrNoServer
@@ -87,6 +94,7 @@ func (c *Config) noServer() error {
 
 var (
 	errPeerClosed = broken("the peer has closed it")
+	errReset      = broken("the peer reset it")
 	errGap        = broken("a part of it is missing")
 )
 

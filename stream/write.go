@@ -27,6 +27,7 @@ type outgoing struct {
 	writing  bool
 	wroteAt  time.Time
 	finished bool
+	aborted  bool // by Reset
 	credit   credit
 	share    share
 	ahead    uint64 // how far written may be ahead of delivered

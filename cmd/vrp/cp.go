@@ -2,26 +2,20 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"math"
 	"os"
 	"os/signal"
-	"regexp"
-	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
-	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/cmd/vrp/internal/copier"
-	"github.com/vrp/vrp/cmd/vrp/internal/remote"
 )
 
 type copyFlags struct {
 	fileFlags
-	checksum, server, sshOnly bool
-	ports                     remote.Ports
-	ssh, remoteVRP            string
+	sshFlags
+	checksum bool
 }
 
 func newCopyCommand() *cobra.Command {
@@ -56,16 +50,11 @@ and synced. Data goes over UDP, or through ssh if UDP makes no progress.`,
 	flags.BoolVarP(&f.checksum, "checksum", "c", false, "compare files by their bytes, and not by size and time")
 	f.registerRules(cmd)
 	f.registerSelection(cmd, "5m")
-	flags.Var(newValue(&f.ports, "range", "", remote.ParsePorts), "ports", "UDP ports to use at both ends, such as 60000-61000 (default: any)")
-	flags.BoolVar(&f.sshOnly, "ssh-only", false, "send the data through ssh, and open no UDP port")
-	flags.VarP(nameValue(&f.ssh, "command", "ssh"), "ssh", "e", "program to reach the host with, and its options, such as 'ssh -p 2222'")
-	flags.Var(nameValue(&f.remoteVRP, "path", "vrp"), "remote-vrp", "where vrp is on the other host")
+	f.registerSSH(cmd)
 	f.network.control.registerMaxRate(cmd, "for the transfer")
 	f.network.registerLocal(cmd)
 	flags.BoolVarP(&f.verbose, "verbose", "v", false, "name each file that is stored or updated")
 	f.report.register(cmd)
-	flags.BoolVar(&f.server, "server", false, "be the far side")
-	flags.Lookup("server").Hidden = true
 	for name, letter := range map[string]string{"recursive": "r", "compress": "z"} {
 		flags.BoolP(name, letter, false, "changes nothing, since it is always so")
 		flags.Lookup(name).Hidden = true
@@ -77,11 +66,8 @@ func (f *copyFlags) check(cmd *cobra.Command, args []string) error {
 	if f.server {
 		return nil
 	}
-	if strings.TrimSpace(f.ssh) == "" {
-		return errors.New("--ssh is empty")
-	}
-	if f.sshOnly && anyGiven(cmd, "ports", "via") {
-		return errors.New("--ssh-only uses no UDP, so it takes no --ports or --via")
+	if err := f.checkSSH(cmd); err != nil {
+		return err
 	}
 	sources, destination, err := copier.ParseOperands(args)
 	if err == nil && f.delete {
@@ -102,8 +88,7 @@ func (f *copyFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	config := vrp.Config{Via: f.network.via, DisableOffload: f.network.noOffload, Logger: newLogger(cmd, f.network.log, nil)}
-	closeKeyLog, err := f.network.openKeyLog(cmd, &config)
+	far, closeKeyLog, err := f.remoteOptions(cmd, &f.network)
 	if err != nil {
 		return err
 	}
@@ -111,23 +96,6 @@ func (f *copyFlags) run(cmd *cobra.Command, args []string) error {
 	return copier.Copy(cmd.Context(), sources, destination, copier.Options{
 		Exclude: f.exclude, Checksum: f.checksum, OneFileSystem: f.oneFileSystem, RetryFor: f.retryFor,
 		Rules:   copier.Rules{Delete: f.delete, MaxDelete: f.maxDelete, Modes: f.preserve, Owners: f.archive, DryRun: f.dryRun},
-		MaxRate: f.network.control.maxRate, Observer: f.observer(cmd, nil, false),
-		Remote: remote.Options{
-			SSH: splitWords(f.ssh), RemoteVRP: f.remoteVRP, Ports: f.ports, SSHOnly: f.sshOnly, Endpoint: config,
-			Notice: noticeTo(cmd), Stderr: cmd.ErrOrStderr(),
-		},
+		MaxRate: f.network.control.maxRate, Observer: f.observer(cmd, nil, false), Remote: far,
 	})
-}
-
-var shellWord = regexp.MustCompile(`(?:[^\s"']|"[^"]*"|'[^']*'|["'])+`)
-
-var quotedPart = regexp.MustCompile(`"([^"]*)"|'([^']*)'`)
-
-// splitWords splits at spaces that are not in quotes, as rsync does for its -e.
-func splitWords(line string) []string {
-	words := shellWord.FindAllString(line, -1)
-	for i, word := range words {
-		words[i] = quotedPart.ReplaceAllString(word, "$1$2")
-	}
-	return words
 }

@@ -65,7 +65,8 @@ and 130 if Ctrl-C cut the work short.`,
 	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return usageError{err} })
 	root.SetHelpCommand(newHelpCommand())
 	root.AddCommand(newDemoCommand(), newKeygenCommand(), newPerfCommand(), newStreamCommand(), newRelayCommand(),
-		newCopyCommand(), newSendCommand(), newRecvCommand(), newServeCommand(), newGetCommand(), newVersionCommand(), newCompletionCommand())
+		newCopyCommand(), newSendCommand(), newRecvCommand(), newServeCommand(), newGetCommand(), newTunnelCommand(),
+		newVersionCommand(), newCompletionCommand())
 	root.InitDefaultHelpCmd()
 	return root
 }

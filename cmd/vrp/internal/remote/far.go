@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/wire"
@@ -21,6 +22,15 @@ type Service[Job, Answer any] interface {
 	Serve(*vrp.Endpoint) (io.Closer, error)
 }
 
+// A Lasting service goes on over UDP when ssh has ended, as it does when the near side changes its address.
+type Lasting interface {
+	// IsNeeded is asked from then on, and the far side ends once it is not.
+	IsNeeded(overUDP *vrp.Endpoint) bool
+}
+
+// lastingPause lies between two calls of IsNeeded.
+const lastingPause = 250 * time.Millisecond
+
 // A farSide serves the one job that came through ssh.
 type farSide[Job, Answer any] struct {
 	*side
@@ -29,7 +39,7 @@ type farSide[Job, Answer any] struct {
 	caller               netip.Addr
 }
 
-// Serve is the far side. It returns when its input ends.
+// Serve is the far side. It returns when its input ends, unless the service is [Lasting].
 func Serve[Job, Answer any](ctx context.Context, in io.Reader, out io.Writer, service Service[Job, Answer]) error {
 	return serve(ctx, in, out, service, vrp.Listen)
 }
@@ -74,8 +84,16 @@ func serve[Job, Answer any](ctx context.Context, in io.Reader, out io.Writer, se
 		case task := <-tasks:
 			task()
 		case <-f.ctx.Done():
+			f.outlast(ctx)
 			return nil
 		}
+	}
+}
+
+func (f *farSide[Job, Answer]) outlast(ctx context.Context) {
+	lasting, ok := f.service.(Lasting)
+	for ok && f.udpServer != nil && lasting.IsNeeded(f.overUDP) {
+		ok = pause(ctx, lastingPause)
 	}
 }
 

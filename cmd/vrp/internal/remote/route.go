@@ -33,20 +33,30 @@ type Route struct {
 // Use looks for a route until patience ends, and calls use with it. If that route fails, use's context
 // ends, and its error becomes [ErrLost] or [ErrStalled].
 func (c *Conn) Use(ctx, patience context.Context, use func(context.Context, Route) error) error {
+	return c.use(ctx, patience, use, func(running context.Context, r Route) error {
+		running, cancel := context.WithCancel(running)
+		defer cancel()
+		defer context.AfterFunc(c.ctx, cancel)()
+		if r.Endpoint == c.overUDP && c.stalls(running, r) {
+			return ErrStalled
+		}
+		<-running.Done()
+		if c.IsLost() {
+			return ErrLost
+		}
+		return nil
+	})
+}
+
+// use runs watch beside use. It returns why the route has failed, or nil once its context ends.
+func (c *Conn) use(ctx, patience context.Context, use, watch func(context.Context, Route) error) error {
 	route, err := c.route(patience)
 	if err != nil {
 		return err
 	}
 	running, cancel := context.WithCancelCause(ctx)
-	defer context.AfterFunc(c.ctx, func() { cancel(ErrLost) })()
 	var watching sync.WaitGroup
-	if route.Endpoint == c.overUDP {
-		watching.Go(func() {
-			if c.stalls(running, route) {
-				cancel(ErrStalled)
-			}
-		})
-	}
+	watching.Go(func() { cancel(watch(running, route)) })
 	err = use(running, route)
 	cause := context.Cause(running)
 	cancel(nil)

@@ -86,14 +86,14 @@ func (s *side) listen(open listener, ports Ports, config vrp.Config) (err error)
 func (s *side) takeKnocks(endpoint *vrp.Endpoint, callers chan<- netip.AddrPort) {
 	s.workers.Go(func() {
 		for {
-			m, err := endpoint.Receive(s.ctx)
+			m, err := endpoint.Receive(context.Background()) // UDP may outlast ssh
 			if err != nil {
 				return
 			}
 			if len(m.Data) > 0 && knockKind(m.Data[0]) == echoKnock {
 				echo := knockFrame(plainKnock)
 				echo.Lifetime, echo.NoWait = routeTime, true
-				_, _ = endpoint.Post(s.ctx, m.From, echo) // the caller asks again
+				_, _ = endpoint.Post(context.Background(), m.From, echo) // the caller asks again
 			}
 			select {
 			case callers <- m.From:

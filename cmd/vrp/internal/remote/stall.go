@@ -19,11 +19,11 @@ const (
 // stalls waits until ssh works and UDP does not, and reports whether that was before ctx ended. The endpoint
 // cannot tell: while its small packets pass, the peer is not silent.
 func (c *Conn) stalls(ctx context.Context, r Route) bool {
-	var delivered int64
+	var total int64
 	hasMoved := func() bool {
-		stats, before := r.Endpoint.Stats(), delivered
-		delivered = stats.Sent.Bytes + stats.Received.Bytes
-		return delivered-before >= movingBytes
+		before := total
+		total = delivered(r)
+		return total-before >= movingBytes
 	}
 	for wait := checkPause; pause(ctx, wait); {
 		start := time.Now()
@@ -33,6 +33,11 @@ func (c *Conn) stalls(ctx context.Context, r Route) bool {
 		wait = min(checkPause+10*time.Since(start), mostCheckPause)
 	}
 	return false
+}
+
+func delivered(r Route) int64 {
+	stats := r.Endpoint.Stats()
+	return stats.Sent.Bytes + stats.Received.Bytes
 }
 
 // onlySSHAnswers waits out an outage that stops both.
