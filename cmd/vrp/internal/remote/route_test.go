@@ -49,25 +49,26 @@ func (f filter) WriteTo(packet []byte, to net.Addr) (int, error) {
 	return f.PacketConn.WriteTo(packet, to)
 }
 
+func listenAt(network *vrptest.Network, host string, drops time.Duration) listener {
+	return func(port string, config *vrp.Config) (*vrp.Endpoint, error) {
+		conn, err := network.Listen(host + port)
+		if err != nil {
+			return nil, err
+		}
+		return vrp.NewEndpoint(filter{conn, time.Now(), drops}, config)
+	}
+}
+
 // connect joins two sides by pipes for ssh, and by a path for UDP.
 func connect(t *testing.T, path vrptest.Path, nearDrops, farDrops time.Duration, notice func(string)) *Conn {
 	network, err := vrptest.NewNetwork(path)
 	require.NoError(t, err)
-	at := func(host string, drops time.Duration) listener {
-		return func(port string, config *vrp.Config) (*vrp.Endpoint, error) {
-			conn, err := network.Listen(host + port)
-			if err != nil {
-				return nil, err
-			}
-			return vrp.NewEndpoint(filter{conn, time.Now(), drops}, config)
-		}
-	}
 	c := &Conn{host: "10.0.0.2", options: Options{SSH: []string{""}, Notice: notice}}
 	c.shell = startHere(func(ctx context.Context, in io.Reader, out io.Writer) error {
-		return serve(ctx, in, out, mirror{}, at("10.0.0.2", farDrops))
+		return serve(ctx, in, out, mirror{}, listenAt(network, "10.0.0.2", farDrops))
 	})
 	request := `{"key":"MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY="}`
-	require.NoError(t, c.open(t.Context(), []byte(request), []byte("0123456789abcdef0123456789abcdef"), at("10.0.0.1", nearDrops)))
+	require.NoError(t, c.open(t.Context(), []byte(request), []byte("0123456789abcdef0123456789abcdef"), listenAt(network, "10.0.0.1", nearDrops)))
 	return c
 }
 

@@ -1,0 +1,125 @@
+package remote
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"io"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/vrp/vrp"
+	"github.com/vrp/vrp/vrptest"
+)
+
+// A lastingMirror lasts until it is finished.
+type lastingMirror struct {
+	mirror
+	finished atomic.Bool
+}
+
+func (m *lastingMirror) Finish() error {
+	m.finished.Store(true)
+	return nil
+}
+
+func (m *lastingMirror) IsNeeded(*vrp.Endpoint) bool { return !m.finished.Load() }
+
+// A farHost can be out of reach, and remembers each far side.
+type farHost struct {
+	network *vrptest.Network
+	offline atomic.Bool
+	dials   byte
+	runs    chan farRun
+}
+
+type farRun struct {
+	*lastingMirror
+	cutSSH func()
+}
+
+func (h *farHost) setOffline(t *testing.T, offline bool) {
+	h.offline.Store(offline)
+	path := vrptest.Path{RTT: 50 * time.Millisecond}
+	if offline {
+		path.Loss = 1
+	}
+	require.NoError(t, h.network.SetPath(path))
+}
+
+func (h *farHost) dial(ctx context.Context) (*Conn, error) {
+	if h.offline.Load() {
+		return nil, ErrSSH
+	}
+	c, service := &Conn{host: "10.0.0.2", options: Options{SSH: []string{""}, Notice: func(string) {}}}, &lastingMirror{}
+	c.shell = startHere(func(ctx context.Context, in io.Reader, out io.Writer) error {
+		return serve(ctx, in, out, service, listenAt(h.network, "10.0.0.2", 0))
+	})
+	h.runs <- farRun{service, func() { _, _ = c.shell.in.Close(), c.shell.out.Close() }}
+	h.dials++
+	key := bytes.Repeat([]byte{h.dials}, 32)
+	body, _ := json.Marshal(request[struct{}]{Key: key})
+	return c, c.open(ctx, body, key, listenAt(h.network, "10.0.0.1", 0))
+}
+
+func TestAKeeperReplacesOnlyAFarSideThatIsGone(t *testing.T) {
+	t.Setenv("SSH_CONNECTION", "10.0.0.1 1 10.0.0.2 22")
+	for name, c := range map[string]struct {
+		offline time.Duration
+		dies    bool
+	}{"ssh ends": {}, "an hour offline": {offline: time.Hour}, "it dies": {dies: true}, "it dies in an outage": {time.Hour, true}} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				network, err := vrptest.NewNetwork(vrptest.Path{})
+				require.NoError(t, err)
+				h := &farHost{network: network, runs: make(chan farRun, 10)}
+				k := Keeper{Dial: h.dial}
+				defer k.Close()
+				var back time.Time
+				err = k.Use(t.Context(), func(ctx context.Context, r Route) error {
+					stats, _ := r.Endpoint.PeerStats(r.Peer)
+					_, _ = r.Endpoint.Watch(stats.Session, 24*time.Hour)
+					h.setOffline(t, c.offline > 0)
+					first := <-h.runs
+					first.finished.Store(c.dies)
+					first.cutSSH()
+					pause(ctx, c.offline)
+					h.setOffline(t, false)
+					back = time.Now()
+					if !pause(ctx, 5*time.Minute) {
+						return ctx.Err()
+					}
+					return exchange(ctx, r, 0)
+				})
+				if !c.dies {
+					require.NoError(t, err)
+					return
+				}
+				require.ErrorIs(t, err, errReplaced)
+				assert.Less(t, time.Since(back), 10*time.Second+min(c.offline, mostDialPause))
+				require.NoError(t, k.Use(t.Context(), func(ctx context.Context, r Route) error { return exchange(ctx, r, 0) }))
+				assert.Len(t, h.runs, 1)
+			})
+		})
+	}
+}
+
+func TestAKeeperFallsBackOnSSHWhenUDPStalls(t *testing.T) {
+	t.Setenv("SSH_CONNECTION", "10.0.0.1 1 10.0.0.2 22")
+	for _, drops := range [][2]time.Duration{{5 * time.Second, 0}, {0, 5 * time.Second}} {
+		synctest.Test(t, func(t *testing.T) {
+			k := Keeper{conn: connect(t, vrptest.Path{RTT: 20 * time.Millisecond}, drops[0], drops[1], func(string) {})}
+			defer k.Close()
+			use := func(ctx context.Context, r Route) error { return exchange(ctx, r, time.Second) }
+			ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+			defer cancel()
+			require.ErrorIs(t, k.Use(ctx, use), ErrStalled)
+			require.NoError(t, k.Use(ctx, use))
+		})
+	}
+}
