@@ -94,7 +94,7 @@ func TestEveryCommandHasExamplesThatParse(t *testing.T) {
 
 func TestTheManualHasEveryFlagAndItsLinesParse(t *testing.T) {
 	var manual string
-	for _, page := range []string{"commands", "video", "files"} {
+	for _, page := range []string{"commands", "video", "files", "tunnel"} {
 		text := readText(t, "../../docs/"+page+".md")
 		assert.NotEmpty(t, checkLines(t, text), page)
 		manual += text

@@ -13,6 +13,7 @@ import (
 
 	"github.com/vrp/vrp/bench/internal/cache"
 	"github.com/vrp/vrp/bench/internal/harness"
+	"github.com/vrp/vrp/bench/internal/sshd"
 )
 
 // The metrics of a Copy.
@@ -37,10 +38,11 @@ type Copy struct {
 
 // Prepare implements harness.Preparer.
 func (c Copy) Prepare(ctx context.Context, _ time.Duration) error {
-	for _, program := range []string{sshdPath, "ssh", "rsync"} {
-		if _, err := exec.LookPath(program); err != nil {
-			return fmt.Errorf("%w: %w", harness.ErrSkip, err)
-		}
+	if _, err := exec.LookPath("rsync"); err != nil {
+		return fmt.Errorf("%w: %w", harness.ErrSkip, err)
+	}
+	if err := sshd.Prepare(ctx); err != nil {
+		return err
 	}
 	if err := cache.BuildCommand(ctx); err != nil {
 		return err
@@ -52,20 +54,20 @@ func (c Copy) Prepare(ctx context.Context, _ time.Duration) error {
 			}
 		}
 	}
-	return prepareSSH(ctx)
+	return nil
 }
 
 // Receive implements harness.Workload.
 func (Copy) Receive(ctx context.Context, r *harness.Run) (harness.Metrics, error) {
-	sshd, address, err := startSSHD(ctx, r.Host)
+	server, address, err := sshd.Start(ctx, r.Host)
 	if err != nil {
 		return nil, err
 	}
-	defer sshd.Wait() //nolint:errcheck // it is killed
+	defer server.Wait() //nolint:errcheck // it is killed
 	r.Begin(address)
 	peak := 0.0
 	for ; ctx.Err() == nil; time.Sleep(50 * time.Millisecond) {
-		peak = max(peak, largestPeak(strconv.Itoa(sshd.Process.Pid)))
+		peak = max(peak, largestPeak(strconv.Itoa(server.Process.Pid)))
 	}
 	return harness.Metrics{farMemory: peak}, nil
 }
@@ -82,7 +84,7 @@ func (c Copy) Send(ctx context.Context, r *harness.Run) (harness.Metrics, error)
 	if err != nil {
 		return nil, err
 	}
-	ssh, far := sshCommand(r.Peers[0].Port()), r.Peers[0].Addr().String()+":"+target
+	ssh, far := sshd.Command(r.Peers[0].Port()), r.Peers[0].Addr().String()+":"+target
 	command := exec.CommandContext(ctx, cache.Command(), "cp", "-q", "-e", ssh, "--remote-vrp", cache.Command(), source+"/", far)
 	if c.Rsync != "" {
 		command = exec.CommandContext(ctx, "rsync", c.Rsync, "-e", ssh, source+"/", far)

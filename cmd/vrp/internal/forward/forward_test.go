@@ -107,3 +107,10 @@ func verdict(addrs []netip.Addr, err error) string {
 	}
 	return fmt.Sprint(addrs)
 }
+
+func TestAnAllowedPortOpensNoPath(t *testing.T) {
+	rule, err := ParseRule("22")
+	require.NoError(t, err)
+	_, err = Policy{Reach: []Rule{rule}}.ToReach(t.Context(), Address{Host: Loopback, Port: 22, Path: "/run/a"})
+	assert.ErrorIs(t, err, ErrNotAllowed)
+}

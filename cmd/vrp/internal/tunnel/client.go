@@ -3,6 +3,7 @@ package tunnel
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/netip"
 	"slices"
 	"sync"
@@ -137,7 +138,13 @@ func (c *client) attend(ctx, running context.Context, route remote.Route, connec
 	c.mu.Unlock()
 	connected()
 	<-present.Done()
-	return context.Cause(present)
+	switch err := context.Cause(present); {
+	case errors.Is(err, vrp.ErrPeerRestarted):
+		return errors.New("it has restarted")
+	case errors.Is(err, vrp.ErrPeerSilent):
+		return fmt.Errorf("it has been silent for %v", c.Patience)
+	}
+	return errors.New("it has closed the tunnel")
 }
 
 // resolveOwn lets the far side reach only the targets of the remote forwardings.

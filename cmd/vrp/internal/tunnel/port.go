@@ -70,6 +70,9 @@ func (n *node) bindOne(p *port, at netip.AddrPort, udp bool) (net.Addr, error) {
 
 // bindPath makes a Unix socket for this user alone, as ssh does.
 func (n *node) bindPath(a forward.Address) (*port, error) {
+	if isAbandoned(a.Path) {
+		_ = os.Remove(a.Path) // listening says if it is still there
+	}
 	listener, err := n.listen("unix", a.Path)
 	if err != nil {
 		return nil, err
@@ -79,6 +82,18 @@ func (n *node) bindPath(a forward.Address) (*port, error) {
 		return nil, err
 	}
 	return &port{bound: forward.Address{Path: a.Path}, listeners: []net.Listener{listener}}, nil
+}
+
+// isAbandoned reports whether a Unix socket was left by a process that has died.
+func isAbandoned(path string) bool {
+	if info, err := os.Lstat(path); err != nil || info.Mode().Type() != os.ModeSocket {
+		return false
+	}
+	conn, err := net.Dial("unix", path)
+	if err == nil {
+		_ = conn.Close()
+	}
+	return errors.Is(err, syscall.ECONNREFUSED)
 }
 
 // bindWhenFree tries until ctx ends, and then returns nil. It reports each failure that differs from the last.

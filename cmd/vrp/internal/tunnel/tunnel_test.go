@@ -3,8 +3,10 @@ package tunnel
 import (
 	"io"
 	"net"
+	"os"
 	"runtime"
 	"strconv"
+	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -72,7 +74,7 @@ func TestPortsComeBackAfterTheFarSideRestarts(t *testing.T) {
 			w.far.checkEcho(t, remotePort)
 			_, err := old.Read(make([]byte, 1))
 			assert.ErrorIs(t, err, io.EOF)
-			assert.Regexp(t, "^Lost far, and calling again: .*\nConnected to far again\n$", w.near.log())
+			assert.Regexp(t, "^Lost far, and calling again: it has restarted\nConnected to far again\n$", w.near.log())
 		})
 	}
 }
@@ -158,4 +160,42 @@ func TestFlowsMakeWayInTheOrderOfTheirLastUse(t *testing.T) {
 	oldest, _ := table.put(maxFlows, 0)
 	assert.Equal(t, 1, oldest)
 	assert.Len(t, table.entries, maxFlows)
+}
+
+func TestOnlyAnAbandonedUnixSocketIsReplaced(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("its errors have other numbers")
+	}
+	t.Chdir(t.TempDir())
+	bind := func(path string) (*port, error) { return newNode(Options{}).bindPath(forward.Address{Path: path}) }
+	require.NoError(t, os.WriteFile("file", nil, 0o644))
+	_, err := bind("file")
+	require.Error(t, err)
+	first, err := bind("socket")
+	require.NoError(t, err)
+	_, err = bind("socket")
+	require.Error(t, err)
+	first.listeners[0].(*net.UnixListener).SetUnlinkOnClose(false)
+	first.close()
+	second, err := bind("socket")
+	require.NoError(t, err)
+	second.close()
+}
+
+// failingConn has met a reset, which it tells only to a write.
+type failingConn struct {
+	net.Conn
+	err error
+}
+
+func (failingConn) Read([]byte) (int, error)    { return 0, io.EOF }
+func (c failingConn) Write([]byte) (int, error) { return 0, c.err }
+
+func TestAResetThatAWriteHasTakenIsNoEndOfFile(t *testing.T) {
+	for written, read := range map[error]error{syscall.ECONNRESET: syscall.ECONNRESET, syscall.EPIPE: io.EOF} {
+		s := newSocket(failingConn{err: written})
+		_, _ = s.Write(nil)
+		_, err := s.Read(nil)
+		assert.Equal(t, read, err)
+	}
 }
