@@ -38,7 +38,7 @@ Ports listen on loopback unless you name an address. End a forwarding with /udp 
 datagrams. Connections last through outages and changes of address. Data goes over
 UDP, or through ssh if UDP makes no progress.`,
 		Example: `  vrp tunnel ann@far.example -L 8080:localhost:80 -D 1080
-  vrp tunnel far.example -L 5353:10.0.0.1:53/udp --via wlan0,wwan0
+  vrp tunnel far.example -L 5353:10.0.0.1:53/udp --via all
   vrp tunnel far.example -W localhost:22
   vrp tunnel far.example:9000 -R 2222:localhost:22 --key-file vrp.key`,
 		Args: func(cmd *cobra.Command, args []string) error {

@@ -91,7 +91,7 @@ func (c *client) stayConnected(ctx context.Context) error {
 		})
 		switch {
 		case ctx.Err() != nil:
-			return nil
+			return nil //nolint:nilerr // that is how a tunnel ends
 		case connected:
 			wait, failures = leastRecall, streak{}
 			c.notef("Lost %s, and calling again: %v", c.settings.Name, err)
