@@ -99,6 +99,7 @@ func TestTheFarSideReachesOnlyWhatWasForwardedAndItsTextStaysText(t *testing.T) 
 		for _, target := range []forward.Address{{Host: "127.0.0.1", Port: 8}, {Path: "/a\n\x1b[2J\u202e"}} {
 			conn, err := stream.Dial(t.Context(), w.Far, w.Far.Peers()[0], &stream.Config{Service: exitService})
 			require.NoError(t, err)
+			require.NoError(t, conn.SetDeadline(time.Now().Add(time.Minute)))
 			require.NoError(t, send(conn, exitRequest{Target: target}))
 			_, err = receiveReply(conn)
 			assert.EqualError(t, err, "it is not allowed")
