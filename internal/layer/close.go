@@ -6,7 +6,6 @@ import (
 	"github.com/vrp/vrp"
 )
 
-
 // CloseNow closes an endpoint whose pending frames no longer matter. Close would wait for them.
 func CloseNow(endpoint *vrp.Endpoint) {
 	ended, end := context.WithCancel(context.Background())

@@ -44,7 +44,9 @@ func (catalog) Scaling() harness.Suite {
 }
 
 // encrypted and plaintext keep to one size of packet, so that its costs compare.
-func encrypted() transport.VRP { return transport.VRP{Config: &vrp.Config{MaxPacketSize: ethernetPacket}} }
+func encrypted() transport.VRP {
+	return transport.VRP{Config: &vrp.Config{MaxPacketSize: ethernetPacket}}
+}
 
 func plaintext() transport.VRP {
 	return transport.VRP{Variant: "Plaintext", Config: &vrp.Config{MaxPacketSize: ethernetPacket, Plaintext: true}}

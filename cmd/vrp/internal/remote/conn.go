@@ -162,6 +162,9 @@ func (c *Conn) ask(ctx context.Context, kind messageKind) error {
 	return ErrLost
 }
 
+// Finish calls that of the far side's [Lasting] service.
+func (c *Conn) Finish(ctx context.Context) error { return c.ask(ctx, kindFinish) }
+
 // IsLost reports whether ssh has ended.
 func (c *Conn) IsLost() bool { return c.ctx.Err() != nil }
 

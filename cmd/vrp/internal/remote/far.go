@@ -26,6 +26,8 @@ type Service[Job, Answer any] interface {
 type Lasting interface {
 	// IsNeeded is asked from then on, and the far side ends once it is not.
 	IsNeeded(overUDP *vrp.Endpoint) bool
+	// Finish is called by [Conn.Finish], and ends the need.
+	Finish()
 }
 
 // lastingPause lies between two calls of IsNeeded.
@@ -134,6 +136,11 @@ func (f *farSide[Job, Answer]) handle(kind messageKind, body []byte) {
 	case kind == kindLeaveUDP:
 		f.abandonUDP()
 		stop(&f.udpServer)
+		f.conduit.send(f.ctx.Done(), encode(kindReply, r))
+	case kind == kindFinish:
+		if lasting, ok := f.service.(Lasting); ok {
+			lasting.Finish()
+		}
 		f.conduit.send(f.ctx.Done(), encode(kindReply, r))
 	}
 }

@@ -23,9 +23,8 @@ type lastingMirror struct {
 	finished atomic.Bool
 }
 
-func (m *lastingMirror) Finish() error {
+func (m *lastingMirror) Finish() {
 	m.finished.Store(true)
-	return nil
 }
 
 func (m *lastingMirror) IsNeeded(*vrp.Endpoint) bool { return !m.finished.Load() }

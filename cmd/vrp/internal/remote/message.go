@@ -12,7 +12,8 @@ const (
 	kindReady   messageKind = 'R'
 	kindCall    messageKind = 'C'
 	kindPacket  messageKind = 'P'
-	// This one has no body, and gets a reply.
+	// These two have no body, and get a reply.
+	kindFinish   messageKind = 'F'
 	kindLeaveUDP messageKind = 'L'
 	kindReply    messageKind = 'A'
 )

@@ -56,10 +56,10 @@ func (s *service) Serve(endpoint *vrp.Endpoint) (io.Closer, error) {
 	return server, nil
 }
 
-func (s *service) Finish() error {
-	s.finished = true
-	return nil
-}
+// Finish implements [remote.Lasting].
+func (s *service) Finish() { s.finished = true }
+
+var _ remote.Lasting = (*service)(nil)
 
 // IsNeeded implements [remote.Lasting].
 func (s *service) IsNeeded(endpoint *vrp.Endpoint) bool {
