@@ -22,6 +22,13 @@ func (e *Endpoint) Receive(ctx context.Context) (*Message, error) {
 // TryReceive is [Endpoint.Receive] that never waits. It returns nil and no error if there is no message.
 func (e *Endpoint) TryReceive() (*Message, error) { return e.driver.MainQueue().TryReceive() }
 
+// WaitReadable waits until a message is there or the endpoint has closed, and takes nothing: the message goes on aging, and
+// a Latest one can still be replaced. It suits an event loop that then calls [Endpoint.TryReceive].
+// If that is so already, it returns nil even with a ctx that has ended.
+func (e *Endpoint) WaitReadable(ctx context.Context) error {
+	return e.driver.MainQueue().WaitReadable(ctx)
+}
+
 // Watch is [Channel.Watch] for channel 0.
 func (e *Endpoint) Watch(session Session, patience time.Duration) (stop func(), err error) {
 	return watch(e.driver.MainQueue(), session, patience)
@@ -71,6 +78,9 @@ func (c *Channel) Receive(ctx context.Context) (*Message, error) { return c.queu
 
 // TryReceive is [Endpoint.TryReceive] for this channel.
 func (c *Channel) TryReceive() (*Message, error) { return c.queue.TryReceive() }
+
+// WaitReadable is [Endpoint.WaitReadable] for this channel.
+func (c *Channel) WaitReadable(ctx context.Context) error { return c.queue.WaitReadable(ctx) }
 
 // Watch says that the reader of this channel cares about a peer. The session comes from a Message, a Receipt or PeerStats.
 // When the peer says goodbye, restarts, is dropped, or has been silent for patience, the channel gets one message with that

@@ -1,6 +1,7 @@
 package vrp_test
 
 import (
+	"context"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -150,5 +151,27 @@ func TestAWatchBegunAsAnOutageEndsDoesNotEndOnIt(t *testing.T) {
 		for m, err := range p.receiver.Messages(within(t, time.Minute)) {
 			assert.True(t, err != nil || m.End == nil)
 		}
+	})
+}
+
+func TestWaitReadableTakesNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newPair(t, longPath, nil)
+		brief, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		require.ErrorIs(t, p.receiver.WaitReadable(brief), context.DeadlineExceeded)
+
+		p.post(t, vrp.Frame{Data: []byte("old"), Latest: true})
+		require.NoError(t, p.receiver.WaitReadable(t.Context()))
+		p.post(t, vrp.Frame{Data: []byte("new"), Latest: true})
+		time.Sleep(time.Second)
+		require.NoError(t, p.receiver.WaitReadable(brief))
+		m, err := p.receiver.TryReceive()
+		require.NoError(t, err)
+		assert.Equal(t, "new", string(m.Data))
+		require.Error(t, p.receiver.WaitReadable(brief))
+
+		time.AfterFunc(time.Second, func() { _ = p.receiver.Close() })
+		assert.NoError(t, p.receiver.WaitReadable(t.Context()))
 	})
 }

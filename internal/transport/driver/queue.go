@@ -162,6 +162,20 @@ func (q *Queue) TryReceive() (m *frame.Message, err error) {
 	return nil, nil
 }
 
+// WaitReadable waits until Receive need not, and takes nothing.
+func (q *Queue) WaitReadable(ctx context.Context) error {
+	d, err := q.driver, ctx.Err()
+	d.mu.Lock()
+	defer q.endReceive(true)
+	for q.frames.Len() == 0 && !d.closed && !q.closed {
+		if err != nil {
+			return err
+		}
+		err = q.wait(ctx)
+	}
+	return nil
+}
+
 // pop returns nil if it has dropped the frame. It relies on Consume running no callback, whose panic
 // would lose the frame.
 func (q *Queue) pop() *frame.Message {
