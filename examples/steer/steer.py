@@ -22,7 +22,7 @@ TABLES, SOUND = 50, 150
 PAYLOAD_SHARE = 184 / 188
 
 
-def parse_arguments():
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--video", default="videotestsrc is-live=true horizontal-speed=4 ! video/x-raw,width=640,height=360",
                         help="GStreamer elements that make raw video, such as v4l2src")
@@ -35,7 +35,7 @@ def parse_arguments():
     return parser.parse_args()
 
 
-def build_pipeline(args):
+def build_pipeline(args: argparse.Namespace) -> Gst.Pipeline:
     # A short rate buffer lets x264 follow a new rate within a few pictures.
     description = f"""
         mpegtsmux name=muxer alignment=1 ! udpsink host=127.0.0.1 port={args.port} sync=false
@@ -47,7 +47,7 @@ def build_pipeline(args):
     return Gst.parse_launch(description)
 
 
-def follow(pipeline, args):
+def follow(pipeline: Gst.Pipeline, args: argparse.Namespace) -> None:
     """Obeys the gateway's reports, and ends the stream when they end."""
     encoder = pipeline.get_by_name("encoder")
     others = TABLES + (SOUND if args.audio else 0)
@@ -62,7 +62,7 @@ def follow(pipeline, args):
     pipeline.get_bus().post(Gst.Message.new_eos(pipeline))
 
 
-def main():
+def main() -> None:
     args = parse_arguments()
     Gst.init(None)
     try:

@@ -5,16 +5,16 @@ import sys
 import zmq
 
 
-def newest_only(kind):
+def newest_only(kind: int) -> zmq.Socket:
     socket = zmq.Context.instance().socket(kind)
     socket.conflate = True
     socket.linger = 0
     return socket
 
 
-def publish(size, *addresses):
+def publish(size: str, *addresses: str) -> None:
     sockets = [newest_only(zmq.PUSH) for _ in addresses]
-    for socket, address in zip(sockets, addresses):
+    for socket, address in zip(sockets, addresses, strict=True):
         socket.immediate = True  # so that it is writable only once connected
         socket.connect(f"tcp://{address}")
         socket.poll(flags=zmq.POLLOUT)
@@ -26,7 +26,7 @@ def publish(size, *addresses):
             socket.send(scan, copy=False)
 
 
-def subscribe(host):
+def subscribe(host: str) -> None:
     socket = newest_only(zmq.PULL)
     socket.bind(f"tcp://{host}:*")
     print(socket.last_endpoint.decode().removeprefix("tcp://"), flush=True)

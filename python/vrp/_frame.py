@@ -1,0 +1,113 @@
+"""A frame on its way out."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+from . import _buffers, _c
+from ._array import Array
+from ._errors import Canceled, Invalid, Timeout
+
+
+class Terms(TypedDict, total=False):
+    """The keywords of send, post and broadcast. With none, a frame is reliable. docs/python.md explains them."""
+
+    max_loss: float
+    max_burst: int
+    window: int
+    unit: int
+    critical: Iterable[tuple[int, int]]
+    latency: float
+    lifetime: float
+    no_shed: bool
+    latest: bool
+    priority: int
+    channel: int
+    ordered: bool
+    to: str
+    session: int
+    once: bool
+    no_wait: bool
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """How a frame arrived. Of its lost bytes, shed were left out because the path was too slow. recovered were repaired."""
+
+    holes: list[tuple[int, int]]
+    lost: int
+    shed: int
+    recovered: int
+    elapsed: float
+    session: int
+
+
+def build(data: Any, terms: Terms) -> _c.Frame:
+    frame, critical = _c.Frame(), []
+    for name, value in terms.items():
+        if name not in Terms.__annotations__:
+            raise TypeError(f"a frame has no term {name!r}")
+        if name == "critical":
+            critical = list(terms["critical"])
+        else:
+            frame.set(name, _c.string(terms["to"]) if name == "to" else value)
+    if isinstance(data, Array):
+        if critical or frame.unit:
+            raise Invalid("vrp: an Array sets critical and unit itself")
+        if frame.max_loss:
+            critical, frame.unit = [(0, data._header)], data._unit
+        data = data._data
+    frame.view = view = _buffers.contiguous(data)
+    frame.data, frame.size = _buffers.address(view), view.nbytes
+    if not all(0 <= start <= end <= view.nbytes for start, end in critical):
+        raise Invalid(f"vrp: critical has a range that is no part of a frame of {view.nbytes} bytes")
+    if critical:
+        frame.critical, frame.critical_count = (_c.Range * len(critical))(*(_c.Range(*ends) for ends in critical)), len(critical)
+    return frame
+
+
+class BasePending:
+    def __init__(self, endpoint: Any, handle: int = 0) -> None:
+        self._handle = _c.Handle(handle)
+        self._endpoint = endpoint  # which would close if it were collected
+
+    def cancel(self) -> None:
+        """Abandons the frame on both sides, unless it has ended."""
+        _c.call("cancel", self._handle)
+
+    @contextlib.contextmanager
+    def _submitted(self, peer: bytes, frame: _c.Frame) -> Iterator[None]:
+        """The library reads the caller's data until the block has waited for the frame, or else until it is canceled here."""
+        if frame.borrow and frame.once:
+            raise Invalid("vrp: a frame that is sent once has no receipt for send to wait for; use post")
+        try:
+            _c.call("submit", self._endpoint._handle, peer, frame, self._handle)
+            yield
+        except BaseException:
+            _c.attempt("cancel", self._handle)
+            raise
+        finally:
+            frame.view.release()
+
+    def _reached(self, stage: int, timeout: float = 0) -> bool:
+        return _c.in_time("wait", self._handle, stage, timeout, None)
+
+    def _give_up(self) -> None:
+        """Raises Timeout, unless the frame ended first."""
+        self.cancel()
+        try:
+            self._reached(_c.ENDED)
+        except Canceled as error:
+            fate = "may have been delivered" if error.maybe_delivered else "was not delivered"
+            raise Timeout(f"vrp: timed out, and the frame {fate}", error.maybe_delivered) from None
+
+    def _receipt(self) -> Receipt:
+        out = _c.Receipt()
+        _c.call("wait", self._handle, _c.ENDED, 0, out)
+        if out.hole_count:
+            out.holes, out.hole_capacity = (_c.Range * out.hole_count)(), out.hole_count
+            _c.call("wait", self._handle, _c.ENDED, 0, out)
+        return Receipt(_c.pairs(out.holes, out.hole_count), out.lost, out.shed, out.recovered, out.elapsed, out.session)

@@ -1,0 +1,158 @@
+"""What is received, and the queues that it comes from. Nothing here waits."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, TypeVar
+
+from . import _array, _buffers, _c
+from ._errors import Error, Invalid
+
+if TYPE_CHECKING:
+    from numpy import bool_
+    from numpy.typing import NDArray
+
+Item = TypeVar("Item")
+Self = TypeVar("Self")
+
+_STATES = ("connecting", "connected", "moved", "restarted", "closed", "silent", "refused")
+
+
+class Message:
+    """A frame as it arrived.
+
+    data      as long as it was sent, with zeros in its holes; it and its views last for as long as you keep them
+    holes     pairs of start and end, sorted and merged
+    peer      where to send an answer
+    identity  the sender's, proved, or None without a private key
+    session   names this run of the sender, wherever it moves
+    age       seconds since the sender handed it over
+    expired   whether its lifetime passed while it waited here
+    skipped   how many ordered frames just before it will never come
+    end       None in a frame; otherwise there is no data, and this says why a watched session has ended
+    """
+
+    def __init__(self, raw: _c.Message) -> None:
+        self._raw = raw
+        self.data: memoryview = _buffers.view(raw)
+        self.holes: list[tuple[int, int]] = _c.pairs(raw.holes, raw.hole_count)
+        self.peer: str = raw.peer.decode()
+        self.identity: str | None = raw.identity.decode() or None
+        self.session: int = raw.session
+        self.channel: int = raw.channel
+        self.age: float = raw.age
+        self.expired: bool = raw.expired
+        self.skipped: int = raw.skipped
+        self.end: Error | None = raw.end.exception()
+
+    def array(self) -> tuple[NDArray[Any], NDArray[bool_]]:
+        """Returns the array that was sent as an Array, and a mask that is true for each missing row. Those rows are zero."""
+        return _array.restore(self._raw, self.data)
+
+    def __repr__(self) -> str:
+        return f"<vrp.Message from {self.peer}: {self.end or f'{self._raw.size} bytes, {len(self.holes)} holes'}>"
+
+
+@dataclass(frozen=True)
+class Event:
+    """A peer has "connected", "moved" from former or "restarted", or is "closed", "silent" or "refused".
+
+    missed counts the events just before this one that were not read in time.
+    """
+
+    state: str
+    peer: str
+    former: str | None
+    identity: str | None
+    cause: Error | None
+    missed: int
+
+
+class Resource:
+    def __init__(self, parent: object = None) -> None:
+        self._handle = _c.Handle()
+        self._parent = parent  # which would close if it were collected
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(f"a vrp.{type(self).__name__} cannot be copied or sent to another process: open one there")
+
+
+class Closable(Resource):
+    def close(self) -> None:
+        _c.call("close", self._handle)
+
+    def __enter__(self: Self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Source(Resource, Generic[Item]):
+    def try_receive(self) -> Item | None:
+        """Returns None if nothing waits."""
+        raise NotImplementedError
+
+    @functools.cached_property
+    def _descriptor(self) -> int:
+        number = ctypes.c_int()
+        _c.call("descriptor", self._handle, number)
+        return number.value
+
+    def fileno(self) -> int:
+        """Returns a descriptor for select, which is readable while something waits, and once this is closed."""
+        return self._descriptor
+
+
+class Inbox(Source[Message]):
+    def __init__(self, parent: object = None) -> None:
+        super().__init__(parent)
+        self._watches: dict[int, _c.Handle] = {}
+
+    def try_receive(self) -> Message | None:
+        raw = _c.Message()
+        if not _c.in_time("receive", self._handle, 0, raw):
+            return None
+        if raw.end.code:
+            self._watches.pop(raw.session, None)
+        return Message(raw)
+
+    def watch(self, session: int, patience: float = 0) -> None:
+        """Has one message with an end come here when the session's peer leaves, restarts, or is silent for patience.
+
+        A patience of zero is peer_timeout. A second watch of the same session replaces the first.
+        """
+        if ctypes.c_uint64(session).value != session:
+            raise Invalid(f"vrp: {session} is no session")
+        handle = _c.Handle()
+        _c.call("watch", self._handle, session, ctypes.c_double(patience), handle)
+        self._watches[session] = handle
+
+    def unwatch(self, session: int) -> None:
+        """Stops watching. An end that waits already is still received."""
+        self._watches.pop(session, None)
+
+
+class BaseChannel(Inbox, Closable):
+    def __init__(self, endpoint: Resource, number: int, drop_expired: bool) -> None:
+        super().__init__(endpoint)
+        chosen = ctypes.c_uint16(number)
+        if chosen.value != number:
+            raise Invalid(f"vrp: channel is out of range: {number}")
+        _c.call("open_channel", endpoint._handle, chosen, drop_expired, self._handle)
+        self.number = chosen.value
+
+
+class BaseEvents(Source[Event], Closable):
+    def __init__(self, endpoint: Resource) -> None:
+        super().__init__(endpoint)
+        _c.call("open_events", endpoint._handle, None, self._handle)
+
+    def try_receive(self) -> Event | None:
+        raw = _c.Event()
+        if not _c.in_time("next_event", self._handle, 0, raw):
+            return None
+        former, identity = raw.former.decode() or None, raw.identity.decode() or None
+        return Event(_STATES[raw.state], raw.peer.decode(), former, identity, raw.cause.exception(), raw.missed)
