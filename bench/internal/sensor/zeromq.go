@@ -14,9 +14,12 @@ var zeroMQScript string
 // ZeroMQ is Debian's, over TCP with BBR. It sets up the TCP of the host that it publishes from, so run it only in a namespace.
 type ZeroMQ struct{ Program }
 
-// NewZeroMQ names the system's Python, since no other sees Debian's packages.
+// systemPython is named, since no other sees Debian's packages.
+const systemPython = "/usr/bin/python3"
+
+// NewZeroMQ needs Debian's python3-zmq.
 func NewZeroMQ() ZeroMQ {
-	return ZeroMQ{Program{Command: []string{"/usr/bin/python3", "-c", zeroMQScript}, Needs: "Debian's python3-zmq"}}
+	return ZeroMQ{Program{Command: []string{systemPython, "-c", zeroMQScript}, Needs: "Debian's python3-zmq"}}
 }
 
 // Publish implements Publisher. ZeroMQ has no options for these settings.

@@ -19,8 +19,10 @@ func (catalog) Sensors() harness.Suite {
 			Tolerance: vrp.Tolerance{MaxLoss: maxLoss, Unit: sensor.PointSize, Critical: []vrp.Range{{End: sensor.HeaderSize}}},
 			Lifetime:  300 * ms, Latest: true,
 		}, sensor.NewZeroMQ()
+		python := sensor.NewPython(ours)
 		return harness.Row{Name: name, Title: title, Network: p, Time: workload.Warmup + 10*time.Second, Contenders: []harness.Contender{
 			{Name: "vrp", Workload: stream(ours, ours), Targets: targets},
+			{Name: python.Name(), Workload: stream(python, python), Targets: targets},
 			{Name: "ZeroMQ", Peer: true, Workload: stream(zeroMQ, zeroMQ)},
 		}}
 	}
