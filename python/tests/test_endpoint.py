@@ -49,7 +49,9 @@ def test_bad_types(a: Endpoint, data: Any, terms: Any) -> None:
         a.send(a.address, data, **terms)
 
 
-@pytest.mark.parametrize("config", [{"key": b""}, {"key": None}, {"key_file": None}, {"key_file": ""}, {"key_file": "a\0b"}, {"kye": b""}])
+@pytest.mark.parametrize("config", [
+    {"key": b""}, {"key": None}, {"key_file": None}, {"key_file": ""}, {"key_file": "a\0b"}, {"kye": b""}, {"plaintext": "false"},
+])
 def test_a_missing_key_never_means_no_key(config: Any) -> None:
     with pytest.raises((vrp.Error, TypeError)):
         Endpoint("127.0.0.1:0", **config)
@@ -161,6 +163,17 @@ def test_channels_watches_and_events(a: Endpoint, b: Endpoint) -> None:
             assert isinstance(channel.receive(5).end, vrp.PeerClosed)
             closer.join()
         assert [(e.state, e.peer) for e in (events.receive(5), events.receive(5))] == [("connected", a.address), ("closed", a.address)]
+
+
+def test_watching_for_each_frame_brings_one_end(a: Endpoint, b: Endpoint) -> None:
+    for _ in range(3):
+        a.send(b.address, b"")
+    with b.events() as events:
+        a.close()
+        events.receive(5)
+    for _ in range(3):
+        b.watch(b.receive(0).session)
+    assert [type(m.end) for m in iter(b.try_receive, None)] == [vrp.PeerClosed]
 
 
 def test_keys(tmp_path: Path, b: Endpoint) -> None:

@@ -7,6 +7,7 @@
 Times are in seconds, and sizes in bytes. Any thread may call any method. vrp.aio has the asyncio form.
 """
 
+from . import _errors
 from ._array import Array
 from ._blocking import Channel, Endpoint, Events, Pending
 from ._endpoint import Config, Stats, create_identity, create_key
@@ -43,5 +44,5 @@ __all__ = [
     "OverLimit", "PeerClosed", "PeerRestarted", "PeerSilent", "Refused", "Replaced", "SystemFailure", "Timeout", "TooSlow", "Untrusted",
 ]
 
-for _name in __all__:  # so that tracebacks and help show the names that users write
-    globals()[_name].__module__ = __name__
+for _error in _errors.BY_CODE.values():  # so that a traceback shows the name that users write
+    _error.__module__ = __name__

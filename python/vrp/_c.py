@@ -45,8 +45,8 @@ class Sized(ctypes.Structure):
         except TypeError as error:
             raise TypeError(f"{name}: {error}") from None
         stored = getattr(self, name)
-        if type(stored) is int and stored != value:
-            raise _errors.Invalid(f"vrp: {name} is out of range: {value}")
+        if isinstance(stored, int) and stored != value:
+            raise _errors.Invalid(f"vrp: {name} cannot be {value!r}")
 
 
 class Config(Sized):

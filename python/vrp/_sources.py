@@ -109,7 +109,7 @@ class Source(Resource, Generic[Item]):
 class Inbox(Source[Message]):
     def __init__(self, parent: object = None) -> None:
         super().__init__(parent)
-        self._watches: dict[int, _c.Handle] = {}
+        self._watches: dict[int, tuple[float, _c.Handle]] = {}
 
     def try_receive(self) -> Message | None:
         raw = _c.Message()
@@ -122,13 +122,15 @@ class Inbox(Source[Message]):
     def watch(self, session: int, patience: float = 0) -> None:
         """Has one message with an end come here when the session's peer leaves, restarts, or is silent for patience.
 
-        A patience of zero is peer_timeout. A second watch of the same session replaces the first.
+        A patience of zero is peer_timeout. Watching a session again changes only the patience, so it may be done for each frame.
         """
         if ctypes.c_uint64(session).value != session:
             raise Invalid(f"vrp: {session} is no session")
+        if (current := self._watches.get(session)) and current[0] == patience:
+            return
         handle = _c.Handle()
         _c.call("watch", self._handle, session, ctypes.c_double(patience), handle)
-        self._watches[session] = handle
+        self._watches[session] = patience, handle
 
     def unwatch(self, session: int) -> None:
         """Stops watching. An end that waits already is still received."""
