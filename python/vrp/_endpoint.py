@@ -121,7 +121,7 @@ def is_numeric(address: bytes) -> bool:
         ipaddress.IPv6Address(host[1:-1]) if host.startswith("[") else ipaddress.IPv4Address(host)
     except ValueError:
         return False
-    return port.isdigit()
+    return port.isdecimal() and int(port) < 65536
 
 
 def _settings(config: Config) -> _c.Config:
@@ -131,7 +131,8 @@ def _settings(config: Config) -> _c.Config:
         if name not in Config.__annotations__:
             raise TypeError(f"an endpoint has no setting {name!r}")
         if name == "key":
-            value = bytes(memoryview(value))
+            if not isinstance(value, bytes):
+                raise TypeError("key is 32 bytes; key_file reads one as text, or a passphrase")
             settings.key_size = len(value)
         elif name == "via":
             value = _c.strings([_c.string(link) for link in ([value] if isinstance(value, str) else value)])
