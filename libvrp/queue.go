@@ -4,6 +4,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"sync"
 )
 
@@ -83,7 +84,7 @@ func (q *queue[T]) waitEmpty() bool {
 
 func (q *queue[T]) WaitReadable(ctx context.Context) error {
 	err := q.until(ctx, func() bool { return len(q.items) > 0 })
-	if q.open.Err() != nil {
+	if errors.Is(err, errClosed) {
 		return nil
 	}
 	return err
