@@ -23,6 +23,7 @@ const (
 // at a key frame. It is safe for concurrent use.
 type Recording struct {
 	pattern string
+	series  *file // its lock, or nil
 
 	mu     sync.Mutex
 	file   *file // nil after a failure
@@ -37,10 +38,21 @@ type Recording struct {
 }
 
 // Open opens the first file at once, so that a wrong name need not wait for a stream to be noticed.
-// The pattern may hold %Y, %m, %d, %H, %M and %S, for the local time.
+// The pattern may hold %Y, %m, %d, %H, %M and %S, for the local time. It fails while another Recording has the file or the pattern.
 func Open(pattern string) (*Recording, error) {
-	r := &Recording{pattern: pattern}
-	return r, r.open(expand(pattern, time.Now()))
+	if err := checkPattern(pattern); err != nil {
+		return nil, err
+	}
+	series, err := claimSeries(pattern)
+	if err != nil {
+		return nil, err
+	}
+	r := &Recording{pattern: pattern, series: series}
+	if err := r.open(expand(pattern, time.Now())); err != nil {
+		_ = r.Close()
+		return nil, err
+	}
+	return r, nil
 }
 
 // First describes the file that Open has opened. Call it before Write.
@@ -116,6 +128,10 @@ func (r *Recording) closeFile() (err error) {
 func (r *Recording) Close() error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	err := r.closeFile()
+	if r.series != nil && !r.closed {
+		_ = r.series.close() // one that stays behind does no harm
+	}
 	r.closed = true
-	return r.closeFile()
+	return err
 }

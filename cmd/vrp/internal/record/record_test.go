@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -65,7 +66,8 @@ func TestARestartAddsToWhatACrashHasLeft(t *testing.T) {
 
 func TestAnotherKindOfFileIsLeftAlone(t *testing.T) {
 	t.Chdir(t.TempDir())
-	for _, text := range []string{"notes", "Good" + string(bytes.Repeat([]byte("x"), 400)), "\x00\x00\x00\x20ftypisom"} {
+	zeros := string(make([]byte, 4096))
+	for _, text := range []string{"notes", "Good notes\n", strings.Repeat("G", 400), zeros + "text", zeros + strings.Repeat("text\n", 999), "Good" + string(bytes.Repeat([]byte("x"), 400)), "\x00\x00\x00\x20ftypisom"} {
 		require.NoError(t, os.WriteFile("file", []byte(text), 0o600))
 		_, err := Open("file")
 		assert.ErrorContains(t, err, "something other than a recording")
@@ -84,7 +86,7 @@ func TestSegmentsBeginWithTablesAndAKeyFrame(t *testing.T) {
 		assert.Equal(t, slices.Concat(clip[:30]...), content(t, first))
 		assert.Equal(t, append(tables, slices.Concat(clip[30:]...)...), content(t, second))
 	})
-	assert.Equal(t, "a%-20270304-050607%Y%q", expand("a%-%Y%m%d-%H%M%S%%Y%q", time.Date(2027, 3, 4, 5, 6, 7, 0, time.UTC)))
+	assert.Equal(t, "a%-20270304-050607%Y 05:06:07 05AM 1804136767", expand("a%-%Y%m%d-%H%M%S%%Y %T %I%p %s", time.Date(2027, 3, 4, 5, 6, 7, 0, time.UTC)))
 }
 
 func TestAStreamWithNoPicturesIsCutToo(t *testing.T) {
@@ -131,5 +133,39 @@ func TestAFileThatIsMovedAwayIsBegunAgain(t *testing.T) {
 		})
 		assert.Equal(t, slices.Concat(clip[:30]...), content(t, "old.ts"))
 		assert.Equal(t, slices.Concat(clip[30:]...), content(t, "show.ts"))
+	})
+}
+
+func TestZerosFromAPowerCutAreAddedTo(t *testing.T) {
+	inBubble(t, func(t *testing.T) {
+		require.NoError(t, os.WriteFile("show.ts", make([]byte, 4096), 0o600))
+		clip := tstest.Clip(5, 500)
+		play(t, "show.ts", clip, nil)
+		play(t, "show.ts", clip, nil)
+		assert.Len(t, content(t, "show.ts"), 22*media.PacketSize+2*len(slices.Concat(clip...)))
+	})
+}
+
+func TestAnUnknownConversionIsRefused(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for _, pattern := range []string{"%b.ts", "%F/%-d.ts", "%03d.ts"} {
+		_, err := Open(pattern)
+		assert.ErrorContains(t, err, "is not supported", pattern)
+	}
+}
+
+func TestASecondRecorderIsRefusedWhileTheFirstLives(t *testing.T) {
+	inBubble(t, func(t *testing.T) {
+		for _, pattern := range []string{"show.ts", "a/%F/%M%S.ts"} {
+			play(t, pattern, tstest.Clip(70, 500), func(r *Recording, _ int) {
+				for _, name := range []string{"./" + pattern, r.file.Name()} {
+					_, err := Open(name)
+					require.ErrorIs(t, err, errBusy, name)
+				}
+			})
+			play(t, pattern, nil, nil)
+		}
+		locks, _ := filepath.Glob("a/.*")
+		assert.Empty(t, locks)
 	})
 }
