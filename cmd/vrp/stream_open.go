@@ -42,6 +42,9 @@ func (o *streamOpener) openAll() (source gateway.Source, destinations []gateway.
 				return nil, nil, usageError{fmt.Errorf("%s and %s are the same address", other.text, side.text)}
 			}
 		}
+		if i > 0 && side.echoes(sides[0]) {
+			return nil, nil, usageError{fmt.Errorf("%s is the SOURCE, and would be fed its own stream", side.text)}
+		}
 		// A key is for vrp://, and would not keep anyone from watching.
 		if i > 0 && side.kind == srtSide && side.open() && !o.flags.insecure {
 			return nil, nil, usageError{fmt.Errorf("%s would let anyone watch; add ?passphrase=WORDS, or allow it with --insecure", side.text)}

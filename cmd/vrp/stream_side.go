@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"regexp"
 	"strings"
 
 	"github.com/vrp/vrp/cmd/vrp/internal/gateway"
@@ -36,6 +37,13 @@ type streamSide struct {
 	srt  plant.SRT
 }
 
+var (
+	// mistypedURL matches an address whose :// has gone wrong or been left out.
+	mistypedURL = regexp.MustCompile(`(?i)^(udp|rtp|srt|vrp)(:|;?//)|^[a-z]{2,}:[^/\\]+:[0-9]+($|[?&/])|^[^/\\]*:[0-9]+[?&]|passphrase=`)
+	// anyOptions matches from where options seem to begin, however they were joined on.
+	anyOptions = regexp.MustCompile(`(?s)([?&;,# ]|\w*=).*`)
+)
+
 func parseStreamSide(text string, source bool) (streamSide, error) {
 	side := streamSide{text: text}
 	scheme, rest, isURL := strings.Cut(text, "://")
@@ -43,6 +51,8 @@ func parseStreamSide(text string, source bool) (streamSide, error) {
 	case text == standardStream:
 		side.kind = standardSide
 		return side, nil
+	case !isURL && mistypedURL.MatchString(text), isURL && strings.ContainsAny(scheme, "?&="):
+		return side, fmt.Errorf("%q is not an address such as udp://HOST:PORT; put ./ in front if it is a file", anyOptions.ReplaceAllString(text, ""))
 	case !isURL:
 		// A forgotten scheme would otherwise record the stream in a file with a strange name.
 		if _, _, err := hostport.Split(text); err == nil && !strings.ContainsAny(text, `/\`) {
@@ -51,6 +61,9 @@ func parseStreamSide(text string, source bool) (streamSide, error) {
 		return side, nil
 	}
 	rest, options, _ := strings.Cut(rest, "?")
+	if strings.ContainsAny(rest, "&=") {
+		return side, fmt.Errorf("%s://%s: options need a ? before the first", scheme, anyOptions.ReplaceAllString(rest, ""))
+	}
 	side.scheme, side.text = strings.ToLower(scheme), scheme+"://"+rest
 	if err := side.parseURL(rest, options, source); err != nil {
 		return side, fmt.Errorf("%s: %w", side.text, err)
@@ -114,6 +127,14 @@ func (s *streamSide) parseGroup() (err error) {
 // calls reports whether a side would send to another side of its own gateway.
 func (s streamSide) calls(other streamSide) bool {
 	return !s.listens && s.at.IsValid() && other.listens && reaches(s.at, other.at) && !s.apart(other)
+}
+
+// echoes reports whether a destination would publish the stream that its source plays.
+func (s streamSide) echoes(source streamSide) bool {
+	if s.kind != vrpSide || source.kind != vrpSide || s.listens || source.listens || s.name != source.name {
+		return false
+	}
+	return s.at.IsValid() && s.at == source.at || strings.EqualFold(s.address, source.address)
 }
 
 // apart reports whether two sides have their groups on different interfaces.
