@@ -62,6 +62,9 @@ func (r *Receiver) take(now time.Time, m *vrp.Message) (due []Chunk) {
 	}
 	r.intact = AppendIntact(r.intact[:0], m)
 	t, ok := trailerOf(m)
+	if t.flags&copyFlag == 0 {
+		r.tally.awaited = nil
+	}
 	if !ok {
 		return r.takePlain(m)
 	}
@@ -71,6 +74,7 @@ func (r *Receiver) take(now time.Time, m *vrp.Message) (due []Chunk) {
 	earliest := r.clock.earliest(now, t.sentAt)
 	r.copies.grace = cmp.Or(r.Patience, 2*t.latency) // a repair on a full path also has its queue to cross
 	if t.flags&copyFlag != 0 {
+		r.tally.await(now, t)
 		r.holdCopy(now, earliest, t)
 		return nil
 	}
@@ -166,30 +170,4 @@ func (c *senderClock) earliest(now time.Time, sentAt uint32) time.Time {
 		c.arrival = now
 	}
 	return c.arrival
-}
-
-// A tally counts the pictures that are missing, by their numbers.
-type tally struct {
-	number  uint32
-	at      time.Time // when number was last told
-	dropped int64
-}
-
-func (t *tally) miss(pictures uint32) {
-	t.number, t.dropped = t.number+pictures, t.dropped+int64(pictures)
-}
-
-// reach reports whether any are missing before a chunk. A leap that the time cannot explain is another stream.
-func (t *tally) reach(now time.Time, number uint32, picture bool) (gap bool) {
-	const mostPerSecond, longestQueue = 1000, time.Minute
-	missing := number - t.number
-	if picture {
-		missing--
-	}
-	gap = missing > 0 && !t.at.IsZero() && float64(missing) < mostPerSecond*(now.Sub(t.at)+longestQueue).Seconds()
-	if gap {
-		t.miss(missing)
-	}
-	t.number, t.at = number, now
-	return gap
 }

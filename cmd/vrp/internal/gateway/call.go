@@ -102,7 +102,7 @@ func (r *remote) send(ctx context.Context, m *monitor, c control) (vrp.Session, 
 		return 0, causeOf(err)
 	}
 	to := peer{Peer: r.get()}
-	c.name = r.name
+	c.name, c.serial = r.name, uint64(time.Since(m.started).Microseconds())
 	receipt, err := r.endpoint.Send(ctx, to.Addr, c.frame(to))
 	if err != nil {
 		return 0, causeOf(err)

@@ -37,8 +37,9 @@ const (
 
 // A control is a message between gateways. docs/video.md has the layout.
 type control struct {
-	kind   controlKind
-	serial uint64 // of an answer. As Ordered frames, answers would wait behind pictures.
+	kind controlKind
+	// serial orders answers, which as Ordered frames would wait behind pictures. In a call it is the caller's age in microseconds.
+	serial uint64
 	path   pathReport
 	// playout is that of a receiver, in its call or its answer.
 	playout time.Duration
@@ -78,7 +79,7 @@ func isChunk(m *vrp.Message) bool { return len(m.Data) >= media.PacketSize }
 
 // parseControl gives a kind of zero for anything else.
 func parseControl(m *vrp.Message) control {
-	if len(m.Data) < controlSize || isChunk(m) || len(m.Holes) > 0 || report.Standing(m.Data[1]) > report.NotRelay {
+	if len(m.Data) < controlSize || isChunk(m) || len(m.Holes) > 0 || report.Standing(m.Data[1]) > report.PassedOver {
 		return control{}
 	}
 	field := func(i int) uint32 { return binary.BigEndian.Uint32(m.Data[10+4*i:]) }

@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"slices"
 	"time"
 
 	"github.com/vrp/vrp"
@@ -12,10 +11,6 @@ import (
 )
 
 const (
-	// handBack is how long a sender must be silent before one that it displaced is heard again.
-	handBack = time.Second
-	// takeOver is how long a sender must send no stream before another identity gets its place.
-	takeOver = patience
 	// tickInterval is how often standings are looked at.
 	tickInterval = 250 * time.Millisecond
 )
@@ -27,12 +22,15 @@ type feed struct {
 	stream   media.Receiver
 
 	sender  peer
-	heardAt time.Time // of its last chunk
-	ousted  map[vrp.Session]bool
+	heardAt time.Time              // of its last chunk
+	rivals  map[vrp.Session]*rival // all who offer the stream, the sender too
+	video   video
+	// relayed says that the sender is a relay, which says itself why it sends nothing.
+	relayed bool
 	// ended says that it has ended the stream, and gone that its watch has ended.
 	ended, gone bool
 	standing    report.Standing
-	// broken says that no picture has come since a silence, before which droppedBefore were missing.
+	// broken says that no picture has come since a silence or a lack of video, before which droppedBefore were missing.
 	broken        bool
 	droppedBefore int64
 	brokenAt      roster.Peer // the sender then
@@ -46,7 +44,13 @@ type feed struct {
 // take returns the chunks that a message makes due.
 func (f *feed) take(m *monitor, msg *vrp.Message) []media.Chunk {
 	from, now := senderOf(msg), time.Now()
+	if r := f.rivals[from.session]; r != nil && r.probation != nil && r.probation.passed(now, msg) {
+		r.probation = nil
+	}
 	switch f.standingOf(m, from) {
+	case report.PassedOver:
+		m.notice("%sIgnoring %v until its pictures get through", f.label, m.name(from.Peer))
+		return nil
 	case report.Taken:
 		m.notice("%sIgnoring %v while %v has the stream", f.label, m.name(from.Peer), m.name(f.sender.Peer))
 		return nil
@@ -64,8 +68,11 @@ func (f *feed) take(m *monitor, msg *vrp.Message) []media.Chunk {
 	if f.standing != report.Accepted {
 		m.announce("%sThe stream from %v is back after %.0f s", f.label, m.name(from.Peer), now.Sub(f.heardAt).Seconds())
 	}
-	if f.broken && slices.ContainsFunc(chunks, func(c media.Chunk) bool { return c.Picture }) {
-		f.resume(m)
+	if hasPicture(chunks) {
+		f.video = video{at: now, dueBy: now.Add(takeOver), dropped: f.stream.Dropped()}
+		if f.broken {
+			f.resume(m)
+		}
 	}
 	f.heardAt, f.ended, f.standing = now, false, report.Accepted
 	return chunks
@@ -90,37 +97,6 @@ func (f *feed) countLoss(msg *vrp.Message) {
 	f.missing.add(together(f.upstreamShare, share(holes, len(msg.Data))), len(msg.Data))
 }
 
-// standingOf says whether chunks from a peer are taken. The newest sender of one identity wins, since it is
-// most likely the old one after a restart or a change of address. Another identity has to wait its turn.
-func (f *feed) standingOf(m *monitor, from peer) report.Standing {
-	switch {
-	case from.session == f.sender.session, !f.sender.Addr.IsValid():
-	case from.Identity != f.sender.Identity && f.held(m):
-		return report.Taken
-	case f.ousted[from.session] && time.Since(f.heardAt) < handBack:
-		return report.Displaced
-	}
-	return report.Accepted
-}
-
-// held reports whether the sender's identity still has a claim to the stream.
-func (f *feed) held(m *monitor) bool {
-	return !f.gone && !f.ended && time.Since(f.heardAt) < takeOver && !m.roster.Revoked(f.sender.Identity)
-}
-
-func (f *feed) handOver(m *monitor, to peer) {
-	if f.sender.Addr.IsValid() && !f.ended {
-		f.stream.Interrupt()
-	}
-	if f.ousted == nil || time.Since(f.heardAt) >= handBack {
-		f.ousted = map[vrp.Session]bool{}
-	} else {
-		f.ousted[f.sender.session] = true
-	}
-	f.sender, f.gone, f.upstreamShare, f.standing = to, false, 0, report.Accepted
-	m.announce("%sReceiving from %v", f.label, m.name(to.Peer))
-}
-
 // meet takes a sign of life, and reports whether it is from the sender. That may have moved, or restarted where it was.
 func (f *feed) meet(from peer) bool {
 	same := from.session == f.sender.session || from.Peer == f.sender.Peer
@@ -129,17 +105,6 @@ func (f *feed) meet(from peer) bool {
 	}
 	return same
 }
-
-// judge is standingOf for a guest that is there.
-func (f *feed) judge(m *monitor, from peer) report.Standing {
-	if f.gone {
-		f.meet(from)
-	}
-	return f.standingOf(m, from)
-}
-
-// lose takes the end of a watch.
-func (f *feed) lose(p peer) { f.gone = f.gone || p.session == f.sender.session }
 
 func (f *feed) end(m *monitor, from peer) {
 	f.ended, f.standing = true, report.Accepted
@@ -158,13 +123,17 @@ func (f *feed) tick(m *monitor) []media.Chunk {
 		if f.senderAnswers(now) {
 			standing = report.Idle
 		}
-		if standing != f.standing && (standing == report.Silent || f.standing == report.Accepted) {
+		if standing != f.standing && (standing == report.Silent || f.standing == report.Accepted && !f.relayed) {
 			m.announce("%sNothing comes from %v: %v", f.label, m.name(f.sender.Peer), standing)
 		}
 		if !f.broken {
 			f.broken, f.brokenAt, f.droppedBefore = true, f.sender.Peer, f.stream.Dropped()
 		}
 		f.standing = standing
+	}
+	if f.lacksVideo() && !f.broken {
+		f.broken, f.brokenAt, f.droppedBefore = true, f.sender.Peer, f.video.dropped
+		m.announce("%sThe pictures from %v are not getting through", f.label, m.name(f.sender.Peer))
 	}
 	f.bond.look(m, f.label, f.endpoint, f.sender)
 	if f.ended { // no picture is left for the sound to wait for

@@ -26,6 +26,8 @@ type guest struct {
 	peer
 	call control // of kind zero if only its chunks have come
 	stop func()  // its watch
+	// started is when its gateway did, by our clock, or zero until it calls.
+	started time.Time
 	// absent says that it has been silent, and has lost its place.
 	absent bool
 
@@ -81,6 +83,10 @@ func (l *lobby) watch(g *guest, absent bool) {
 
 func (l *lobby) onCall(m *monitor, from peer, call control) {
 	g := l.enter(from)
+	if started := time.Now().Add(-time.Duration(call.serial) * time.Microsecond); g.started.IsZero() || started.Before(g.started) {
+		g.started = started // the call that was quickest tells it best
+	}
+	call.serial = 0
 	if g.call.kind != 0 && g.call != call {
 		l.host.release(m, g)
 	}

@@ -39,7 +39,7 @@ func NewReceiver(endpoint *vrp.Endpoint, callee Callee, once bool, playout time.
 	if err != nil {
 		return nil, err
 	}
-	r := &Receiver{endpoint: endpoint, inbox: inbox, callee: callee.remote(endpoint, inbox), once: once, feed: feed{endpoint: endpoint}}
+	r := &Receiver{endpoint: endpoint, inbox: inbox, callee: callee.remote(endpoint, inbox), once: once, feed: feed{endpoint: endpoint, relayed: callee.Name != ""}}
 	r.lobby = newLobby(endpoint, inbox, r)
 	r.lobby.playout, r.feed.stream.Patience = playout, soundPatience(playout)
 	return r, nil
@@ -106,6 +106,10 @@ func (r *Receiver) standing() report.Standing {
 	switch {
 	case r.feed.ended:
 		return report.Ended
+	case r.feed.lacksVideo():
+		return report.NoVideo
+	case r.feed.relayed && (r.feed.standing == report.Idle || !r.feed.sender.Addr.IsValid()):
+		return report.NoInput
 	case r.feed.sender.Addr.IsValid():
 		return r.feed.standing
 	case r.callee == nil && r.reporter.session == 0:
@@ -133,6 +137,7 @@ func (r *Receiver) onControl(m *monitor, c control, from peer) error {
 			return io.EOF
 		}
 	case r.callee != nil && c.kind == answer:
+		r.feed.relayed = r.feed.relayed || c.standing == report.Unpublished
 		return r.callee.hear(m, from, c)
 	case r.callee == nil && (c.kind == offer || c.kind == want):
 		r.lobby.onCall(m, from, c)
@@ -159,7 +164,7 @@ func (r *Receiver) judge(m *monitor, g *guest) report.Standing {
 	case g.call.name != "":
 		return report.NotRelay
 	}
-	return r.feed.judge(m, g.peer)
+	return r.feed.judge(m, g)
 }
 
 func (r *Receiver) release(_ *monitor, g *guest) { r.feed.lose(g.peer) }

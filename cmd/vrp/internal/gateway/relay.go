@@ -148,7 +148,7 @@ func (h *hub) judgePublisher(m *monitor, g *guest) report.Standing {
 		h.publishers[g.session] = s
 		s.publishers++
 	}
-	return h.publishers[g.session].feed.judge(m, g.peer)
+	return h.publishers[g.session].feed.judge(m, g)
 }
 
 func (h *hub) judgeViewer(m *monitor, g *guest) report.Standing {

@@ -71,6 +71,8 @@ func (s *relayed) standing() report.Standing {
 	switch {
 	case s.feed.live() && time.Since(s.feed.heardAt) >= pause:
 		return report.NoInput
+	case s.feed.lacksVideo():
+		return report.NoVideo
 	case s.feed.live(), s.feed.standing != report.Accepted:
 		return s.feed.standing
 	case s.publishers > 0 && !s.feed.ended:

@@ -7,7 +7,7 @@ import (
 	"github.com/vrp/vrp"
 )
 
-// A Standing says why no stream passes. A caller is told those up to NotRelay; it finds the others out itself.
+// A Standing says why no stream passes. A caller is told those up to PassedOver; it finds the others out itself.
 type Standing byte
 
 // The standings. Accepted is no trouble, and meanings has the others.
@@ -20,10 +20,12 @@ const (
 	Unpublished
 	SameRole
 	NotRelay
+	PassedOver
 
 	Unanswered
 	Silent
 	Idle
+	NoVideo
 	ShortLived
 	WrongKey
 	Untrusted
@@ -49,9 +51,11 @@ var meanings = map[Standing]struct{ word, reason string }{
 	Unpublished:  {"unpublished", "nobody is publishing that stream"},
 	SameRole:     {"same_role", "one gateway needs vrp:// as its SOURCE, and the other as its DESTINATION"},
 	NotRelay:     {"not_relay", "it is not a relay, so leave out the stream's name"},
+	PassedOver:   {"passed_over", "a backup has the stream until this sender's pictures get through"},
 	Unanswered:   {"unanswered", "the other gateway does not answer"},
 	Silent:       {"silent", "the sender is silent"},
 	Idle:         {"idle", "the sender is there, but sends no stream"},
+	NoVideo:      {"no_video", "the pictures are not getting through"},
 	ShortLived:   {"short_lifetime", "--lifetime does not cover the round trip"},
 	WrongKey:     {"wrong_key", "the keys differ"},
 	Untrusted:    {"untrusted", "an identity is not accepted"},
