@@ -69,7 +69,7 @@ func (f *feed) take(m *monitor, msg *vrp.Message) []media.Chunk {
 		m.announce("%sThe stream from %v is back after %.0f s", f.label, m.name(from.Peer), now.Sub(f.heardAt).Seconds())
 	}
 	if hasPicture(chunks) {
-		f.video = video{at: now, dueBy: now.Add(takeOver), dropped: f.stream.Dropped()}
+		f.video = video{at: now, dueBy: now.Add(takeOver), dropped: f.stream.Dropped(), begun: true}
 		if f.broken {
 			f.resume(m)
 		}

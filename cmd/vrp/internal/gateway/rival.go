@@ -62,15 +62,16 @@ func (f *feed) standingOf(m *monitor, from peer) report.Standing {
 
 // held reports whether the sender still has a claim to the stream.
 func (f *feed) held(m *monitor) bool {
-	starved := f.losing() && time.Now().After(f.video.dueBy)
-	return f.sender.Addr.IsValid() && !f.gone && !f.ended && !starved && time.Since(f.heardAt) < takeOver && !m.roster.Revoked(f.sender.Identity)
+	return f.sender.Addr.IsValid() && !f.gone && !f.ended && !f.starved() && time.Since(f.heardAt) < takeOver && !m.roster.Revoked(f.sender.Identity)
 }
 
 func (f *feed) handOver(m *monitor, to peer) {
 	if f.sender.Addr.IsValid() && !f.ended {
 		f.stream.Interrupt()
 	}
-	if last := f.rivals[f.sender.session]; last != nil && f.losing() {
+	// A link that collapses often falls silent first, and its next scrap of sound must not take the stream back.
+	stalled := time.Since(f.heardAt) >= handBack && !f.ended && (f.video.begun || f.losing())
+	if last := f.rivals[f.sender.session]; last != nil && (stalled || f.starved()) {
 		last.probation = &probation{}
 	}
 	if next := f.rivals[to.session]; next != nil {

@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"io"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -119,5 +120,20 @@ func TestAViewerGetsOneReasonWhenThePublisherStops(t *testing.T) {
 		viewer.stop()
 		assert.Contains(t, viewer.notices.String(), report.Unpublished.String())
 		assert.NotContains(t, viewer.notices.String(), report.Idle.String())
+	})
+}
+
+func TestASenderThatStalledMustProveItselfBeforeItReturns(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, clip := newRig(t, cleanPath()), tstest.Show{Size: 300}.Pictures(450)
+		relay := r.relay(Relay{})
+		r.publishFrom("10.0.0.5", clip)
+		time.Sleep(time.Second)
+		r.publishFrom(senderHost, slices.Concat(clip[:90], make([][]byte, 60), clip[150:]))
+		r.sleepUntil(14 * time.Second)
+		relay.stop()
+		for second, host := range map[int]string{2: senderHost, 6: "10.0.0.5", 8: "10.0.0.5", 12: senderHost} {
+			assert.Equal(t, host, relay.reports[second][0].Publisher.Addr.Addr().String(), second)
+		}
 	})
 }

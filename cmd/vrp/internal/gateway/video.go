@@ -13,6 +13,7 @@ type video struct {
 	// After dueBy, another sender may have the stream.
 	at, dueBy time.Time
 	dropped   int64
+	begun     bool // a picture has come
 }
 
 func hasPicture(chunks []media.Chunk) bool {
@@ -22,10 +23,13 @@ func hasPicture(chunks []media.Chunk) bool {
 // losing reports whether pictures have gone missing since the last that came. A radio programme or a still has none to lose.
 func (f *feed) losing() bool { return f.stream.Dropped() > f.video.dropped }
 
+// starved reports whether that has gone on for so long that any other sender is better.
+func (f *feed) starved() bool { return f.losing() && time.Now().After(f.video.dueBy) }
+
 // lacksVideo reports whether the stream goes on without its pictures.
 func (f *feed) lacksVideo() bool { return f.live() && f.losing() && time.Since(f.video.at) > silence }
 
-// A probation follows a sender that lost the stream along with its pictures.
+// A probation follows a sender that lost the stream because its pictures stopped coming.
 type probation struct {
 	stream                 media.Receiver
 	dropped                int64

@@ -41,7 +41,8 @@ func openFile(name string) (*file, error) {
 func (f *file) inspect() (err error) {
 	locked, err := folder.TryLock(f.File)
 	busy := !locked && err == nil // a file system without locks can still hold a recording
-	if f.info, err = f.Stat(); err != nil {
+	f.info, err = f.Stat()
+	if err != nil {
 		return err
 	}
 	if busy || f.moved() { // its last holder may have removed it since we opened it
