@@ -174,7 +174,7 @@ func (c *chain) round(parts []*running, starts []func() *running) {
 
 // recorded returns the hash of the segments, in order.
 func (c *chain) recorded() []byte {
-	names, err := filepath.Glob(filepath.Join(c.dir, "*"))
+	names, err := filepath.Glob(filepath.Join(c.dir, "*.ts"))
 	require.NoError(c.t, err)
 	assert.InDelta(c.t, time.Since(c.start).Minutes(), len(names), 1)
 	sum := digest{sha256.New()}
