@@ -52,7 +52,7 @@ func (a *account) observe(observer Observer) {
 			case <-a.conn.Context().Done():
 				return
 			case <-ticker.C:
-				a.tell(func() { observer.Progress(a.snapshot()) })
+				a.tell(func() { observer.Progress(a.estimate()) })
 			}
 		}
 	})
@@ -71,6 +71,17 @@ func (a *account) snapshot() (p Progress) {
 	return p
 }
 
+// estimate also counts what has crossed of a frame, which takes many seconds on a slow path.
+func (a *account) estimate() Progress {
+	p := a.snapshot()
+	underway := a.conn.Underway()
+	if p.TotalBytes >= 0 {
+		underway = min(underway, max(0, p.TotalBytes-p.Bytes))
+	}
+	p.Bytes += underway
+	return p
+}
+
 func (a *account) update(change func(*Progress)) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -86,8 +97,6 @@ func (a *account) Count(arrived, reused int64) {
 }
 
 func (a *account) NotDeleted(why error) { a.update(func(*Progress) { a.notDeleted = why }) }
-
-func (a *account) Failed() bool { return a.snapshot().Failed > 0 }
 
 func (a *account) Report(e *protocol.Entry, o protocol.Outcome) {
 	isDir := e.Type == protocol.TypeDirectory

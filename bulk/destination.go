@@ -25,16 +25,19 @@ type Destination struct {
 	// No link in Dir is then followed. With Overwrite, a file or link gives way to a directory too, and counts as [Deleted].
 	Links bool
 	// Delete removes from each directory that is sent what the sender's lacks, unless Client.Exclude covers it.
-	// That comes last, and only if nothing has failed. What is in the way of an entry of another type goes in
-	// that entry's turn. No link in Dir is then followed.
+	// That comes last, and only if nothing has failed but for a full disk, which a second transfer may then find
+	// room on. What is in the way of an entry of another type goes in that entry's turn.
+	// No link in Dir is then followed.
 	Delete bool
 	// MaxDelete is the most that one transfer deletes. If there is more, it ends with [ErrDeleteLimit].
 	// Zero sets no limit, and a negative number lets nothing be deleted.
 	MaxDelete int
 
 	// Modes lets Overwrite open up what exists, as far as its source is open. Otherwise that is only ever closed.
-	// Dir itself then takes the mode, group and time of a source named ".".
+	// Dir itself then takes the mode, group and time of a source named ".". Each directory takes its source's set-GID bit.
 	Modes bool
+	// NewDir says that Dir was made for this copy. It is Modes, but directories keep the set-GID bit that they inherit.
+	NewDir bool
 	// Owners is Modes, and also keeps owners and set-ID bits where the system allows. As root, it lets the sender
 	// make programs that run as any user.
 	Owners bool
@@ -61,7 +64,7 @@ func (d Destination) open(ctx context.Context, request *protocol.Record, only na
 	}
 	return store.Open(ctx, store.Options{
 		Dir: d.Dir, Writer: d.Writer, Overwrite: d.Overwrite, Links: d.Links, Delete: d.Delete, MaxDelete: d.MaxDelete,
-		Modes: d.Modes || d.Owners, Owners: d.Owners, OneFileSystem: request.OneFileSystem,
+		Modes: d.Modes || d.Owners, Owners: d.Owners, NewDir: d.NewDir, OneFileSystem: request.OneFileSystem,
 		Quick: request.Quick, DryRun: request.DryRun, Exclude: excluded, Job: request.Job, Confined: only != nil,
 	})
 }

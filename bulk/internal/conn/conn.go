@@ -51,6 +51,7 @@ type Conn struct {
 	out      outbound
 	in       inbound
 	question question
+	mark     mark
 }
 
 // A peer is what is known of the other side.

@@ -20,6 +20,7 @@ var (
 	ErrCorrupt     = errors.New("the SHA-256 of what arrived is not the sender's")
 	ErrSkipped     = errors.New("not a file to send")
 	ErrVanished    = layer.Restate(ErrSkipped, "it vanished during the transfer")
+	ErrSpecial     = layer.Restate(ErrSkipped, "it is a special file")
 	ErrDeleteLimit = errors.New("deleting stopped at its limit")
 )
 

@@ -31,6 +31,7 @@ const (
 	CodeNoOverwrite
 	CodeVanished
 	CodeDeleteLimit
+	CodeSpecial
 	codeEnd
 )
 
@@ -42,7 +43,7 @@ func (c FaultCode) sentinel() error {
 		CodeChanged: ErrChanged, CodeBusy: ErrBusy, CodeExists: fs.ErrExist, CodeMissing: fs.ErrNotExist,
 		CodeDenied: fs.ErrPermission, CodeFull: syscall.ENOSPC, CodeCorrupt: ErrCorrupt, CodeSkipped: ErrSkipped,
 		CodeInterrupted: ErrInterrupted, CodeNoServer: ErrNoServer, CodeNoOverwrite: ErrNoOverwrite,
-		CodeVanished: ErrVanished, CodeDeleteLimit: ErrDeleteLimit,
+		CodeVanished: ErrVanished, CodeDeleteLimit: ErrDeleteLimit, CodeSpecial: ErrSpecial,
 	}[c]
 }
 
@@ -66,7 +67,7 @@ func FaultOf(err error) Fault {
 	text := err.Error()
 	f := Fault{CodeOther, text[:min(len(text), MaxText)]}
 	for code := CodeChanged; code < codeEnd; code++ {
-		if errors.Is(err, code.sentinel()) {
+		if errors.Is(err, code.sentinel()) || code == CodeFull && errors.Is(err, syscall.EDQUOT) {
 			f.Code = code
 		}
 	}

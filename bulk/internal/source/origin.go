@@ -46,6 +46,7 @@ type Origin struct {
 	Whole     bool
 	Reader    io.Reader
 	Err       error // why it cannot be offered
+	ListErr   error // why a directory is offered without its contents
 	linked    *linkedFile
 	root      *root // nil if it was named, and not found by a walk
 }
@@ -68,7 +69,7 @@ func examine(files fileSystem, path, name string) Origin {
 	case protocol.TypeSymlink:
 		o.Err = ErrSymlink
 	case 0:
-		o.Err = &protocol.Fault{Code: protocol.CodeSkipped, Text: "it is a special file"}
+		o.Err = protocol.ErrSpecial
 	}
 	o.describe(info)
 	return o

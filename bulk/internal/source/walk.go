@@ -79,10 +79,13 @@ func (w walker) visit(o Origin) bool {
 		return w.yield(Visit{Origin: o}) && w.yield(Visit{Origin: o, Leaving: true})
 	}
 	children, err := o.Children()
-	o.Err = err
 	switch {
-	case err != nil:
+	case err != nil && (o.Name == "." || errors.Is(err, protocol.ErrVanished)):
+		o.Err = err
 		return w.yield(Visit{Origin: o})
+	case err != nil: // its copy must still be closed as far as it is
+		o.Unlisted, o.ListErr = true, err
+		return w.yield(Visit{Origin: o}) && w.yield(Visit{Origin: o, Leaving: true})
 	case o.Name == ".":
 		return w.each(children)
 	}

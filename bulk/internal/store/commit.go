@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"iter"
 	"os"
 	"path"
@@ -30,17 +31,27 @@ func (s *store) Commit(batch []*Item, deleted Report) {
 	round := newRound(s.tree)
 	defer round.leave()
 	for _, f := range batch {
-		if f.Err == nil && f.action != leaveAlone {
-			f.Err = s.act(f, round, deleted)
+		if f.action != leaveAlone && (f.Err == nil || f.Unlisted) { // a directory that cannot be read still has attributes
+			f.Err = cmp.Or(f.Err, s.act(f, round, deleted))
+		}
+		if f.Err == nil && (f.Status == protocol.WouldStore || f.Status == protocol.WouldMake || f.Status == protocol.WouldDelete) {
+			dir := path.Dir(f.Name)
+			f.Err = foresee(s.tree, s.Dir, dir, dir != "." || s.unlocksTop.Load())
+		}
+		if f.Err != nil {
+			s.closeStale(f, round)
 		}
 		if f.Err != nil && s.Links {
-			s.failed[f.Name] = true
+			s.failed[f.Name] = f.Err
 		}
 		if f.Status == protocol.WouldStore && f.old != nil && folder.InodeOf(f.old).Names > 1 {
 			s.replaced[f.Name] = true
 		}
 	}
 	round.sync(batch)
+	for _, f := range batch {
+		s.failures.note(f.Err)
+	}
 	if s.journal.root != nil {
 		s.journal.add(storedTags(batch, round)...)
 	}

@@ -116,6 +116,10 @@ func (s *store) takeDir(f *Item, parent *folder.Folder) error {
 			s.surplus.watch(f.Name, f.old)
 		}
 	}
+	unlocks := how != onlyClose || s.Delete || (f.old.Mode()^f.Mode)&ownerBits == 0 // the lock is a copy of the source's
+	if isTop {
+		s.unlocksTop.Store(unlocks)
+	}
 	if s.DryRun {
 		if f.Changes != 0 {
 			f.Status = protocol.WouldUpdate
@@ -127,7 +131,7 @@ func (s *store) takeDir(f *Item, parent *folder.Folder) error {
 		return s.startEmpty(f, parent, f.old)
 	}
 	var unlock fs.FileMode
-	if how != onlyClose || s.Delete || (f.old.Mode()^f.Mode)&ownerBits == 0 { // the lock is a copy of the source's
+	if unlocks {
 		unlock = ownerBits
 	}
 	f.Warning = f.want.closeUp(named{parent, path.Base(f.Name)}, f.old, unlock)

@@ -57,7 +57,7 @@ func (s *store) judge(f *Item) error {
 	if err := cmp.Or(protocol.CheckName(f.Name), checkStorable(f.Name, runtime.GOOS)); err != nil {
 		return err
 	}
-	s.Spare(f.Name)
+	s.spare(f.Name)
 	if s.barred != "" && protocol.Within(f.Name, s.barred) {
 		return errBarred
 	}
@@ -94,7 +94,7 @@ func (s *store) judgePlace(f *Item) (err error) {
 	switch {
 	case f.Type == protocol.TypeSymlink:
 		return s.judgeSymlink(f, dir)
-	case f.FirstName != "" && s.Links && (f.old == nil || s.Overwrite):
+	case f.FirstName != "" && s.Links && (f.old == nil || s.Overwrite && !s.linkOpens(f)):
 		f.action = makeHardLink
 		return protocol.CheckName(f.FirstName)
 	}

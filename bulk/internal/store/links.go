@@ -2,6 +2,7 @@ package store
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path"
@@ -25,9 +26,28 @@ func (s *store) symlink(f *Item, dir *folder.Folder, r *round) error {
 	return err
 }
 
+// linkOpens reports whether a copy that exists would become more open as a name of its first name's file.
+// It then stays a file of its own.
+func (s *store) linkOpens(f *Item) bool {
+	if s.policy.usual == exact || !f.old.Mode().IsRegular() || protocol.CheckName(f.FirstName) != nil {
+		return false
+	}
+	var first fs.FileInfo
+	if dir, err := s.tree.Enter(path.Dir(f.FirstName)); err == nil {
+		defer dir.Leave()
+		if info, err := dir.Lstat(path.Base(f.FirstName)); err == nil && info.Mode().IsRegular() {
+			first = info
+		}
+	}
+	linked := s.policy.plan(&f.Entry, first, s.policy.usual)
+	return linked.mode&^f.want.limitFor(linked.group) != 0
+}
+
 // hardLink relies on the order of commits: the first name has its file by now.
 func (s *store) hardLink(f *Item, dir *folder.Folder, r *round) error {
-	if s.failed[f.FirstName] {
+	if cause := s.failed[f.FirstName]; wantsDeleting(cause) {
+		return fmt.Errorf("%w: %w", errFirstNameFailed, protocol.WithoutPath(cause))
+	} else if cause != nil {
 		return errFirstNameFailed
 	}
 	from, err := r.enter(path.Dir(f.FirstName))

@@ -20,7 +20,7 @@ type Options struct {
 
 	Overwrite, Links, Delete     bool
 	MaxDelete                    int
-	Modes, Owners                bool
+	Modes, Owners, NewDir        bool
 	Quick, DryRun, OneFileSystem bool
 	Exclude                      exclude.List
 	// Confined says that only some names may be written, so that no link in Dir may be followed.
@@ -41,7 +41,7 @@ func Open(ctx context.Context, o Options) (Sink, error) {
 	tree, err := open(o.Dir, !o.Links && !o.Delete && !o.Confined)
 	switch {
 	case o.DryRun && errors.Is(err, fs.ErrNotExist):
-		return &pipe{dryRun: true}, nil
+		return &pipe{dryRun: true}, foreseeMaking(o.Dir)
 	case err != nil:
 		return nil, err
 	}

@@ -50,7 +50,7 @@ func (*pipe) Revise(f *Item, keep bool) error {
 
 func (*pipe) Survey(context.Context, *Item) delta.Signature { return delta.Signature{} }
 func (*pipe) Open(*Item) error                              { return nil }
-func (*pipe) Spare(string)                                  {}
+func (*pipe) Omit(string, error)                            {}
 func (*pipe) End(*Item)                                     {}
 func (*pipe) Detach(*Item)                                  {}
 func (*pipe) Commit([]*Item, Report)                        {}

@@ -35,17 +35,17 @@ const (
 
 // A policy decides the attributes of copies.
 type policy struct {
-	usual         licence
-	owners        bool
-	rights        accounts.Rights
-	users, groups *accounts.Table // for the goroutine that prepares
-	warned        sync.Once
+	usual          licence
+	owners, setGID bool
+	rights         accounts.Rights
+	users, groups  *accounts.Table // for the goroutine that prepares
+	warned         sync.Once
 }
 
 func newPolicy(o Options) *policy {
-	p := &policy{owners: o.Owners, rights: accounts.Ours(), users: accounts.Users(), groups: accounts.Groups()}
+	p := &policy{owners: o.Owners, setGID: o.Modes, rights: accounts.Ours(), users: accounts.Users(), groups: accounts.Groups()}
 	switch {
-	case o.Overwrite && o.Modes:
+	case o.Overwrite && (o.Modes || o.NewDir):
 		p.usual = exact
 	case o.Overwrite:
 		p.usual = neverOpen
@@ -60,6 +60,8 @@ func (p *policy) plan(e *protocol.Entry, old fs.FileInfo, how licence) attribute
 		a.group, a.sourceGroup = p.groups.Local(e.Owners.Group, p.owners), &e.Owners.Group
 		if p.owners {
 			a.mode, a.user, a.keepsSetID = e.Mode, p.users.Local(e.Owners.User, true), false
+		} else if p.setGID && e.Type == protocol.TypeDirectory { // there the bit grants nobody's rights
+			a.mode, a.keepsSetID = e.Mode&^fs.ModeSetuid, false
 		}
 	}
 	if old == nil {

@@ -17,14 +17,16 @@ import (
 )
 
 var (
-	errNotPruned = errors.New("deleting was cancelled, since not everything was copied")
-	errDirStays  = &protocol.Fault{Code: protocol.CodeExists, Text: "a directory has that name, and is or holds something that may not be deleted"}
+	errNotPruned    = errors.New("deleting was cancelled, since not everything was copied")
+	errDirOverLimit = &protocol.Fault{Code: protocol.CodeExists, Text: "a directory has that name, and holds more than may still be deleted"}
+	errDirStays     = &protocol.Fault{Code: protocol.CodeExists, Text: "a directory has that name, and is or holds something that may not be deleted"}
 )
 
 // A remover deletes. It goes on past what it cannot delete, or the same name would hold up the rest every time.
 type remover struct {
 	ctx                   context.Context
 	tree                  *folder.Tree
+	top                   string // the path of the tree
 	dryRun, oneFileSystem bool
 	exclude               exclude.List
 	strays                map[string]bool // are spared too
@@ -34,14 +36,14 @@ type remover struct {
 }
 
 func newRemover(ctx context.Context, tree *folder.Tree, o Options) *remover {
-	r := &remover{ctx: ctx, tree: tree, dryRun: o.DryRun, oneFileSystem: o.OneFileSystem, exclude: o.Exclude}
+	r := &remover{ctx: ctx, tree: tree, top: o.Dir, dryRun: o.DryRun, oneFileSystem: o.OneFileSystem, exclude: o.Exclude}
 	if o.Delete {
 		r.allowed = cmp.Or(o.MaxDelete, math.MaxInt)
 	}
 	return r
 }
 
-// prune deletes the surplus, if the transfer is complete.
+// prune deletes the surplus, if the sender's list is known to be complete.
 func (s *store) prune(complete bool, report Report) (notDeleted, err error) {
 	r := s.remover
 	r.report, r.strays = report, s.surplus.strays
@@ -68,10 +70,14 @@ func (s *store) prune(complete bool, report Report) (notDeleted, err error) {
 func (r *remover) oust(dir *folder.Folder, name string, report Report) error {
 	r.report = report
 	info, err := dir.Lstat(path.Base(name))
+	overLimit := r.overLimit
 	switch {
 	case err != nil || !info.IsDir():
 		return nil //nolint:nilerr // then nothing is in the way, or the next step says what
 	case r.spares(dir, name, info) || !r.empty(dir, name, info) || !r.unlink(dir, name):
+		if r.overLimit > overLimit {
+			return errDirOverLimit
+		}
 		return errDirStays
 	}
 	return nil
@@ -161,12 +167,15 @@ func (r *remover) remove(dir *folder.Folder, name string) (gone bool) {
 }
 
 func (r *remover) unlink(dir *folder.Folder, name string) (gone bool) {
-	status := protocol.WouldDelete
-	if !r.dryRun {
-		status = protocol.Deleted
-		if err := dir.Remove(path.Base(name)); err != nil {
-			return r.fail(name, err)
-		}
+	var status protocol.Status
+	var err error
+	if r.dryRun {
+		status, err = protocol.WouldDelete, foresee(r.tree, r.top, path.Dir(name), true)
+	} else {
+		status, err = protocol.Deleted, dir.Remove(path.Base(name))
+	}
+	if err != nil {
+		return r.fail(name, err)
 	}
 	r.report(name, protocol.Outcome{Status: status})
 	return true

@@ -17,11 +17,12 @@ type Sink interface {
 	Detach(f *Item)
 	// Survey reads the basis that Prepare gave a file. It has a goroutine of its own.
 	Survey(ctx context.Context, f *Item) delta.Signature
-	// Spare is told of a name that the sender has and does not offer.
-	Spare(name string)
+	// Omit is told of a name that the sender has and does not offer.
+	Omit(name string, why error)
 	// Open is called before the first write, or the end of an empty file.
 	Open(f *Item) error
-	// Write takes a chunk, and Skip a hole, that f.Sum covers already.
+	// Write takes a chunk, and Skip a hole, that f.Sum covers already. An error that they return ends the transfer.
+	// One that they only set in f ends the file.
 	Write(f *Item, chunk []byte) error
 	Skip(f *Item, length int64) error
 	// Revise is told that a file's entry has changed, and whether what was written still holds.
@@ -32,8 +33,8 @@ type Sink interface {
 	Commit(batch []*Item, deleted Report)
 	// Drop lets go of an entry that will not be committed.
 	Drop(f *Item)
-	// Close is told whether every entry succeeded. It also says why, if it leaves something that was to be deleted.
-	Close(complete bool, deleted Report) (notDeleted, err error)
+	// Close is told whether the sender came to its end. It also says why, if it leaves something that was to be deleted.
+	Close(ended bool, deleted Report) (notDeleted, err error)
 }
 
 // A Report is told of each name that is deleted, or cannot be.

@@ -4,9 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"io/fs"
 	"path"
 	"sync"
-	"syscall"
+	"sync/atomic"
 
 	"github.com/vrp/vrp/bulk/internal/protocol"
 	"github.com/vrp/vrp/internal/files/folder"
@@ -31,17 +32,20 @@ type store struct {
 	barred  string // the outermost whose name is another's
 
 	// These belong to the one that commits.
-	failed   map[string]bool // the names that no hard link may be made to
-	replaced map[string]bool // the files with several names that a dry run would replace
-	last     []*Item         // the directories to finish when nothing more is to be done in them
+	failed   map[string]error // the names that no hard link may be made to
+	replaced map[string]bool  // the files with several names that a dry run would replace
+	last     []*Item          // the directories to finish when nothing more is to be done in them
 
-	reclaimed sync.Once
+	failures   failures
+	unlocksTop atomic.Bool // its owner gets to write there, whatever its mode
+	reclaimed  sync.Once
+	stump      atomic.Pointer[string] // the file whose part was last kept on a full disk
 }
 
 func newStore(ctx context.Context, tree *folder.Tree, o Options) *store {
 	s := &store{
 		Options: o, ctx: ctx, tree: tree, journal: &journal{}, trail: newTrail(tree), remover: newRemover(ctx, tree, o), policy: newPolicy(o),
-		clock: clock{readOnly: o.DryRun}, failed: map[string]bool{}, replaced: map[string]bool{},
+		clock: clock{readOnly: o.DryRun}, failed: map[string]error{}, replaced: map[string]bool{},
 	}
 	s.aliases.same = s.sameName
 	if !o.DryRun && (!o.Quick || !o.Overwrite) { // or a second try needs no help
@@ -53,7 +57,31 @@ func newStore(ctx context.Context, tree *folder.Tree, o Options) *store {
 	return s
 }
 
-func (s *store) Spare(name string) {
+func (s *store) Omit(name string, why error) {
+	if !errors.Is(why, protocol.ErrSkipped) {
+		s.failures.some.Store(true)
+		s.failures.barDeleting.Store(true)
+	}
+	if !errors.Is(why, protocol.ErrSpecial) || !s.hasCopy(name) {
+		s.spare(name)
+	}
+}
+
+// hasCopy reports whether a name leads to something that a transfer could have made.
+func (s *store) hasCopy(name string) bool {
+	if protocol.CheckName(name) != nil {
+		return false
+	}
+	dir, err := s.tree.Enter(path.Dir(name))
+	if err != nil {
+		return false
+	}
+	defer dir.Leave()
+	info, err := dir.Lstat(path.Base(name))
+	return err == nil && info.Mode().Type()&^(fs.ModeDir|fs.ModeSymlink) == 0
+}
+
+func (s *store) spare(name string) {
 	if s.surplus != nil && !s.isFresh(name) {
 		s.surplus.spare(name)
 	}
@@ -78,23 +106,6 @@ func (s *store) Write(f *Item, chunk []byte) error {
 
 func (s *store) Skip(f *Item, _ int64) error {
 	return s.grow(f, func() error { return f.part.skip(f.Sum) })
-}
-
-func (s *store) grow(f *Item, write func() error) error {
-	f.Err = s.withRoom(write)
-	return f.Err
-}
-
-func isFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
-
-// withRoom repeats a step that finds the disk full, without what earlier transfers have left there.
-func (s *store) withRoom(step func() error) error {
-	err := step()
-	if isFull(err) {
-		s.reclaimed.Do(s.trail.reclaim)
-		err = step()
-	}
-	return err
 }
 
 func (s *store) Revise(f *Item, keep bool) error {
@@ -127,8 +138,8 @@ func (s *store) Drop(f *Item) {
 	case f.part == nil:
 	case errors.Is(f.Err, protocol.ErrChanged), errors.Is(f.Err, protocol.ErrVanished):
 		f.part.discard()
-	case f.part.suspend(isFull(f.Err)):
-		s.trail.keep(path.Dir(f.Name))
+	default:
+		s.suspend(f)
 	}
 	if f.dir != nil {
 		f.dir.Leave()
@@ -138,12 +149,13 @@ func (s *store) Drop(f *Item) {
 	}
 }
 
-func (s *store) Close(complete bool, deleted Report) (notDeleted, err error) {
+func (s *store) Close(ended bool, deleted Report) (notDeleted, err error) {
+	complete := ended && !s.failures.some.Load()
 	defer s.tree.Close()
 	s.journal.close(complete)
 	err = s.tree.Settle()
 	if err == nil && s.surplus != nil {
-		notDeleted, err = s.prune(complete, deleted)
+		notDeleted, err = s.prune(ended && !s.failures.barDeleting.Load(), deleted)
 	}
 	if !s.DryRun {
 		s.trail.close(complete)

@@ -115,3 +115,36 @@ func TestFullDiskIsGivenBack(t *testing.T) {
 	}))
 	_, _ = s.Close(true, nil)
 }
+
+func TestFullDiskFailsOneFileAndDeletingGoesOn(t *testing.T) {
+	for _, unreadable := range []bool{false, true} {
+		dir, chunk := t.TempDir(), make([]byte, leastResumable/8)
+		require.NoError(t, os.WriteFile(dir+"/old", nil, 0o644))
+		s := openStore(t, Options{Dir: dir, Overwrite: true, Delete: true})
+		top, f := item(protocol.TypeDirectory, ".", 0), item(protocol.TypeFile, "new", 2*leastResumable)
+		require.NoError(t, s.Prepare(top))
+		require.NoError(t, s.Prepare(f))
+		require.NoError(t, s.Open(f))
+		for f.Sum = protocol.NewHash(); f.Sum.Size < leastResumable; {
+			_, _ = f.Sum.Write(chunk)
+			require.NoError(t, s.Write(f, chunk))
+		}
+		full, part := func() error { return syscall.ENOSPC }, filepath.Join(dir, workName(f.Name, partSuffix))
+		require.NoError(t, s.grow(f, full))
+		assert.FileExists(t, part)
+		_ = s.withRoom(full)
+		assert.NoFileExists(t, part, "the next file needs the room")
+		if unreadable {
+			s.Omit("other", fs.ErrPermission)
+		}
+		s.End(f)
+		s.End(top)
+		s.Commit([]*Item{f, top}, nil)
+		s.Drop(f)
+		assert.ErrorIs(t, f.Err, syscall.ENOSPC)
+		_, err := s.Close(true, func(string, protocol.Outcome) {})
+		require.NoError(t, err)
+		_, err = os.Stat(dir + "/old")
+		assert.Equal(t, unreadable, err == nil)
+	}
+}

@@ -56,11 +56,14 @@ func (r *receiver) onContent(f *incoming, rec protocol.Record) error {
 		return nil
 	}
 	if err := write(); err != nil {
-		return protocol.About(f.Name, err) // the disk is full or failing, so other files would fare no better
+		return protocol.About(f.Name, err) // the disk is failing, so other files would fare no better
 	}
-	if copied {
+	switch {
+	case f.Err != nil:
+		r.stopOn(f, f.Err)
+	case copied:
 		r.reuse(&f.tally, length)
-	} else {
+	default:
 		r.account.Count(length, 0)
 	}
 	return nil

@@ -21,6 +21,7 @@ func (s *sender) sendContent(f *outgoing) protocol.Outcome {
 	o, sum := protocol.Outcome{Verdict: a.verdict}, protocol.NewHash()
 	switch {
 	case f.Type == protocol.TypeDirectory || f.Type == protocol.TypeSymlink || o.Verdict == protocol.WantNothing:
+		o.Err = f.ListErr
 		return o
 	case f.Type == protocol.TypeStream && o.Verdict == protocol.WantData:
 		o.Err = s.sendStream(f, sum)

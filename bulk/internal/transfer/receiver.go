@@ -66,7 +66,7 @@ func (r *receiver) finish(cause error) (err error) {
 	var notDeleted error
 	err = ErrPanicked
 	defer func() { r.signOff(notDeleted, err) }()
-	notDeleted, closeErr := r.sink.Close(cause == nil && !r.account.Failed(), r.onDeleted)
+	notDeleted, closeErr := r.sink.Close(cause == nil, r.onDeleted)
 	if cause != nil && notDeleted != nil {
 		cause = fmt.Errorf("%w; %s", cause, notDeleted.Error())
 	}
@@ -112,7 +112,7 @@ func (r *receiver) follow() error {
 		case rec.Kind == protocol.KindTotal:
 			r.account.SetTotal(rec.Files, rec.Size)
 		case rec.Kind == protocol.KindNote && rec.Fault.Code != protocol.CodeNone:
-			r.sink.Spare(rec.Name)
+			r.sink.Omit(rec.Name, rec.Fault.Err())
 			r.account.Report(&protocol.Entry{Name: rec.Name}, protocol.Outcome{Err: rec.Fault.Remote()})
 		case rec.Kind == protocol.KindOffer && rec.Index == r.nextIndex && len(r.pending) < protocol.MaxPending:
 			err = r.onOffer(rec)
@@ -157,7 +157,7 @@ func (r *receiver) answer(f *incoming) {
 }
 
 func (r *receiver) onEnd(f *incoming, end protocol.Record) {
-	if end.Fault.Code == protocol.CodeSkipped { // what was offered can only succeed, fail or vanish
+	if end.Fault.Code == protocol.CodeSkipped || end.Fault.Code == protocol.CodeSpecial { // what was offered can only succeed, fail or vanish
 		end.Fault.Code = protocol.CodeOther
 	}
 	f.Err = cmp.Or(f.Err, end.Fault.Remote())

@@ -27,8 +27,6 @@ type Account interface {
 	Report(*protocol.Entry, protocol.Outcome)
 	// NotDeleted takes the reason why some of what was to be deleted has stayed.
 	NotDeleted(why error)
-	// Failed reports whether any outcome was a failure.
-	Failed() bool
 }
 
 // A Transfer is what the sending and the receiving side have in common.

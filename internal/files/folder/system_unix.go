@@ -83,4 +83,7 @@ func syncEverything() error {
 	return nil
 }
 
-func mayWrite(dir string) bool { return unix.Access(dir+"/.", unix.W_OK|unix.X_OK) == nil }
+// CheckWritable returns the error that making a name in a directory would get for its mode or its mount.
+func CheckWritable(dir string) error { return unix.Access(dir+"/.", unix.W_OK|unix.X_OK) }
+
+func mayWrite(dir string) bool { return CheckWritable(dir) == nil }

@@ -48,3 +48,6 @@ func syncReadOnly(*os.File) error { return nil }
 func syncEverything() error { return nil }
 
 func mayWrite(string) bool { return false }
+
+// CheckWritable finds nothing, since only trying would tell.
+func CheckWritable(string) error { return nil }

@@ -19,12 +19,15 @@ type landing struct {
 func (p *plan) land(resolved string, r Rules) (l *landing, err error) {
 	l = &landing{Destination: bulk.Destination{
 		Dir: resolved, Overwrite: true, Links: true, Delete: r.Delete, MaxDelete: r.MaxDelete,
-		Modes: r.Modes || p.makesDir(), Owners: r.Owners, // a directory that we make is all ours
+		Modes: r.Modes, Owners: r.Owners, NewDir: p.makesDir(),
 	}}
 	switch {
 	case p.makesDir() && r.DryRun:
-		l.Dir, err = os.MkdirTemp("", "vrp-dry-run")
-		l.scratch = true
+		err = folder.CheckWritable(filepath.Dir(resolved))
+		if err == nil {
+			l.Dir, err = os.MkdirTemp("", "vrp-dry-run")
+			l.scratch = true
+		}
 	case p.makesDir():
 		err = os.Mkdir(resolved, folder.ForAnyGroup(p.items[0].Mode).Perm()|0o700) // until the transfer gives it its group
 		if err == nil || errors.Is(err, fs.ErrExist) {                             // from an earlier try

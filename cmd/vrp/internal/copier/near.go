@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"syscall"
 	"time"
 
 	"github.com/vrp/vrp/bulk"
@@ -160,6 +161,9 @@ func (n *nearSide) try(ctx, patience context.Context, observer bulk.Observer) (p
 	case errors.Is(err, remote.ErrStalled) && n.piped:
 		err = fmt.Errorf("%w, and a pipe cannot be read again; run the command with --ssh-only", err)
 	case errors.Is(err, remote.ErrStalled):
+		err = resume.ErrAgain
+	case p.Deleted > 0 && !n.piped && (errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT)):
+		n.Remote.Notice("The disk was full. Trying again, now that deleting has made room")
 		err = resume.ErrAgain
 	case errors.Is(err, remote.ErrLost), errors.Is(err, remote.ErrSSH):
 		n.hangUp()

@@ -19,7 +19,7 @@ const (
 	tick = 200 * time.Millisecond
 )
 
-// ErrAgain is what a try returns that has found another way, to be repeated at once whatever the policy.
+// ErrAgain is what a try returns that has found another way or made room, to be repeated at once whatever the policy.
 var ErrAgain = errors.New("the transfer is to go another way")
 
 // A Policy says how long to try, and whom to tell.
