@@ -4,7 +4,7 @@
 // Their seeds run in go test. To go further:
 //
 //	go test ./fuzz -scale 20   # more random cases
-//	go test ./fuzz -depth 1    # a deeper exhaustive check
+//	go test ./fuzz -depth 2    # a deeper exhaustive check
 //	go test ./fuzz -run XXX -fuzz FuzzSchedule -fuzztime 10m -fuzzminimizetime 10x
 //
 // The other targets are FuzzSlowPath, FuzzPacket, FuzzTerms, FuzzCore and FuzzHandshake.

@@ -14,7 +14,7 @@ import (
 	"github.com/vrp/vrp/wire"
 )
 
-var depth = flag.Int("depth", 0, "widens each bound of the exhaustive check; the first step takes a minute or two")
+var depth = flag.Int("depth", 0, "widens each bound of the exhaustive check; .ci/run takes the first step, and the second takes a minute or two")
 
 // A fate is what befalls one packet.
 type fate string
@@ -41,9 +41,9 @@ type bound struct {
 func bounds(depth int) []bound {
 	all := []fate{lost, overtaken, stale, doubled}
 	return []bound{
-		{10 + 4*depth, 10 + 4*depth, []fate{lost}},
-		{5 + 2*depth, 5 + 2*depth, all},
-		{14 + 2*depth, 2 + depth, all},
+		{6 + 4*depth, 6 + 4*depth, []fate{lost}},
+		{3 + 2*depth, 3 + 2*depth, all},
+		{12 + 2*depth, 1 + depth, all},
 	}
 }
 
