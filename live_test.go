@@ -37,6 +37,9 @@ func (p *pair) sense(t *testing.T, frames ...vrp.Frame) []sighting {
 
 func (p *pair) startSensors(t *testing.T, frames ...vrp.Frame) (sensors []*sensor) {
 	t.Helper()
+	if testing.Short() {
+		t.Skip("megabytes, each checked byte by byte")
+	}
 	for i, f := range frames {
 		f.Channel = uint16(i)
 		sensors = append(sensors, &sensor{Frame: f, size: scanSize, every: scanEvery})
