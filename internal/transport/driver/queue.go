@@ -88,25 +88,6 @@ func (d *Driver) deliver(delivery receive.Delivery) {
 	d.reader.lastQueue = q
 }
 
-// replace puts a Latest frame in the place of the unread one before it, which keeps a slow reader fair to all
-// its peers. If there is none, it notes the place that push will give it.
-func (q *Queue) replace(delivery receive.Delivery) bool {
-	session := delivery.Message.Session
-	index, waits := q.latest[session]
-	if !waits {
-		if q.latest == nil {
-			q.latest = map[frame.Session]uint64{}
-		}
-		q.latest[session] = q.frames.Tail()
-		return false
-	}
-	older := *q.frames.At(index)
-	*q.frames.At(index) = delivery
-	*delivery.Replaced++
-	q.discard(older)
-	return true
-}
-
 func (q *Queue) push(delivery receive.Delivery) {
 	q.frames.Push(delivery)
 	if q.waiters > 0 {

@@ -11,8 +11,8 @@ import (
 
 const (
 	// A trial keeps the path busy for trialRounds round trips, for leastTrial, and for trialPackets or else trustTime.
-	// It passes if the rate
-	// grows less than trialGrowth-fold. The rate is then believed for trustTime, or until it can have passed again.
+	// It passes if the rate grows less than trialGrowth-fold. The rate is then believed for trustTime,
+	// or until it can have passed again.
 	trialRounds, trialPackets, leastTrial, trialGrowth = 4, 16, 100 * time.Millisecond, 1.1
 	trustTime                                          = time.Second
 	// Unless a queue of fullQueue shows that the path is full, it takes blindTrials in a row.

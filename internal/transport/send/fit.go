@@ -51,8 +51,8 @@ type outlook struct {
 	there, back   float64 // how long a packet takes each way
 }
 
-func (s *Sender) outlook(now time.Duration, q *flowQueue, c *path.Conditions) outlook {
-	o := outlook{now: now, rate: s.capacity.smooth(s.capacity.carried(c, s.shared.PacketOverhead)), loss: c.Losses.Rate()}
+func (s *Sender) outlook(now time.Duration, q *flowQueue, c *path.Conditions, carried float64) outlook {
+	o := outlook{now: now, rate: s.capacity.smooth(carried), loss: c.Losses.Rate()}
 	o.own = o.rate * q.load.share(s.scheduler.served, o.rate)
 	o.demand, o.fixed = q.load.demand()
 	// A round trip that was long may be so no more, and its queue lasts no longer than what is in flight.
@@ -88,10 +88,11 @@ func (o *outlook) stale(f *Frame) bool {
 // It reports whether the frame is still there.
 func (s *Sender) fit(now time.Duration, f *Frame) bool {
 	c := s.paths.Conditions()
-	if f.unsent() < c.PacketSize && f.stage > queued || s.capacity.carried(&c, s.shared.PacketOverhead) == 0 || f.lifetime < c.BaseRTT/2 {
+	carried := s.capacity.carried(&c, s.shared.PacketOverhead)
+	if f.unsent() < c.PacketSize && f.stage > queued || carried == 0 || f.lifetime < c.BaseRTT/2 {
 		return true
 	}
-	o := s.outlook(now, f.flow, &c)
+	o := s.outlook(now, f.flow, &c, carried)
 	rivals, rush := s.rivals(f, &o)
 	// A queue in the network that outlasts the frame is no guess.
 	if o.left(f) < 0 && o.there > 2*o.back || now < s.capacity.trustedUntil && s.wasteful(f, &o, rivals, rush) {
@@ -115,8 +116,9 @@ func (s *Sender) rivals(f *Frame, o *outlook) (bytes float64, rush bool) {
 	if f.unsent() <= f.flow.quantum { // it goes in one turn
 		return 0, false
 	}
-	inTurn, rushing := s.scheduler.rivals(f, o.least(f))
-	tight := o.least(f)+inTurn > caution*o.rate*(o.left(f)-o.back)
+	least := o.least(f)
+	inTurn, rushing := s.scheduler.rivals(f, least)
+	tight := least+inTurn > caution*o.rate*(o.left(f)-o.back)
 	if s.scheduler.rushed == f || tight && rushing < inTurn && s.scheduler.mayRush(f) {
 		return rushing, true
 	}
@@ -127,12 +129,12 @@ func (s *Sender) rivals(f *Frame, o *outlook) (bytes float64, rush bool) {
 func (s *Sender) wasteful(f *Frame, o *outlook, rivals float64, rush bool) bool {
 	newest := f.flow.queued.Back()
 	hasNewer := newest != nil && newest.lifetime > 0 && newest.expiresAt > f.expiresAt && o.overloaded()
-	switch {
-	case o.late(f, rivals) && rivals <= float64(f.flow.quantum) && !rush && s.worthTrying(f, o):
+	switch late := o.late(f, rivals); {
+	case late && rivals <= float64(f.flow.quantum) && !rush && s.worthTrying(f, o):
 		return hasNewer && (f.stage == queued || !o.late(newest, rivals))
 	case o.least(f)+rivals > optimism*max(o.rate, float64(s.capacity.peak))*o.left(f):
 		return true
-	case o.late(f, rivals): // it might still be lucky, but at the cost of others
+	case late: // it might still be lucky, but at the cost of others
 		return rush || rivals > float64(f.flow.quantum) || hasNewer && !o.late(newest, rivals)
 	}
 	// Some frames must go, so the old ones do. Not so Ordered ones, which those that follow may depend on.

@@ -269,23 +269,6 @@ func (f *Frame) onSent(now time.Duration, run tolerance.Range, kind fragmentKind
 	f.noteExposure(now)
 }
 
-func (f *Frame) noteExposure(now time.Duration) {
-	if f.unsent() == 0 {
-		f.endedAt = min(f.endedAt, now)
-	}
-	if f.unsent() <= f.dispensable() {
-		f.exposedAt = min(f.exposedAt, now)
-	}
-}
-
-// dispensable returns the longest tail that the frame may be delivered without, when its lifetime ends.
-func (f *Frame) dispensable() int {
-	if f.lifetime == 0 {
-		return 0
-	}
-	return f.limits.InARow
-}
-
 // queueRepairs keeps f on its queue's list of repairs exactly while it has other than original bytes to send.
 func (s *Sender) queueRepairs(f *Frame) {
 	if _, kind := f.peek(); kind == original {

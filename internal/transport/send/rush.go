@@ -5,7 +5,7 @@ package send
 // repays the bytes before it starts another frame, which keeps the shares fair.
 
 func (s *scheduler) mayRush(f *Frame) bool {
-	return s.rushed == f || s.rushed == nil && f.flow.debt == 0
+	return s.rushed == nil && f.flow.debt == 0
 }
 
 func (s *scheduler) rushes(q *flowQueue) bool { return s.rushed != nil && s.rushed.flow == q }
