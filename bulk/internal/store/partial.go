@@ -186,6 +186,11 @@ func rename(dir *folder.Folder, working, name string, overwrite bool) error {
 			return nil
 		}
 		// The name is taken, or the file system has no links.
+		if err := dir.RenameIfFree(working, name); errors.Is(err, fs.ErrExist) {
+			return errExists
+		} else if !errors.Is(err, errors.ErrUnsupported) {
+			return err
+		}
 		if _, err := dir.Lstat(name); err == nil {
 			return errExists
 		} else if !errors.Is(err, fs.ErrNotExist) {
