@@ -44,7 +44,8 @@ the player, and either may call the other. Each side is one of:
 
 The latency and the loss settings belong to the gateway that sends, and --playout
 to the one that receives. On a path that is too slow, pictures are left out and
-the sound goes on. See docs/video.md for recipes.`,
+the sound goes on. SRT takes its passphrase from the variable VRP_SRT_PASSPHRASE,
+or from ?passphrase=, where other users can see it. See docs/video.md for recipes.`,
 		Example: `  vrp stream --key-file vrp.key udp://127.0.0.1:5000 vrp://far.example:9000
   vrp stream --key-file vrp.key vrp://:9000 udp://127.0.0.1:5001 show.ts
   vrp stream --key-file vrp.key --playout 300ms vrp://:9000 rtp://239.1.1.1:5004

@@ -47,7 +47,7 @@ func (o *streamOpener) openAll() (source gateway.Source, destinations []gateway.
 		}
 		// A key is for vrp://, and would not keep anyone from watching.
 		if i > 0 && side.kind == srtSide && side.open() && !o.flags.insecure {
-			return nil, nil, usageError{fmt.Errorf("%s would let anyone watch; add ?passphrase=WORDS, or allow it with --insecure", side.text)}
+			return nil, nil, usageError{fmt.Errorf("%s would let anyone watch; put a passphrase in %s, or allow it with --insecure", side.text, passphraseVariable)}
 		}
 	}
 	source, err = o.source(sides[0])

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -11,6 +12,9 @@ import (
 
 	"github.com/vrp/vrp/internal/units"
 )
+
+// passphraseVariable keeps an SRT passphrase off the command line, which other users can read.
+const passphraseVariable = "VRP_SRT_PASSPHRASE"
 
 // parseOptions reads what follows the ? of a side. The names are those of ffmpeg and libsrt.
 func (s *streamSide) parseOptions(options string) error {
@@ -31,6 +35,11 @@ func (s *streamSide) parseOptions(options string) error {
 		}
 		if err != nil {
 			return err
+		}
+	}
+	if passphrase, set := os.LookupEnv(passphraseVariable); set && s.kind == srtSide && s.srt.Passphrases == nil {
+		if err := s.setSRTOption("passphrase", passphrase); err != nil {
+			return fmt.Errorf("%s: %w", passphraseVariable, err)
 		}
 	}
 	return nil

@@ -24,6 +24,22 @@ func TestAMistypedAddressIsRefusedWithoutItsPassphrase(t *testing.T) {
 	}
 }
 
+func TestAnSRTPassphraseCanStayOffTheCommandLine(t *testing.T) {
+	t.Setenv(passphraseVariable, "topsecret123")
+	for text, want := range map[string][]string{
+		"srt://:4200":                         {"topsecret123"},
+		"srt://:4200?passphrase=itsveryown12": {"itsveryown12"},
+		"udp://:4200":                         nil,
+	} {
+		side, err := parseStreamSide(text, true)
+		require.NoError(t, err)
+		assert.Equal(t, want, side.srt.Passphrases, text)
+	}
+	t.Setenv(passphraseVariable, "") // as when a secret has failed to load
+	_, err := parseStreamSide("srt://:4200", true)
+	assert.ErrorContains(t, err, passphraseVariable)
+}
+
 func TestAGatewayDoesNotPublishWhatItPlays(t *testing.T) {
 	assertRefused(t, exitUsage, map[string]string{
 		"stream --insecure vrp://127.0.0.1:9/news vrp://127.0.0.1:9/news/": "its own stream",
