@@ -6,12 +6,14 @@
 // What the receiver has already is not sent, and the rest is compressed where that is faster.
 //
 // Data goes at [vrp.PriorityLow] on channels of its own, so an endpoint can carry other traffic too.
-// Who may connect is decided by the endpoint's Key or Trust alone.
+// Who may connect is decided by the endpoint's Key or Trust alone. Both endpoints must allow frames of 256 KiB, which
+// takes a PeerMemory of 1 MiB or more. Beyond their Memory, a transfer holds up to 80 MiB on each side, which a server
+// divides among its transfers.
 //
 // Errors from either side match [ErrInterrupted], [ErrChanged], [ErrBusy], [ErrNoOverwrite], [fs.ErrExist],
 // [fs.ErrNotExist], [fs.ErrPermission] and [syscall.ENOSPC] where those are the cause, and their text is safe to print.
 // A value that makes no sense is a [vrp.FieldError].
-// docs/files.md has the guarantees in full, and the formats.
+// docs/files.md has the guarantees in full.
 package bulk
 
 import (

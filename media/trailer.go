@@ -15,14 +15,14 @@ const (
 
 // The flags of a trailer.
 const (
-	hasBaseFlag = 1 << iota
-	copyFlag
-	thinnedFlag
-	urgentFlag
+	hasBaseFlag = 1 << iota // the chunk has a base layer: packets other than video and padding, and one for each PCR
+	copyFlag                // this is an unordered frame with only the base layer, and its chunk's trailer
+	thinnedFlag             // pictures that no other refers to were left out just before this one
+	urgentFlag              // this copy has no original, and is not to wait
 )
 
 // A trailer follows the packets of each frame from a Sender. It is shorter than a packet, so
-// AppendIntact drops it. docs/video.md has the layout.
+// AppendIntact drops it.
 type trailer struct {
 	flags byte
 	// base counts the earlier chunks that had a base layer, from a random start.

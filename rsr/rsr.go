@@ -8,7 +8,7 @@
 // [ErrOutcomeUnknown] or a context's error it may have run, and with a [*HandlerError] it has. After any
 // other error it has not.
 //
-// docs/messages.md has the limits and the format.
+// docs/messages.md has the format.
 package rsr
 
 import (

@@ -16,7 +16,9 @@ two sockets on this machine: once reliably and once with a tolerance. Frames lea
 at a steady pace, as from a camera. Delay, bytes sent and holes are shown side by
 side, and what arrived is checked against what was sent.
 
-A PNG, JPEG or GIF is sent as pixels, and a PNG is written that shows both copies.`,
+A PNG, JPEG or GIF is sent as pixels, and a PNG is written that shows both copies:
+the reliable one on the left, and the tolerant one with its holes in black.
+The demo works in memory, and takes files of up to 512 MiB.`,
 		Example: `  vrp demo
   vrp demo photo.jpg
   vrp demo --loss 15% --rtt 300ms --tolerance 40%

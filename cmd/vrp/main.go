@@ -43,7 +43,8 @@ func newRootCommand() *cobra.Command {
 how much of the rest may be lost. With no tolerance it is a reliable transport.
 
 The exit status is 0 for success, 1 for a failure, 2 for a wrong command line,
-and 130 if Ctrl-C cut the work short.`,
+23 if only some files failed, 25 if --max-delete was reached, and 130 if Ctrl-C
+cut the work short.`,
 		Example: `  vrp demo
   vrp cp photos far.example:backup
   vrp keygen vrp.key

@@ -92,16 +92,16 @@ func TestEveryCommandHasExamplesThatParse(t *testing.T) {
 	}
 }
 
-func TestTheManualHasEveryFlagAndItsLinesParse(t *testing.T) {
+// The manual leaves the flags to the help.
+func TestTheManualShowsEveryCommandAndItsLinesParse(t *testing.T) {
 	var manual string
-	for _, page := range []string{"commands", "video", "files", "tunnel"} {
+	for _, page := range []string{"../README", "commands", "video", "files", "tunnel", "monitoring"} {
 		text := readText(t, "../../docs/"+page+".md")
 		assert.NotEmpty(t, checkLines(t, text), page)
 		manual += text
 	}
 	for _, cmd := range allCommands(newRootCommand()) {
-		cmd.Flags().VisitAll(func(f *pflag.Flag) {
-			assert.True(t, regexp.MustCompile("--"+f.Name+"[` ]").MatchString(manual), f.Name)
-		})
+		named := regexp.MustCompile("(?m)(^ +|`)vrp (help )?" + strings.TrimPrefix(cmd.CommandPath(), "vrp "))
+		assert.True(t, !cmd.HasParent() || named.MatchString(manual), cmd.CommandPath())
 	}
 }

@@ -26,7 +26,14 @@ Address = str | tuple[str, int]
 
 
 class Config(TypedDict, total=False):
-    """The keywords of Endpoint. docs/python.md explains them."""
+    """The keywords of Endpoint.
+
+    key_file, key: a shared key, as a file from create_key or `vrp keygen`, or as 32 bytes.
+    private_key_file, trust_file: an identity from create_identity, and those to talk to. trust and revoke change them later.
+    via: the local links to use together, such as ["wlan0", "wwan0=backup"].
+
+    The others are the fields of Go's vrp.Config with the same names.
+    """
 
     key: bytes
     key_file: str | os.PathLike[str]

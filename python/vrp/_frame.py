@@ -13,7 +13,21 @@ from ._errors import Canceled, Invalid, Timeout
 
 
 class Terms(TypedDict, total=False):
-    """The keywords of send, post and broadcast. With none, a frame is reliable. docs/python.md explains them."""
+    """The keywords of send, post and broadcast. With none, a frame is reliable.
+
+    max_loss, max_burst, window: the share that may be lost, the longest hole, and the span over which the share must also hold.
+    critical: pairs of start and end that must arrive.
+    unit: the size of the records that holes are made of.
+    latency, lifetime: how long repairs may take, and when to abandon the frame.
+    no_shed: a slow path drops the frame rather than thins it.
+    latest: a newer such frame replaces it.
+    ordered: it is read after the earlier ordered frames of its channel.
+    priority: -1, 0 or 1.
+    channel: the queue from the peer's open_channel.
+    to, session: the only identity, or session, that may get it.
+    once: no repair and no receipt.
+    no_wait: raise NoRoom rather than wait.
+    """
 
     max_loss: float
     max_burst: int

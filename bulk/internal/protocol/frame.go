@@ -1,5 +1,10 @@
 // Package protocol is what the two sides of a transfer say to each other: frames, the records in them, and the
-// names, hashes and errors in those. It touches no network. docs/file-formats.md has the layouts.
+// names, hashes and errors in those. It touches no network. Each type's method code is its layout.
+//
+// The client's first frame starts with its request. Every entry then has an offer, an answer, any data, an end and
+// a result, in that order. Offers run ahead of results, so that no file waits for a round trip of its own.
+// One file has data at a time. A directory is offered before its contents, and ends after them.
+// The sender finishes after its last end, and the receiver after its last result. A list is offers with no answers, and a finish.
 package protocol
 
 import "crypto/sha256"

@@ -10,24 +10,24 @@ type RecordKind uint8
 // The kinds of record. Those from KindOffer on concern one entry, and start with its index.
 const (
 	KindRequest RecordKind = iota + 1
-	KindRules
-	KindWelcome
-	KindTotal
-	KindNote
-	KindDeleted
-	KindFinish
-	KindOwners
-	KindOffer
-	KindSums
-	KindAnswer
-	KindDetach
-	KindRevise
-	KindData
-	KindCopy
-	KindHole
-	KindStop
-	KindEnd
-	KindResult
+	KindRules              // the client's further patterns
+	KindWelcome            // the receiver's first record
+	KindTotal              // the sender's count of the whole
+	KindNote               // a name that the sender does not offer, and why
+	KindDeleted            // a name that the receiver has deleted
+	KindFinish             // each side's last; the receiver's says why it left something undeleted
+	KindOwners             // for the offers and revisions that follow
+	KindOffer              // a directory named "." is the destination itself
+	KindSums               // of the receiver's copy, before its answer
+	KindAnswer             // what the receiver wants, and from where
+	KindDetach             // an unwanted file is no longer the one with its first name, and needs a second answer
+	KindRevise             // the source has changed, or the answer had a doubt
+	KindData               // the next bytes
+	KindCopy               // in place of data that the receiver's copy has
+	KindHole               // in place of zeros
+	KindStop               // the entry has failed at the receiver, so its end may come early
+	KindEnd                // the sender's digest, or its fault
+	KindResult             // what the receiver made of the entry
 )
 
 // An Operation is what a client asks for.

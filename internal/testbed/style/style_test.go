@@ -1,5 +1,5 @@
 // Package style_test holds every Go file of the repository, whatever its module or build tags, to the
-// rules that the linter has no check for.
+// rules that the linter has no check for. It also checks the links of the manual.
 package style_test
 
 import (

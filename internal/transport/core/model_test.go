@@ -51,7 +51,7 @@ type letter struct {
 	readers  []*machine
 	heldFrom int // the first reader has been at held[heldFrom:] since
 	// contested says that, between its delivery and its outcome, another running machine took its reader's
-	// address. A sender cannot always tell that from a restart: see "When an address changes hands" in docs/protocol.md.
+	// address. A sender cannot always tell that from a restart: see "Resets" in docs/protocol.md.
 	contested bool
 }
 

@@ -15,7 +15,7 @@ import (
 // A Peer is who the application talks to. It outlives addresses and restarts.
 //
 // It has more than one session after a restart, or when both sides called at once. Frames are taken
-// from all of them, but sent in the current one. docs/protocol.md has the rules, under "Peers and their addresses".
+// from all of them, but sent in the current one. docs/architecture.md has the rules, under "Peers, sessions and paths".
 type Peer struct {
 	identity  frame.Identity // zero until one has been proved; it never changes
 	state     State

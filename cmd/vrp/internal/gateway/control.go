@@ -35,7 +35,7 @@ const (
 	news
 )
 
-// A control is a message between gateways. docs/video.md has the layout.
+// A control is a message between gateways. A caller sends its call once, and again when its watch of the listener ends.
 type control struct {
 	kind controlKind
 	// serial orders answers, which as Ordered frames would wait behind pictures. In a call it is the caller's age in microseconds.

@@ -9,7 +9,7 @@ import (
 	"github.com/vrp/vrp/internal/units"
 )
 
-// JSON is the Printer for programs: one object a line. docs/commands.md lists the fields.
+// JSON is the Printer for programs: one object a line.
 type JSON struct {
 	Out    io.Writer
 	Roster *roster.Roster
@@ -39,26 +39,27 @@ type reportLine struct {
 	Flows []figures `json:"flows,omitempty"`
 }
 
+// figures are the fields of an interval or a summary.
 type figures struct {
 	Goodput    float64 `json:"goodput_bps"`
-	Bytes      int64   `json:"bytes"`
-	RTT        float64 `json:"rtt_ms"`
-	PacketLoss float64 `json:"packet_loss"`
-	Frames     int64   `json:"frames"`
+	Bytes      int64   `json:"bytes"`       // of the frames that the receiver read, less their holes
+	RTT        float64 `json:"rtt_ms"`      // the sender's smoothed estimate
+	PacketLoss float64 `json:"packet_loss"` // the share that the path lost, whether repaired or forgiven
+	Frames     int64   `json:"frames"`      // that were delivered
 	Holes      int64   `json:"holes"`
 	HoleBytes  int64   `json:"hole_bytes"`
 
-	// Nil where the traffic or the span has no such figure.
+	// These need --fps, and are nil where the span has no such figure.
 	FramesDue    *int64   `json:"frames_due,omitempty"`
-	OnTime       *float64 `json:"on_time,omitempty"`
-	DelayP50     *float64 `json:"delay_p50_ms,omitempty"`
+	OnTime       *float64 `json:"on_time,omitempty"`      // a share: of the frames that came, or in a summary of those due
+	DelayP50     *float64 `json:"delay_p50_ms,omitempty"` // from when a frame was due until it was read
 	DelayP99     *float64 `json:"delay_p99_ms,omitempty"`
 	DelayMax     *float64 `json:"delay_max_ms,omitempty"`
-	DelayError   *float64 `json:"delay_error_ms,omitempty"`
-	WireCost     *float64 `json:"wire_bytes_per_byte,omitempty"`
-	FeedbackCost *float64 `json:"feedback_bytes_per_byte,omitempty"`
+	DelayError   *float64 `json:"delay_error_ms,omitempty"`          // the most by which a delay can be wrong
+	WireCost     *float64 `json:"wire_bytes_per_byte,omitempty"`     // IP bytes sent for each byte delivered, over the whole test
+	FeedbackCost *float64 `json:"feedback_bytes_per_byte,omitempty"` // the same for those that came back
 
-	Paths []pathFigures `json:"paths,omitempty"`
+	Paths []pathFigures `json:"paths,omitempty"` // in the client's summary, if there are several
 }
 
 type pathFigures struct {
