@@ -16,8 +16,8 @@ const closeLinger = 2 * time.Second
 //
 // Frames that are still pending then fail with [ErrClosed]. The error counts them, any that failed while it waited, and
 // any that failed earlier if the program never called their Pending's Wait. It wraps the cause of one, which is
-// context.DeadlineExceeded if the time ran out. Frames that are canceled, dropped, expired, replaced or sent Once do not count.
-// Nor do those for a Session whose peer has left or does not answer: a Watch or their Pending tells of that.
+// context.DeadlineExceeded if the time ran out. Frames that are canceled, dropped, expired, replaced or sent Once do not count,
+// and see Frame.Supervised.
 // To wait for longer, or not at all, use [Endpoint.Shutdown].
 func (e *Endpoint) Close() error {
 	failed, first, err := e.driver.Linger(closeLinger)

@@ -2,6 +2,7 @@ package vrp_test
 
 import (
 	"context"
+	"fmt"
 	"net"
 	"sync"
 	"testing"
@@ -111,6 +112,32 @@ func TestCloseCountsFramesThatFailWhileItWaits(t *testing.T) {
 		p.post(t, vrp.Frame{})
 		assert.ErrorContains(t, p.sender.Close(), "1 of the frames that were posted failed: frame to 10.0.0.2:9000 was not delivered: "+vrp.ErrNoChannel.Error())
 	})
+}
+
+func TestCloseCountsTheFramesOfASessionUnlessTheyAreSupervised(t *testing.T) {
+	for name, mishap := range map[string]func(*testing.T, *pair){
+		"silent": func(t *testing.T, p *pair) { require.NoError(t, p.SetPath(deadPath)) },
+		"gone":   func(_ *testing.T, p *pair) { abort(p.receiver) },
+	} {
+		for _, supervised := range []bool{false, true} {
+			for _, before := range []time.Duration{0, time.Minute} {
+				runVirtual(t, fmt.Sprint(name, supervised, before), func(t *testing.T) {
+					p := newPair(t, longPath, nil)
+					receipt, _ := deliver(t, p.sender, p.receiver, reliable(1))
+					mishap(t, p)
+					p.post(t, vrp.Frame{Session: receipt.Session, Supervised: supervised})
+					time.Sleep(before)
+					start := time.Now()
+					if err := p.sender.Close(); supervised {
+						assert.NoError(t, err)
+						assert.Less(t, time.Since(start), time.Second)
+					} else {
+						assert.ErrorContains(t, err, "1 of the frames")
+					}
+				})
+			}
+		}
+	}
 }
 
 func TestClosingTellsOfEarlierFailuresThatNobodyAskedAbout(t *testing.T) {

@@ -53,6 +53,9 @@ type Frame struct {
 	// run of the peer that asked, or fails. The frame bears with silence for as long as any Watch of that session does.
 	// Ordered frames keep their order among those that name the same session, or none.
 	Session Session
+	// Supervised, with a Session, says that the program learns for itself of that session's end, as from a Watch.
+	// If its peer has left or does not answer, Endpoint.Close then neither waits long for the frame nor reports it.
+	Supervised bool
 	// Once sends the frame a single time, with no repair and no receipt, as suits a position that the next
 	// one replaces. It is paced like any other, and arrives whole or not at all. Its Pending ends as soon as it has
 	// left, which says nothing of delivery, so Send refuses it. It cannot be Ordered, or have a Tolerance or a Latency.

@@ -93,7 +93,7 @@ func (o *outbox) pause() time.Duration {
 }
 
 func (o *outbox) post(l *letter, noWait bool) (err error) {
-	f := vrp.Frame{Data: l.data, Channel: l.Kind.channel(l.Channel), Priority: l.priority, Session: o.to.session, Borrow: true, NoWait: noWait}
+	f := vrp.Frame{Data: l.data, Channel: l.Kind.channel(l.Channel), Priority: l.priority, Session: o.to.session, Supervised: true, Borrow: true, NoWait: noWait}
 	l.pending, err = o.endpoint.Post(context.Background(), o.to.addr, f)
 	if err == nil && l.job != nil && len(l.data) > cheapCopy {
 		context.AfterFunc(l.job.ctx, l.pending.Cancel)

@@ -81,7 +81,7 @@ func (d *dial) exchange(ctx context.Context) (*Conn, error) {
 	}
 	receipt, failure := d.hub.endpoint.Send(ctx, d.addr, vrp.Frame{
 		Data: h.put(append(make([]byte, headerSize), d.config.Service...)), Channel: layer.StreamChannel, Priority: vrp.PriorityHigh,
-		To: d.config.To, Session: d.config.Session,
+		To: d.config.To, Session: d.config.Session, Supervised: true,
 	})
 	d.session = receipt.Session
 	next := d.inbox.TryReceive // the answer may have come without the receipt

@@ -28,7 +28,7 @@ func openOf(m *vrp.Message, h header) open {
 }
 
 func (p party) frame(data []byte) vrp.Frame {
-	return vrp.Frame{Data: data, Channel: p.channel, Session: p.session, Priority: vrp.PriorityHigh}
+	return vrp.Frame{Data: data, Channel: p.channel, Session: p.session, Supervised: true, Priority: vrp.PriorityHigh}
 }
 
 // tell posts a header alone, and never waits.

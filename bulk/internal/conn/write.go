@@ -94,7 +94,7 @@ func (c *Conn) WriteFrame(kind protocol.FrameKind, frame []byte, payload int) er
 }
 
 func (p peer) frame(data []byte, priority vrp.Priority) vrp.Frame {
-	return vrp.Frame{Data: data, Session: p.session, Channel: p.channel, Priority: priority}
+	return vrp.Frame{Data: data, Session: p.session, Supervised: true, Channel: p.channel, Priority: priority}
 }
 
 // flightLimit keeps the path busy, and reads the source no further ahead than that takes.

@@ -65,7 +65,7 @@ func (c *Core) Watch(now time.Duration, name frame.Session, w *session.Watch) {
 	c.table.Watch(now, name, w)
 }
 
-// LeaveSilentPeers abandons the frames that name a session whose peer has not answered for so long, or for its own patience.
+// LeaveSilentPeers abandons the supervised frames of each peer that has not answered for so long, or for its own patience.
 // It is for an endpoint that is closing, whose end tells that peer as much as they would.
 func (c *Core) LeaveSilentPeers(now, patience time.Duration) { c.table.LeaveSilentPeers(now, patience) }
 

@@ -18,7 +18,7 @@ type outgoing struct {
 	peer             netip.AddrPort // as the caller named it
 	copy             dataCopy
 	admitted         bool
-	once, hasSession bool
+	once, supervised bool
 	room             chan struct{} // made only if Post has to wait
 	canceled         error         // why
 	prev, next       *outgoing     // among the unsettled
@@ -67,7 +67,7 @@ func (s *outgoingSet) get(p *Pending, f *frame.Frame, peer netip.AddrPort) *outg
 		o = new(outgoing)
 	}
 	o.Owner, o.pending, o.peer, o.admitted = o, p, peer, false
-	o.once, o.hasSession = f.Once, f.Session != 0
+	o.once, o.supervised = f.Once, f.Supervised && f.Session != 0
 	return o
 }
 

@@ -16,7 +16,7 @@ import (
 // A sender that does not answer in that time has most likely heard, and exited.
 const receiptLinger = 3 * time.Second
 
-// farewell is how long Linger waits for a peer that does not answer, if its frames name their session.
+// farewell is how long Linger waits for a peer that does not answer, if its frames are supervised.
 const farewell = 500 * time.Millisecond
 
 // shutdown is the state of a graceful close. The zero value has not begun.
@@ -35,10 +35,10 @@ func (s *shutdown) frameEnded(p *Pending, o *outgoing, err error) {
 	switch {
 	case err == nil || givenUp(&o.Outcome):
 	case s.progress != nil:
-		if !o.hasSession || !peerHasLeft(&o.Outcome) {
+		if !o.supervised || !peerHasLeft(&o.Outcome) {
 			s.failed, s.failure = s.failed+1, cmp.Or(s.failure, err)
 		}
-	case !o.hasSession && !o.once: // a watch tells of a session's end
+	case !o.supervised && !o.once:
 		p.untold.Store(true)
 		s.untold.Add(1)
 		s.lastUntold = err

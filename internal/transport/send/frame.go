@@ -62,6 +62,7 @@ type progress struct {
 	session             frame.Session  // zero for whichever is current
 	once, noWait        bool
 	latest, noShed      bool
+	supervised          bool
 	unwatched           bool // its caller is not expected to wait for it
 	data                []byte
 	fixedTerms          int // the part of the terms that does not depend on when the frame starts
@@ -118,7 +119,7 @@ func (f *Frame) Prepare(fr *frame.Frame, config *Config) error {
 	f.Outcome, f.data, f.terms = Outcome{}, fr.Data, f.terms[:0]
 	f.channel, f.ordered, f.priority = fr.Channel, fr.Ordered, fr.Priority
 	f.identity, f.session, f.once, f.noWait = fr.To, fr.Session, fr.Once, fr.NoWait
-	f.latest, f.noShed = fr.Latest, fr.NoShed
+	f.latest, f.noShed, f.supervised = fr.Latest, fr.NoShed, fr.Supervised && fr.Session != 0
 	f.latency, f.lifetime = min(fr.Latency, Forever), min(fr.Lifetime, Forever)
 	if fr.Tolerance.MaxLoss == 0 || len(fr.Data) == 0 {
 		return nil

@@ -60,16 +60,17 @@ func (s *Sender) Skip(channel uint16, count uint64) { s.orders.Get(channel).skip
 // Frames picks some of a sender's.
 type Frames uint8
 
-// Loose frames name no session, and bound ones do.
+// Loose frames name no session.
 const (
-	LooseFrames Frames = 1 << iota
-	BoundFrames
+	AllFrames Frames = iota
+	LooseFrames
+	SupervisedFrames
 )
 
 // GiveUp abandons frames for a peer that is silent. The session goes on.
 func (s *Sender) GiveUp(now time.Duration, why Failure, which Frames) {
 	for f := range s.all.Backward() { // so that none is let in meanwhile, and each floor moves once
-		if f.session == 0 && which&LooseFrames != 0 || f.session != 0 && which&BoundFrames != 0 {
+		if which == AllFrames || which == LooseFrames && f.session == 0 || which == SupervisedFrames && f.supervised {
 			s.abandon(now, f, why)
 		}
 	}

@@ -73,7 +73,7 @@ func (s *Session) onSilence(now time.Duration) {
 // sleep gives up on a silent peer, and keeps the session. If that was only an outage, Ordered frames keep their
 // order, and each side learns what became of the other's frames.
 func (s *Session) sleep(now time.Duration, why send.Failure) {
-	s.sender.GiveUp(now, why, send.LooseFrames|send.BoundFrames)
+	s.sender.GiveUp(now, why, send.AllFrames)
 	s.receiver.GiveUp()
 	for _, p := range s.paths.Paths() {
 		p.Evacuate(now, (*retransmitter)(s))
@@ -85,11 +85,11 @@ func (s *Session) sleep(now time.Duration, why send.Failure) {
 	s.changes |= ChangeSilent
 }
 
-// LeaveIfSilent abandons the frames that name the session, if its peer has been asked in vain for so long, or for its own patience.
+// LeaveIfSilent abandons the supervised frames, if the peer has been asked in vain for so long, or for its own patience.
 func (s *Session) LeaveIfSilent(now, patience time.Duration) {
 	patience = min(max(patience, 3*s.paths.RTT().Smoothed()), s.patience())
 	if l := &s.liveness; now-patience >= max(l.reachedAt, l.unackedFrom) {
-		s.sender.GiveUp(now, send.Failure{Cause: send.CauseLeftSilent}, send.BoundFrames)
+		s.sender.GiveUp(now, send.Failure{Cause: send.CauseLeftSilent}, send.SupervisedFrames)
 	}
 }
 

@@ -65,7 +65,7 @@ func (c control) frame(to peer) vrp.Frame {
 	}
 	data = append(data, c.name...)
 	return vrp.Frame{
-		Data: data, To: to.Identity, Session: to.session, Channel: channel,
+		Data: data, To: to.Identity, Session: to.session, Supervised: true, Channel: channel,
 		Priority: vrp.PriorityHigh, Lifetime: controlLifetime, Ordered: c.kind == end, NoWait: true, Borrow: true,
 	}
 }

@@ -41,7 +41,7 @@ type link struct {
 }
 
 func newLink(endpoint *vrp.Endpoint, terms Terms, to peer) *link {
-	like := vrp.Frame{Channel: channel, Tolerance: terms.Tolerance, Lifetime: terms.Lifetime}
+	like := vrp.Frame{Channel: channel, Supervised: true, Tolerance: terms.Tolerance, Lifetime: terms.Lifetime}
 	l := &link{sender: media.Sender{Endpoint: endpoint, Frame: like}, terms: terms}
 	l.aim(to)
 	return l

@@ -33,7 +33,7 @@ func (l lane) sender() (buffer []byte, send func(flow uint32, size int)) {
 	return data[flowSize:], func(flow uint32, size int) {
 		binary.BigEndian.PutUint32(data, flow)
 		_, _ = l.endpoint.Post(context.Background(), to, vrp.Frame{ // a datagram may be lost
-			Data: data[:flowSize+size], Channel: l.theirs, Session: l.Session(), Once: true, NoWait: true, Lifetime: datagramLifetime,
+			Data: data[:flowSize+size], Channel: l.theirs, Session: l.Session(), Supervised: true, Once: true, NoWait: true, Lifetime: datagramLifetime,
 		})
 	}
 }
