@@ -130,6 +130,39 @@ func inEveryMode(t *testing.T, test func(t *testing.T, w *town, start func(name,
 	}
 }
 
+// A run that lasts no longer than its frame has gone before it can be asked about the one before.
+func TestEventsTellOfEveryRestartOfAShortLivedPeer(t *testing.T) {
+	for _, life := range []time.Duration{0, rtt / 2, rtt, 3 * rtt / 2, 2 * rtt, 3 * rtt} {
+		for _, lastCloses := range []bool{false, true} {
+			t.Run(fmt.Sprint(life, lastCloses), func(t *testing.T) {
+				inEveryMode(t, func(t *testing.T, _ *town, start func(string, string) *citizen) {
+					const restarts = 5
+					server, client := start("server", serverAt), start("client", clientAt)
+					events := watch(t, server.Endpoint, netip.AddrPort{})
+					deliver(t, client.Endpoint, server.Endpoint, reliable(1))
+					events.expect(vrp.PeerConnected)
+					for range restarts {
+						time.Sleep(life)
+						client.crash()
+						client = start("client", clientAt)
+						deliver(t, client.Endpoint, server.Endpoint, reliable(1))
+					}
+					if lastCloses {
+						require.NoError(t, client.Close())
+					}
+					for range restarts {
+						events.expect(vrp.PeerRestarted, vrp.PeerConnected)
+					}
+					if lastCloses {
+						events.expect(vrp.PeerClosed)
+					}
+					events.expectNone(5 * time.Second)
+				})
+			})
+		}
+	}
+}
+
 func TestEventsTellAPeersWholeLife(t *testing.T) {
 	inEveryMode(t, func(t *testing.T, w *town, start func(string, string) *citizen) {
 		server, client := start("server", serverAt), start("client", clientAt)

@@ -17,6 +17,8 @@ type Entry struct {
 	peer *Peer
 
 	inquiry *inquiry
+	// The peer opened an incoming session. A run does that once, so a further one is a later run's, or another host's.
+	incoming, calledAgain bool
 
 	task                             timer.Task[Entry]
 	peerLink, idleLink, halfOpenLink list.Link[Entry]

@@ -41,6 +41,13 @@ func (t *Table) inquire(now time.Duration, e *Entry) {
 	}
 }
 
+// allowInquiry lifts the spacing after one that has been answered. It is for a reason that cannot be forged.
+func (e *Entry) allowInquiry() {
+	if e.inquiry != nil && e.inquiry.by == nil {
+		e.inquiry = nil
+	}
+}
+
 // conclude acts on the Welcome that answers an inquiry, and reports whether its session is to go on.
 func (t *Table) conclude(now time.Duration, q *inquiry, welcome *wire.Welcome) (goOn bool) {
 	old, by := q.about, q.by
@@ -56,6 +63,12 @@ func (t *Table) conclude(now time.Duration, q *inquiry, welcome *wire.Welcome) (
 	// The new session succeeds the old one. A rival may be as dead as that, so it keeps its place.
 	p := old.peer
 	rival, succeeds := p.rival, p.current == old && by.peer == p
+	if succeeds && rival != nil {
+		if rival.HeardAt() <= now-welcome.Age { // the answer is from a still later run
+			t.onRivalGone(p, rival)
+		}
+		rival.calledAgain = false // the end of old tells of that
+	}
 	if succeeds {
 		p.rival = by
 	}

@@ -54,6 +54,16 @@ func (p *Peer) halfOpen() bool {
 	return true
 }
 
+// hasCalledBefore reports whether e is not the only live session that the peer has opened.
+func (p *Peer) hasCalledBefore(e *Entry) bool {
+	for other := range p.entries.All() {
+		if other != e && other.incoming && other.State().Validated() {
+			return true
+		}
+	}
+	return false
+}
+
 func (p *Peer) noteSkipped(channel uint16, count uint64) {
 	if p.skipped == nil {
 		p.skipped = map[uint16]uint64{}

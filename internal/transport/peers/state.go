@@ -43,6 +43,21 @@ func (t *Table) setState(p *Peer, state State, why send.Failure) {
 	}
 }
 
+func (t *Table) announceRestart(p *Peer) {
+	if p.state == Connected {
+		p.state = Connecting
+		t.announce(p, Restarted, netip.AddrPort{}, send.Failure{Cause: send.CauseRestarted})
+	}
+}
+
+// onRivalGone tells of a run of the peer that came and went while the current session was still being asked about.
+func (t *Table) onRivalGone(p *Peer, rival *Entry) {
+	if rival != nil && rival.calledAgain && p.state == Connected && p.current.doubtIs(session.Contested) {
+		t.announceRestart(p)
+		t.setState(p, Connected, send.Failure{})
+	}
+}
+
 // onCurrentEnded works out what the end of its current session says of a peer.
 func (t *Table) onCurrentEnded(now time.Duration, e *Entry) {
 	p, ending, next := e.peer, e.Ending(), e.peer.current
@@ -52,10 +67,7 @@ func (t *Table) onCurrentEnded(now time.Duration, e *Entry) {
 	case cause == send.CauseDropped:
 		t.setState(p, Closed, ending.Failure)
 	case replaced || cause == send.CauseRestarted:
-		if p.state == Connected {
-			p.state = Connecting
-			t.announce(p, Restarted, netip.AddrPort{}, send.Failure{Cause: send.CauseRestarted})
-		}
+		t.announceRestart(p)
 		if replaced {
 			t.setState(p, Connected, send.Failure{})
 		}

@@ -53,7 +53,9 @@ func (t *Table) claim(now time.Duration, e *Entry) {
 		p.current = e
 	case p.current != e && p.rival != e:
 		asleep := p.current.Asleep()
-		p.rival = e
+		t.onRivalGone(p, p.rival)
+		p.rival, e.calledAgain = e, e.incoming && p.hasCalledBefore(e)
+		p.current.allowInquiry()
 		p.current.Contest(now)
 		if asleep {
 			t.end(now, p.current, send.Failure{Cause: send.CauseRestarted}) // its peer would not call if it still had that
@@ -90,6 +92,9 @@ func (t *Table) onEnded(now time.Duration, e *Entry) {
 	}
 	// A goodbye speaks for both of a peer's sessions, unless it is an old run's and the other is its successor's.
 	if ending.Cause == send.CausePeerLeft && ending.From.Validated() && other != nil && other.State().Validated() && !replaced {
+		if !wasCurrent {
+			t.onRivalGone(p, e)
+		}
 		t.end(now, other, ending.Failure)
 	}
 }

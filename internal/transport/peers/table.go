@@ -143,6 +143,7 @@ func (t *Table) addHalfOpen(now time.Duration, from path.Route, remoteID uint64)
 	}
 	e := t.add(now, from)
 	if e != nil {
+		e.incoming = true
 		t.index.addHalfOpen(e, remoteID)
 		e.peer.flushBeforeSuccessor(now)
 	}
