@@ -46,14 +46,14 @@ func (id Identity) String() string {
 // MarshalText returns what String does.
 func (id Identity) MarshalText() ([]byte, error) { return []byte(id.String()), nil }
 
-// UnmarshalText reads what String returns, in either case. No error quotes the text, which may be a
-// secret that was given by mistake.
+// UnmarshalText reads what String returns, in either case, and with the space or byte-order mark that a file puts around it.
+// No error quotes the text, which may be a secret that was given by mistake.
 func (id *Identity) UnmarshalText(text []byte) error {
 	if len(text) == 0 {
 		*id = Identity{}
 		return nil
 	}
-	lower := strings.ToLower(string(text))
+	lower := strings.ToLower(strings.TrimSpace(strings.TrimPrefix(string(text), "\ufeff")))
 	digits, ok := strings.CutPrefix(lower, identityPrefix)
 	if !ok {
 		return fmt.Errorf("it is not a public key, which starts with %s", identityPrefix)

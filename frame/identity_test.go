@@ -24,6 +24,10 @@ func TestIdentityReadsBackAndNoticesDamage(t *testing.T) {
 	var read frame.Identity
 	require.NoError(t, read.UnmarshalText([]byte(strings.ToUpper(text))))
 	assert.Equal(t, id, read)
+	read = frame.Identity{}
+	require.NoError(t, read.UnmarshalText([]byte("\ufeff "+text+"\r\n")))
+	assert.Equal(t, id, read)
+	assert.Error(t, read.UnmarshalText([]byte("\n")), "a blank file must not stand for anyone")
 	for i := range text {
 		assert.Error(t, read.UnmarshalText([]byte(text[:i]+"0"+text[i+1:])), "character %d", i)
 		assert.Error(t, read.UnmarshalText([]byte(text[:i]+text[i+1:])), "character %d", i)
