@@ -46,6 +46,22 @@ func (e *Endpoint) Post(ctx context.Context, peer netip.AddrPort, f Frame) (*Pen
 	return p, nil
 }
 
+// Submit is [Endpoint.Post] for an event loop: it gives the frame its place in line, and never waits. If there is no room yet,
+// it returns the rest of Post as awaitRoom. Call that once, from any goroutine, and leave f.Data alone until it returns.
+func (e *Endpoint) Submit(peer netip.AddrPort, f Frame) (p *Pending, awaitRoom func(context.Context) error, err error) {
+	p, admission, err := e.post(context.Background(), peer, &f, true)
+	if err != nil {
+		return nil, nil, err
+	}
+	if admission.Waits() {
+		return p, admission.Wait, nil
+	}
+	if err := admission.Wait(context.Background()); err != nil {
+		return nil, nil, err
+	}
+	return p, nil, nil
+}
+
 // Broadcast posts one frame to many peers, and returns a Pending for each, which needs no attention unless
 // its outcome does. It copies f.Data once, unless f.Borrow is set. It never waits:
 // a peer whose send buffer is full gets

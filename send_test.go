@@ -45,6 +45,27 @@ func TestPostWaitsOnlyForRoom(t *testing.T) {
 	})
 }
 
+func TestSubmitLeavesTheWaitForRoomToItsCaller(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, f, earlier := fullPair(t)
+		last, awaitRoom, err := p.sender.Submit(p.receiver.Addr(), f)
+		require.NoError(t, err)
+		assert.False(t, ended(earlier[0]))
+		hasty := f
+		hasty.NoWait = true
+		_, _, err = p.sender.Submit(p.receiver.Addr(), hasty)
+		assert.ErrorIs(t, err, vrp.ErrNoRoom)
+		require.NoError(t, awaitRoom(bounded(t)))
+		assert.True(t, ended(earlier[0]))
+		wait(t, last)
+
+		last, awaitRoom, err = p.sender.Submit(p.receiver.Addr(), f)
+		require.NoError(t, err)
+		assert.Nil(t, awaitRoom)
+		wait(t, last)
+	})
+}
+
 func TestAPostThatRunsOutOfTimeSendsNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p, f, earlier := fullPair(t)

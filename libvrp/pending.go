@@ -9,15 +9,14 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
-	"sync"
 
 	"github.com/vrp/vrp"
 )
 
-// A pending is a frame whose Post may still wait for room.
+// A pending is a frame that may still wait for room.
 type pending struct {
 	abandon context.CancelFunc
-	posted  <-chan struct{} // closes when Post has returned these:
+	posted  <-chan struct{} // closes when that wait is over, and err is set
 	frame   *vrp.Pending
 	err     error
 }
@@ -26,37 +25,19 @@ func queuedAlready(frame *vrp.Pending) *pending {
 	return &pending{abandon: func() {}, posted: ended.Done(), frame: frame}
 }
 
-// A reportingContext tells when its user begins to wait.
-type reportingContext struct {
-	context.Context
-	report func()
-}
-
-func (c reportingContext) Done() <-chan struct{} {
-	c.report()
-	return c.Context.Done()
-}
-
-// submit returns once the frame has its place in line, so frames keep the order of the calls.
-// Trying again with NoWait would not do: each try counts as a frame that failed, and the peer would report it as skipped.
 func submit(e *vrp.Endpoint, peer netip.AddrPort, frame vrp.Frame) *pending {
-	ctx, abandon := context.WithCancel(context.Background())
-	posted, inLine := make(chan struct{}), make(chan struct{})
-	p, report := &pending{abandon: abandon, posted: posted}, sync.OnceFunc(func() { close(inLine) })
-	post := func() {
-		defer report()
-		defer close(posted)
-		p.err = guarded(func() (err error) {
-			p.frame, err = e.Post(reportingContext{ctx, report}, peer, frame)
-			return err
-		})
+	submitted, awaitRoom, err := e.Submit(peer, frame)
+	p := queuedAlready(submitted)
+	p.err = err
+	if awaitRoom != nil {
+		ctx, abandon := context.WithCancel(context.Background())
+		posted := make(chan struct{})
+		p.abandon, p.posted = abandon, posted
+		go func() {
+			defer close(posted)
+			p.err = guarded(func() error { return awaitRoom(ctx) })
+		}()
 	}
-	if frame.Latest || frame.NoWait { // these never wait
-		post()
-	} else {
-		go post()
-	}
-	<-inLine
 	return p
 }
 

@@ -135,6 +135,9 @@ func admissionOf(p *Pending, copies bool) Admission {
 	return Admission{}
 }
 
+// Waits reports whether Wait may block.
+func (a Admission) Waits() bool { return a.room != nil }
+
 // Wait returns when the frame has room or has ended, and abandons it if ctx ends first.
 func (a Admission) Wait(ctx context.Context) error {
 	if a.pending == nil {
