@@ -25,12 +25,15 @@ func vrpGoSpread(records unsafe.Pointer, size, recordSize C.size_t, out unsafe.P
 func vrpGoRestore(m *C.vrp_message, header, recordSize C.size_t, records unsafe.Pointer, came *C.bool, failure *C.vrp_error) C.vrp_code {
 	return call(failure, func() error {
 		structBytes("message", m)
-		held := lookUp[*message]("a message", m.handle)
+		if m.handle != 0 {
+			lookUp[*message]("a message", m.handle) // or its data has gone
+		}
+		data, holes := array("message.data", (*byte)(m.data), m.size), rangesOf("message.holes", m.holes, m.hole_count)
 		var restored spread.Array
-		if size := C.size_t(len(held.Data)); header <= size && recordSize > 0 { // or else Restore says what is wrong
+		if size := m.size; header <= size && recordSize > 0 { // or else Restore says what is wrong
 			restored.Records = array("records", (*byte)(records), size-header)
 			restored.Came = array("came", (*bool)(came), (size-header)/recordSize)
 		}
-		return restored.Restore(held.Data, held.Holes, int(header), int(recordSize))
+		return restored.Restore(data, holes, int(header), int(recordSize))
 	})
 }

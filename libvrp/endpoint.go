@@ -46,6 +46,7 @@ func vrpGoListen(address *C.char, settings *C.vrp_config, handle *C.vrp_handle, 
 		}
 		opened, err := vrp.Listen(text("address", address), &config)
 		if err == nil {
+			closeInChildren(opened.Addr())
 			*handle = register(&endpoint{opened, newDescriptor(opened), keys})
 		}
 		return err

@@ -4,18 +4,43 @@
 // The casts drop const, which cgo cannot declare.
 
 #include <pthread.h>
+#include <stdatomic.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include "_cgo_export.h"
 
 static bool forked;
 
-static void note_fork(void) { forked = true; }
+// The inode of each endpoint's socket, by its descriptor, which may since have been closed and used again.
+static _Atomic ino_t sockets[1 << 20];
+static _Atomic int socket_limit;
+
+__attribute__((visibility("hidden"))) void close_in_children(int descriptor) {
+	struct stat status;
+	if ((size_t)descriptor < sizeof sockets / sizeof *sockets && fstat(descriptor, &status) == 0) {
+		sockets[descriptor] = status.st_ino;
+		for (int limit = socket_limit; limit <= descriptor;) {
+			atomic_compare_exchange_weak(&socket_limit, &limit, descriptor + 1);
+		}
+	}
+}
+
+static void note_fork(void) {
+	forked = true;
+	for (int i = 0; i < socket_limit; i++) {
+		struct stat status;
+		if (sockets[i] && fstat(i, &status) == 0 && S_ISSOCK(status.st_mode) && status.st_ino == sockets[i]) {
+			close(i);
+		}
+	}
+}
 
 __attribute__((constructor)) static void watch_forks(void) { pthread_atfork(NULL, NULL, note_fork); }
 
 static vrp_code refuse(vrp_error *error) {
 	if (error) {
-		*error = (vrp_error){VRP_ERR_FORKED, false, "vrp: a child made by fork cannot use the library until it calls exec"};
+		*error = (vrp_error){.code = VRP_ERR_FORKED, .message = "vrp: a child made by fork cannot use the library until it calls exec"};
 	}
 	return VRP_ERR_FORKED;
 }

@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"syscall"
 
 	"github.com/vrp/vrp"
 )
@@ -79,7 +80,8 @@ func codeOf(err error) C.vrp_code {
 }
 
 func describeError(out *C.vrp_error, err error) {
-	out.code, out.maybe_delivered, out.message[0] = codeOf(err), false, 0
+	errno, _ := errors.AsType[syscall.Errno](err)
+	out.code, out.os_error, out.maybe_delivered, out.message[0] = codeOf(err), C.int(errno), false, 0
 	if err == nil {
 		return
 	}

@@ -6,6 +6,9 @@ package main
 import "C"
 
 import (
+	"errors"
+	"fmt"
+	"io/fs"
 	"sync"
 
 	"github.com/vrp/vrp"
@@ -34,12 +37,12 @@ func (k *keys) read(c *C.vrp_config, config *vrp.Config) (err error) {
 		// An empty key must not become nil, which would let anyone call.
 		config.Key = append([]byte{}, array("config.key", (*byte)(c.key), c.key_size)...)
 	case c.key_file != nil:
-		config.Key, err = keyfile.Read(C.GoString(c.key_file))
+		config.Key, err = readKeys("config.key_file", c.key_file, keyfile.Read)
 	}
 	if err != nil || c.private_key_file == nil {
 		return err
 	}
-	config.PrivateKey, err = keyfile.ReadPrivate(C.GoString(c.private_key_file))
+	config.PrivateKey, err = readKeys("config.private_key_file", c.private_key_file, keyfile.ReadPrivate)
 	if err != nil {
 		return err
 	}
@@ -47,11 +50,23 @@ func (k *keys) read(c *C.vrp_config, config *vrp.Config) (err error) {
 	if c.trust_file == nil {
 		return nil
 	}
-	listed, err := keyfile.ReadTrust(C.GoString(c.trust_file))
+	listed, err := readKeys("config.trust_file", c.trust_file, keyfile.ReadTrust)
 	for id := range listed {
 		k.trusted.Store(id, nil)
 	}
 	return err
+}
+
+// readKeys names the setting and the file in any error.
+func readKeys[T any](setting string, path *C.char, read func(string) (T, error)) (T, error) {
+	content, err := read(C.GoString(path))
+	switch {
+	case errors.As(err, new(*fs.PathError)):
+		err = fmt.Errorf("vrp: %s: %w", setting, err)
+	case err != nil:
+		err = invalid(setting, fmt.Sprintf("%q: %v", C.GoString(path), err))
+	}
+	return content, err
 }
 
 //export vrpGoCreateKey

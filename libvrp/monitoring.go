@@ -17,6 +17,18 @@ var states = map[vrp.PeerState]C.vrp_state{
 	vrp.PeerRefused: C.VRP_PEER_REFUSED,
 }
 
+// maxEvents is how far a reader can fall behind, as in Go.
+const maxEvents = 1 << 16
+
+// newest drops the oldest event if there is one too many.
+func newest(events []vrp.PeerEvent) []vrp.PeerEvent {
+	if len(events) <= maxEvents {
+		return events
+	}
+	events[1].Missed += events[0].Missed + 1
+	return events[1:]
+}
+
 //export vrpGoOpenEvents
 func vrpGoOpenEvents(handle C.vrp_handle, peer *C.char, out *C.vrp_handle, failure *C.vrp_error) C.vrp_code {
 	return call(failure, func() error {
@@ -30,10 +42,7 @@ func vrpGoOpenEvents(handle C.vrp_handle, peer *C.char, out *C.vrp_handle, failu
 		go func() {
 			defer q.close()
 			for event := range events {
-				q.put(event)
-				if !q.waitEmpty() { // the rest wait in the endpoint, which bounds them
-					return
-				}
+				q.change(func(waiting []vrp.PeerEvent) []vrp.PeerEvent { return newest(append(waiting, event)) })
 			}
 		}()
 		*out = register(q)

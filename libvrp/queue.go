@@ -31,10 +31,12 @@ func (q *queue[T]) Close() error {
 	return nil
 }
 
-func (q *queue[T]) put(item T) {
+func (q *queue[T]) put(item T) { q.change(func(items []T) []T { return append(items, item) }) }
+
+func (q *queue[T]) change(to func([]T) []T) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.set(append(q.items, item))
+	q.set(to(q.items))
 }
 
 func (q *queue[T]) set(items []T) {
@@ -75,11 +77,6 @@ func (q *queue[T]) take(ctx context.Context) (item T, err error) {
 		return true
 	})
 	return item, err
-}
-
-// waitEmpty reports false if the queue closed first.
-func (q *queue[T]) waitEmpty() bool {
-	return q.until(q.open, func() bool { return len(q.items) == 0 }) == nil
 }
 
 func (q *queue[T]) WaitReadable(ctx context.Context) error {

@@ -55,6 +55,7 @@ typedef enum vrp_code {
 /* The one struct with a fixed size. */
 typedef struct vrp_error {
 	vrp_code code;
+	int os_error;         /* the errno behind VRP_ERR_SYSTEM, or 0 */
 	bool maybe_delivered; /* if false, sending the frame again cannot make a duplicate */
 	char message[512];
 } vrp_error;
@@ -199,7 +200,8 @@ vrp_code vrp_descriptor(vrp_handle source, int *descriptor, vrp_error *error);
 
 /* Writes records to spread in an order in which holes thin them evenly. Send those with a unit of record_size. */
 vrp_code vrp_spread(const void *records, size_t size, size_t record_size, void *spread, vrp_error *error);
-/* Undoes that for a message whose first header bytes are not records. It sets one of came for each record. */
+/* Undoes that for a message whose first header bytes are not records. It sets one of came for each record.
+ * For a copy of a message, set data, size and the holes, and leave handle 0. */
 vrp_code vrp_restore(const vrp_message *message, size_t header, size_t record_size, void *records, bool *came, vrp_error *error);
 
 /* ---- Monitoring ---- */

@@ -1,4 +1,5 @@
 import asyncio
+import time
 
 import pytest
 
@@ -43,5 +44,40 @@ def test_a_send_that_is_canceled_or_times_out_is_abandoned(nobody: str) -> None:
                 await a.send(nobody, b"x", timeout=0.01)
             stats = await a.stats(nobody)
             assert (stats.frames_pending, stats.frames_failed) == (0, 2)
+
+    asyncio.run(main())
+
+
+def test_ctrl_c_leaves_frames_their_grace(b: vrp.Endpoint) -> None:
+    async def main() -> None:
+        with pytest.raises(KeyboardInterrupt):
+            async with Endpoint("127.0.0.1:0") as a:
+                await a.post(b.address, bytes(5_000_000))
+                raise KeyboardInterrupt
+
+    asyncio.run(main())
+    assert len(b.receive(0).data) == 5_000_000
+
+
+def test_the_loop_runs_while_a_dropped_endpoint_closes(nobody: str) -> None:
+    async def main() -> None:
+        a = Endpoint("127.0.0.1:0", peer_timeout=0.5)
+        await a.post(nobody, b"x")
+        with pytest.warns(RuntimeWarning, match="never closed") as caught:
+            del a
+            assert not caught
+            limit = time.monotonic() + 5
+            while not caught and time.monotonic() < limit:
+                await asyncio.sleep(0.01)
+
+    asyncio.run(main())
+
+
+def test_channels_and_events_close_with_their_block() -> None:
+    async def main() -> None:
+        async with Endpoint("127.0.0.1:0") as a:
+            async with a.open_channel() as channel, a.events() as events:
+                pass
+            assert [m async for m in channel] == [e async for e in events] == []
 
     asyncio.run(main())

@@ -1,4 +1,5 @@
 import json
+import pickle
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,17 @@ def test_type_and_shape_arrive(a: Endpoint, b: Endpoint, sent: Any, max_loss: fl
     got, missing = b.receive().array()
     assert (got.dtype, got.shape, missing.shape) == (sent.dtype, sent.shape, sent.shape[:1])
     assert np.array_equal(got, sent) and not missing.any()
+
+
+@pytest.mark.parametrize("kind", [
+    np.dtype([("x", "u2"), ("y", "u2"), ("z", "u2")])[["z", "x"]],
+    np.dtype([("pair", {"names": ["rgb", "r"], "formats": ["<u4", "u1"], "offsets": [0, 0]}, 2)]),
+])
+def test_fields_may_overlap_or_be_out_of_order(a: Endpoint, b: Endpoint, kind: Any) -> None:
+    sent = np.frombuffer(bytes(range(48)), kind)
+    a.send(b.address, vrp.Array(sent))
+    got, _ = b.receive().array()
+    assert got.dtype.names == kind.names and (got == sent).all()
 
 
 @pytest.mark.parametrize("array", [np.array([None]), np.ma.masked_equal([1, 2], 1)])
@@ -50,6 +62,8 @@ def test_rows_are_thinned_evenly_by_a_go_peer(a: Endpoint, lossy_go_peer: str) -
     got, missing = message.array()
     assert missing.sum() * 12 == sum(end - start for start, end in message.holes) > 0
     assert np.array_equal(got[~missing], sent[~missing]) and not got[missing].any()
+    copy = pickle.loads(pickle.dumps(message))
+    assert copy.peer == message.peer and all(map(np.array_equal, copy.array(), (got, missing)))
     assert missing.reshape(-1, 100).mean(axis=1).max() < 0.6, "a packet holds over 100 rows, so a stripe would fill a block"
 
 

@@ -1,9 +1,13 @@
 import array
 import copy
+import errno
 import gc
 import pickle
 import select
+import signal
+import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -35,7 +39,7 @@ def test_names_and_pairs_are_peers(a: Endpoint, b: Endpoint) -> None:
 
 @pytest.mark.parametrize("terms", [
     {"max_loss": 2}, {"channel": 65536}, {"priority": 256}, {"unit": -1}, {"unit": 2**64}, {"critical": [(0, 9)]}, {"lifetime": -1},
-    {"timeout": -1}, {"timeout": float("nan")}, {"to": ""}, {"once": True}, {"latest": True, "ordered": True},
+    {"timeout": -1}, {"timeout": float("nan")}, {"to": " "}, {"to": ""}, {"once": True}, {"latest": True, "ordered": True},
 ])
 def test_bad_values(a: Endpoint, b: Endpoint, terms: Any) -> None:
     with pytest.raises(vrp.Invalid):
@@ -55,6 +59,64 @@ def test_bad_types(a: Endpoint, data: Any, terms: Any) -> None:
 def test_a_missing_key_never_means_no_key(config: Any) -> None:
     with pytest.raises((vrp.Error, TypeError)):
         Endpoint("127.0.0.1:0", **config)
+
+
+def test_none_is_the_default_but_for_keys() -> None:
+    with Endpoint("127.0.0.1:0", via=None, peer_timeout=None, trust_file=None) as a:
+        a.send(a.address, b"", lifetime=None, critical=None, channel=None)
+        with pytest.raises(TypeError, match="to is None"):
+            a.send(a.address, b"", to=None)
+    for name in ("key", "key_file", "private_key_file"):
+        with pytest.raises(TypeError, match=f"{name} is None"):
+            Endpoint("127.0.0.1:0", **{name: None})
+
+
+@pytest.mark.parametrize(("setting", "file"), [("key_file", "id"), ("private_key_file", "id.pub"), ("trust_file", "id")])
+def test_the_wrong_key_file_is_named(tmp_path: Path, setting: str, file: str) -> None:
+    vrp.create_identity(tmp_path / "id")
+    with pytest.raises(vrp.Invalid, match=f"config.{setting} .*{tmp_path / file}"):
+        Endpoint("127.0.0.1:0", **{"private_key_file": tmp_path / "id", setting: tmp_path / file})
+
+
+def test_system_failures_have_an_errno(a: Endpoint, tmp_path: Path) -> None:
+    with pytest.raises(OSError) as caught:
+        Endpoint(a.address)
+    assert pickle.loads(pickle.dumps(caught.value)).errno == errno.EADDRINUSE
+    with pytest.raises(OSError, match="key_file") as caught:
+        Endpoint("127.0.0.1:0", key_file=tmp_path / "none")
+    assert caught.value.errno == errno.ENOENT
+
+
+def test_releasing_runs_no_python_code_that_could_ignore_an_interrupt(a: Endpoint, b: Endpoint) -> None:
+    held, called = [a.post(b.address, b"x"), b.receive(5), b.open_channel(), b.events()], []
+    sys.setprofile(lambda frame, event, _: event == "call" and called.append(frame.f_code.co_name))
+    held.clear()
+    sys.setprofile(None)
+    assert called == []
+
+
+def test_an_interrupt_takes_no_message(a: Endpoint, b: Endpoint) -> None:
+    def interrupt(_: int, frame: Any) -> None:
+        if frame.f_globals["__name__"].startswith("vrp."):
+            raise KeyboardInterrupt
+
+    for pending in [a.post(b.address, i.to_bytes(2, "big"), ordered=True) for i in range(5000)]:
+        pending.wait(5)
+    b.close()
+    got, interrupts, usual = [], 0, signal.signal(signal.SIGALRM, interrupt)
+    signal.setitimer(signal.ITIMER_REAL, 0.0003, 0.0003)
+    try:
+        while True:
+            try:
+                for message in b:
+                    got.append(int.from_bytes(message.data, "big"))
+                break
+            except KeyboardInterrupt:
+                interrupts += 1
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, usual)
+    assert interrupts and got == list(range(5000))
 
 
 def test_views_outlive_their_message_and_endpoint(a: Endpoint) -> None:
@@ -77,7 +139,7 @@ def test_views_outlive_their_message_and_endpoint(a: Endpoint) -> None:
 def test_a_message_is_released_with_its_last_view(a: Endpoint, b: Endpoint) -> None:
     a.send(b.address, b"x")
     message = b.receive()
-    handle, view = message._raw.handle, message.data[:]
+    handle, view = message.data.obj.owner.handle, message.data[:]
     del message
     assert "is not" in str(vrp._c.attempt("cancel", handle))
     del view
@@ -116,6 +178,19 @@ def test_close_tells_of_lost_frames(nobody: str) -> None:
         a.close(timeout=0.01)
     assert pickle.loads(pickle.dumps(caught.value)).maybe_delivered
     a.close()
+
+
+def test_ctrl_c_leaves_frames_their_grace(b: Endpoint) -> None:
+    with pytest.raises(KeyboardInterrupt), Endpoint("127.0.0.1:0") as a:
+        a.post(b.address, bytes(5_000_000))
+        raise KeyboardInterrupt
+    assert len(b.receive(0).data) == 5_000_000
+
+
+def test_a_loss_behind_another_exception_is_a_warning(b: Endpoint) -> None:
+    with pytest.warns(RuntimeWarning, match="1 of the frames"), pytest.raises(KeyError), Endpoint("127.0.0.1:0") as a:
+        a.post(b.address, b"", channel=7)
+        raise KeyError
 
 
 def test_a_closed_endpoint(a: Endpoint, b: Endpoint) -> None:
@@ -165,6 +240,15 @@ def test_channels_watches_and_events(a: Endpoint, b: Endpoint) -> None:
         assert [(e.state, e.peer) for e in (events.receive(5), events.receive(5))] == [("connected", a.address), ("closed", a.address)]
 
 
+def test_every_event_that_waits_can_be_had_at_once(b: Endpoint) -> None:
+    events = b.events()
+    for _ in range(20):
+        with Endpoint("127.0.0.1:0") as a:
+            a.send(b.address, b"")
+    time.sleep(0.2)
+    assert len(list(iter(events.try_receive, None))) == 40
+
+
 def test_watching_for_each_frame_brings_one_end(a: Endpoint, b: Endpoint) -> None:
     for _ in range(3):
         a.send(b.address, b"")
@@ -190,7 +274,7 @@ def test_identities(tmp_path: Path) -> None:
         Endpoint("127.0.0.1:0", private_key_file=tmp_path / "1", trust_file=tmp_path / "2.pub", peer_timeout=1) as a,
         Endpoint("127.0.0.1:0", private_key_file=tmp_path / "2") as b,
     ):
-        b.trust(first)
+        b.trust((tmp_path / "1.pub").read_text())
         a.send(b.address, b"", to=second)
         assert b.receive().identity == first == a.identity
         a.revoke(second)

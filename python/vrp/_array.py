@@ -7,7 +7,7 @@ import math
 import struct
 from typing import TYPE_CHECKING, Any
 
-from . import _c
+from . import _buffers, _c
 from ._errors import Invalid
 
 if TYPE_CHECKING:
@@ -29,7 +29,11 @@ class Array:
         if hasattr(array, "mask") and isinstance(array, numpy.ma.MaskedArray):
             raise TypeError("the mask of a masked array would be lost: send its filled(), or its data and its mask")
         rows = numpy.asarray(array, order="C")
-        description = rows.dtype.descr if rows.dtype.names else rows.dtype.str
+        try:
+            description = rows.dtype.descr if rows.dtype.names else rows.dtype.str
+        except ValueError:  # its fields overlap or are out of order, as in cloud[["z", "x"]]
+            rows = rows.astype(_packed(rows.dtype))
+            description = rows.dtype.descr
         text = json.dumps({"dtype": description, "shape": rows.shape}).encode()
         if rows.dtype.hasobject or _dtype(json.loads(text)["dtype"]) != rows.dtype:
             raise TypeError(f"an array of {rows.dtype} cannot be sent")
@@ -41,6 +45,12 @@ class Array:
             _c.call("spread", rows.ctypes.data, rows.nbytes, self._unit, self._data.ctypes.data + len(header))
 
 
+def _packed(kind: dtype[Any]) -> dtype[Any]:
+    import numpy
+
+    return numpy.dtype([(name, _packed(kind[name].base), kind[name].shape) for name in kind.names]) if kind.names else kind
+
+
 def _dtype(description: Any) -> dtype[Any]:
     from numpy.lib import format
 
@@ -48,13 +58,13 @@ def _dtype(description: Any) -> dtype[Any]:
     return result
 
 
-def restore(message: _c.Message, data: memoryview) -> tuple[NDArray[Any], NDArray[bool_]]:
+def restore(data: memoryview, holes: list[tuple[int, int]]) -> tuple[NDArray[Any], NDArray[bool_]]:
     import numpy
 
     try:
         magic, length = _PREFIX.unpack_from(data)
         header = _PREFIX.size + length
-        if magic != _MAGIC or message.hole_count and message.holes[0].start < header:
+        if magic != _MAGIC or holes and holes[0][0] < header:
             raise ValueError("it has no whole header")
         description = json.loads(bytes(data[_PREFIX.size : header]))
         kind, shape = _dtype(description["dtype"]), tuple(description["shape"])
@@ -68,5 +78,7 @@ def restore(message: _c.Message, data: memoryview) -> tuple[NDArray[Any], NDArra
         rows, came = numpy.empty(shape, kind), numpy.empty(shape[:1], bool)
     except (struct.error, ValueError, TypeError, LookupError, OverflowError, RecursionError, SyntaxError) as error:
         raise Invalid(f"vrp: the message is not a vrp.Array: {error}") from None
+    message = _c.Message()
+    message.data, message.size, message.holes, message.hole_count = _buffers.address(data), len(data), _c.ranges(holes), len(holes)
     _c.call("restore", message, header, size // came.size, rows.ctypes.data, came.ctypes.data)
     return rows, numpy.logical_not(came, out=came)

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import _thread
 import select
-import threading
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from . import _c, _frame
 from ._endpoint import Address, BaseEndpoint, Deadline, Stats, is_numeric, text_of
-from ._errors import Closed, Error, Timeout
-from ._frame import Receipt, Terms
+from ._errors import Closed, Timeout
+from ._frame import Data, Receipt, Terms
 from ._sources import BaseChannel, BaseEvents, Event, Item, Message, Source
 
 if TYPE_CHECKING:
@@ -23,19 +23,21 @@ def _interruptibly(function: Callable[[], Item]) -> Item:
     """Runs a call that cannot be cut into short ones."""
     results: list[Item] = []
     errors: list[Exception] = []
+    running = _thread.allocate_lock()
 
     def run() -> None:
         try:
             results.append(function())
         except Exception as error:
             errors.append(error)
+        running.release()
 
-    thread = threading.Thread(target=run, daemon=True)
+    running.acquire()
     try:
-        thread.start()
+        _thread.start_new_thread(run, ())  # to collect a Thread runs Python code, in which an interrupt would be ignored
     except RuntimeError:  # Python is exiting
         return function()
-    thread.join()
+    running.acquire()
     if errors:
         raise errors.pop()
     return results[0]
@@ -92,15 +94,15 @@ class Endpoint(BaseEndpoint, Receiver[Message]):
     A peer is "host:port" or (host, port). Data is any buffer or an Array, and is yours again when the call returns.
     """
 
-    def send(self, peer: Address, data: Any, *, timeout: float | None = None, **terms: Unpack[Terms]) -> Receipt:
+    def send(self, peer: Address, data: Data, *, timeout: float | None = None, **terms: Unpack[Terms]) -> Receipt:
         """Waits until the peer's endpoint holds the frame. A timeout or an interrupt abandons it."""
         return self._submit(peer, data, terms, _c.ENDED, Deadline(timeout))._receipt()
 
-    def post(self, peer: Address, data: Any, *, timeout: float | None = None, **terms: Unpack[Terms]) -> Pending:
+    def post(self, peer: Address, data: Data, *, timeout: float | None = None, **terms: Unpack[Terms]) -> Pending:
         """Starts sending a copy of data, and waits only for room in the send buffer."""
         return self._submit(peer, data, terms, _c.QUEUED, Deadline(timeout))
 
-    def broadcast(self, peers: Iterable[Address], data: Any, **terms: Unpack[Terms]) -> list[Pending]:
+    def broadcast(self, peers: Iterable[Address], data: Data, **terms: Unpack[Terms]) -> list[Pending]:
         """Posts one frame to many peers. It waits for none: where there is no room, the Pending has NoRoom."""
         return [Pending(self, handle) for handle in self._broadcast([self._peer(peer) for peer in peers], data, terms)]
 
@@ -130,17 +132,14 @@ class Endpoint(BaseEndpoint, Receiver[Message]):
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        try:
-            self.close(0 if kind is KeyboardInterrupt else None)
-        except Error:
-            if kind is None or kind is SystemExit:  # or else it would hide the cause
-                raise
+        with self._leaving(kind):
+            self.close()
 
     def _peer(self, peer: Address, timeout: float | None = None) -> bytes:
         name = text_of(peer)
         return name if is_numeric(name) else self.resolve(peer, timeout).encode()
 
-    def _submit(self, peer: Address, data: Any, terms: Terms, stage: int, deadline: Deadline) -> Pending:
+    def _submit(self, peer: Address, data: Data, terms: Terms, stage: int, deadline: Deadline) -> Pending:
         pending, address, frame = Pending(self), self._peer(peer, deadline.left()), _frame.build(data, terms)
         frame.borrow = stage == _c.ENDED
         with pending._submitted(address, frame):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import operator
 import os
 from ctypes import POINTER, c_bool, c_char, c_char_p, c_double, c_int, c_int8, c_int64, c_size_t, c_uint16, c_uint64, c_void_p
 from typing import Any
@@ -19,7 +20,7 @@ def _fields(*groups: tuple[Any, str]) -> list[tuple[str, Any]]:
 
 
 class Error(ctypes.Structure):
-    _fields_ = _fields((c_int, "code"), (c_bool, "maybe_delivered"), (c_char * 512, "message"))
+    _fields_ = _fields((c_int, "code os_error"), (c_bool, "maybe_delivered"), (c_char * 512, "message"))
 
     def exception(self) -> _errors.Error | None:
         if not self.code:
@@ -27,7 +28,10 @@ class Error(ctypes.Structure):
         kind, message = _errors.BY_CODE[self.code], self.message.decode(errors="replace")
         if kind is _errors.Forked:
             message = 'vrp cannot work in a child made by fork once the parent has used it: use multiprocessing.get_context("spawn")'
-        return kind(message, self.maybe_delivered)
+        error = kind(message, self.maybe_delivered)
+        if self.os_error and isinstance(error, OSError):
+            error.errno = self.os_error
+        return error
 
 
 class Range(ctypes.Structure):
@@ -47,6 +51,16 @@ class Sized(ctypes.Structure):
         stored = getattr(self, name)
         if isinstance(stored, int) and stored != value:
             raise _errors.Invalid(f"vrp: {name} cannot be {value!r}")
+
+
+class Owner:
+    """Releases a handle when it is collected. That runs no Python code, in which an interrupt would be ignored."""
+
+    _release: Any = tuple  # does nothing
+    __del__ = property(operator.attrgetter("_release"))
+
+    def _own(self, address: int) -> None:
+        self._release = functools.partial(_functions()["release"], c_uint64.from_address(address), None)
 
 
 class Config(Sized):
@@ -77,19 +91,22 @@ class Receipt(Sized):
     )
 
 
-class Message(Sized):
+class Message(Sized, Owner):
     _fields_ = _fields(
         (c_size_t, "struct_size"), (c_uint64, "handle"), (c_void_p, "data"), (c_size_t, "size"), (POINTER(Range), "holes"),
         (c_size_t, "hole_count"), (c_uint64, "session"), (c_double, "age"), (c_size_t, "skipped"), (c_uint16, "channel"),
         (c_bool, "expired"), (Text, "peer identity"), (Error, "end"),
     )
+    filled = property(operator.attrgetter("handle"))
 
-    def __del__(self) -> None:
-        release(self.handle)
+    def __init__(self) -> None:
+        super().__init__()
+        self._own(ctypes.addressof(self) + Message.handle.offset)
 
 
 class Event(Sized):
     _fields_ = _fields((c_size_t, "struct_size missed"), (c_int, "state"), (Text, "peer former identity"), (Error, "cause"))
+    filled = property(operator.attrgetter("peer"))
 
 
 class Statistics(Sized):
@@ -103,11 +120,12 @@ class Statistics(Sized):
     )
 
 
-class Handle(c_uint64):
+class Handle(c_uint64, Owner):
     """Made before the call that fills it, so that no interrupt can leave a handle with no owner."""
 
-    def __del__(self) -> None:
-        release(self.value)
+    def __init__(self, value: int = 0) -> None:
+        self.value = value
+        self._own(ctypes.addressof(self))
 
 
 _HANDLE, _OUT = c_uint64, POINTER(c_uint64)
@@ -169,11 +187,6 @@ def in_time(name: str, *arguments: Any) -> bool:
     return True
 
 
-def release(handle: int) -> None:
-    if handle:
-        _functions()["release"](handle, None)
-
-
 def string(text: str | os.PathLike[str]) -> bytes:
     encoded = os.fsencode(text)
     if b"\0" in encoded:
@@ -185,8 +198,12 @@ def strings(texts: list[bytes]) -> ctypes.Array[c_char_p]:
     return (c_char_p * len(texts))(*texts)
 
 
-def pairs(ranges: Any, count: int) -> list[tuple[int, int]]:
+def ranges(ends: list[tuple[int, int]]) -> ctypes.Array[Range]:
+    return (Range * len(ends))(*(Range(*pair) for pair in ends))
+
+
+def pairs(first: Any, count: int) -> list[tuple[int, int]]:
     if not count:
         return []
-    ends = memoryview(ctypes.string_at(ranges, count * ctypes.sizeof(Range))).cast("N").tolist()
+    ends = memoryview(ctypes.string_at(first, count * ctypes.sizeof(Range))).cast("N").tolist()
     return list(zip(ends[::2], ends[1::2], strict=True))

@@ -10,13 +10,11 @@ import ipaddress
 import math
 import os
 import time
-import warnings
-import weakref
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypedDict
 
-from . import _c, _frame
-from ._errors import Forked, Invalid
+from . import _c, _exit, _frame
+from ._errors import Error, Invalid
 from ._sources import Inbox
 
 if TYPE_CHECKING:
@@ -30,7 +28,7 @@ class Config(TypedDict, total=False):
 
     key_file, key: a shared key, as a file from create_key or `vrp keygen`, or as 32 bytes.
     private_key_file, trust_file: an identity from create_identity, and those to talk to. trust and revoke change them later.
-    via: the local links to use together, such as ["wlan0", "wwan0=backup"].
+    via: the local links to use together, such as ["wlan0", "wwan0=backup"]. | None
 
     The others are the fields of Go's vrp.Config with the same names.
     """
@@ -38,18 +36,18 @@ class Config(TypedDict, total=False):
     key: bytes
     key_file: str | os.PathLike[str]
     private_key_file: str | os.PathLike[str]
-    trust_file: str | os.PathLike[str]
+    trust_file: str | os.PathLike[str] | None
     plaintext: bool
-    via: Iterable[str]
-    peer_timeout: float
-    max_frame_size: int
-    max_frames: int
-    max_peers: int
-    memory: int
-    peer_memory: int
-    send_buffer: int
-    max_packet_size: int
-    socket_buffer: int
+    via: Iterable[str] | None
+    peer_timeout: float | None
+    max_frame_size: int | None
+    max_frames: int | None
+    max_peers: int | None
+    memory: int | None
+    peer_memory: int | None
+    send_buffer: int | None
+    max_packet_size: int | None
+    socket_buffer: int | None
     disable_receive: bool
     drop_expired: bool
     disable_offload: bool
@@ -137,6 +135,10 @@ def _settings(config: Config) -> _c.Config:
     for name, value in values.items():
         if name not in Config.__annotations__:
             raise TypeError(f"an endpoint has no setting {name!r}")
+        if value is None:
+            if name in ("key", "key_file", "private_key_file"):  # as from a variable of the environment that is not set
+                raise TypeError(f"{name} is None: leave it out if the endpoint is to do without one")
+            continue
         if name == "key":
             if not isinstance(value, bytes):
                 raise TypeError("key is 32 bytes; key_file reads one as text, or a passphrase")
@@ -150,19 +152,13 @@ def _settings(config: Config) -> _c.Config:
     return settings
 
 
-def _close_forgotten(handle: _c.Handle) -> None:
-    error = _c.attempt("close", handle)
-    if error and not isinstance(error, Forked):
-        warnings.warn(f"an endpoint was never closed: {error}", RuntimeWarning, stacklevel=1)
-
-
 class BaseEndpoint(Inbox):
     def __init__(self, address: Address = ":0", **config: Unpack[Config]) -> None:
         """Listens on address. With no host that takes every interface, and with port 0 a free one."""
         super().__init__()
         local = _c.Local()
         _c.call("listen", text_of(address), _settings(config), self._handle)
-        self._finalizer = weakref.finalize(self, _close_forgotten, self._handle)  # also runs at exit
+        _exit.remember(self, self._handle, self._close_dropped)
         _c.call("describe", self._handle, local)
         self.address: str = local.address.decode()
         self.identity: str | None = local.identity.decode() or None
@@ -185,19 +181,37 @@ class BaseEndpoint(Inbox):
         _c.call("resolve", self._handle, name, timeout, peer)
         return peer.value
 
-    def _broadcast(self, peers: list[bytes], data: Any, terms: _frame.Terms) -> list[int]:
+    def _broadcast(self, peers: list[bytes], data: _frame.Data, terms: _frame.Terms) -> list[int]:
         handles = (ctypes.c_uint64 * len(peers))()
         _c.call("broadcast", self._handle, _c.strings(peers), len(peers), _frame.build(data, terms), handles)
         return list(handles)
+
+    @staticmethod
+    def _close_dropped(handle: _c.Handle) -> None:
+        _exit.close(handle)
+
+    @staticmethod
+    @contextlib.contextmanager
+    def _leaving(kind: type[BaseException] | None) -> Iterator[None]:
+        """Keeps the error of closing from hiding the exception that ends a with block."""
+        try:
+            yield
+        except Error as error:
+            if kind is None or kind is SystemExit:
+                raise
+            _exit.warn(f"after {kind.__name__}", error)
 
     @contextlib.contextmanager
     def _closing(self, timeout: float | None) -> Iterator[Callable[[], None]]:
         """Gives the call that closes, for another thread to make. If the wait for that is interrupted, it closes at once."""
         left = Deadline(timeout).left()
-        if not self._finalizer.detach():
+        if not _exit.forget(self._handle):
             yield lambda: None
             return
         try:
             yield lambda: _c.call("close", self._handle) if timeout is None else _c.call("shutdown", self._handle, left)
-        finally:
-            _c.attempt("shutdown", self._handle, 0)
+        except Error:
+            raise
+        except BaseException:
+            _exit.warn("closing was cut short", _c.attempt("shutdown", self._handle, 0))
+            raise

@@ -86,7 +86,10 @@ class Forked(Error, RuntimeError):
 
 
 class SystemFailure(Error, OSError):
-    """A socket, a file or a name failed."""
+    """A socket, a file or a name failed. errno is the system's, if that gave one."""
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), self.args, {**vars(self), "errno": self.errno}
 
 
 BY_CODE: dict[int, type[Error]] = {

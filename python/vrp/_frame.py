@@ -5,44 +5,55 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypedDict
 
 from . import _buffers, _c
 from ._array import Array
 from ._errors import Canceled, Invalid, Timeout
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
+
+
+class _NumPyArray(Protocol):
+    @property
+    def __array_interface__(self) -> Any: ...
+
+
+Data: TypeAlias = "ReadableBuffer | _NumPyArray | Array"
 
 
 class Terms(TypedDict, total=False):
     """The keywords of send, post and broadcast. With none, a frame is reliable.
 
     max_loss, max_burst, window: the share that may be lost, the longest hole, and the span over which the share must also hold.
-    critical: pairs of start and end that must arrive.
-    unit: the size of the records that holes are made of.
+    critical: pairs of start and end that must arrive. | None
+    unit: the size of the records that holes are made of. | None
     latency, lifetime: how long repairs may take, and when to abandon the frame.
     no_shed: a slow path drops the frame rather than thins it.
     latest: a newer such frame replaces it.
     ordered: it is read after the earlier ordered frames of its channel.
-    priority: -1, 0 or 1.
-    channel: the queue from the peer's open_channel.
+    priority: -1, 0 or 1. | None
+    channel: the queue from the peer's open_channel. | None
     to, session: the only identity, or session, that may get it.
     once: no repair and no receipt.
     no_wait: raise NoRoom rather than wait.
     """
 
-    max_loss: float
-    max_burst: int
-    window: int
-    unit: int
-    critical: Iterable[tuple[int, int]]
-    latency: float
-    lifetime: float
+    max_loss: float | None
+    max_burst: int | None
+    window: int | None
+    unit: int | None
+    critical: Iterable[tuple[int, int]] | None
+    latency: float | None
+    lifetime: float | None
     no_shed: bool
     latest: bool
-    priority: int
-    channel: int
+    priority: int | None
+    channel: int | None
     ordered: bool
     to: str
-    session: int
+    session: int | None
     once: bool
     no_wait: bool
 
@@ -56,18 +67,22 @@ class Receipt:
     shed: int
     recovered: int
     elapsed: float
-    session: int
+    session: int | None
 
 
-def build(data: Any, terms: Terms) -> _c.Frame:
+def build(data: Data, terms: Terms) -> _c.Frame:
     frame, critical = _c.Frame(), []
     for name, value in terms.items():
         if name not in Terms.__annotations__:
             raise TypeError(f"a frame has no term {name!r}")
         if name == "critical":
-            critical = list(terms["critical"])
-        else:
-            frame.set(name, _c.string(terms["to"]) if name == "to" else value)
+            critical = [] if terms["critical"] is None else list(terms["critical"])
+        elif name == "to":
+            if value is None:
+                raise TypeError("to is None: leave it out if any peer at the address may get the frame")
+            frame.to = _c.string(terms["to"])
+        elif value is not None:
+            frame.set(name, value)
     if isinstance(data, Array):
         if critical or frame.unit:
             raise Invalid("vrp: an Array sets critical and unit itself")
@@ -79,7 +94,7 @@ def build(data: Any, terms: Terms) -> _c.Frame:
     if not all(0 <= start <= end <= view.nbytes for start, end in critical):
         raise Invalid(f"vrp: critical has a range that is no part of a frame of {view.nbytes} bytes")
     if critical:
-        frame.critical, frame.critical_count = (_c.Range * len(critical))(*(_c.Range(*ends) for ends in critical)), len(critical)
+        frame.critical, frame.critical_count = _c.ranges(critical), len(critical)
     return frame
 
 

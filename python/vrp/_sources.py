@@ -35,7 +35,6 @@ class Message:
     """
 
     def __init__(self, raw: _c.Message) -> None:
-        self._raw = raw
         self.data: memoryview = _buffers.view(raw)
         self.holes: list[tuple[int, int]] = _c.pairs(raw.holes, raw.hole_count)
         self.peer: str = raw.peer.decode()
@@ -49,10 +48,16 @@ class Message:
 
     def array(self) -> tuple[NDArray[Any], NDArray[bool_]]:
         """Returns the array that was sent as an Array, and a mask that is true for each missing row. Those rows are zero."""
-        return _array.restore(self._raw, self.data)
+        return _array.restore(self.data, self.holes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "data": bytearray(self.data)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, data=memoryview(state["data"]))
 
     def __repr__(self) -> str:
-        return f"<vrp.Message from {self.peer}: {self.end or f'{self._raw.size} bytes, {len(self.holes)} holes'}>"
+        return f"<vrp.Message from {self.peer}: {self.end or f'{len(self.data)} bytes, {len(self.holes)} holes'}>"
 
 
 @dataclass(frozen=True)
@@ -90,11 +95,7 @@ class Closable(Resource):
         self.close()
 
 
-class Source(Resource, Generic[Item]):
-    def try_receive(self) -> Item | None:
-        """Returns None if nothing waits."""
-        raise NotImplementedError
-
+class Pollable(Resource):
     @functools.cached_property
     def _descriptor(self) -> int:
         number = ctypes.c_int()
@@ -106,15 +107,42 @@ class Source(Resource, Generic[Item]):
         return self._descriptor
 
 
+class Source(Pollable, Generic[Item]):
+    _function: str
+    _struct: type[_c.Message | _c.Event]
+
+    def __init__(self, parent: object = None) -> None:
+        super().__init__(parent)
+        self._interrupted: list[Any] = []  # taken from the library, and not yet returned
+
+    def try_receive(self) -> Item | None:
+        """Returns None if nothing waits."""
+        # A signal's handler, or another thread, may run at any call. So no call comes between finding a struct and holding it.
+        raw = None
+        try:
+            if self._interrupted:
+                raw = self._interrupted[0]
+                del self._interrupted[0]
+            elif not _c.in_time(self._function, self._handle, 0, raw := self._struct()):
+                return None
+            return self._item(raw)
+        except BaseException:
+            if raw is not None and raw.filled:
+                self._interrupted.insert(0, raw)
+            raise
+
+    def _item(self, raw: Any) -> Item:
+        raise NotImplementedError
+
+
 class Inbox(Source[Message]):
+    _function, _struct = "receive", _c.Message
+
     def __init__(self, parent: object = None) -> None:
         super().__init__(parent)
         self._watches: dict[int, tuple[float, _c.Handle]] = {}
 
-    def try_receive(self) -> Message | None:
-        raw = _c.Message()
-        if not _c.in_time("receive", self._handle, 0, raw):
-            return None
+    def _item(self, raw: _c.Message) -> Message:
         if raw.end.code:
             self._watches.pop(raw.session, None)
         return Message(raw)
@@ -148,13 +176,12 @@ class BaseChannel(Inbox, Closable):
 
 
 class BaseEvents(Source[Event], Closable):
+    _function, _struct = "next_event", _c.Event
+
     def __init__(self, endpoint: Resource) -> None:
         super().__init__(endpoint)
         _c.call("open_events", endpoint._handle, None, self._handle)
 
-    def try_receive(self) -> Event | None:
-        raw = _c.Event()
-        if not _c.in_time("next_event", self._handle, 0, raw):
-            return None
+    def _item(self, raw: _c.Event) -> Event:
         former, identity = raw.former.decode() or None, raw.identity.decode() or None
         return Event(_STATES[raw.state], raw.peer.decode(), former, identity, raw.cause.exception(), raw.missed)

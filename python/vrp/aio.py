@@ -13,14 +13,15 @@ import asyncio
 import ctypes
 import functools
 import os
+import threading
 from collections.abc import AsyncIterator, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from . import _c, _frame
+from . import _c, _exit, _frame
 from ._endpoint import Address, BaseEndpoint, Deadline, Stats, is_numeric, text_of
-from ._errors import Closed, Error, Timeout
-from ._frame import Receipt, Terms
-from ._sources import BaseChannel, BaseEvents, Event, Item, Message, Source
+from ._errors import Closed, Timeout
+from ._frame import Data, Receipt, Terms
+from ._sources import BaseChannel, BaseEvents, Closable, Event, Item, Message, Pollable, Self, Source
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -65,15 +66,23 @@ class _Receiver(Source[Item]):
             return
 
 
-class Channel(BaseChannel, _Receiver[Message]):
+class _Closable(Closable):
+    async def __aenter__(self: Self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self.close()
+
+
+class Channel(BaseChannel, _Receiver[Message], _Closable):
     """See vrp.Channel."""
 
 
-class Events(BaseEvents, _Receiver[Event]):
+class Events(BaseEvents, _Receiver[Event], _Closable):
     """See vrp.Events."""
 
 
-class _Completions(Source[int]):
+class _Completions(Pollable):
     """Wakes the tasks that wait for an endpoint's frames, through one descriptor."""
 
     def __init__(self) -> None:
@@ -81,13 +90,10 @@ class _Completions(Source[int]):
         self._waiting: dict[int, set[asyncio.Future[None]]] = {}
         _c.call("open_completions", self._handle)
 
-    def try_receive(self) -> int | None:
-        pending = ctypes.c_uint64()
-        return pending.value if _c.in_time("next_completion", self._handle, 0, pending) else None
-
     def _dispatch(self) -> None:
-        while (pending := self.try_receive()) is not None:
-            for future in self._waiting.get(pending, ()):
+        pending = ctypes.c_uint64()
+        while _c.in_time("next_completion", self._handle, 0, pending):
+            for future in self._waiting.get(pending.value, ()):
                 _wake(future)
 
     async def wait(self, pending: int, deadline: Deadline) -> None:
@@ -132,13 +138,13 @@ class Pending(_frame.BasePending):
 class Endpoint(BaseEndpoint, _Receiver[Message]):
     """See vrp.Endpoint. Use it from one event loop at a time."""
 
-    async def send(self, peer: Address, data: Any, *, timeout: float | None = None, **terms: Unpack[Terms]) -> Receipt:
+    async def send(self, peer: Address, data: Data, *, timeout: float | None = None, **terms: Unpack[Terms]) -> Receipt:
         return (await self._submit(peer, data, terms, _c.ENDED, Deadline(timeout)))._receipt()
 
-    async def post(self, peer: Address, data: Any, *, timeout: float | None = None, **terms: Unpack[Terms]) -> Pending:
+    async def post(self, peer: Address, data: Data, *, timeout: float | None = None, **terms: Unpack[Terms]) -> Pending:
         return await self._submit(peer, data, terms, _c.QUEUED, Deadline(timeout))
 
-    async def broadcast(self, peers: Iterable[Address], data: Any, **terms: Unpack[Terms]) -> list[Pending]:
+    async def broadcast(self, peers: Iterable[Address], data: Data, **terms: Unpack[Terms]) -> list[Pending]:
         return [Pending(self, handle) for handle in self._broadcast([await self._peer(peer) for peer in peers], data, terms)]
 
     async def resolve(self, peer: Address, timeout: float | None = None) -> str:
@@ -161,11 +167,19 @@ class Endpoint(BaseEndpoint, _Receiver[Message]):
         return self
 
     async def __aexit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        with self._leaving(kind):
+            await self.close()
+
+    @staticmethod
+    def _close_dropped(handle: _c.Handle) -> None:
+        closer = threading.Thread(target=_exit.close, args=(handle,), daemon=False)
         try:
-            await self.close(0 if kind is KeyboardInterrupt else None)
-        except Error:
-            if kind is None or kind is SystemExit:  # or else it would hide the cause
-                raise
+            asyncio.get_running_loop()
+            closer.start()
+        except RuntimeError:  # there is no loop to stall, or Python is exiting
+            _exit.close(handle)
+        else:
+            closer.join(0.02)  # with nothing pending, that frees the port
 
     @functools.cached_property
     def _completions(self) -> _Completions:
@@ -175,7 +189,7 @@ class Endpoint(BaseEndpoint, _Receiver[Message]):
         name = text_of(peer)
         return name if is_numeric(name) else (await self.resolve(peer, timeout)).encode()
 
-    async def _submit(self, peer: Address, data: Any, terms: Terms, stage: int, deadline: Deadline) -> Pending:
+    async def _submit(self, peer: Address, data: Data, terms: Terms, stage: int, deadline: Deadline) -> Pending:
         pending, address, frame = Pending(self), await self._peer(peer, deadline.left()), _frame.build(data, terms)
         frame.borrow = stage == _c.ENDED
         with pending._submitted(address, frame):
