@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import _thread
+import itertools
 import select
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
@@ -47,19 +48,21 @@ class Receiver(Source[Item]):
     def receive(self, timeout: float | None = None) -> Item:
         """Waits for the next, or raises Timeout. A closed endpoint gives up what it holds, and then raises Closed."""
         deadline = Deadline(timeout)
-        while (item := self.try_receive()) is None:
+        # After a plain call, Python 3.10 may run a signal's handler before it has stored the result.
+        for item in map(Source.try_receive, itertools.repeat(self)):
+            if item is not None:
+                return item
             if not deadline.left():
-                raise Timeout(f"vrp: nothing came within {timeout} s")
+                break
             poller = select.poll()
             poller.register(self, select.POLLIN)
             poller.poll(deadline.left() * 1000)
-        return item
+        raise Timeout(f"vrp: nothing came within {timeout} s")
 
     def __iter__(self) -> Iterator[Item]:
         """Receives until this is closed."""
         try:
-            while True:
-                yield self.receive()
+            yield from map(Receiver.receive, itertools.repeat(self))
         except Closed:
             return
 
