@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import _thread
 import itertools
+import operator
 import select
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
@@ -49,7 +50,8 @@ class Receiver(Source[Item]):
         """Waits for the next, or raises Timeout. A closed endpoint gives up what it holds, and then raises Closed."""
         deadline = Deadline(timeout)
         # After a plain call, Python 3.10 may run a signal's handler before it has stored the result.
-        for item in map(Source.try_receive, itertools.repeat(self)):
+        attempts: Iterator[Item | None] = map(operator.methodcaller("try_receive"), itertools.repeat(self))
+        for item in attempts:
             if item is not None:
                 return item
             if not deadline.left():
@@ -62,7 +64,7 @@ class Receiver(Source[Item]):
     def __iter__(self) -> Iterator[Item]:
         """Receives until this is closed."""
         try:
-            yield from map(Receiver.receive, itertools.repeat(self))
+            yield from map(operator.methodcaller("receive"), itertools.repeat(self))
         except Closed:
             return
 
