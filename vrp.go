@@ -61,6 +61,7 @@ import (
 //	Ordered    bool           read after the earlier Ordered frames of its channel
 //	To         Identity       if set, the only identity that can receive it
 //	Session    Session        if set, the only session that it may go in
+//	Supervised bool           Close leaves its loss to the program's Watch of that session
 //	Once       bool           sent a single time, with no repair and no receipt
 //	Borrow     bool           Post does not copy Data; leave it alone until the frame ends
 //	NoWait     bool           fail with ErrNoRoom if the send buffer is full

@@ -6,6 +6,10 @@ package main
 import "C"
 
 import (
+	"context"
+	"errors"
+	"fmt"
+
 	"github.com/vrp/vrp"
 )
 
@@ -80,6 +84,10 @@ func vrpGoShutdown(handle C.vrp_handle, timeout C.double, failure *C.vrp_error) 
 	return call(failure, func() error {
 		ctx, cancel := within(timeout)
 		defer cancel()
-		return undecided(endpointOf(handle).Shutdown(ctx))
+		err := endpointOf(handle).Shutdown(ctx)
+		if errors.Is(err, context.DeadlineExceeded) {
+			err = fmt.Errorf("frames that were posted had no receipt in that time, and may be lost: %w", err)
+		}
+		return undecided(err)
 	})
 }
