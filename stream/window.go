@@ -2,8 +2,13 @@ package stream
 
 import "time"
 
-// startWindow is what a connection gets beyond the need that it has shown, unless its pool is crowded.
-const startWindow = 256 << 10
+const (
+	// startWindow is what a connection gets beyond the need that it has shown, unless its pool is crowded.
+	startWindow = 256 << 10
+	// A window grows in a crowded pool only once provenAfter bytes have been read. Fewer may only have filled the buffers
+	// behind the reader, as in a proxy whose client has stalled, and a crowd of those would leave nothing for the rest.
+	provenAfter = 512 << 10
+)
 
 // A window is the flow control of the stream from the peer.
 //
@@ -44,6 +49,8 @@ func (w *window) onYield(total uint64) {
 func (w *window) open(need uint64) {
 	if !w.share.crowded {
 		need += startWindow
+	} else if w.freed-w.yielded < provenAfter {
+		need = 0
 	}
 	w.limit = w.freed + w.share.resize(w.limit-w.freed, min(max(need, ownBytes), w.most))
 }

@@ -88,6 +88,9 @@ func (c *Conn) writeSome(b []byte) (taken int) {
 	if taken == 0 {
 		return 0
 	}
+	if taken >= leastWhole {
+		c.land() // so that it gets a chunk that is still in the processor's cache
+	}
 	out.buffer.write(b[:taken])
 	out.written += uint64(taken)
 	if taken <= smallWrite && now.Sub(out.wroteAt) < burstGap {

@@ -21,7 +21,12 @@ type socket struct {
 	wasReset atomic.Bool
 }
 
-func newSocket(conn net.Conn) *socket { return &socket{Conn: conn, writing: make(chan struct{}, 1)} }
+func newSocket(conn net.Conn) *socket {
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		limitUnsent(tcp)
+	}
+	return &socket{Conn: conn, writing: make(chan struct{}, 1)}
+}
 
 func (s *socket) Write(b []byte) (int, error) {
 	s.writing <- struct{}{}
