@@ -78,7 +78,7 @@ func (c *Conn) beginClose() {
 }
 
 func (c *Conn) stopReading() {
-	c.closed, c.in.buffer = true, buffer{}
+	c.closed, c.in.unread = true, unread{}
 	c.in.deadline.clear()
 	c.in.window.shut(0)
 }

@@ -34,7 +34,7 @@ func (c *Conn) finish(inboxErr error) {
 	if c.life != nil {
 		c.expire(c.failure)
 	}
-	c.in.window.shut(c.in.buffer.size)
+	c.in.window.shut(c.in.unread.size)
 	if !c.settled {
 		go c.peer.reset(c.hub.endpoint)
 	}

@@ -48,7 +48,7 @@ func (c *Conn) follow(f flight) {
 }
 
 func (c *Conn) holdsBack() bool {
-	return c.out.flights.Len() >= maxFlights && c.out.buffer.size < uint64(maxPayload) && !c.closed && !c.out.finished
+	return c.out.flights.Len() >= maxFlights && c.out.unsent.size < uint64(maxPayload) && !c.closed && !c.out.finished
 }
 
 func (c *Conn) collectPause() time.Duration {
@@ -91,7 +91,7 @@ func (c *Conn) collect() {
 		return
 	}
 	out.flights.Trim()
-	out.ahead = out.share.resize(out.buffer.size, 0)
+	out.ahead = out.share.resize(out.unsent.size, 0)
 }
 
 // land takes the outcomes of the oldest flights, as far as they have ended.
@@ -132,6 +132,6 @@ func (c *Conn) dropOutgoing() {
 		out.flights.At(i - 1).pending.Cancel()
 	}
 	c.land()
-	out.buffer, out.next = buffer{}, message{}
+	out.unsent, out.next = unsent{}, message{}
 	out.share.resize(0, 0)
 }

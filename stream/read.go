@@ -9,7 +9,7 @@ import (
 
 // incoming is the stream from the peer.
 type incoming struct {
-	buffer   buffer
+	unread   unread
 	window   window
 	deadline deadline
 	received uint64
@@ -32,8 +32,8 @@ func (c *Conn) Read(b []byte) (int, error) {
 			return 0, c.opError("read", os.ErrDeadlineExceeded)
 		case len(b) == 0:
 			return 0, nil
-		case in.buffer.size > 0:
-			n := in.buffer.read(b)
+		case in.unread.size > 0:
+			n := in.unread.read(b)
 			c.onRead(n)
 			return n, nil
 		case in.finished:
@@ -46,7 +46,7 @@ func (c *Conn) Read(b []byte) (int, error) {
 
 func (c *Conn) onRead(bytes int) {
 	if !c.expectsData() {
-		c.in.window.shut(c.in.buffer.size)
+		c.in.window.shut(c.in.unread.size)
 		return
 	}
 	now := time.Now()

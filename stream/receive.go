@@ -52,7 +52,7 @@ func (c *Conn) take(m *vrp.Message) error {
 		return c.takeData(m, uint64(len(payload)))
 	case kindFinish:
 		c.in.finished = true
-		c.in.window.shut(c.in.buffer.size)
+		c.in.window.shut(c.in.unread.size)
 		c.readable.Broadcast()
 	case kindClose, kindAbort:
 		c.settled = true
@@ -76,7 +76,7 @@ func (c *Conn) takeData(m *vrp.Message, size uint64) error {
 	}
 	in.received += size
 	if !c.closed {
-		in.buffer.adopt(m)
+		in.unread.adopt(m)
 		c.readable.Broadcast()
 	}
 	return nil

@@ -51,7 +51,7 @@ func (c *Conn) due() (k kind, ok bool) {
 	switch out := &c.out; {
 	case c.failure != nil || out.closePosted:
 		return 0, false
-	case out.next.chunk.bytes != nil:
+	case out.next.chunk != nil:
 		return out.next.kind, true
 	case out.acceptDue:
 		return kindAccept, true
@@ -59,7 +59,7 @@ func (c *Conn) due() (k kind, ok bool) {
 		return kindYield, true
 	case c.expectsData() && c.in.window.owesGrant():
 		return kindStatus, true
-	case out.buffer.size > 0 && !c.holdsBack():
+	case out.unsent.size > 0 && !c.holdsBack():
 		return kindData, true
 	case out.finishDue:
 		return kindFinish, true
@@ -78,7 +78,7 @@ func (c *Conn) compose(k kind) message {
 		h.grant = c.in.window.tell()
 	}
 	if k == kindData {
-		m.chunk = out.buffer.pop()
+		m.chunk = out.unsent.pop()
 	} else {
 		m.chunk = newChunk()
 	}
@@ -86,15 +86,15 @@ func (c *Conn) compose(k kind) message {
 	case kindAccept:
 		out.acceptDue = false
 	case kindYield:
-		m.chunk.bytes, out.credit.yieldDue = binary.BigEndian.AppendUint64(m.chunk.bytes, out.credit.yielded), false
+		m.chunk, out.credit.yieldDue = binary.BigEndian.AppendUint64(m.chunk, out.credit.yielded), false
 	case kindData:
 		out.posted += uint64(len(m.chunk.payload()))
 	case kindFinish:
 		out.finishDue = false
 	case kindClose, kindAbort:
-		m.chunk.bytes = binary.BigEndian.AppendUint64(m.chunk.bytes, c.in.received)
+		m.chunk = binary.BigEndian.AppendUint64(m.chunk, c.in.received)
 	}
-	h.put(m.chunk.bytes)
+	h.put(m.chunk)
 	return m
 }
 
@@ -106,7 +106,7 @@ func (c *Conn) postNext(wait bool) (posted bool) {
 		return false
 	}
 	m := out.next
-	if m.chunk.bytes == nil {
+	if m.chunk == nil {
 		m = c.compose(k)
 	}
 	f := c.frameOf(m)
@@ -118,7 +118,7 @@ func (c *Conn) postNext(wait bool) (posted bool) {
 	}
 	if !f.Borrow {
 		m.chunk.free()
-		m.chunk = chunk{}
+		m.chunk = nil
 	}
 	if err != nil {
 		c.onFrameError(k, err)
@@ -129,11 +129,11 @@ func (c *Conn) postNext(wait bool) (posted bool) {
 }
 
 func (c *Conn) frameOf(m message) vrp.Frame {
-	f := c.peer.frame(m.chunk.bytes)
+	f := c.peer.frame(m.chunk)
 	if !m.kind.ordered() {
 		return f
 	}
-	f.Ordered, f.Priority, f.Borrow = true, c.config.Priority, len(f.Data) >= leastWhole
+	f.Ordered, f.Priority, f.Borrow = true, c.config.Priority, len(f.Data) >= leastBorrowed
 	// A latency of less than a round trip asks for parity. It also has each receipt sent apart, which a clean path is spared.
 	now, size := time.Now(), len(m.chunk.payload())
 	if recent := c.out.recent.add(now, size, c.path.horizon()); size <= smallWrite && recent <= lightTraffic && c.path.lossy(now) {

@@ -22,7 +22,7 @@ var errWriteClosed = errors.New("the connection is closed for writing")
 type outgoing struct {
 	written, posted, delivered uint64
 
-	buffer   buffer // written and not posted
+	unsent   unsent
 	deadline deadline
 	writing  bool
 	wroteAt  time.Time
@@ -88,10 +88,10 @@ func (c *Conn) writeSome(b []byte) (taken int) {
 	if taken == 0 {
 		return 0
 	}
-	if taken >= leastWhole {
+	if taken >= leastBorrowed {
 		c.land() // so that it gets a chunk that is still in the processor's cache
 	}
-	out.buffer.write(b[:taken])
+	out.unsent.write(b[:taken])
 	out.written += uint64(taken)
 	if taken <= smallWrite && now.Sub(out.wroteAt) < burstGap {
 		c.pushLater() // so that writes which come faster than frames can be posted share one
