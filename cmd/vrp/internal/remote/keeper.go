@@ -3,6 +3,7 @@ package remote
 import (
 	"context"
 	"errors"
+	"net/netip"
 	"sync"
 	"time"
 )
@@ -18,6 +19,8 @@ const (
 	dialTime = time.Minute
 	// mostBackoff is the longest that TCP waits between retransmissions.
 	mostBackoff = 2 * time.Minute
+	// leastProgress is more than echoes and a stalled layer's small frames deliver in stallTime.
+	leastProgress = 64 << 10
 	// finishTime is how long the far side has to confirm that it is no longer wanted.
 	finishTime = time.Second
 )
@@ -73,6 +76,7 @@ var errReplaced = errors.New("it no longer answers, though its host does")
 func (k *Keeper) watch(ctx context.Context, r Route) (successor *Conn, verdict error) {
 	c, overUDP := k.conn, r.Endpoint == k.conn.overUDP
 	sshEnded, echoedAt := c.ctx.Done(), time.Time{}
+	var patience time.Duration // none until UDP has passed a full packet each way
 	for before, _ := r.Endpoint.PeerStats(r.Peer); verdict == nil; {
 		select {
 		case <-ctx.Done():
@@ -87,8 +91,8 @@ func (k *Keeper) watch(ctx context.Context, r Route) (successor *Conn, verdict e
 		now, _ := r.Endpoint.PeerStats(r.Peer)
 		isStuck := now.FramesPending > 0 && before.FramesPending > 0 && now.Sent.Bytes == before.Sent.Bytes
 		if isStuck || time.Since(now.LastHeard) > quietTime || time.Since(echoedAt) > restTime {
-			successor, verdict = k.examine(ctx, r)
-			echoedAt = time.Now()
+			successor, verdict = k.examine(ctx, r, patience)
+			echoedAt, patience = time.Now(), stallTime
 		}
 		before = now
 	}
@@ -96,23 +100,20 @@ func (k *Keeper) watch(ctx context.Context, r Route) (successor *Conn, verdict e
 }
 
 // examine returns nothing once the far side has answered on the route.
-func (k *Keeper) examine(ctx context.Context, r Route) (successor *Conn, verdict error) {
+func (k *Keeper) examine(ctx context.Context, r Route, patience time.Duration) (successor *Conn, verdict error) {
 	c, start := k.conn, time.Now()
 	unanswered, cancel := context.WithCancelCause(ctx)
 	var tests sync.WaitGroup
 	defer tests.Wait()
 	defer cancel(nil)
-	grace := func() time.Duration { return min(time.Since(start), mostBackoff) }
+	replaces := func(*Conn) bool { return pause(unanswered, min(time.Since(start), mostBackoff)) }
 	if r.Endpoint == c.overUDP {
-		stats, _ := r.Endpoint.PeerStats(r.Peer)
-		before := delivered(r)
-		grace = func() time.Duration { return udpTime + stallTrips*stats.RTT }
+		replaces = func(next *Conn) bool { return next.outlasts(unanswered, r) }
 		tests.Go(func() {
-			for c.onlySSHAnswers(unanswered, r) {
-				if delivered(r)-before < movingBytes {
+			for before := delivered(r); c.onlySSHAnswers(unanswered, r, patience); before = delivered(r) {
+				if delivered(r)-before < leastProgress {
 					cancel(ErrStalled)
 				}
-				before = delivered(r)
 			}
 			cancel(nil)
 		})
@@ -123,9 +124,13 @@ func (k *Keeper) examine(ctx context.Context, r Route) (successor *Conn, verdict
 			cancel(nil)
 		})
 	}
-	successor = k.dialIfSilent(unanswered, r)
-	if successor != nil && pause(unanswered, grace()) {
-		return successor, errReplaced
+	for successor = k.dialIfSilent(unanswered, r); successor != nil; successor = k.dialIfSilent(unanswered, r) {
+		if replaces(successor) {
+			return successor, errReplaced
+		} else if unanswered.Err() != nil {
+			break
+		}
+		successor.dismiss()
 	}
 	switch cause := context.Cause(unanswered); {
 	case errors.Is(cause, ErrLost):
@@ -137,6 +142,25 @@ func (k *Keeper) examine(ctx context.Context, r Route) (successor *Conn, verdict
 		successor.dismiss()
 	}
 	return nil, verdict
+}
+
+// outlasts reports whether c keeps answering for so long that an outage cannot be why the old route does not.
+// That is soon known if c answers over UDP. Otherwise UDP alone may have stopped, and may yet come back.
+func (c *Conn) outlasts(ctx context.Context, old Route) bool {
+	ctx, cancel := context.WithTimeout(ctx, dialTime+stallTime)
+	defer cancel()
+	defer context.AfterFunc(c.ctx, cancel)()
+	var peer netip.AddrPort
+	if c.overUDP != nil {
+		peer, _ = c.race(ctx) // a failure leaves it to the knocks through ssh
+	}
+	if !peer.IsValid() {
+		return keepsAnswering(ctx, Route{c.inSSH, carrierAddr}, echoTime(old), stallTime)
+	}
+	if peer.Addr() != old.Peer.Addr() { // the host has moved, perhaps with the old far side on it
+		_ = old.Endpoint.AddAddress(old.Peer, netip.AddrPortFrom(peer.Addr(), old.Peer.Port()))
+	}
+	return keepsAnswering(ctx, Route{c.overUDP, peer}, echoTime(old), 0)
 }
 
 // dialIfSilent starts another far side while nothing comes from this one. It returns nil if ctx ends first.

@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"fmt"
 	"io"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -37,6 +39,19 @@ type farHost struct {
 	runs    chan farRun
 }
 
+// A heldWriter waits out an outage, as TCP does.
+type heldWriter struct {
+	io.Writer
+	offline *atomic.Bool
+}
+
+func (w heldWriter) Write(b []byte) (int, error) {
+	for w.offline.Load() {
+		time.Sleep(100 * time.Millisecond)
+	}
+	return w.Writer.Write(b)
+}
+
 type farRun struct {
 	*lastingMirror
 	cutSSH func()
@@ -44,8 +59,12 @@ type farRun struct {
 
 func (h *farHost) setOffline(t *testing.T, offline bool) {
 	h.offline.Store(offline)
+	h.blockUDP(t, offline)
+}
+
+func (h *farHost) blockUDP(t *testing.T, blocked bool) {
 	path := vrptest.Path{RTT: 50 * time.Millisecond}
-	if offline {
+	if blocked {
 		path.Loss = 1
 	}
 	require.NoError(t, h.network.SetPath(path))
@@ -57,7 +76,7 @@ func (h *farHost) dial(ctx context.Context) (*Conn, error) {
 	}
 	c, service := &Conn{host: "10.0.0.2", options: Options{SSH: []string{""}, Notice: func(string) {}}}, &lastingMirror{}
 	c.shell = startHere(func(ctx context.Context, in io.Reader, out io.Writer) error {
-		return serve(ctx, in, out, service, listenAt(h.network, "10.0.0.2", 0))
+		return serve(ctx, in, heldWriter{out, &h.offline}, service, listenAt(h.network, "10.0.0.2", 0))
 	})
 	h.runs <- farRun{service, func() { _, _ = c.shell.in.Close(), c.shell.out.Close() }}
 	h.dials++
@@ -120,5 +139,54 @@ func TestAKeeperFallsBackOnSSHWhenUDPStalls(t *testing.T) {
 			require.ErrorIs(t, k.Use(ctx, use), ErrStalled)
 			require.NoError(t, k.Use(ctx, use))
 		})
+	}
+}
+
+func TestAKeeperGivesUDPUpOnlyWhenThatAloneHasLongFailed(t *testing.T) {
+	t.Setenv("SSH_CONNECTION", "10.0.0.1 1 10.0.0.2 22")
+	type spell struct{ both, udpAlone time.Duration }
+	for name, c := range map[string]struct {
+		spells []spell
+		fails  bool
+	}{
+		"a short block":            {spells: []spell{{0, 25 * time.Second}}},
+		"UDP returns late":         {spells: []spell{{time.Hour, 20 * time.Second}}},
+		"ssh slips through a flap": {spells: slices.Repeat([]spell{{time.Minute, 2 * time.Second}}, 20)},
+		"a long block":             {[]spell{{0, 70 * time.Second}}, true},
+	} {
+		for _, sshEnds := range []bool{false, true} {
+			t.Run(fmt.Sprint(name, ", ssh ends: ", sshEnds), func(t *testing.T) {
+				synctest.Test(t, func(t *testing.T) {
+					network, err := vrptest.NewNetwork(vrptest.Path{})
+					require.NoError(t, err)
+					h := &farHost{network: network, runs: make(chan farRun, 100)}
+					k := Keeper{Dial: h.dial}
+					defer k.Close()
+					err = k.Use(t.Context(), func(ctx context.Context, r Route) error {
+						stats, _ := r.Endpoint.PeerStats(r.Peer)
+						_, _ = r.Endpoint.Watch(stats.Session, 24*time.Hour)
+						first := <-h.runs
+						t.Cleanup(first.Finish)
+						pause(ctx, 5*time.Second)
+						if sshEnds {
+							first.cutSSH()
+						}
+						h.blockUDP(t, true)
+						for _, s := range c.spells {
+							h.offline.Store(true)
+							pause(ctx, s.both)
+							h.offline.Store(false)
+							pause(ctx, s.udpAlone)
+						}
+						h.blockUDP(t, false)
+						if !pause(ctx, time.Minute) {
+							return ctx.Err()
+						}
+						return exchange(ctx, r, 0)
+					})
+					assert.Equal(t, c.fails, err != nil, err)
+				})
+			})
+		}
 	}
 }

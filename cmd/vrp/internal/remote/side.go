@@ -92,7 +92,7 @@ func (s *side) takeKnocks(endpoint *vrp.Endpoint, callers chan<- netip.AddrPort)
 			}
 			if len(m.Data) > 0 && knockKind(m.Data[0]) == echoKnock {
 				echo := knockFrame(plainKnock)
-				echo.Lifetime, echo.NoWait = routeTime, true
+				echo.Lifetime, echo.NoWait = echoTime(Route{endpoint, m.From}), true
 				_, _ = endpoint.Post(context.Background(), m.From, echo) // the caller asks again
 			}
 			select {
@@ -113,7 +113,11 @@ func knockFrame(kind knockKind) vrp.Frame {
 // knock sends frames until one arrives, and reports whether that was before ctx ended.
 func knock(ctx context.Context, endpoint *vrp.Endpoint, peer netip.AddrPort, kind knockKind) bool {
 	for ctx.Err() == nil {
-		if _, err := endpoint.Send(ctx, peer, knockFrame(kind)); err == nil {
+		f := knockFrame(kind)
+		if kind == echoKnock {
+			f.Lifetime = echoTime(Route{endpoint, peer})
+		}
+		if _, err := endpoint.Send(ctx, peer, f); err == nil {
 			return true
 		}
 		pause(ctx, knockPause)
