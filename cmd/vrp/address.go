@@ -67,6 +67,17 @@ func resolvePeer(ctx context.Context, address string) (target, error) {
 	return target{address, netip.AddrPortFrom(addr, port), len(found) > 1, others}, nil
 }
 
+// lookupOf returns what finds all the addresses of a HOST:PORT afresh, the likeliest first.
+func lookupOf(address string) func(context.Context) ([]netip.AddrPort, error) {
+	return func(ctx context.Context) ([]netip.AddrPort, error) {
+		found, err := resolvePeer(ctx, address)
+		if err != nil {
+			return nil, err
+		}
+		return append([]netip.AddrPort{found.first}, found.others...), nil
+	}
+}
+
 // callerAddress returns where to open an endpoint that calls peer: no wider than reaching it takes.
 func callerAddress(peer netip.AddrPort) string {
 	switch addr := peer.Addr(); {

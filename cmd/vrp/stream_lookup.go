@@ -14,12 +14,6 @@ func (s *streamSide) lookUp(ctx context.Context) {
 	if _, err := netip.ParseAddrPort(address); err == nil {
 		return
 	}
-	s.udp.Lookup = func(ctx context.Context) ([]netip.AddrPort, error) {
-		found, err := resolvePeer(ctx, address)
-		if err != nil {
-			return nil, err
-		}
-		return append([]netip.AddrPort{found.first}, found.others...), nil
-	}
+	s.udp.Lookup = lookupOf(address)
 	s.srt.Lookup = s.udp.Lookup
 }

@@ -171,7 +171,7 @@ func (f *tunnelFlags) runWithListener(ctx context.Context, cmd *cobra.Command, c
 		if err != nil {
 			return err
 		}
-		return use(ctx, remote.Route{Endpoint: endpoint, Peer: peer})
+		return tunnel.Lookup(lookupOf(address)).Follow(ctx, remote.Route{Endpoint: endpoint, Peer: peer}, use)
 	}
 	return client.Run(ctx)
 }

@@ -25,6 +25,19 @@ type host struct {
 	mu      sync.Mutex
 	ports   map[string]*memoryPort
 	notices string
+	farAddr netip.AddrPort // where the far side's name leads
+}
+
+func (h *host) lookup(context.Context) ([]netip.AddrPort, error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return []netip.AddrPort{h.farAddr}, nil
+}
+
+func (h *host) pointName(at netip.AddrPort) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.farAddr = at
 }
 
 func (h *host) options() Options {
@@ -114,7 +127,7 @@ const (
 
 // newHost has an echo server.
 func newHost(t *testing.T) *host {
-	h := &host{ports: map[string]*memoryPort{}}
+	h := &host{ports: map[string]*memoryPort{}, farAddr: rig.FarAddr}
 	listener, _ := h.listen("", echoPort)
 	t.Cleanup(func() { _ = listener.Close() })
 	go func() {
@@ -147,7 +160,8 @@ func (h *host) call(t *testing.T, endpoint *vrp.Endpoint) (stop func()) {
 		return Client{
 			Options: h.options(), Name: "far", Local: to(localPort), Remote: to(remotePort), Listening: func(string, string, bool) {},
 			Call: func(ctx context.Context, use func(context.Context, remote.Route) error) error {
-				return use(ctx, remote.Route{Endpoint: endpoint, Peer: rig.FarAddr})
+				found, _ := h.lookup(ctx)
+				return Lookup(h.lookup).Follow(ctx, remote.Route{Endpoint: endpoint, Peer: found[0]}, use)
 			},
 		}.Run(ctx)
 	})
