@@ -18,6 +18,8 @@ const (
 	exitWait = 2 * time.Second
 	// sshFailed is the exit status of ssh's own errors.
 	sshFailed = 255
+	// ancestryVariable lists the runs of ssh that a process is under. A ProxyCommand that led to the same one would never end.
+	ancestryVariable = "VRP_UNDER_SSH"
 )
 
 // A shell runs the far side.
@@ -39,6 +41,11 @@ var overrides = []string{"-T", "-x", "-oRemoteCommand=none", "-oClearAllForwardi
 func startSSH(host Host, o Options) (*shell, error) {
 	args := slices.Concat(o.SSH[1:], overrides, []string{string(host), o.RemoteVRP + " " + o.Command + " --server"})
 	cmd := exec.Command(o.SSH[0], args...)
+	above, this := os.Getenv(ancestryVariable), fmt.Sprintf("%q", cmd.Args)
+	if strings.Contains(above, this) {
+		return nil, fmt.Errorf("ssh's ProxyCommand for %s starts itself again; give it -e 'ssh -o ProxyCommand=none'", host.Name())
+	}
+	cmd.Env = append(os.Environ(), ancestryVariable+"="+above+this)
 	// Pipes of our own, since Wait would close those of package exec under a reader.
 	out, stdout, err := os.Pipe()
 	if err != nil {
