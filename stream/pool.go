@@ -20,9 +20,12 @@ type share struct {
 	pool     *pool
 	poolSize uint64
 	taken    uint64
-	// crowded says that a quarter of the pool was taken when the share last changed.
-	crowded bool
+	total    uint64 // what all had taken when the share last changed
 }
+
+// crowded and scarce report whether that was more than a quarter of the pool, and more than half.
+func (s *share) crowded() bool { return s.total > s.poolSize/4 }
+func (s *share) scarce() bool  { return s.total > s.poolSize/2 }
 
 func (p *pool) share(config Config) share {
 	return share{pool: p, poolSize: max(poolSize, 4*uint64(config.Window))}
@@ -38,6 +41,6 @@ func (s *share) resize(holds, wants uint64) uint64 {
 	size := max(holds, min(wants, ownBytes+(s.poolSize-min(others, s.poolSize))/2))
 	s.taken = size - min(size, ownBytes)
 	p.taken = others + s.taken
-	s.crowded = p.taken > s.poolSize/4
+	s.total = p.taken
 	return size
 }

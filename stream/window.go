@@ -5,8 +5,8 @@ import "time"
 const (
 	// startWindow is what a connection gets beyond the need that it has shown, unless its pool is crowded.
 	startWindow = 256 << 10
-	// A window grows in a crowded pool only once provenAfter bytes have been read. Fewer may only have filled the buffers
-	// behind the reader, as in a proxy whose client has stalled, and a crowd of those would leave nothing for the rest.
+	// Where the pool is scarce, a window grows only once provenAfter bytes have been read. Fewer may only have filled
+	// the buffers behind the reader, as in a proxy whose client has stalled, and a crowd of those would leave nothing for the rest.
 	provenAfter = 512 << 10
 )
 
@@ -28,7 +28,6 @@ type window struct {
 
 func newWindow(p *pool, config Config) window {
 	w := window{share: p.share(config), most: uint64(config.Window)}
-	w.share.resize(0, 0)
 	w.open(0)
 	return w
 }
@@ -42,14 +41,14 @@ func (w *window) onRead(now time.Time, bytes int, horizon time.Duration) {
 // onYield takes the total that the peer has given back.
 func (w *window) onYield(total uint64) {
 	w.freed, w.yielded = w.freed+total-w.yielded, total
-	w.share.resize(w.limit-w.freed, 0)
 	w.open(0)
 }
 
 func (w *window) open(need uint64) {
-	if !w.share.crowded {
+	w.share.resize(w.limit-w.freed, 0) // or a crowd that last looked before the pool filled would all take more
+	if !w.share.crowded() {
 		need += startWindow
-	} else if w.freed-w.yielded < provenAfter {
+	} else if w.share.scarce() && w.freed-w.yielded < provenAfter {
 		need = 0
 	}
 	w.limit = w.freed + w.share.resize(w.limit-w.freed, min(max(need, ownBytes), w.most))
@@ -61,7 +60,7 @@ func (w *window) shut(unread uint64) { w.share.resize(unread, 0) }
 // owesGrant reports whether the limit has moved enough to be worth a message of its own.
 func (w *window) owesGrant() bool { return w.limit-w.told > (w.limit-w.freed)/8 }
 
-func (w *window) grant() grant { return grant{w.limit, w.share.crowded} }
+func (w *window) grant() grant { return grant{w.limit, w.share.crowded()} }
 
 // tell returns the grant for a message that will reach the peer promptly.
 func (w *window) tell() grant {
