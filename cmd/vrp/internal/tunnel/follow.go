@@ -50,23 +50,28 @@ func (lookup Lookup) Follow(ctx context.Context, r remote.Route, use func(contex
 
 // A follower knows one run of a listener.
 type follower struct {
-	endpoint *vrp.Endpoint
-	at       netip.AddrPort
-	stats    vrp.PeerStats
+	endpoint  *vrp.Endpoint
+	at        netip.AddrPort
+	stats     vrp.PeerStats
+	reachedAt time.Time // when it last had acknowledged a packet, or nothing waited for it
 }
 
-// isSilent finds the run by its session, since the address that it has left may come to be another's.
+// isSilent holds too if only our packets are lost. It finds the run by its session, since an address that it has left may be another's.
 func (f *follower) isSilent() bool {
 	if f.stats.Session == 0 {
 		f.stats, _ = f.endpoint.PeerStats(f.at)
+		f.reachedAt = time.Now()
 		return false
 	}
 	for _, addr := range f.endpoint.Peers() {
 		if stats, _ := f.endpoint.PeerStats(addr); stats.Session == f.stats.Session {
+			if stats.FramesPending == 0 || stats.PacketsAcked != f.stats.PacketsAcked {
+				f.reachedAt = time.Now()
+			}
 			f.at, f.stats = addr, stats
 		}
 	}
-	return time.Since(f.stats.LastHeard) > lookupAfter
+	return max(time.Since(f.stats.LastHeard), time.Since(f.reachedAt)) > lookupAfter
 }
 
 // isReplaced reports whether the name has passed to another run, which answers while this one does not.

@@ -21,7 +21,7 @@ const (
 	portService     = "tunnel port"
 )
 
-// An exitRequest starts a connection to exitService. After its reply come the target's bytes.
+// An exitRequest starts a connection to exitService. The program's bytes follow it at once, and the target's follow the reply.
 type exitRequest struct {
 	Target forward.Address `json:"target"`
 	// Channel takes the datagrams from a UDP target.
@@ -73,6 +73,7 @@ const maxMessage = 4 << 10
 
 var errGarbled = errors.New("the peer's message is garbled")
 
+// send writes a message's length in 4 bytes, and then its JSON.
 func send[M message](to io.Writer, m M) error {
 	body, _ := json.Marshal(m) // these types always can be
 	_, err := to.Write(append(binary.BigEndian.AppendUint32(nil, uint32(len(body))), body...))

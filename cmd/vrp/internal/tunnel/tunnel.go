@@ -1,7 +1,7 @@
 // Package tunnel forwards other programs' connections and datagrams between a [Client] and a [Server].
 //
 // Each connection is one of package stream, and so has its own order and window. Both sides can be the entry, where
-// a port listens, and the exit, which calls the target. docs/tunnel.md has the messages.
+// a port listens, and the exit, which calls the target.
 package tunnel
 
 import (
