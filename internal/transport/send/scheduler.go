@@ -14,6 +14,8 @@ const (
 	maxSpareQueues = 16
 	// maxAsking is how many frames of a flow queue may be under way while the receiver is short of room.
 	maxAsking = 256
+	// smallBacklog is the most that a flow queue may have waiting, to spend its credit ahead of its turn.
+	smallBacklog = 4 << 10
 )
 
 // A scheduler chooses the frame that goes into a packet next. It is FQ-CoDel's deficit round robin
@@ -21,6 +23,8 @@ const (
 //
 // A queue that was idle joins the new list, which goes first, so a small frame overtakes a large one.
 // From there it must pass through the old list before it can be new again, even if it has emptied.
+// On a slow path that takes seconds. So a queue with little to send is also on the early list, which goes before
+// both. There it spends the credit that it has, and earns none.
 //
 // That gives the bound. Call the time between two turns of a queue that has data a round. In each round
 // that queue is credited one quantum, and any other at most two of its own: one as new, one as old.
@@ -30,6 +34,7 @@ type scheduler struct {
 	latest *flowQueue // saves a lookup for each frame of a run
 
 	newQueues, oldQueues list.List[flowQueue]
+	early                list.List[flowQueue] // each is on one of those too
 	held                 list.List[flowQueue] // idle only because they may not start a frame
 
 	served int    // bytes in all; it wraps
@@ -61,7 +66,7 @@ type flowQueue struct {
 	askFirst         bool // the receiver was short of room, so frames ask before they send
 	deficit, quantum int
 	debt             int // bytes that it has sent out of turn
-	link             list.Link[flowQueue]
+	link, earlyLink  list.Link[flowQueue]
 }
 
 // quantum returns what a flow queue is credited in one turn: 1, 8 or 64 KiB.
@@ -101,6 +106,17 @@ func (s *scheduler) activate(q *flowQueue) {
 		q.deficit = q.quantum
 		s.newQueues.PushBack(&q.link, q)
 	}
+	s.hurry(q)
+}
+
+func (s *scheduler) hurry(q *flowQueue) {
+	if !q.earlyLink.Linked() && q.mayGoEarly() {
+		s.early.PushBack(&q.earlyLink, q)
+	}
+}
+
+func (q *flowQueue) mayGoEarly() bool {
+	return q.deficit > 0 && q.debt == 0 && q.backlog() <= min(smallBacklog, q.quantum)
 }
 
 func (s *scheduler) active(q *flowQueue) bool {
@@ -118,6 +134,13 @@ func (s *scheduler) releaseHeld() {
 // The caller charges it what it sends.
 func (s *scheduler) next(room int) *Frame {
 	for {
+		if q := s.early.Front(); q != nil {
+			if f := q.head(room); f != nil && q.mayGoEarly() {
+				return f
+			}
+			q.earlyLink.Leave()
+			continue
+		}
 		q, isNew := s.newQueues.Front(), true
 		if q == nil {
 			q, isNew = s.oldQueues.Front(), false
@@ -129,6 +152,7 @@ func (s *scheduler) next(room int) *Frame {
 		case q.deficit <= 0:
 			q.deficit += q.quantum
 			s.oldQueues.InsertBefore(&q.link, q, nil)
+			s.hurry(q)
 		case q.debt > 0 && q.repairs.Empty() && !s.rushes(q):
 			repaid := min(q.debt, q.deficit)
 			q.debt, q.deficit = q.debt-repaid, q.deficit-repaid

@@ -100,6 +100,18 @@ func TestSmallFrameOvertakesLargeOnesThatHaveHadATurn(t *testing.T) {
 	assert.Equal(t, 100, r.fill().fragments[0].Size)
 }
 
+func TestEveryKeystrokeOvertakesLargeFrames(t *testing.T) {
+	r := newRig(t, Config{})
+	for channel := range uint16(12) {
+		r.post(1<<20, frame.Frame{Channel: channel, Ordered: true})
+	}
+	for key := range 500 { // several rounds, and more bytes than one quantum
+		r.post(40, frame.Frame{Channel: 12, Ordered: true})
+		require.Equal(t, 40, r.fill().fragments[0].Size, "key %d", key)
+		r.fill()
+	}
+}
+
 func TestEmptyQueuesAreDropped(t *testing.T) {
 	r := newRig(t, Config{})
 	for channel := range uint16(1000) {
