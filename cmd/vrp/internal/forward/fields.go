@@ -20,6 +20,8 @@ func parseListen(fields []string) (Address, error) {
 			err = cmp.Or(err, CheckHost(host))
 		}
 		return Address{Host: host, Port: port}, err
+	case protocol.MatchString(fields[0]):
+		return Address{}, errors.New("a protocol goes at the end of a forwarding, and a path such as this needs ./ before it")
 	case isPath(fields[0]):
 		return Address{Path: fields[0]}, nil
 	}

@@ -3,6 +3,7 @@ package forward
 
 import (
 	"errors"
+	"fmt"
 	"net"
 	"regexp"
 	"strconv"
@@ -112,15 +113,21 @@ const udpSuffix = "/udp"
 var (
 	errForm = errors.New("want [ADDRESS:]PORT:HOST:PORT, with an IPv6 address in brackets")
 
-	udpEnding = regexp.MustCompile(`(^|:)[\w*-]+` + udpSuffix + `$`)
-	field     = regexp.MustCompile(`^(?:\[([^\[\]]+)\]|((?:[^:\[\]\\]|\\.)*))(:|$)`)
-	escape    = regexp.MustCompile(`\\(.)`)
+	// What follows a number is meant as a protocol. After a service's name, anything else makes a relative path.
+	protocol = regexp.MustCompile(`(?i)(?:^|:)(?:[\d*-]+/\w*|[\w-]+/(?:tcp|udp))$`)
+	field    = regexp.MustCompile(`^(?:\[([^\[\]]+)\]|((?:[^:\[\]\\]|\\.)*))(:|$)`)
+	escape   = regexp.MustCompile(`\\(.)`)
 )
 
 // split cuts at each colon that is neither in brackets nor behind a backslash.
 func split(text string) (fields []string, udp bool, err error) {
-	if udpEnding.MatchString(text) {
-		text, udp = strings.CutSuffix(text, udpSuffix)
+	if protocol.MatchString(text) {
+		at := strings.LastIndex(text, "/")
+		udp = strings.EqualFold(text[at:], udpSuffix)
+		if !udp && !strings.EqualFold(text[at:], "/tcp") {
+			return nil, false, fmt.Errorf("a port can end with /tcp or /udp, and not with %q", text[at:])
+		}
+		text = text[:at]
 	}
 	for more := true; more; {
 		match := field.FindStringSubmatch(text)

@@ -21,6 +21,9 @@ func TestForwardingsReadAsSSHReadsThem(t *testing.T) {
 		"[::1]:8080:[fd00::1]:80":   "[::1]:8080 [fd00::1]:80",
 		"8080:[fe80::1%eth0]:80":    "localhost:8080 [fe80::1%eth0]:80",
 		"5353:10.0.0.1:53/udp":      "localhost:5353/udp 10.0.0.1:53/udp",
+		"5353:web:53/UDP":           "localhost:5353/udp web:53/udp",
+		"8080:web:80/tcp":           "localhost:8080 web:80",
+		"8080:run/a.sock":           "localhost:8080 run/a.sock",
 		"2375:/run/docker.sock":     "localhost:2375 /run/docker.sock",
 		"*:2375:/run/udp":           "*:2375 /run/udp",
 		"./here:web:80":             "./here web:80",
@@ -46,7 +49,8 @@ func TestAWrongForwardingIsExplained(t *testing.T) {
 		"": "is not a port", "8080": "want [ADDRESS:]PORT:HOST:PORT", "8080:web": `"web" is not a port`,
 		"8080:::1:80": "in brackets", "8080:[::1:80": "bracket", "70000:web:80": `"70000" is not a port`, "-1:web:80": "not a port",
 		"8080:web:0": "above 0", "8080:web:": "not a port", "8080::80": "not a host", "8080:a\nb:80": `"a\nb" is not a host`,
-		"/tmp/a:web:53/udp": "Unix socket", "53/udp": "want",
+		"/tmp/a:web:53/udp": "Unix socket", "53/udp": "want", "53:web:53/upd": `not with "/upd"`,
+		"53/udp:web:53": "at the end",
 	} {
 		_, err := ParseLocal(text)
 		assert.ErrorContains(t, err, want, text)
