@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 	"os"
 	"os/signal"
@@ -14,8 +15,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/cmd/vrp/internal/remote"
 	"github.com/vrp/vrp/cmd/vrp/internal/tunnel"
+	"github.com/vrp/vrp/stream"
 )
 
 type tunnelFlags struct {
@@ -173,5 +176,14 @@ func (f *tunnelFlags) runWithListener(ctx context.Context, cmd *cobra.Command, c
 		}
 		return tunnel.Lookup(lookupOf(address)).Follow(ctx, remote.Route{Endpoint: endpoint, Peer: peer}, use)
 	}
-	return client.Run(ctx)
+	return withPortHint(client.Run(ctx), address)
+}
+
+// withPortHint adds to the error of a first call that got no answer.
+func withPortHint(err error, address string) error {
+	if errors.Is(err, vrp.ErrPeerSilent) && !errors.Is(err, stream.ErrBroken) {
+		host, port, _ := net.SplitHostPort(address)
+		return fmt.Errorf("%w. HOST:PORT calls 'vrp tunnel listen'; if %s is the port of ssh, write %s -e 'ssh -p %[2]s'", err, port, host)
+	}
+	return err
 }

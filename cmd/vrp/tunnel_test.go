@@ -4,11 +4,14 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net"
 	"os"
+	"os/exec"
 	"regexp"
+	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
@@ -19,7 +22,9 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/net/proxy"
 
+	"github.com/vrp/vrp"
 	"github.com/vrp/vrp/internal/testbed/rig"
+	"github.com/vrp/vrp/stream"
 )
 
 // startUntilEnd starts a command that Ctrl-C ends with the test.
@@ -210,4 +215,61 @@ func TestTunnelStartsItsFarSideAgain(t *testing.T) {
 	assert.Equal(t, port, p.addresses(2)[1])
 	client, server := through(t, target, net.Dial, port)
 	assertHalfClose(t, client, server)
+}
+
+func TestTunnelFailsWhenEveryForwardingIsRefused(t *testing.T) {
+	unsetKeyVariable(t)
+	at := startUntilEnd(t, "tunnel listen 127.0.0.1:0 --allow-listen 1/udp").addresses(1)[0]
+	for _, flags := range []string{"-R 0:localhost:22", "-L 0:localhost:22", "-D 0 -R 0 -L 0:localhost:53/udp"} {
+		ctx, cancel := context.WithTimeout(t.Context(), patience)
+		defer cancel()
+		p := start(ctx, t, "tunnel "+at+" "+flags)
+		assert.Equal(t, exitFailed, p.status(), flags)
+		assert.Regexp(t, "(?s)it is not allowed.*every forwarding was refused", p.stderr.String())
+	}
+}
+
+func TestTunnelSaysHowToNameThePortOfSSH(t *testing.T) {
+	assert.ErrorContains(t, withPortHint(vrp.ErrPeerSilent, "far:22"), "write far -e 'ssh -p 22'")
+	assert.NotContains(t, withPortHint(errors.Join(stream.ErrBroken, vrp.ErrPeerSilent), "far:22").Error(), "ssh")
+}
+
+func TestTunnelAnswersADatagramFromTheAddressThatWasCalled(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("loopback has one address")
+	}
+	fakeSSH(t, direct)
+	target, err := net.ListenPacket("udp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer target.Close()
+	port := startUntilEnd(t, "tunnel far -L *:0:%v/udp", target.LocalAddr()).said(`0\.0\.0\.0:(\d+)/udp`, 1)[0][1]
+	conn, err := net.Dial("udp", "127.0.0.2:"+port) // which hears no other address
+	require.NoError(t, err)
+	defer conn.Close()
+	require.NoError(t, errors.Join(target.SetDeadline(time.Now().Add(patience)), conn.SetDeadline(time.Now().Add(patience))))
+	_, _ = conn.Write([]byte{1})
+	_, from, err := target.ReadFrom(make([]byte, 1))
+	require.NoError(t, err)
+	_, _ = target.WriteTo([]byte{2}, from)
+	_, err = conn.Read(make([]byte, 1))
+	require.NoError(t, err)
+}
+
+func TestATunnelThatIsKilledResetsWhatIsCutShortAndEndsItsFarSide(t *testing.T) {
+	fakeSSH(t, direct)
+	target := tcpPort(t)
+	cmd, p := exec.CommandContext(t.Context(), "vrp", "tunnel", "far", "-L", "0:"+target.Addr().String()), &process{t: t}
+	cmd.Env, cmd.Stderr = append(os.Environ(), asProgram+"=1"), &p.stderr
+	require.NoError(t, cmd.Start())
+	exited := rig.Later(cmd.Wait) // which waits for all that share its standard error
+	port := p.addresses(1)[0]
+	cutClient, cutServer := through(t, target, net.Dial, port)
+	wholeClient, wholeServer := through(t, target, net.Dial, port)
+	assertHalfClose(t, wholeServer, wholeClient)
+	require.NoError(t, cmd.Process.Kill())
+	for _, conn := range []net.Conn{cutClient, cutServer, wholeServer} {
+		_, err := io.ReadAll(conn)
+		require.ErrorIs(t, err, syscall.ECONNRESET)
+	}
+	<-exited
 }

@@ -18,6 +18,9 @@ import (
 // ErrLost means that a Conn is of no more use, and that another may be.
 var ErrLost = errors.New("the ssh connection was lost")
 
+// maxReplies leaves room for those that nobody waits for any more.
+const maxReplies = 16
+
 // Options say how to reach the far side.
 type Options struct {
 	// SSH is the program and its first arguments, and RemoteVRP the far shell's word for vrp.
@@ -25,6 +28,8 @@ type Options struct {
 	RemoteVRP string
 	// Command is the one whose --server flag calls [Serve].
 	Command string
+	// Lasting says that its service is. A [Keeper] needs that.
+	Lasting bool
 	// Here is run in this process instead, if the host is empty.
 	Here func(ctx context.Context, in io.Reader, out io.Writer) error
 
@@ -45,6 +50,9 @@ type Conn struct {
 	shell   *shell
 	ready   ready
 	replies chan reply
+	// udpRests is set from leaveUDP until UDP works again, and udpFailures counts how often.
+	udpRests    bool
+	udpFailures int
 }
 
 // Dial starts the far side, and returns what its [Service] answers to the job. Both travel as JSON.
@@ -82,7 +90,7 @@ func (c *Conn) open(ctx context.Context, request, key []byte, listen listener) e
 	greeted, err := c.greet(ctx, conduit, request)
 	if err == nil {
 		// The connection outlasts ctx, so that the far side can be told why its work ends.
-		c.replies = make(chan reply, 1)
+		c.replies = make(chan reply, maxReplies)
 		c.side, err = newSide(context.WithoutCancel(ctx), conduit, c.onMessage)
 	}
 	if err != nil {
@@ -152,14 +160,22 @@ func (c *Conn) onMessage(kind messageKind, body []byte) {
 func (c *Conn) ask(ctx context.Context, kind messageKind) error {
 	ctx, cancel := context.WithTimeout(ctx, routeTime)
 	defer cancel()
-	c.conduit.send(ctx.Done(), framed(kind, nil))
-	select {
-	case r := <-c.replies:
-		return c.farError(r.Error)
-	case <-ctx.Done():
-	case <-c.ctx.Done():
+	return c.await(ctx, kind, framed(kind, nil))
+}
+
+func (c *Conn) await(ctx context.Context, kind messageKind, question []byte) error {
+	for c.conduit.send(ctx.Done(), question); ; {
+		select {
+		case r := <-c.replies:
+			if r.To != kind {
+				continue
+			}
+			return nil
+		case <-ctx.Done():
+		case <-c.ctx.Done():
+		}
+		return ErrLost
 	}
-	return ErrLost
 }
 
 // Finish calls that of the far side's [Lasting] service.

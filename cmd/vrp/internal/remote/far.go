@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"net"
 	"net/netip"
 	"os"
 	"strings"
@@ -19,6 +20,7 @@ import (
 type Service[Job, Answer any] interface {
 	Prepare(Job) (Answer, error)
 	// Serve is called next, for each endpoint that the near side may come through.
+	// For a [Lasting] service it is called again when UDP has failed, and its server has been closed.
 	Serve(*vrp.Endpoint) (io.Closer, error)
 }
 
@@ -39,14 +41,15 @@ type farSide[Job, Answer any] struct {
 	service              Service[Job, Answer]
 	sshServer, udpServer io.Closer
 	caller               netip.Addr
+	sockets              unixSockets
 }
 
 // Serve is the far side. It returns when its input ends, unless the service is [Lasting].
 func Serve[Job, Answer any](ctx context.Context, in io.Reader, out io.Writer, service Service[Job, Answer]) error {
-	return serve(ctx, in, out, service, vrp.Listen)
+	return serve(ctx, in, out, service, vrp.Listen, unixSockets{net.Listen, net.Dial})
 }
 
-func serve[Job, Answer any](ctx context.Context, in io.Reader, out io.Writer, service Service[Job, Answer], listen listener) error {
+func serve[Job, Answer any](ctx context.Context, in io.Reader, out io.Writer, service Service[Job, Answer], listen listener, sockets unixSockets) error {
 	if _, err := fmt.Fprintf(out, banner, wire.Version); err != nil {
 		return err
 	}
@@ -64,7 +67,9 @@ func serve[Job, Answer any](ctx context.Context, in io.Reader, out io.Writer, se
 	if err := json.Unmarshal(o.Request, &r); err != nil {
 		return err
 	}
-	f, tasks := &farSide[Job, Answer]{service: service}, make(chan func())
+	ctx, end := context.WithCancel(ctx)
+	defer end()
+	f, tasks := &farSide[Job, Answer]{service: service, sockets: sockets}, make(chan func())
 	f.side, err = newSide(ctx, c, func(kind messageKind, body []byte) {
 		select {
 		case tasks <- func() { f.handle(kind, body) }:
@@ -75,12 +80,19 @@ func serve[Job, Answer any](ctx context.Context, in io.Reader, out io.Writer, se
 		return err
 	}
 	defer f.close()
+	var h hatch
+	if _, ok := service.(Lasting); ok {
+		var shut func()
+		h, shut = openHatch(sockets, end)
+		defer shut()
+	}
 	defer stop(&f.sshServer)
 	defer stop(&f.udpServer)
 	answer, err := f.start(r, listen)
 	if err != nil {
 		answer = ready{Error: err.Error()}
 	}
+	answer.Hatch = h
 	for c.send(f.ctx.Done(), encode(kindReady, answer)); ; {
 		select {
 		case task := <-tasks:
@@ -94,6 +106,9 @@ func serve[Job, Answer any](ctx context.Context, in io.Reader, out io.Writer, se
 
 func (f *farSide[Job, Answer]) outlast(ctx context.Context) {
 	lasting, ok := f.service.(Lasting)
+	if ok {
+		stop(&f.sshServer)
+	}
 	for ok && f.udpServer != nil && lasting.IsNeeded(f.overUDP) {
 		ok = pause(ctx, lastingPause)
 	}
@@ -125,7 +140,9 @@ func (f *farSide[Job, Answer]) start(r request[Job], listen listener) (result re
 
 func (f *farSide[Job, Answer]) handle(kind messageKind, body []byte) {
 	var c call
-	var r reply
+	var h hatch
+	lasting, isLasting := f.service.(Lasting)
+	confirm := func() { f.conduit.send(f.ctx.Done(), encode(kindReply, reply{kind})) }
 	switch endpoint := f.overUDP; {
 	case kind == kindCall && json.Unmarshal(body, &c) == nil && endpoint != nil && f.caller.IsValid():
 		f.workers.Go(func() {
@@ -133,15 +150,23 @@ func (f *farSide[Job, Answer]) handle(kind messageKind, body []byte) {
 			defer cancel()
 			knock(ctx, endpoint, netip.AddrPortFrom(f.caller.Unmap(), c.Port), plainKnock)
 		})
+	case kind == kindVisit && json.Unmarshal(body, &h) == nil:
+		f.workers.Go(func() {
+			h.visit(f.ctx, f.sockets)
+			confirm()
+		})
 	case kind == kindLeaveUDP:
-		f.abandonUDP()
+		f.dropUDP(isLasting)
 		stop(&f.udpServer)
-		f.conduit.send(f.ctx.Done(), encode(kindReply, r))
+		if f.overUDP != nil {
+			f.udpServer, _ = f.service.Serve(f.overUDP) // it could before, and nothing of that is left
+		}
+		confirm()
 	case kind == kindFinish:
-		if lasting, ok := f.service.(Lasting); ok {
+		if isLasting {
 			lasting.Finish()
 		}
-		f.conduit.send(f.ctx.Done(), encode(kindReply, r))
+		confirm()
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -37,6 +38,7 @@ type farHost struct {
 	offline atomic.Bool
 	dials   byte
 	runs    chan farRun
+	hatches sync.Map // of *memoryHatch, by path
 }
 
 // A heldWriter waits out an outage, as TCP does.
@@ -54,7 +56,8 @@ func (w heldWriter) Write(b []byte) (int, error) {
 
 type farRun struct {
 	*lastingMirror
-	cutSSH func()
+	cutSSH           func()
+	suspended, ended *atomic.Bool
 }
 
 func (h *farHost) setOffline(t *testing.T, offline bool) {
@@ -74,11 +77,13 @@ func (h *farHost) dial(ctx context.Context) (*Conn, error) {
 	if h.offline.Load() {
 		return nil, ErrSSH
 	}
-	c, service := &Conn{host: "10.0.0.2", options: Options{SSH: []string{""}, Notice: func(string) {}}}, &lastingMirror{}
+	c, service := &Conn{host: "10.0.0.2", options: Options{SSH: []string{""}, Lasting: true, Notice: func(string) {}}}, &lastingMirror{}
+	var suspended, ended atomic.Bool
 	c.shell = startHere(func(ctx context.Context, in io.Reader, out io.Writer) error {
-		return serve(ctx, in, heldWriter{out, &h.offline}, service, listenAt(h.network, "10.0.0.2", 0))
+		defer ended.Store(true)
+		return serve(ctx, in, heldWriter{heldWriter{out, &suspended}, &h.offline}, service, h.listenUDP(&suspended), h.unixSockets(&suspended))
 	})
-	h.runs <- farRun{service, func() { _, _ = c.shell.in.Close(), c.shell.out.Close() }}
+	h.runs <- farRun{service, func() { _, _ = c.shell.in.Close(), c.shell.out.Close() }, &suspended, &ended}
 	h.dials++
 	key := bytes.Repeat([]byte{h.dials}, 32)
 	body, _ := json.Marshal(request[struct{}]{Key: key})

@@ -12,6 +12,8 @@ const (
 	kindReady   messageKind = 'R'
 	kindCall    messageKind = 'C'
 	kindPacket  messageKind = 'P'
+	// This has a hatch, and gets a reply once the visit to that is over.
+	kindVisit messageKind = 'V'
 	// These two have no body, and get a reply.
 	kindFinish   messageKind = 'F'
 	kindLeaveUDP messageKind = 'L'
@@ -41,6 +43,7 @@ type ready struct {
 	NoUDP string `json:"no_udp,omitempty"`
 	// Address is the far end of the ssh connection, as it is known there.
 	Address netip.Addr `json:"address"`
+	Hatch   hatch      `json:"hatch,omitzero"`
 }
 
 // A call asks the far side to call a port at the near end of the ssh connection.
@@ -49,9 +52,10 @@ type call struct {
 }
 
 type reply struct {
-	Error string `json:"error,omitempty"`
+	// To is the kind of the question. The reply to one that was given up may come late.
+	To messageKind `json:"to"`
 }
 
 type message interface {
-	opening | ready | call | reply
+	opening | ready | call | hatch | reply
 }

@@ -75,14 +75,16 @@ func (c *Conn) use(ctx, patience context.Context, use, watch func(context.Contex
 // leaveUDP returns once the far side has let go of all that came that way.
 func (c *Conn) leaveUDP(ctx context.Context, why string) error {
 	c.options.Notice(fmt.Sprintf("UDP to port %d of %s %s", c.ready.Port, c.host.Name(), why))
-	c.abandonUDP()
+	c.udpRests = true
+	c.udpFailures++
+	c.dropUDP(c.options.Lasting)
 	return c.ask(ctx, kindLeaveUDP)
 }
 
 // route returns the first way that works. The one through ssh counts only once UDP has had its time.
 func (c *Conn) route(ctx context.Context) (Route, error) {
 	throughSSH := Route{c.inSSH, carrierAddr}
-	if c.overUDP == nil {
+	if c.overUDP == nil || c.udpRests {
 		return throughSSH, nil
 	}
 	peer, err := c.race(ctx)

@@ -65,7 +65,7 @@ func connect(t *testing.T, path vrptest.Path, nearDrops, farDrops time.Duration,
 	require.NoError(t, err)
 	c := &Conn{host: "10.0.0.2", options: Options{SSH: []string{""}, Notice: notice}}
 	c.shell = startHere(func(ctx context.Context, in io.Reader, out io.Writer) error {
-		return serve(ctx, in, out, mirror{}, listenAt(network, "10.0.0.2", farDrops))
+		return serve(ctx, in, out, mirror{}, listenAt(network, "10.0.0.2", farDrops), unixSockets{})
 	})
 	request := `{"key":"MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY="}`
 	require.NoError(t, c.open(t.Context(), []byte(request), []byte("0123456789abcdef0123456789abcdef"), listenAt(network, "10.0.0.1", nearDrops)))

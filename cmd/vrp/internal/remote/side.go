@@ -135,6 +135,17 @@ func pause(ctx context.Context, d time.Duration) bool {
 	}
 }
 
+// dropUDP ends all that goes that way. It keeps the endpoint only for a later try.
+func (s *side) dropUDP(keep bool) {
+	if !keep {
+		s.abandonUDP()
+		return
+	}
+	for _, peer := range s.overUDP.Peers() {
+		s.overUDP.Drop(peer)
+	}
+}
+
 // abandonUDP does not wait for frames that are pending, since they will not arrive.
 func (s *side) abandonUDP() {
 	if s.overUDP != nil {

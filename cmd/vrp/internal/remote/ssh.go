@@ -61,6 +61,9 @@ func startSSH(host Host, o Options) (*shell, error) {
 		_ = out.Close()
 		return nil, fmt.Errorf("cannot start ssh: %w", err)
 	}
+	if o.Lasting {
+		in = withLastWord(in)
+	}
 	return &shell{in, out, cmd.Wait, func() { _ = cmd.Process.Kill() }}, nil
 }
 

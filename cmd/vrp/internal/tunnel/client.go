@@ -44,15 +44,21 @@ type client struct {
 	settings Client
 	identity vrp.Identity // of the far side, once that has answered
 
+	end       context.CancelCauseFunc
+	forbidden []forward.Forwarding // whose ports here this user may not open
+
 	mu      sync.Mutex
-	link    line          // to presenceService; it may have ended
-	changed chan struct{} // closes when link is replaced
+	refused []forward.Forwarding // for good, by the far side of link
+	link    link                 // it may have ended
+	changed chan struct{}        // closes when link is replaced
 }
 
-// Run forwards until ctx or Stdio ends. It fails if the first call does, and otherwise calls again for as long as it takes.
+// Run forwards until ctx or Stdio ends. It fails if the first call does, or if every forwarding is refused for good.
+// Otherwise it calls again for as long as it takes.
 func (settings Client) Run(ctx context.Context) error {
 	c := &client{node: newNode(settings.Options), settings: settings, changed: make(chan struct{})}
 	ctx, end := context.WithCancelCause(ctx)
+	c.end = end
 	defer c.workers.Wait()
 	defer end(nil)
 	if c.openLocal(ctx) == 0 && len(settings.Remote) == 0 && settings.Stdio == nil {
@@ -79,17 +85,23 @@ func (settings Client) Run(ctx context.Context) error {
 
 func (c *client) stayConnected(ctx context.Context) error {
 	var failures streak
+	recovered := false
 	for wait, first := leastRecall, true; ; wait, first = min(2*wait, mostRecall), false {
 		connected := false
 		err := c.settings.Call(ctx, func(running context.Context, route remote.Route) error {
 			return c.attend(ctx, running, route, func() {
 				connected = true
-				if !first {
+				if !first && !recovered {
 					c.notef("Connected to %s again", c.settings.Name)
 				}
 			})
 		})
+		recovered = errors.Is(err, remote.ErrRecovered)
 		switch {
+		case errors.Is(context.Cause(ctx), errAllRefused):
+			return errAllRefused
+		case recovered:
+			continue
 		case ctx.Err() != nil:
 			return nil //nolint:nilerr // that is how a tunnel ends
 		case connected:
@@ -115,9 +127,10 @@ func (c *client) attend(ctx, running context.Context, route remote.Route, connec
 	} else if err != nil {
 		return cause(err)
 	}
-	link := line{conn, route.Endpoint}
-	present, done := link.within(running)
+	presence := line{conn, route.Endpoint}
+	present, done := presence.within(running)
 	defer done()
+	link := link{presence, present}
 	listener, err := c.serve(route.Endpoint, exitService, c.Patience, func(l line) {
 		if l.Session() != link.Session() { // others may hold the key too
 			l.Reset()
@@ -134,9 +147,10 @@ func (c *client) attend(ctx, running context.Context, route remote.Route, connec
 	c.identity = link.Identity()
 	c.mu.Lock()
 	close(c.changed)
-	c.link, c.changed = link, make(chan struct{})
+	c.link, c.changed, c.refused = link, make(chan struct{}), nil
 	c.mu.Unlock()
 	connected()
+	c.workers.Go(func() { c.checkTargets(link) })
 	<-present.Done()
 	switch err := context.Cause(present); {
 	case errors.Is(err, vrp.ErrPeerRestarted):
@@ -153,24 +167,4 @@ func (c *client) resolveOwn(ctx context.Context, target forward.Address) ([]neti
 		return f.Target == target || f.IsSOCKS() && target.Path == "" && !target.UDP
 	})
 	return forward.Policy{All: asked}.ToReach(ctx, target)
-}
-
-// dial waits for a link. If that turns out to be lost, it waits for the next.
-func (c *client) dial(ctx context.Context, service string) (line, error) {
-	for {
-		c.mu.Lock()
-		link, changed := c.link, c.changed
-		c.mu.Unlock()
-		if link.Conn != nil && link.Context().Err() == nil {
-			l, err := link.dialer(c.Patience)(ctx, service)
-			if err == nil || pause(link.Context(), leastRecall) { // the link hears of a loss at about the same time
-				return l, err
-			}
-		}
-		select {
-		case <-changed:
-		case <-ctx.Done():
-			return line{}, ctx.Err()
-		}
-	}
 }

@@ -13,7 +13,11 @@ import (
 func (c *client) openLocal(ctx context.Context) (opened int) {
 	own := forward.Policy{All: true}
 	for _, f := range c.settings.Local {
-		run := func(p *port) { entry{c.node, f, p, c.dial}.run(ctx, ctx) }
+		dial := c.dial
+		if f.Listen.UDP {
+			dial = c.dialForPort
+		}
+		run := func(p *port) { entry{c.node, f, p, dial}.run(ctx, ctx) }
 		report := func(err error) { c.notef("Cannot listen on %v: %v", f.Listen, refusalOf(err)) }
 		p, err := c.bind(ctx, own, f.Listen)
 		if err == nil {
@@ -23,6 +27,9 @@ func (c *client) openLocal(ctx context.Context) (opened int) {
 			continue
 		}
 		report(err)
+		if refusalOf(err).Final {
+			c.forbidden = append(c.forbidden, f)
+		}
 		c.workers.Go(func() {
 			if p := c.bindWhenFree(ctx, own, f.Listen, streak{refusalOf(err).Error()}, report); p != nil {
 				c.announce(p.bound, f, false)
@@ -43,11 +50,11 @@ func (c *client) announce(bound forward.Address, f forward.Forwarding, far bool)
 func (c *client) keepRemote(ctx context.Context, f forward.Forwarding) {
 	request := portRequest{Forwarding: f}
 	for more := true; more; more = pause(ctx, leastRecall) {
-		l, err := c.dial(ctx, portService)
+		l, err := c.dialForPort(ctx, portService)
 		if err != nil {
 			continue
 		}
-		_, done := l.within(ctx)
+		held, done := l.within(ctx)
 		for err = send(l, request); err == nil || isRefusal(err); {
 			var r reply
 			r, err = receiveReply(l)
@@ -56,8 +63,10 @@ func (c *client) keepRemote(ctx context.Context, f forward.Forwarding) {
 				c.announce(r.Bound, f, true)
 			} else if isRefusal(err) {
 				c.notef("Cannot listen on %v of %s: %v", f.Listen, c.settings.Name, err)
+				c.noteRefusal(f, err)
 			}
 		}
+		pause(held, drainTime) // the far side must hear that this line has ended, before another asks for its port
 		done()
 	}
 }

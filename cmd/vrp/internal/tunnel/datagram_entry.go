@@ -2,17 +2,19 @@ package tunnel
 
 import (
 	"context"
-	"net"
 	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/vrp/vrp/internal/transport/udp"
 )
 
 // A source is a program that sends to a UDP port.
 type source struct {
-	socket *net.UDPConn
+	socket *udp.Responder
 	addr   netip.AddrPort
+	called netip.Addr
 }
 
 // forwardDatagrams keeps a lane open until ctx ends.
@@ -68,11 +70,11 @@ func (p *port) exchange(ctx context.Context, l lane) {
 		_ = socket.SetReadDeadline(time.Time{})
 		readers.Go(func() {
 			for buffer, send := l.sender(); ctx.Err() == nil; {
-				size, addr, err := socket.ReadFromUDPAddrPort(buffer)
+				got, err := socket.Receive(buffer)
 				if err != nil {
 					continue
 				}
-				from := source{socket, addr}
+				from := source{socket, got.Peer, got.Local}
 				number, known := numbers.get(from)
 				if !known {
 					number = last.Add(1)
@@ -81,14 +83,14 @@ func (p *port) exchange(ctx context.Context, l lane) {
 				if _, known := sources.get(number); !known {
 					sources.put(number, from)
 				}
-				send(number, size)
+				send(number, len(got.Data))
 			}
 		})
 	}
 	for number, datagram := range l.datagrams(ctx) {
 		if to, known := sources.get(number); known {
 			numbers.get(to)
-			_, _ = to.socket.WriteToUDPAddrPort(datagram, to.addr)
+			to.socket.Respond(datagram, to.addr, to.called)
 		}
 	}
 	<-ctx.Done()

@@ -15,6 +15,9 @@ const verdictTime = 50 * time.Millisecond
 
 // A socket is a program's TCP or Unix connection. The system reports a reset only once. If a write gets that,
 // reads find an ordinary end of file, which socket turns back into the reset.
+//
+// If this process is killed, the system closes the socket. That must not look like the end of the
+// stream, so any close is a reset until CloseWrite or Close says otherwise.
 type socket struct {
 	net.Conn
 	writing  chan struct{} // holds a token during a write
@@ -25,7 +28,19 @@ func newSocket(conn net.Conn) *socket {
 	if tcp, ok := conn.(*net.TCPConn); ok {
 		limitUnsent(tcp)
 	}
-	return &socket{Conn: conn, writing: make(chan struct{}, 1)}
+	s := &socket{Conn: conn, writing: make(chan struct{}, 1)}
+	s.setLinger(resetOnClose)
+	return s
+}
+
+// The arguments of [net.TCPConn.SetLinger].
+const resetOnClose, deliverOnClose = 0, -1
+
+// setLinger can do nothing for a Unix socket, which has no reset.
+func (s *socket) setLinger(linger int) {
+	if tcp, ok := s.Conn.(*net.TCPConn); ok {
+		_ = tcp.SetLinger(linger) // fails only once it is closed
+	}
 }
 
 func (s *socket) Write(b []byte) (int, error) {
@@ -55,14 +70,18 @@ func (s *socket) Read(b []byte) (int, error) {
 }
 
 func (s *socket) CloseWrite() error {
+	s.setLinger(deliverOnClose)
 	return s.Conn.(interface{ CloseWrite() error }).CloseWrite()
 }
 
+func (s *socket) Close() error {
+	s.setLinger(deliverOnClose)
+	return s.Conn.Close()
+}
+
 func (s *socket) Reset() {
-	if tcp, ok := s.Conn.(*net.TCPConn); ok {
-		_ = tcp.SetLinger(0)
-	}
-	_ = s.Close()
+	s.setLinger(resetOnClose)
+	_ = s.Conn.Close()
 }
 
 // stdio is standard input and output as an end. Nothing can interrupt a call on those, so each is

@@ -41,7 +41,8 @@ func (e entry) accept(ctx context.Context, listener net.Listener) {
 	for {
 		switch conn, err := listener.Accept(); {
 		case err == nil:
-			e.workers.Go(func() { e.admit(ctx, newSocket(conn)) })
+			program := newSocket(conn)
+			e.workers.Go(func() { e.admit(ctx, program) })
 		case errors.Is(err, net.ErrClosed):
 			return
 		default:

@@ -38,8 +38,9 @@ func (e exit) handle(ctx context.Context, l line) {
 		e.refuse(ctx, l, r.Target, err)
 		return
 	}
+	target := newSocket(conn)
 	_ = send(l, reply{}) // the splice meets any failure again
-	_ = splice(ctx, newSocket(conn), l, l)
+	_ = splice(ctx, target, l, l)
 }
 
 func (e exit) refuse(ctx context.Context, l line, target forward.Address, err error) {

@@ -19,6 +19,8 @@ const (
 	presenceService = "tunnel"
 	exitService     = "tunnel exit"
 	portService     = "tunnel port"
+	// checkService answers each exitRequest with whether it would be allowed.
+	checkService = "tunnel check"
 )
 
 // An exitRequest starts a connection to exitService. The program's bytes follow it at once, and the target's follow the reply.
@@ -45,13 +47,15 @@ type reply struct {
 type refusal struct {
 	Code socks.Reply `json:"code"`
 	Text string      `json:"text"`
+	// Final says that waiting will not help.
+	Final bool `json:"final,omitempty"`
 }
 
 func (r *refusal) Error() string { return printable(r.Text) }
 
 // refusalOf leaves out the operation and the address, which the reader of the message is told anyway.
 func refusalOf(err error) *refusal {
-	r := &refusal{socks.HostUnreachable, err.Error()}
+	r := &refusal{socks.HostUnreachable, err.Error(), errors.Is(err, forward.ErrNotAllowed) || errors.Is(err, os.ErrPermission)}
 	if e, ok := errors.AsType[*os.SyscallError](err); ok {
 		r.Text = e.Err.Error()
 	} else if e, ok := errors.AsType[*net.DNSError](err); ok {

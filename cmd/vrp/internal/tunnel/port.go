@@ -9,13 +9,14 @@ import (
 	"syscall"
 
 	"github.com/vrp/vrp/cmd/vrp/internal/forward"
+	"github.com/vrp/vrp/internal/transport/udp"
 )
 
 // A port is the sockets that listen for one forwarding: one for each address of its host.
 type port struct {
 	bound     forward.Address // of the first
 	listeners []net.Listener
-	sockets   []*net.UDPConn
+	sockets   []*udp.Responder
 }
 
 // bind passes over an address that this host lacks, such as ::1, if it has another. It fails if any is in use,
@@ -47,17 +48,17 @@ func (n *node) bind(ctx context.Context, policy forward.Policy, a forward.Addres
 	return p, nil
 }
 
-func (n *node) bindOne(p *port, at netip.AddrPort, udp bool) (net.Addr, error) {
+func (n *node) bindOne(p *port, at netip.AddrPort, datagrams bool) (net.Addr, error) {
 	family := "6" // named, or 0.0.0.0 would stand for both
 	if at.Addr().Is4() {
 		family = "4"
 	}
-	if udp {
+	if datagrams {
 		socket, err := net.ListenUDP("udp"+family, net.UDPAddrFromAddrPort(at))
 		if err != nil {
 			return nil, err
 		}
-		p.sockets = append(p.sockets, socket)
+		p.sockets = append(p.sockets, udp.NewResponder(socket))
 		return socket.LocalAddr(), nil
 	}
 	listener, err := n.listen("tcp"+family, at.String())

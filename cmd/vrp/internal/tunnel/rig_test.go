@@ -150,6 +150,13 @@ func (h *host) serve(t *testing.T, endpoint *vrp.Endpoint) *Server {
 
 // call forwards localPort and remotePort, each to the other side's echoPort.
 func (h *host) call(t *testing.T, endpoint *vrp.Endpoint) (stop func()) {
+	return h.run(t, func(ctx context.Context, use func(context.Context, remote.Route) error) error {
+		found, _ := h.lookup(ctx)
+		return Lookup(h.lookup).Follow(ctx, remote.Route{Endpoint: endpoint, Peer: found[0]}, use)
+	})
+}
+
+func (h *host) run(t *testing.T, call Caller) (stop func()) {
 	to := func(port string) []forward.Forwarding {
 		f, err := forward.ParseLocal(port + ":" + echoPort)
 		require.NoError(t, err)
@@ -159,10 +166,7 @@ func (h *host) call(t *testing.T, endpoint *vrp.Endpoint) (stop func()) {
 	ended := rig.Later(func() error {
 		return Client{
 			Options: h.options(), Name: "far", Local: to(localPort), Remote: to(remotePort), Listening: func(string, string, bool) {},
-			Call: func(ctx context.Context, use func(context.Context, remote.Route) error) error {
-				found, _ := h.lookup(ctx)
-				return Lookup(h.lookup).Follow(ctx, remote.Route{Endpoint: endpoint, Peer: found[0]}, use)
-			},
+			Call: call,
 		}.Run(ctx)
 	})
 	stop = sync.OnceFunc(func() {

@@ -37,6 +37,7 @@ func Serve(endpoint *vrp.Endpoint, policy forward.Policy, name func(vrp.Identity
 	}{
 		{exitService, o.Patience, s.callTarget},
 		{portService, min(o.Patience, portPatience), s.holdPort},
+		{checkService, o.Patience, s.answerChecks},
 		{presenceService, o.Patience, s.attend}, // last, since a client starts with it
 	} {
 		listener, err := s.serve(endpoint, service.name, service.patience, func(l line) { service.handle(ctx, l) })

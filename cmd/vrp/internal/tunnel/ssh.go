@@ -21,7 +21,7 @@ type job struct {
 
 // ThroughSSH returns what starts the far side on a host, and starts it again. Its Use is a [Caller].
 func ThroughSSH(host remote.Host, o remote.Options, patience time.Duration) *remote.Keeper {
-	o.Command = "tunnel"
+	o.Command, o.Lasting = "tunnel", true
 	return &remote.Keeper{Dial: func(ctx context.Context) (*remote.Conn, error) {
 		conn, _, err := remote.Dial[struct{}](ctx, host, o, job{patience})
 		return conn, err

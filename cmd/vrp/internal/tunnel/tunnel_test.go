@@ -1,6 +1,7 @@
 package tunnel
 
 import (
+	"context"
 	"io"
 	"net"
 	"os"
@@ -15,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/vrp/vrp/cmd/vrp/internal/forward"
+	"github.com/vrp/vrp/cmd/vrp/internal/remote"
 	"github.com/vrp/vrp/internal/testbed/rig"
 	"github.com/vrp/vrp/stream"
 )
@@ -199,4 +201,52 @@ func TestAResetThatAWriteHasTakenIsNoEndOfFile(t *testing.T) {
 		_, err := s.Read(nil)
 		assert.Equal(t, read, err)
 	}
+}
+
+func TestOpenConnectionsStayAndPortsMoveWhenABetterRouteComes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		slow, fast, near, far := rig.NewWorld(t, rig.LongPath, nil), rig.NewWorld(t, rig.LongPath, nil), newHost(t), newHost(t)
+		far.serve(t, slow.Far)
+		far.serve(t, fast.Far)
+		first, move := context.WithCancel(t.Context())
+		defer move()
+		near.run(t, func(ctx context.Context, use func(context.Context, remote.Route) error) error {
+			if first.Err() != nil {
+				return use(ctx, remote.Route{Endpoint: fast.Near, Peer: rig.FarAddr})
+			}
+			_ = use(first, remote.Route{Endpoint: slow.Near, Peer: rig.FarAddr})
+			return remote.ErrRecovered
+		})
+		old := []net.Conn{near.connect(t, localPort), far.connect(t, remotePort)}
+		time.Sleep(time.Second)
+		move()
+		time.Sleep(2 * time.Second)
+		for _, conn := range old {
+			say(t, conn, "still")
+			hear(t, conn, "still")
+		}
+		require.NoError(t, slow.SetPath(rig.DeadPath))
+		near.checkEcho(t, localPort)
+		far.checkEcho(t, remotePort)
+		assert.Empty(t, near.log())
+	})
+}
+
+func TestAStreamThatHasEndedIsDeliveredAfterWeAreKilled(t *testing.T) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer listener.Close()
+	program, err := net.Dial("tcp", listener.Addr().String())
+	require.NoError(t, err)
+	defer program.Close()
+	conn, err := listener.Accept()
+	require.NoError(t, err)
+	s := newSocket(conn)
+	require.NoError(t, s.SetWriteDeadline(time.Now().Add(50*time.Millisecond)))
+	written, _ := s.Write(make([]byte, 16<<20)) // until some has to wait in our socket
+	require.NoError(t, s.CloseWrite())
+	require.NoError(t, conn.Close()) // as the system would
+	read, err := io.Copy(io.Discard, program)
+	require.NoError(t, err)
+	assert.EqualValues(t, written, read)
 }
