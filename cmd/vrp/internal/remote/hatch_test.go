@@ -84,7 +84,7 @@ func withKeeper(t *testing.T, test func(*testing.T, *farHost, *Keeper)) {
 	synctest.Test(t, func(t *testing.T) {
 		network, err := vrptest.NewNetwork(vrptest.Path{})
 		require.NoError(t, err)
-		h := &farHost{network: network, runs: make(chan farRun, 100)}
+		h := &farHost{life: t.Context(), network: network, runs: make(chan farRun, 100)}
 		k := &Keeper{Dial: h.dial}
 		defer k.Close()
 		test(t, h, k)
@@ -129,7 +129,6 @@ func TestAFarSideThatWasReplacedEnds(t *testing.T) {
 			first.cutSSH()
 			h.blockUDP(t, true)
 		})), errReplaced)
-		defer first.Finish()
 		require.NoError(t, k.Use(t.Context(), useAfter(func(context.Context) { assert.True(t, first.ended.Load()) })))
 	})
 }

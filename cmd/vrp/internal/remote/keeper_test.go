@@ -37,6 +37,7 @@ type farHost struct {
 	network *vrptest.Network
 	offline atomic.Bool
 	dials   byte
+	life    context.Context
 	runs    chan farRun
 	hatches sync.Map // of *memoryHatch, by path
 }
@@ -80,8 +81,17 @@ func (h *farHost) dial(ctx context.Context) (*Conn, error) {
 	c, service := &Conn{host: "10.0.0.2", options: Options{SSH: []string{""}, Lasting: true, Notice: func(string) {}}}, &lastingMirror{}
 	var suspended, ended atomic.Bool
 	c.shell = startHere(func(ctx context.Context, in io.Reader, out io.Writer) error {
-		defer ended.Store(true)
-		return serve(ctx, in, heldWriter{heldWriter{out, &suspended}, &h.offline}, service, h.listenUDP(&suspended), h.unixSockets(&suspended))
+		result, out := make(chan error, 1), heldWriter{heldWriter{out, &suspended}, &h.offline}
+		go func() {
+			defer ended.Store(true)
+			result <- serve(h.life, in, out, service, h.listenUDP(&suspended), h.unixSockets(&suspended))
+		}()
+		select {
+		case err := <-result:
+			return err
+		case <-ctx.Done(): // killing ssh does not end it
+			return ctx.Err()
+		}
 	})
 	h.runs <- farRun{service, func() { _, _ = c.shell.in.Close(), c.shell.out.Close() }, &suspended, &ended}
 	h.dials++
@@ -100,7 +110,7 @@ func TestAKeeperReplacesOnlyAFarSideThatIsGone(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				network, err := vrptest.NewNetwork(vrptest.Path{})
 				require.NoError(t, err)
-				h := &farHost{network: network, runs: make(chan farRun, 10)}
+				h := &farHost{life: t.Context(), network: network, runs: make(chan farRun, 10)}
 				k := Keeper{Dial: h.dial}
 				defer k.Close()
 				var back time.Time
@@ -164,7 +174,7 @@ func TestAKeeperGivesUDPUpOnlyWhenThatAloneHasLongFailed(t *testing.T) {
 				synctest.Test(t, func(t *testing.T) {
 					network, err := vrptest.NewNetwork(vrptest.Path{})
 					require.NoError(t, err)
-					h := &farHost{network: network, runs: make(chan farRun, 100)}
+					h := &farHost{life: t.Context(), network: network, runs: make(chan farRun, 100)}
 					k := Keeper{Dial: h.dial}
 					defer k.Close()
 					err = k.Use(t.Context(), func(ctx context.Context, r Route) error {
