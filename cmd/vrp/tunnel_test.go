@@ -271,5 +271,5 @@ func TestATunnelThatIsKilledResetsWhatIsCutShortAndEndsItsFarSide(t *testing.T) 
 		_, err := io.ReadAll(conn)
 		require.ErrorIs(t, err, syscall.ECONNRESET)
 	}
-	<-exited
+	assert.ErrorContains(t, <-exited, "killed")
 }

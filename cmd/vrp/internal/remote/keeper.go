@@ -39,7 +39,7 @@ func (k *Keeper) Use(ctx context.Context, use func(context.Context, Route) error
 		var trying sync.WaitGroup
 		defer trying.Wait()
 		defer cancel(nil)
-		if c.udpRests {
+		if c.udpRests && c.overUDP != nil {
 			trying.Go(func() {
 				if c.udpRecovers(watching) {
 					cancel(ErrRecovered)
