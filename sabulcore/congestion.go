@@ -8,14 +8,21 @@ import (
 
 const (
 	// A cut keeps at most gentleBeta of the window, and for a mark at most markBeta
-	// (https://www.rfc-editor.org/rfc/rfc8511#section-3.1).
-	gentleBeta, markBeta = 0.98, 0.8
+	// (https://www.rfc-editor.org/rfc/rfc8511#section-3.1). One of the first flight keeps at least Reno's blindBeta.
+	gentleBeta, markBeta, blindBeta = 0.98, 0.8, 0.5
+	// Up to roughPackets measure what got through so roughly that they count as at least roughShare of those sent.
+	roughPackets, roughShare = 4, 0.75
 	// burstLoss is tolerated where bursts are long and find no queue: the buffer may be shorter than one of them.
 	burstLoss = 0.03
 	// The first firstEvidence packets teach the background even if they met a queue, which was their own burst's.
 	firstEvidence = 200
-	// maxFlood is the most loss that a flood can excuse.
-	maxFlood = 0.9
+	// A flooded socket drops about floodClump packets at a time, and our share of them is known only to
+	// within floodMargin. maxFlood is the most loss that a flood can excuse.
+	floodClump, floodMargin, maxFlood = 16, 0.1, 0.9
+	// A start ends once less than unevenLoss of its loss may be chance. A doubted cut is taken back above evenLoss.
+	unevenLoss, evenLoss = 0.5, 0.7
+	// The ceiling binds a rate above that share of it. Only then has it been tested, and may grow.
+	bindingShare = 0.9
 	// probeRound is the shortest round while the ceiling binds, or near senders would crowd out far ones.
 	probeRound = 10 * Tick
 )
@@ -28,21 +35,17 @@ func (a *adaptive) ceilingRate() float64 {
 }
 
 func (a *adaptive) atCeiling() bool {
-	return a.ceiling.window > 0 && !a.ceiling.cut.open() && a.rate > 0.9*a.ceilingRate()
+	return a.ceiling.window > 0 && !a.ceiling.cut.open() && a.rate > bindingShare*a.ceilingRate()
 }
 
 // watchLoss cuts the ceiling, once a round, for a mark or for loss that is not chance.
 func (a *adaptive) watchLoss(f *Feedback) {
-	cut := &a.ceiling.cut
-	if cut.open() && f.Newest.SentAt <= cut.at {
+	switch cut := &a.ceiling.cut; {
+	case cut.open() && f.Newest.SentAt <= cut.at:
 		a.lowerCeiling(f)
-		return
-	}
-	if cut.open() {
-		cut.rate = 0
-		return
-	}
-	if (a.congestive(f) || f.Marked > 0) && a.delay.base > 0 {
+	case cut.open():
+		a.ceiling.endCut()
+	case (a.congestive(f) || f.Marked > 0) && a.delay.base > 0:
 		a.beginCut(f)
 	}
 }
@@ -55,14 +58,12 @@ func (a *adaptive) congestive(f *Feedback) bool {
 	} else if !a.starting() { // a first flight that is far too large looks like an outage
 		lost -= float64(f.Outage)
 	}
-	packetRate, depth := a.windowRate()/8/float64(a.packet), a.delay.depth()
+	packetRate, depth := bytesIn(time.Second, a.windowRate())/float64(a.packet), a.delay.depth()
 	if f.FloodLoss > 0 {
-		// The socket drops whole stretches, and our share of them is known only roughly.
-		const margin, clumping = 0.1, 16
-		return judge.exceeds(float64(f.Arrived.Packets)/clumping, lost/clumping, packetRate/clumping, min(f.FloodLoss+margin, maxFlood))
+		return judge.exceeds(float64(f.Arrived.Packets)/floodClump, lost/floodClump, packetRate/floodClump, min(f.FloodLoss+floodMargin, maxFlood))
 	}
 	young := a.starting() || a.phase == uncut && judge.packets < firstEvidence
-	judge.learn(f, lost, packetRate, young || a.delay.calm(a.pairTime()/2))
+	judge.learn(f, lost, packetRate, young || a.delay.calm(a.pairTime()/pairPackets))
 	tolerated := 0.0
 	if a.pairTime() < leastWait && depth < restBurst {
 		tolerated = burstLoss
@@ -75,9 +76,9 @@ func (a *adaptive) congestive(f *Feedback) bool {
 	case judge.overloaded():
 		return true
 	case a.starting():
-		return judge.evenness() < 0.5
+		return judge.evenness() < unevenLoss
 	}
-	roomy := cut.queue > max(4*depth, calmQueue) // the queue is far shorter than when it overflowed
+	roomy := cut.queue > calmQueue && depth < scale(cut.queue, emptyQueue) // far shorter than when it overflowed
 	return tolerated == 0 && !roomy && judge.overflows(lost, packetRate) && f.Now-cut.at > probeRound
 }
 
@@ -99,17 +100,16 @@ func (a *adaptive) beginCut(f *Feedback) {
 	if a.rivalry.active() && !next.marked {
 		next.least = max(next.least, float32(c.cubicWindow(f.Now)))
 	}
-	next.halves = next.marked && a.phase < doubting // the start took more than a share
 	if a.phase < doubting {
-		c.uncut = float32(min(a.rate, a.arrivalSpeed()*a.speed.passedShare()))
+		a.uncutRate = float32(min(a.rate, a.arrivalSpeed()*a.speed.passedShare()))
 	}
-	if a.phase < steady && !next.marked && a.delay.depth() < a.delay.noise() {
-		a.phase = doubting
+	if !next.marked && a.delay.depth() < a.delay.noise() {
+		a.phase.on(cutInDoubt)
 	} else {
-		a.phase = steady
+		a.phase.on(cutForSure)
 	}
-	next.queue = c.cut.queue * 7 / 8
-	c.cut, a.shortRounds = next, 0
+	c.beginCut(next)
+	a.shortRounds = 0
 	a.loss.answered()
 	a.lowerCeiling(f)
 }
@@ -119,38 +119,33 @@ func (a *adaptive) beginCut(f *Feedback) {
 func (a *adaptive) lowerCeiling(f *Feedback) {
 	cut, rtt := &a.ceiling.cut, a.delay.window()
 	packets := func(rate float64) float64 { return bytesIn(rtt, max(rate, MinRate)) / float64(a.packet) }
-	sent, speed := float64(cut.rate), a.arrivalSpeed()
+	sent, speed := packets(float64(cut.rate)), a.arrivalSpeed()
 	depth := a.delay.depth()
 	if holdUp := a.delay.holdUp; holdUp > rtt/2 {
 		depth = max(depth-holdUp, 0) // the wait for a clump is no queue
 	}
 	passed := min(a.speed.passedShare()/(1-max(a.loss.background(), min(f.FloodLoss, maxFlood))), 1)
 	beta := max(gentleBeta*(1-float64(depth)/float64(rtt)), cubicBeta)
-	if cut.halves {
-		beta = 0.5
-	} else if cut.marked {
+	if cut.marked {
 		beta = min(beta, markBeta)
 	}
+	window := max(min(sent, packets(speed*passed)), min(roughShare*sent, roughPackets))
 	if cut.blind {
 		// The first flight got through by pushing others out, so even that is more than its share.
-		a.ceiling.lower(packets(min(sent, speed)*passed), min(beta, max(passed, 0.5)))
-	} else {
-		// A few packets measure too roughly to be cut by more than a quarter for it.
-		a.ceiling.lower(max(packets(min(sent, speed*passed)), min(0.75*packets(sent), 4)), beta)
+		window, beta = packets(min(float64(cut.rate), speed)*passed), min(beta, max(passed, blindBeta))
 	}
-	cut.queue = max(cut.queue, a.delay.queue())
+	a.ceiling.lower(window, beta, a.delay.queue())
 	a.setRate(a.rate)
-	a.speed.usual = min(a.speed.usual, a.rate)
+	a.speed.setUsual(min(a.speed.usual, a.rate))
 }
 
 // raiseCeiling lets it grow while it is in use.
 func (a *adaptive) raiseCeiling(f *Feedback, elapsed time.Duration) {
-	c := &a.ceiling
 	if a.atCeiling() && !f.Newest.Idle {
-		c.grow(max(elapsed, 0), a.delay.window(), float64(a.share))
+		a.ceiling.grow(max(elapsed, 0), a.delay.window(), float64(a.share))
 	}
-	if a.rivalry.active() && c.window > 0 {
-		c.window = max(c.window, c.cubicWindow(f.Now))
+	if a.rivalry.active() {
+		a.ceiling.keepUpWithCubic(f.Now)
 	}
 }
 
@@ -159,19 +154,15 @@ func (a *adaptive) probeCeiling(now time.Duration) {
 	if !a.atCeiling() {
 		return
 	}
-	c := &a.ceiling
 	a.roundStart = now + max(probeRound-a.delay.base, 0)
 	switch {
-	case a.delay.queue() >= max(min(c.cut.queue, a.target())/4, a.delay.noise()):
-		c.emptyRounds = 0
-	case a.phase == doubting && a.loss.evenness() > 0.7 && a.loss.firstLost > 0:
-		rate := float64(c.uncut)
-		a.phase, a.ceiling, a.shortRounds = steady, ceiling{}, 2*patience
-		a.resume(max(a.rate, rate))
+	case a.delay.queue() >= max(scale(min(a.ceiling.cut.queue, a.target()), emptyQueue), a.delay.noise()):
+		a.ceiling.stopProbing()
+	case a.phase == doubting && a.loss.evenness() > evenLoss && a.loss.firstLost > 0:
+		a.phase.on(acquitted)
+		a.ceiling, a.shortRounds = ceiling{}, 2*patience // the start was cut short, so it goes on boldly
+		a.resume(max(a.rate, float64(a.uncutRate)))
 	default:
-		c.probe()
-		if c.emptyRounds > patience && c.cut.queue > max(8*a.delay.depth(), 4*a.delay.noise()) {
-			a.loss.relieved()
-		}
+		a.ceiling.probe()
 	}
 }

@@ -2,8 +2,7 @@
 // window and loss list of SABUL (Gu, Grossman and others). An endpoint keeps a controller and a
 // pacer for each peer, under every frame.
 //
-// Nothing here reads a clock: times are durations since a start of the caller's choice. An endpoint
-// chooses a whole minute of the wall clock, so that controllers on different hosts can act together.
+// Nothing here reads a clock: times are durations since a start of the caller's choice.
 // Rates are in bits a second, and sizes in bytes, of UDP payload.
 package sabulcore
 
@@ -99,6 +98,8 @@ type Sample struct {
 	Size   int
 	// RTT leaves out the time that the acknowledgement was held back.
 	RTT time.Duration
+	// ReturnQueue is the part of RTT that the acknowledgement spent queued on its way back.
+	ReturnQueue time.Duration
 	// Bytes were sent in the stretch, lost ones too. Sending them took SendSpan,
 	// and they arrived over ArrivalSpan by the receiver's clock.
 	Bytes                 int

@@ -10,8 +10,15 @@ const (
 	calmQueue = 3 * time.Millisecond
 	// holdUpMemory is how long a hold-up takes to fade e-fold.
 	holdUpMemory = 2 * time.Second
-	longStall    = time.Second
-	maxHoldUp    = 250 * time.Millisecond
+	// Feedback that pauses for over maxHoldUp is no radio's habit, and after longStall it is no queue either.
+	maxHoldUp, longStall = 250 * time.Millisecond, time.Second
+	// timerNoise is the delay that timers and batched Acks add on any path.
+	timerNoise = Tick / 2
+	// smoothing is about how many samples a mean remembers.
+	smoothing = 16
+	// A fall counts for at most outlier times the mean, since a drain is no jitter. Packets that keep
+	// their order cross the range of the jitter in about jitterFalls.
+	outlier, jitterFalls = 4, 8
 )
 
 // A delayGauge tells how long the queue is.
@@ -24,6 +31,7 @@ type delayGauge struct {
 	current, previous time.Duration
 	spanFrom          time.Duration
 
+	back   time.Duration // the mean queue that Acks meet, which the other fields leave out
 	latest time.Duration
 	fall   time.Duration // the mean fall from one round trip to the next, which a growing queue leaves at zero
 
@@ -31,6 +39,12 @@ type delayGauge struct {
 	// or a coarse clock makes it.
 	holdUp            time.Duration
 	heardAt, stallEnd time.Duration
+}
+
+// takeOutReturnQueue leaves in s only the delay that the sender could have caused.
+func (g *delayGauge) takeOutReturnQueue(s *Sample) {
+	queue := min(max(s.ReturnQueue, 0), s.RTT-1)
+	s.RTT, g.back = s.RTT-queue, g.back+(queue-g.back)/smoothing
 }
 
 // stalled reports whether the packet sat out a long stall, of the link or of either machine. Its delay was then no queue.
@@ -48,7 +62,7 @@ func (g *delayGauge) add(now, rtt, span, spacing time.Duration) {
 	} else if now-g.spanFrom >= span {
 		g.current, g.previous, g.spanFrom = rtt, g.current, now
 	}
-	g.fall += (min(max(g.latest-rtt-spacing, 0), 4*g.fall+Tick/2) - g.fall) / 16
+	g.fall += (min(max(g.latest-rtt-spacing, 0), outlier*g.fall+timerNoise) - g.fall) / smoothing
 	g.current, g.latest = min(g.current, rtt), rtt
 	// One lucky packet on a jittery path must not lower the base: it takes two spans to do that.
 	if low := max(g.current, g.previous); g.base == 0 || low < g.base {
@@ -69,6 +83,15 @@ func (g *delayGauge) hear(now, due time.Duration) {
 	g.holdUp, g.heardAt = max(faded, min(gap-due, 2*g.holdUp+Tick, maxHoldUp)), now
 }
 
+func (g *delayGauge) forgetHoldUp() { g.holdUp = 0 }
+
+func (g *delayGauge) setBase(rtt time.Duration) { g.base = rtt }
+
+func (g *delayGauge) setFloor(rtt time.Duration) { g.base, g.floor = rtt, rtt }
+
+// roundTrip is how long feedback takes with no queue of ours.
+func (g *delayGauge) roundTrip() time.Duration { return g.base + g.back }
+
 func (g *delayGauge) standing() time.Duration { return min(g.current, g.previous) }
 
 func (g *delayGauge) queue() time.Duration { return max(g.standing()-g.base, 0) }
@@ -76,8 +99,8 @@ func (g *delayGauge) queue() time.Duration { return max(g.standing()-g.base, 0) 
 // depth is the whole queue, others' too.
 func (g *delayGauge) depth() time.Duration { return g.standing() - g.floor }
 
-// jitter is about the range of the round trips. Packets that keep their order cross it in a few falls.
-func (g *delayGauge) jitter() time.Duration { return 8 * g.fall }
+// jitter is about the range of the round trips.
+func (g *delayGauge) jitter() time.Duration { return jitterFalls * g.fall }
 
 // noise is the queue that cannot be told from none.
 func (g *delayGauge) noise() time.Duration { return calmQueue + g.jitter() }

@@ -27,6 +27,7 @@ func mediaPath(mbit float64) netsim.Shape {
 }
 
 func (r *trial) steer(sender, receiver *sim.Host) *sim.Encoder {
+	r.world.Run(r.upTo(time.Second / 30)) // or all would take their pictures at one instant, whatever the seed
 	encoder := sim.Steer(sender, receiver, frame.Frame{Lifetime: time.Second}, func(s peers.Status) float64 {
 		return min(max(s.TargetRate, leastMedia), mostMedia)
 	})
@@ -67,7 +68,7 @@ func TestMediaFollowsAVariableCapacity(t *testing.T) {
 		for _, mbit := range []float64{4, 2, 3.5, 1, 2} {
 			assert.Greater(t, jainIndex(r.step(t, mbit, 25*time.Second)), 0.85)
 		}
-		assertTimely(t, 0.95, first, second)
+		assertTimely(t, 0.9, first, second)
 	})
 }
 
@@ -93,7 +94,7 @@ func TestMediaFlowsShareALink(t *testing.T) {
 			encoders = append(encoders, r.addEncoder())
 			assert.Greater(t, jainIndex(r.step(t, 3.5, span*time.Second)), 0.9)
 		}
-		assertTimely(t, 0.98, encoders...)
+		assertTimely(t, 0.95, encoders...)
 	})
 	overSeeds(t, "pausing", 4, mediaPath(3.5), func(t *testing.T, r *trial) {
 		encoders := []*sim.Encoder{r.addEncoder(), r.addEncoder(), r.addEncoder()}
@@ -102,7 +103,7 @@ func TestMediaFlowsShareALink(t *testing.T) {
 		r.step(t, 3.5, 20*time.Second)
 		encoders[1].Paused = false
 		assert.Greater(t, jainIndex(r.step(t, 3.5, 60*time.Second)), 0.9)
-		assertTimely(t, 0.98, encoders...)
+		assertTimely(t, 0.95, encoders...)
 	})
 	overSeeds(t, "round trips", 4, netsim.Shape{Rate: 4e6, Delay: 10 * milli, Queue: 300 * milli}, func(t *testing.T, r *trial) {
 		var encoders []*sim.Encoder

@@ -8,6 +8,8 @@ const (
 	// One drain that finds a foreign queue may have met a new route, so it takes leastStrikes.
 	// A rival's own cut can make the queue look ours, so they are then counted as mostStrikes.
 	leastStrikes, mostStrikes = 2, 4
+	// A drain that finds the queue ours leaves goalFade of the goal, so that one mistake costs little.
+	goalFade = 7.0 / 8
 )
 
 // A rivalry is what drains have shown of senders that keep a queue, as TCP does. To yield to their delay
@@ -38,8 +40,15 @@ func (r *rivalry) onForeignQueue(share float64, rtt time.Duration) {
 }
 
 func (r *rivalry) onOwnQueue() {
-	r.strikes, r.goal = max(r.strikes-1, 0), r.goal*7/8
+	r.strikes, r.goal = max(r.strikes-1, 0), scale(r.goal, goalFade)
 	if r.strikes < leastStrikes {
 		r.goal = 0
+	}
+}
+
+// onEmptyQueue forgets a lone strike, or two changes of the path, however far apart, would make a rival.
+func (r *rivalry) onEmptyQueue() {
+	if !r.active() {
+		r.strikes = 0
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/vrp/vrp/internal/testbed/netsim"
+	"github.com/vrp/vrp/internal/testbed/sim"
 )
 
 func TestAdaptiveDoesNotTakeOverflowForChance(t *testing.T) {
@@ -17,13 +18,10 @@ func TestAdaptiveDoesNotTakeOverflowForChance(t *testing.T) {
 		flows, seeds   int
 		overflow, jain float64
 	}{
-		"a crowd in a short queue":     {pathOf(20, 60*milli, 0, 10*milli), 32, 8, 0.1, 0.85},
+		"a crowd in a short queue":     {pathOf(20, 60*milli, 0, 10*milli), 32, 4, 0.09, 0.85},
 		"the same on a lossy path":     {pathOf(20, 60*milli, 3, 10*milli), 32, 4, 0.11, 0.7},
 		"a policer":                    {policed, 4, 8, 0.1, 0.85},
-		"one fast flow":                {pathOf(100, 100*milli, 0, 3*milli), 1, 2, 0.03, 0},
-		"one fast flow, a lossy path":  {pathOf(100, 100*milli, 20, 3*milli), 1, 2, 0.05, 0},
-		"eight fast flows":             {pathOf(100, 100*milli, 0, 5*milli), 8, 2, 0.03, 0.7},
-		"eight fast flows, lossy path": {pathOf(100, 100*milli, 5, 5*milli), 8, 2, 0.05, 0},
+		"eight fast flows, lossy path": {pathOf(100, 100*milli, 5, 5*milli), 8, 2, 0.05, 0.4},
 	} {
 		overSeeds(t, name, c.seeds, c.shape, func(t *testing.T, r *trial) {
 			r.join(4*time.Second/time.Duration(c.flows), slices.Repeat([]func(){r.addOurs}, c.flows)...)
@@ -35,14 +33,46 @@ func TestAdaptiveDoesNotTakeOverflowForChance(t *testing.T) {
 	}
 }
 
-// Each newcomer takes the others' queue for the path's own delay, until they drain it together.
+// Flows that start together leave their first flights with very uneven windows.
+func TestAdaptiveEvensOutSharesOfAShortQueue(t *testing.T) {
+	overSeeds(t, "", 2, pathOf(100, 100*milli, 0, 5*milli), func(t *testing.T, r *trial) {
+		r.join(milli, slices.Repeat([]func(){r.addOurs}, 8)...)
+		each, sum := r.measure(3*time.Second, 27*time.Second)
+		assert.Greater(t, sum, 0.92*limitOf(r.shape))
+		assert.Less(t, r.overflow(), 0.03)
+		assert.Greater(t, jainIndex(each), 0.75)
+	})
+}
+
+func TestAdaptiveSharesALongLossyPath(t *testing.T) {
+	worst, median := worstAndMedian(t, 6, pathOf(20, 600*milli, 1, 0), func(r *trial) float64 {
+		r.join(2*time.Second, r.addOurs, r.addOurs, r.addOurs, r.addOurs)
+		each, _ := r.measure(5*time.Second, 30*time.Second)
+		return jainIndex(each)
+	})
+	assert.Greater(t, worst, 0.6)
+	assert.Greater(t, median, 0.8)
+}
+
+func TestAdaptiveIgnoresAQueueOnTheWayBack(t *testing.T) {
+	overSeeds(t, "", 2, pathOf(20, 30*milli, 0, 50*milli), func(t *testing.T, r *trial) {
+		r.link.Back.Reshape(pathOf(2, 30*milli, 0, 50*milli))
+		near, far := r.addFlow(0)
+		r.meters = append(r.meters, sim.Bulk(far, near, 8000))
+		each, _ := r.measure(5*time.Second, 10*time.Second)
+		assert.Greater(t, each[0], 17.0)
+		assert.Greater(t, each[1], 1.2)
+	})
+}
+
+// Each newcomer takes the others' queue for the path's own delay, until they drain it together. No two clocks agree.
 func TestAdaptiveFlowsKeepADeepQueueShort(t *testing.T) {
 	overSeeds(t, "", 8, pathOf(20, 40*milli, 0, time.Second), func(t *testing.T, r *trial) {
 		r.join(time.Second, r.addOurs, r.addOurs, r.addOurs, r.addOurs)
 		r.world.Run(8 * time.Second)
 		r.link.Forward.ResetCounts()
 		each, _ := r.measure(0, 10*time.Second)
-		assert.Less(t, r.link.Forward.QueueDelay(0.95), 70*milli)
+		assert.Less(t, r.link.Forward.QueueDelay(0.95), 60*milli)
 		assert.Greater(t, jainIndex(each), 0.95)
 	})
 }

@@ -12,6 +12,12 @@ const (
 	pauseWeight = 0.15
 	// A wait for fewer than leastClump packets' time may be others' traffic, and not the link's habit.
 	leastClump = 64
+	// Packets that take stallFactor times as long as their speed accounts for were held up, not slow.
+	stallFactor = 4
+	// A sender is backlogged if under fewPauses of its stretches have a pause, and casual above manyPauses.
+	fewPauses, manyPauses = 0.1, 0.75
+	// Pauses age the speed only while it rests on ampleJitters times the jitter, or too little would be left to outweigh that.
+	ampleJitters = 8
 )
 
 // A speedGauge measures SABUL's arrival speed. It counts lost packets as having passed, so that random
@@ -30,14 +36,14 @@ type speedGauge struct {
 
 // addAny takes every stretch.
 func (g *speedGauge) addAny(f *Feedback, horizon, jitter time.Duration) {
-	const weight = 1.0 / 16
+	const weight = 1.0 / smoothing
 	g.all.add(&f.Newest, horizon)
 	g.pauses *= 1 - weight
 	if !f.Newest.Idle {
 		return
 	}
 	g.pauses += weight
-	if g.busy.arriving > 8*jitter.Seconds() { // or too little would be left to outweigh that
+	if g.busy.arriving > ampleJitters*jitter.Seconds() {
 		g.busy.unfaded += scale(f.Newest.SendSpan, pauseWeight)
 	}
 	// In an exchange the few stretches without a pause are bursts that the peer read in two goes, and
@@ -51,7 +57,7 @@ func (g *speedGauge) addAny(f *Feedback, horizon, jitter time.Duration) {
 func (g *speedGauge) addBusy(f *Feedback, horizon time.Duration, weight float64) {
 	s, before := &f.Newest, g.busy.speed()
 	g.standsFor -= float32(s.ArrivalSpan.Seconds())
-	if before > 0 && s.ArrivalSpan > max(timeFor(float64(max(4*s.Bytes, leastClump*f.PacketSize)), before), Tick/2) {
+	if before > 0 && s.ArrivalSpan > max(timeFor(float64(max(stallFactor*s.Bytes, leastClump*f.PacketSize)), before), timerNoise) {
 		g.beforeWait, g.standsFor = float32(before), float32(s.ArrivalSpan.Seconds()/2)
 	}
 	keep := g.busy.add(s, horizon)
@@ -77,11 +83,18 @@ func (g *speedGauge) set(rate float64) {
 	g.passed, g.standsFor = float32(g.busy.bytes*share), 0
 }
 
+func (g *speedGauge) setUsual(rate float64) { g.usual = rate }
+
+// outweighs reports whether the speed was timed over more than the mean error that such jitter causes.
+func (g *speedGauge) outweighs(jitter time.Duration) bool {
+	return g.busy.arriving >= jitter.Seconds()/2
+}
+
 func (g *speedGauge) passedShare() float64 { return min((float64(g.passed)+1)/(g.busy.bytes+1), 1) }
 
-func (g *speedGauge) mostlyPauses() bool { return g.pauses > 0.75 }
+func (g *speedGauge) mostlyPauses() bool { return g.pauses > manyPauses }
 
-func (g *speedGauge) backlogged() bool { return g.pauses < 0.1 }
+func (g *speedGauge) backlogged() bool { return g.pauses < fewPauses }
 
 // leastMeasured is the span of arrivals from which a speed is believed.
 const leastMeasured = time.Millisecond
@@ -98,7 +111,7 @@ func (m *speedometer) add(s *Sample, horizon time.Duration) (keep float64) {
 	span := s.ArrivalSpan
 	if speed := m.speed(); speed > 0 {
 		// A link that stalls is not thereby slow, unless it does so again and again.
-		span = min(span, max(horizon/2, 4*timeFor(float64(s.Bytes), speed)))
+		span = min(span, max(horizon/2, stallFactor*timeFor(float64(s.Bytes), speed)))
 	}
 	keep, m.unfaded = 1, m.unfaded+span
 	if s.SendSpan > 0 || m.unfaded > horizon/4 {
@@ -113,7 +126,7 @@ func (m *speedometer) add(s *Sample, horizon time.Duration) (keep float64) {
 
 // speed returns zero while too little has been measured.
 func (m *speedometer) speed() float64 {
-	const resolution = 50e-6 // seconds
+	const resolution = 50e-6 // seconds: a receiver times its packets no better
 	if m.measured < leastMeasured || m.bytes < 1 {
 		return 0
 	}
@@ -122,5 +135,5 @@ func (m *speedometer) speed() float64 {
 
 // stretch returns by how much the traffic was spread out on its way, and that as a ratio.
 func (m *speedometer) stretch() (time.Duration, float64) {
-	return time.Duration((m.arriving - m.sending) * float64(time.Second)), m.arriving / max(m.sending, 1e-9)
+	return time.Duration((m.arriving - m.sending) * float64(time.Second)), m.arriving / max(m.sending, time.Nanosecond.Seconds())
 }

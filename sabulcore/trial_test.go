@@ -27,12 +27,11 @@ type trial struct {
 	meters []*sim.Meter
 }
 
-// newTrial starts at a random time on the wall clock, so that drains fall anywhere.
 func newTrial(seed uint64, shape netsim.Shape) *trial {
 	r := &trial{seed: seed, random: rand.New(rand.NewPCG(seed, 0)), world: sim.NewWorld(seed), shape: shape}
 	r.world.TimerGrain = milli
 	r.link = r.world.NewBottleneck(shape)
-	r.config = core.Config{Plaintext: true, ECN: true, Start: r.upTo(2 * time.Second)}
+	r.config = core.Config{Plaintext: true, ECN: true}
 	return r
 }
 

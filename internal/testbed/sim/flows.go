@@ -3,6 +3,7 @@ package sim
 import (
 	"encoding/binary"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -27,10 +28,14 @@ func (w *World) NewBottleneck(shape netsim.Shape) *Bottleneck {
 }
 
 // Pair returns a new sender and receiver on either side, with extra added to their round trip.
+// Their clocks are set at random, so that no flow can lean on another's.
 func (b *Bottleneck) Pair(config core.Config, extra time.Duration) (sender, receiver *Host) {
 	b.flows++
 	sender = b.world.NewHost(fmt.Sprintf("192.0.2.1:%d", b.flows), config)
 	receiver = b.world.NewHost(fmt.Sprintf("192.0.2.2:%d", b.flows), config)
+	random := rand.New(rand.NewPCG(b.world.seed, b.world.starts))
+	sender.epoch -= time.Duration(random.Int64N(int64(time.Minute)))
+	receiver.epoch -= time.Duration(random.Int64N(int64(time.Minute)))
 	sender.Carrier, receiver.Carrier = delayed(Over(b.Forward), extra/2), delayed(Over(b.Back), extra/2)
 	return sender, receiver
 }

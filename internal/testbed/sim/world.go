@@ -69,10 +69,10 @@ func NewWorld(seed uint64) *World {
 }
 
 // NewHost starts a core at addr, in place of any that was there, as if that had crashed.
-// The config's Start is how far its wall clock is ahead.
+// Its clock counts from now, and is all that it knows of the time.
 func (w *World) NewHost(addr string, config core.Config) *Host {
 	h := &Host{Addr: netip.MustParseAddrPort(addr), world: w, epoch: w.Now, timerAt: timer.Never}
-	config.Self, config.Start = h.Addr, config.Start+w.Now
+	config.Self = h.Addr
 	var seed [32]byte
 	w.starts++
 	binary.BigEndian.PutUint64(seed[:], w.seed)

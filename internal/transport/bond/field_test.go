@@ -40,7 +40,7 @@ func newField(seed uint64, shapes ...netsim.Shape) *field {
 
 func fieldOf(seed uint64, controller func(netip.AddrPort) sabulcore.Controller, shapes ...netsim.Shape) *field {
 	f := &field{World: sim.NewWorld(seed)}
-	config := core.Config{Start: time.Duration(seed) * 370 * ms, Report: func(e peers.Event) { f.events = append(f.events, e) }}
+	config := core.Config{Report: func(e peers.Event) { f.events = append(f.events, e) }}
 	config.Controller, config.Plaintext = controller, seed%2 == 0
 	f.TimerGrain, f.Phone = ms, f.NewPhone(config)
 	for _, shape := range shapes {

@@ -169,7 +169,7 @@ func TestTwoPathsThroughOneBottleneckCountAsOneSender(t *testing.T) {
 	}
 	rivals := map[string]func(*sim.Bottleneck, *field) *sim.Meter{
 		"vrp": func(b *sim.Bottleneck, f *field) *sim.Meter {
-			sender, receiver := b.Pair(core.Config{Start: f.Core.Config().Start}, 0)
+			sender, receiver := b.Pair(core.Config{}, 0)
 			return sim.Bulk(sender, receiver, 10_000)
 		},
 		"CUBIC": func(b *sim.Bottleneck, _ *field) *sim.Meter { return b.Cubic(20 * ms) },

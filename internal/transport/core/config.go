@@ -51,8 +51,6 @@ type Config struct {
 	Entropy io.Reader
 	// Report, if set, is told of events.
 	Report func(peers.Event)
-	// Start is the Unix time at which the core's clock reads zero. Controllers keep step with other hosts' by it.
-	Start time.Duration
 	// Links are those over which peers may be reached at first.
 	Links bond.Links
 	// Cipher is the one that this side prefers. Zero is the fastest here.
@@ -96,7 +94,7 @@ func (c *Config) shared(deliver func(receive.Delivery), random *rand.ChaCha8) *s
 		Path: path.Config{
 			FragmentsIPv4: c.FragmentsIPv4, GSO: c.GSO, ECN: c.ECN,
 			MaxPacketSize: c.MaxPacketSize, JumboPacketSize: jumbo, PeerTimeout: c.PeerTimeout, FirstNumber: c.FirstNumber,
-			ClockOffset: c.Start % time.Minute, NewController: c.newController, Random: random,
+			NewController: c.newController, Random: random,
 		},
 		Send: &send.Shared{Coder: coder, Config: send.Config{
 			MaxFrameSize: c.MaxFrameSize, MaxCriticalRanges: c.MaxCriticalRanges, MaxFrames: c.MaxFrames,

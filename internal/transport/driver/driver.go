@@ -88,7 +88,6 @@ func (d *Driver) Start(config Config) {
 	var seed [32]byte
 	_, _ = rand.Read(seed[:]) // never fails
 	settings, report := d.guard.wrap(config.Core), config.Core.Report
-	settings.Start = time.Duration(d.clock.start.UnixNano())
 	settings.Stopwatch = d.clock.awake
 	d.subscribers = subscribers{}
 	settings.Report = func(event peers.Event) {

@@ -1,5 +1,11 @@
 package path
 
+import (
+	"time"
+
+	"github.com/vrp/vrp/sabulcore"
+)
+
 // lossMemory is how many packets Losses remembers: a few seconds of video.
 const lossMemory = 2000
 
@@ -21,3 +27,21 @@ func (l *Losses) Observe(arrived, lost, runs int) {
 
 // Rate returns the share of packets that are lost.
 func (l Losses) Rate() float64 { return l.Lost / max(l.Packets, 1) }
+
+// A lossGauge keeps a path's Losses. A controller ends its start by overrunning the path, and what that costs
+// will not come again. So the count then begins afresh, and leaves out the packets of the start.
+type lossGauge struct {
+	Losses
+	startedAt time.Duration // when the start ended
+	starting  bool
+}
+
+func (g *lossGauge) observe(now time.Duration, news *sabulcore.Feedback, starting bool) {
+	if g.starting && !starting {
+		g.Losses, g.startedAt = Losses{}, now
+	}
+	g.starting = starting
+	if lost := news.Lost.Packets - news.Outage; lost == 0 || news.LostSentAt >= g.startedAt {
+		g.Observe(news.Arrived.Packets, lost, min(news.LossRuns, lost))
+	}
+}

@@ -31,11 +31,9 @@ type Config struct {
 	// FragmentsIPv4 says that the socket cannot forbid that, so that a probe of any size would pass.
 	FragmentsIPv4 bool
 	// GSO says that the system is handed batches whole, and ECN that it can set that field.
-	GSO, ECN    bool
-	PeerTimeout time.Duration
-	FirstNumber uint32
-	// ClockOffset is added to the times that controllers see.
-	ClockOffset   time.Duration
+	GSO, ECN      bool
+	PeerTimeout   time.Duration
+	FirstNumber   uint32
 	NewController func(remote netip.AddrPort) sabulcore.Controller
 	// Random gives the data of challenges.
 	Random rand.Source
@@ -88,7 +86,8 @@ type estimates struct {
 
 	rtt        jacobson.Estimator
 	reordering time.Duration // how long the peer waits for a packet that was overtaken
-	losses     Losses
+	wayBack    wayBack
+	losses     lossGauge
 	outageAt   time.Duration // when the last packet that fell in an outage was sent
 	inOutage   bool          // no later packet has been passed as arrived
 	mtu        mtuSearch
@@ -192,7 +191,7 @@ func (p *Path[T]) Conditions() Conditions {
 		ProbeTimeout: p.ProbeTimeout(),
 		HeldUntil:    known.congestion.pace.HoldUntil,
 		PacketSize:   min(p.PacketSize(), p.config.MaxPacketSize),
-		Losses:       known.losses,
+		Losses:       known.losses.Losses,
 		Rate:         known.congestion.pace.Rate,
 		Usable:       known.congestion.pace.Usable,
 		Starting:     known.congestion.pace.Starting,
@@ -201,9 +200,7 @@ func (p *Path[T]) Conditions() Conditions {
 
 // Pace asks the congestion controller for its present decision.
 func (p *Path[T]) Pace(now time.Duration) sabulcore.Pace {
-	pace := p.known.congestion.controller.Pace(now + p.config.ClockOffset)
-	pace.HoldUntil = max(pace.HoldUntil, p.config.ClockOffset) - p.config.ClockOffset
-	return pace
+	return p.known.congestion.controller.Pace(now)
 }
 
 // BytesInFlight returns the bytes whose fate is not yet known.

@@ -37,8 +37,9 @@ func (p *Path[T]) OnAck(now time.Duration, ack *wire.Ack, h Handler[T]) (news sa
 		news.Marked, p.floodLoss = p.ecn.onCounts(ack.ECN), ack.FloodLoss
 		sample := sent.advance(now, ack, known.from)
 		if onThisRoute {
-			news.Newest = sample
 			p.observeRTT(end, sample.RTT)
+			sample.ReturnQueue = known.wayBack.queue(now, ack, sample.RTT-known.rtt.Min())
+			news.Newest = sample
 		}
 	}
 	before := sent.packetsInFlight
@@ -142,9 +143,8 @@ func (p *Path[T]) settleLost(now time.Duration, news *sabulcore.Feedback, h Hand
 	}
 	known.offload.endRound(now)
 	known.endRun(&run, news)
-	lost := news.Lost.Packets - news.Outage
-	known.losses.Observe(news.Arrived.Packets, lost, min(news.LossRuns, lost))
 	p.tellController(now, *news)
+	known.losses.observe(now, news, known.congestion.pace.Starting)
 }
 
 // countLoss adds the oldest packet to news and to the run of losses.
@@ -187,14 +187,7 @@ func (p *sentPacket[T]) reportLost(now time.Duration, h Handler[T]) (resent bool
 }
 
 func (p *Path[T]) tellController(now time.Duration, news sabulcore.Feedback) {
-	offset := p.config.ClockOffset
-	news.Now, news.SmoothedRTT = now+offset, p.known.rtt.Smoothed()
-	if news.Newest.RTT > 0 {
-		news.Newest.SentAt += offset
-	}
-	if news.Lost.Packets > 0 {
-		news.LostSentAt += offset
-	}
+	news.Now, news.SmoothedRTT = now, p.known.rtt.Smoothed()
 	news.InFlight, news.PacketSize, news.FloodLoss = p.sent.congestionBytes(), p.PacketSize(), float64(p.floodLoss)/256
 	news.Share = p.Share
 	p.known.congestion.controller.Observe(news)
