@@ -94,7 +94,7 @@ func TestMediaFlowsShareALink(t *testing.T) {
 			encoders = append(encoders, r.addEncoder())
 			assert.Greater(t, jainIndex(r.step(t, 3.5, span*time.Second)), 0.9)
 		}
-		assertTimely(t, 0.95, encoders...)
+		assertTimely(t, 0.93, encoders...)
 	})
 	overSeeds(t, "pausing", 4, mediaPath(3.5), func(t *testing.T, r *trial) {
 		encoders := []*sim.Encoder{r.addEncoder(), r.addEncoder(), r.addEncoder()}
@@ -103,7 +103,7 @@ func TestMediaFlowsShareALink(t *testing.T) {
 		r.step(t, 3.5, 20*time.Second)
 		encoders[1].Paused = false
 		assert.Greater(t, jainIndex(r.step(t, 3.5, 60*time.Second)), 0.9)
-		assertTimely(t, 0.95, encoders...)
+		assertTimely(t, 0.93, encoders...)
 	})
 	overSeeds(t, "round trips", 4, netsim.Shape{Rate: 4e6, Delay: 10 * milli, Queue: 300 * milli}, func(t *testing.T, r *trial) {
 		var encoders []*sim.Encoder

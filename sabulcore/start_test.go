@@ -18,7 +18,8 @@ func TestStartHardlyDelaysOtherTraffic(t *testing.T) {
 			r.addOurs()
 			var delayed time.Duration
 			for range 2000 {
-				if r.world.Run(milli); r.link.Forward.Wait(r.world.Now) > 30*milli {
+				r.world.Run(milli)
+				if r.link.Forward.Wait(r.world.Now) > 30*milli {
 					delayed += milli
 				}
 			}
