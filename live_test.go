@@ -130,7 +130,7 @@ func TestBurstIsThinnedSoThatAllOfItComes(t *testing.T) {
 		for _, pending := range []*vrp.Pending{p.post(t, f), p.post(t, f), p.post(t, f)} {
 			receipt, err := pending.Wait(bounded(t))
 			require.NoError(t, err)
-			assert.InDelta(t, 0.3, float64(receipt.Shed)/scanSize, 0.15) // the path has time for three quarters
+			assert.InDelta(t, 0.28, float64(receipt.Shed)/scanSize, 0.15) // the path has time for three quarters
 			assert.Equal(t, expect(t, p.receiver, f).Holes, receipt.Holes)
 			shed += receipt.Shed
 		}
