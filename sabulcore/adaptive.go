@@ -11,6 +11,8 @@ const (
 	// of its rate. Senders that share a queue see one delay, so they settle at one rate.
 	targetQueue = 8 * time.Millisecond
 	targetRate  = 100e6
+	// firstRate spreads the flow window over a Tick.
+	firstRate = 8 * initialWindow * float64(time.Second/Tick)
 	// markedQueue is the most that it aims at where ECN marks show that the queue is managed.
 	markedQueue = 15 * time.Millisecond
 	// leastLag stands in for the round trip of a short path, where timer noise would rule otherwise.
@@ -37,6 +39,7 @@ type adaptive struct {
 	speed   speedGauge
 	delay   delayGauge
 	loss    lossJudge
+	opening opening
 	pairing pairing
 	ceiling ceiling
 	drain   drain
@@ -51,7 +54,7 @@ type adaptive struct {
 
 // Adaptive returns the default controller. It fills paths that lose packets at random, keeps the
 // queue short, and shares a bottleneck with TCP. docs/rate-control.md explains it.
-func Adaptive() Controller { return &adaptive{rate: rateOf(initialWindow, Tick), share: 1} }
+func Adaptive() Controller { return &adaptive{rate: firstRate, share: 1} }
 
 func (a *adaptive) Pace(time.Duration) Pace {
 	pace := Pace{Rate: a.rate, Window: a.window.Size(), HoldUntil: a.drain.resume, Starting: a.starting(), Burst: a.pairing.burst()}
@@ -62,6 +65,7 @@ func (a *adaptive) Pace(time.Duration) Pace {
 	if !a.starting() {
 		pace.Window = min(pace.Window, a.flightLimit())
 	}
+	pace.TransferWindow = min(pace.Window, a.opening.window())
 	return pace
 }
 
@@ -81,12 +85,14 @@ func (a *adaptive) Observe(f Feedback) {
 	s := &f.Newest
 	if s.RTT <= 0 {
 		a.watchLoss(&f)
+		a.open(&f)
 		return
 	}
 	a.delay.takeOutReturnQueue(s)
 	elapsed := min(f.Now-a.delay.heardAt, a.lag())
 	measured := a.measure(&f, elapsed)
 	a.watchLoss(&f)
+	a.open(&f)
 	a.raiseCeiling(&f, elapsed)
 	a.roundCount += int32(f.Arrived.Packets)
 	if s.SentAt >= a.roundStart && a.roundCount >= roundPackets {

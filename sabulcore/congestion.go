@@ -91,6 +91,8 @@ func (a *adaptive) beginCut(f *Feedback) {
 	c, rate := &a.ceiling, a.rate
 	if f.InFlight > a.window.Size()/2 {
 		rate = a.windowRate()
+	} else if w := a.opening.window(); w > 0 && f.Transfer {
+		rate = min(rate, rateOf(float64(max(w, f.InFlight)), a.delay.window()))
 	}
 	next := cut{at: f.Now, rate: float32(rate), marked: f.Marked > 0, blind: a.starting() && a.window.Size() < 2*initialWindow}
 	if !next.marked && !a.starting() && a.delay.queue() > a.target() {

@@ -30,6 +30,8 @@ type Pace struct {
 	// Window limits the bytes that are sent and not yet known to have arrived or been lost.
 	// Zero sets no limit.
 	Window int
+	// TransferWindow, unless it is zero, stands in for Window while the sender has a transfer. See Feedback.Transfer.
+	TransferWindow int
 	// Usable is the rate that the path is thought to carry, and that live frames are fitted to. Zero is unknown.
 	Usable float64
 	// Starting says that the controller has yet to find the path's speed, which may be far above Usable.
@@ -81,6 +83,8 @@ type Feedback struct {
 
 	// InFlight counts the bytes whose fate is still unknown.
 	InFlight int
+	// Transfer says that the sender has a large backlog, and no frame with a deadline.
+	Transfer bool
 	// PacketSize is the size of a full packet on this path.
 	PacketSize int
 	// Share is this path's part of the traffic to a peer that is reached by several. Zero means all of it.

@@ -25,5 +25,7 @@ func (w *FlowWindow) Open(f *Feedback) {
 	}
 }
 
+func (w *FlowWindow) openTo(size int) { w.grown = max(w.grown, size-initialWindow) }
+
 // Limit narrows the window to size, but not below 64 KiB.
 func (w *FlowWindow) Limit(size int) { w.grown = max(min(w.grown, size-initialWindow), 0) }

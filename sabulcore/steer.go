@@ -24,6 +24,17 @@ const (
 	casualHeadroom = 4
 )
 
+// open has a transfer on a roomy path catch up with a sender whose first flight was the whole flow window.
+// A flight that was both spread out and damaged may have met a full queue, so then it stays a round behind.
+func (a *adaptive) open(f *Feedback) {
+	if !a.opening.observe(f, bytesIn(a.delay.base, a.speed.speed())) || !a.starting() || !f.Transfer {
+		return
+	}
+	if a.opening.lost == 0 || a.speed.speed() > firstRate/fullStretch {
+		a.window.openTo(2 * initialWindow)
+	}
+}
+
 // start doubles the rate each round trip, until packets arrive clearly more slowly than they left.
 // The speed at which they then arrive is the bottleneck's.
 func (a *adaptive) start(f *Feedback) {

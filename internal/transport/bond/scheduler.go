@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/vrp/vrp/internal/container/timer"
+	"github.com/vrp/vrp/internal/transport/path"
 )
 
 const (
@@ -36,9 +37,9 @@ type Fragment struct {
 }
 
 // BeginTurn consults the controllers before a run of packets. Busy says that the session is in use.
-func (b *Bond[T]) BeginTurn(now time.Duration, urgent, hurried, busy bool) {
+func (b *Bond[T]) BeginTurn(now time.Duration, demand path.Demand, hurried, busy bool) {
 	for _, m := range b.members {
-		m.BeginTurn(now, urgent)
+		m.BeginTurn(now, demand)
 	}
 	if !b.Several() {
 		return

@@ -17,14 +17,18 @@ type congestion struct {
 	pacer      sabulcore.Pacer
 	batching   batching
 	resumeAt   time.Duration // when the next packet may go
+	transfer   bool          // as of this turn
 	afterProbe bool          // the last packet was a ProbeSpeed
 }
 
-func (c *congestion) begin(now time.Duration, pace sabulcore.Pace, urgent bool) (overslept bool) {
-	if urgent {
+func (c *congestion) begin(now time.Duration, pace sabulcore.Pace, demand Demand) (overslept bool) {
+	if demand.Transfer && pace.TransferWindow > 0 {
+		pace.Window = pace.TransferWindow
+	}
+	if demand.Urgent {
 		c.batching.until = 0
 	}
-	c.pace = pace
+	c.pace, c.transfer = pace, demand.Transfer
 	return c.pacer.Advance(now, c.pace.Rate)
 }
 

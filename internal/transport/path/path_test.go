@@ -55,7 +55,7 @@ func newRig() *rig {
 
 func (r *rig) send(times ...time.Duration) {
 	for _, now := range times {
-		r.BeginTurn(now, false)
+		r.BeginTurn(now, Demand{})
 		r.OnSent(now, &Packet[uint64]{Size: 1000, AckEliciting: true, Token: r.NextNumber()})
 	}
 }
@@ -146,7 +146,7 @@ func TestNewHostInheritsNothingFromTheOldRoute(t *testing.T) {
 	r.moveTo(t, 30*ms, newHost)
 	assert.Zero(t, r.RTT().Smoothed())
 	assert.Zero(t, r.Conditions().Losses)
-	r.BeginTurn(30*ms, false)
+	r.BeginTurn(30*ms, Demand{})
 	assert.True(t, r.Permit(30*ms).Data, "what went by the old route does not fill the new window")
 
 	r.ack(40*ms, 2, 3) // a straggler of the old route

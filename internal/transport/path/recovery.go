@@ -189,7 +189,7 @@ func (p *sentPacket[T]) reportLost(now time.Duration, h Handler[T]) (resent bool
 func (p *Path[T]) tellController(now time.Duration, news sabulcore.Feedback) {
 	news.Now, news.SmoothedRTT = now, p.known.rtt.Smoothed()
 	news.InFlight, news.PacketSize, news.FloodLoss = p.sent.congestionBytes(), p.PacketSize(), float64(p.floodLoss)/256
-	news.Share = p.Share
+	news.Share, news.Transfer = p.Share, p.known.congestion.transfer
 	p.known.congestion.controller.Observe(news)
 }
 

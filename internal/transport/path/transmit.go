@@ -36,10 +36,17 @@ func (p *Path[T]) PingDue() bool { return p.pingDue }
 // Probing reports whether the next packet is one that follows a probe timeout.
 func (p *Path[T]) Probing() bool { return p.probes > 0 }
 
-// BeginTurn consults the controller before a run of packets. Urgent says that data has come which
-// must not wait for a GSO batch to gather.
-func (p *Path[T]) BeginTurn(now time.Duration, urgent bool) {
-	overslept := p.known.congestion.begin(now, p.Pace(now), urgent)
+// A Demand describes the data that waits.
+type Demand struct {
+	// Urgent says that some has come which must not wait for a GSO batch to gather.
+	Urgent bool
+	// Transfer says that it is a large backlog, and that no frame has a deadline.
+	Transfer bool
+}
+
+// BeginTurn consults the controller before a run of packets.
+func (p *Path[T]) BeginTurn(now time.Duration, demand Demand) {
+	overslept := p.known.congestion.begin(now, p.Pace(now), demand)
 	if overslept {
 		p.sent.pauses++ // our machine's fault, which must not be measured as the path's
 	}

@@ -24,6 +24,14 @@ type Paths interface {
 // Hurried reports whether a frame has a deadline, or else nothing waits that a second copy would hold up.
 func (s *Sender) Hurried() bool { return s.timed > 0 || s.target.waiting == 0 && !s.HasData() }
 
+// Transferring reports whether the next fragment is part of a large backlog, with no deadline near it.
+func (s *Sender) Transferring() bool {
+	f := s.next()
+	return f != nil && s.patient(f)
+}
+
+func (s *Sender) patient(f *Frame) bool { return s.timed == 0 && f.flow.bytes > largeBacklog }
+
 // A trail says by which paths a frame has gone.
 //
 // A receiver that has several paths judges a tolerant frame's gaps only after its end marker, so that
@@ -78,7 +86,7 @@ func (s *Sender) suitsPath(f *Frame) bool {
 	}
 	age := now - f.postedAt
 	next := bond.Fragment{Unsent: f.cutter.Unsent().Len(), Backlog: f.flow.waiting, Slack: timer.Never}
-	next.Patient = s.timed == 0 && f.flow.bytes > largeBacklog
+	next.Patient = s.patient(f)
 	if f.stage == queued {
 		next.Backlog -= len(f.data)
 	}

@@ -36,7 +36,9 @@ func (s *Session) takeTurn(now time.Duration, out *datagram.Buffer) (more bool) 
 			s.sendChallenge(now, p)
 		}
 	}
-	s.paths.BeginTurn(now, s.sender.TakeUrgent(), s.sender.Hurried(), s.liveness.busy())
+	// In a crowd it is the uplink that bounds first flights.
+	demand := path.Demand{Urgent: s.sender.TakeUrgent(), Transfer: !s.shared.Uplink.Crowded() && s.sender.Transferring()}
+	s.paths.BeginTurn(now, demand, s.sender.Hurried(), s.liveness.busy())
 	s.sender.BeginTurn(now, s.shared.Uplink.Ration(now, &s.flow, s.paths.RTT().Smoothed()))
 	// Each path is offered a run until none takes any, since what one has sent may have uncovered work for another.
 	for again := true; again && !more; {
