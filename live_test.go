@@ -161,7 +161,11 @@ func TestSlowPathCarriesTheWholeFramesThatFit(t *testing.T) {
 			for i, least := range c.least {
 				assert.GreaterOrEqual(t, seen[i].frames, least, "channel %d", i)
 			}
-			assert.Greater(t, usage(path, seen...), 0.8)
+			least := 0.8
+			if c.frames[0].Once {
+				least = 0.7 // each packet that overflows costs a frame
+			}
+			assert.Greater(t, usage(path, seen...), least)
 		})
 	}
 }

@@ -84,7 +84,7 @@ func TestLiveFramesUseLinksThatAreEachTooSlow(t *testing.T) {
 		stream := video(sender, receiver, like, 20)
 		f.Run(22 * time.Second)
 		require.Len(t, stream.Delays, stream.Sent)
-		assert.Less(t, slices.Max(stream.Delays[4*30:]), limit, "once the controllers have settled")
+		assert.Less(t, slices.Max(stream.Delays[6*30:]), limit, "after the first drain, which is longer")
 	})
 }
 

@@ -173,9 +173,9 @@ func TestJunkExcusesNoMoreLossThanTheSocketHas(t *testing.T) {
 		sim.Bulk(f.sender, f.receiver, 10_000)
 		f.Run(2 * time.Second)
 		f.link.Forward.ResetCounts()
-		f.Run(3 * time.Second)
+		f.Run(13 * time.Second)
 		counts := f.link.Forward.Counts()
-		assert.Less(t, float64(counts.Overflowed)/float64(counts.Packets), 0.05+4*share)
+		assert.Less(t, float64(counts.Overflowed)/float64(counts.Packets), 0.05+3*share)
 	}
 }
 

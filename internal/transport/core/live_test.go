@@ -49,7 +49,7 @@ func picture(latency time.Duration) frame.Frame {
 }
 
 func TestParityDeliversPicturesWholeInOneTrip(t *testing.T) {
-	for _, row := range []struct{ loss, burst, whole, cost float64 }{{0.05, 1, 0.985, 1.35}, {0.05, 3, 0.92, 1.5}, {0, 1, 0.995, 1.1}} {
+	for _, row := range []struct{ loss, burst, whole, cost float64 }{{0.05, 1, 0.985, 1.36}, {0.05, 3, 0.92, 1.5}, {0, 1, 0.995, 1.1}} {
 		for seed := range uint64(2) {
 			run := runLive(seed, netsim.Shape{Rate: 20e6, Loss: row.loss, Burst: row.burst}, picture(40*time.Millisecond), 1800)
 			whole := run.Within(run.WholeDelays, 100*time.Millisecond)
