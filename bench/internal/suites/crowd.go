@@ -36,11 +36,16 @@ func (catalog) Crowd() harness.Suite {
 		Name: "crowd", Order: 32, Title: "Many flows of one kind",
 		About: "The flows join one by one, over 4 s. Overflow counts the whole run, their starts too.",
 		Columns: []harness.Column{
-			charted(overflowColumn()), goodputColumn(), {Metric: workload.Fairness, Title: "Jain index", Decimals: 2},
+			charted(overflowColumn()), goodputColumn(), {Metric: workload.Fairness, Title: "Jain index", Decimals: 2}, queueColumn(),
 		},
 		Rows: []harness.Row{
 			row("queue", "32 flows, 20 Mbit/s, 60 ms, a queue of 10 ms", lab.Path{Rate: 20e6, Delay: 30 * ms, Queue: 10 * ms}, 32,
-				target(harness.Overflow, 10), target(workload.Fairness, 0.85), target(workload.Goodput, 19)),
+				target(harness.Overflow, 8), target(workload.Fairness, 0.85), target(workload.Goodput, 19)),
+			row("slow", "16 flows, 5 Mbit/s, 40 ms, a queue of 20 ms", lab.Path{Rate: 5e6, Delay: 20 * ms, Queue: 20 * ms}, 16,
+				target(harness.Overflow, 8)),
+			row("deep", "4 flows, 20 Mbit/s, 40 ms, a queue of 1 s", lab.Path{Rate: 20e6, Delay: 20 * ms, Queue: time.Second}, 4,
+				target(harness.QueueP95, 60)),
+			row("far", "4 flows, 20 Mbit/s, 600 ms, 1% loss", path(20, 600*ms, 1), 4, target(workload.Fairness, 0.85)),
 			row("policer", "4 flows, policed to 10 Mbit/s, 40 ms", lab.Path{Rate: 100e6, Delay: 20 * ms, PoliceRate: 10e6}, 4,
 				target(harness.Overflow, 10)),
 		},

@@ -28,7 +28,7 @@ func (catalog) Shallow() harness.Suite {
 			Contenders: contend(everyone(one, 1), oneFlow, target(workload.Goodput, 85), target(harness.Overflow, 5)),
 		}, {
 			Name: "eight-flows", Title: "Eight flows, 5 ms queue", Network: eight, Time: sharingTime,
-			Contenders: contend(everyone(eight, 8), eightFlows, target(harness.Overflow, 10)),
+			Contenders: contend(everyone(eight, 8), eightFlows, target(harness.Overflow, 10), target(workload.Fairness, 0.85)),
 		}},
 	}
 }
