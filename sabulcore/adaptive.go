@@ -11,8 +11,6 @@ const (
 	// of its rate. Senders that share a queue see one delay, so they settle at one rate.
 	targetQueue = 8 * time.Millisecond
 	targetRate  = 100e6
-	// firstRate spreads the flow window over a Tick.
-	firstRate = 8 * initialWindow * float64(time.Second/Tick)
 	// markedQueue is the most that it aims at where ECN marks show that the queue is managed.
 	markedQueue = 15 * time.Millisecond
 	// leastLag stands in for the round trip of a short path, where timer noise would rule otherwise.
@@ -46,7 +44,7 @@ type adaptive struct {
 	rivalry rivalry
 
 	roundStart  time.Duration // the round ends with news of a packet sent from then on
-	roundCount  int32         // packets
+	roundLeft   int32         // and not before so many more packets have arrived
 	uncutRate   float32       // the rate before the first cut
 	shortRounds uint8         // in a row, with the queue short of its target
 	phase       phase
@@ -54,14 +52,14 @@ type adaptive struct {
 
 // Adaptive returns the default controller. It fills paths that lose packets at random, keeps the
 // queue short, and shares a bottleneck with TCP. docs/rate-control.md explains it.
-func Adaptive() Controller { return &adaptive{rate: firstRate, share: 1} }
+func Adaptive() Controller {
+	return &adaptive{rate: rateOf(initialWindow, Tick), share: 1, roundLeft: roundPackets}
+}
 
 func (a *adaptive) Pace(time.Duration) Pace {
 	pace := Pace{Rate: a.rate, Window: a.window.Size(), HoldUntil: a.drain.resume, Starting: a.starting(), Burst: a.pairing.burst()}
 	pace.BaseRTT = a.delay.roundTrip() + a.rivalry.allowance(a.delay.base)
-	if a.speed.outweighs(a.delay.jitter()) || a.speed.backlogged() || !a.starting() {
-		pace.Usable = min(a.speed.speed(), a.rate) * (1 - a.loss.background())
-	}
+	pace.Usable = min(a.speed.speed(), a.rate) * (1 - a.loss.background())
 	if !a.starting() {
 		pace.Window = min(pace.Window, a.flightLimit())
 	}
@@ -94,8 +92,8 @@ func (a *adaptive) Observe(f Feedback) {
 	a.watchLoss(&f)
 	a.open(&f)
 	a.raiseCeiling(&f, elapsed)
-	a.roundCount += int32(f.Arrived.Packets)
-	if s.SentAt >= a.roundStart && a.roundCount >= roundPackets {
+	a.roundLeft = int32(max(int(a.roundLeft)-f.Arrived.Packets, 0))
+	if s.SentAt >= a.roundStart && a.roundLeft == 0 {
 		a.endRound(f.Now)
 	}
 	if a.starting() {
@@ -127,9 +125,8 @@ func (a *adaptive) lag() time.Duration { return max(a.delay.roundTrip()+a.target
 
 // flightLimit stops the sender when feedback stops.
 func (a *adaptive) flightLimit() int {
-	const most = maxWindow / 4 // so that twice the limit is still a window
 	span := flightTrips*a.delay.roundTrip() + flightTargets*a.target() + Tick
-	return int(min(bytesIn(span, a.rate), most)) + flightPackets*int(a.packet)
+	return int(min(bytesIn(span, a.rate), maxWindow)) + flightPackets*int(a.packet)
 }
 
 func (a *adaptive) pairTime() time.Duration { return timeFor(pairPackets*float64(a.packet), a.rate) }

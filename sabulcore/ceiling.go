@@ -11,17 +11,15 @@ const (
 	// leastWindow lets a crowd have more senders than the path holds packets.
 	leastWindow = 0.5
 	// A small window takes at least regainRounds of leastRegainRound to win back a loss, or a crowd of
-	// them would keep the queue overflowing. It still gains leastGrowth packets in each, which evens out the shares.
-	regainRounds, leastRegainRound, leastGrowth = 5, 60 * time.Millisecond, 0.05
+	// them would keep the queue overflowing.
+	regainRounds, leastRegainRound = 5, 60 * time.Millisecond
 	// Where cuts are shallow, those slopes go with the size of the window, and uneven shares would last for minutes.
 	// So a window gains at least evenGrowth packets a round, though for a crowd's sake at most evenShare of itself.
-	evenGrowth, evenShare = pairPackets, 0.02
+	evenGrowth, evenShare = pairPackets, 0.01
 	// While the queue stays empty the window gains firstProbe, and then probeGrowth times more each round, up to maxProbe.
 	firstProbe, probeGrowth, maxProbe = 0.005, 1.7, 0.2
-	// A cut of the first flight is a guess, so the search for room goes blindProbe times as fast after it.
-	blindProbe = 4
 	// queueMemory is how much a cut keeps of the queue at the one before, since its own round may miss the peak.
-	queueMemory = 7.0 / 8
+	queueMemory = 31.0 / 32
 )
 
 // A ceiling is a congestion window, in packets. It grows as CUBIC's does
@@ -70,28 +68,23 @@ func (c *ceiling) grow(elapsed, rtt time.Duration, share float64) {
 	beyond := c.age - math.Cbrt(c.depth/cubicC)
 	beta := max(1-c.depth/c.peak, cubicBeta)
 	round := max(rtt, leastRegainRound).Seconds()
-	reno := 3 * (1 - beta) / (1 + beta) / rtt.Seconds()
+	cubic, reno := 3*cubicC*beyond*beyond*share*share, 3*(1-beta)/(1+beta)/rtt.Seconds()
 	if !c.cut.marked {
 		reno = min(reno, (1-beta)*c.peak/regainRounds/round)
 	}
 	even := min(evenGrowth, evenShare*c.peak) / max(rtt, probeRound).Seconds()
-	least := leastGrowth * min(c.window/pairPackets, 1) / round
-	c.window += max(3*cubicC*beyond*beyond*share*share, reno, even, least) * share * share * elapsed.Seconds()
+	c.window += max(cubic, reno, even) * share * share * elapsed.Seconds()
 }
 
 func (c *ceiling) probing() bool { return c.emptyRounds > patience }
 
 func (c *ceiling) stopProbing() { c.emptyRounds = 0 }
 
-// probe takes a round in which the queue was empty. It goes at least halfway back to the peak.
+// probe takes a round in which the queue was empty.
 func (c *ceiling) probe() {
 	c.emptyRounds++
 	if c.probing() {
-		gain := firstProbe * math.Pow(probeGrowth, float64(c.emptyRounds-patience-1))
-		if c.cut.blind {
-			gain *= blindProbe
-		}
-		c.window *= 1 + min(max(gain, (gentleBeta*c.peak/c.window-1)/2), maxProbe)
+		c.window *= 1 + min(firstProbe*math.Pow(probeGrowth, float64(c.emptyRounds-patience-1)), maxProbe)
 	}
 }
 
@@ -99,13 +92,6 @@ func (c *ceiling) probe() {
 func (c *ceiling) stretch(by float64) {
 	c.window *= by
 	c.peak = max(c.peak, c.window)
-}
-
-// keepUpWithCubic raises it to cubicWindow, if there is a ceiling at all.
-func (c *ceiling) keepUpWithCubic(now time.Duration) {
-	if c.window > 0 {
-		c.window = max(c.window, c.cubicWindow(now))
-	}
 }
 
 // cubicWindow is what CUBIC keeps after a loss, if its losses come as far apart as now and the last cut.

@@ -1,8 +1,6 @@
 package sabulcore
 
 import (
-	"cmp"
-	"math"
 	"time"
 )
 
@@ -10,8 +8,6 @@ const (
 	// A cut keeps at most gentleBeta of the window, and for a mark at most markBeta
 	// (https://www.rfc-editor.org/rfc/rfc8511#section-3.1). One of the first flight keeps at least Reno's blindBeta.
 	gentleBeta, markBeta, blindBeta = 0.98, 0.8, 0.5
-	// Up to roughPackets measure what got through so roughly that they count as at least roughShare of those sent.
-	roughPackets, roughShare = 4, 0.75
 	// burstLoss is tolerated where bursts are long and find no queue: the buffer may be shorter than one of them.
 	burstLoss = 0.03
 	// The first firstEvidence packets teach the background even if they met a queue, which was their own burst's.
@@ -91,16 +87,10 @@ func (a *adaptive) beginCut(f *Feedback) {
 	c, rate := &a.ceiling, a.rate
 	if f.InFlight > a.window.Size()/2 {
 		rate = a.windowRate()
-	} else if w := a.opening.window(); w > 0 && f.Transfer {
-		rate = min(rate, rateOf(float64(max(w, f.InFlight)), a.delay.window()))
 	}
 	next := cut{at: f.Now, rate: float32(rate), marked: f.Marked > 0, blind: a.starting() && a.window.Size() < 2*initialWindow}
-	if !next.marked && !a.starting() && a.delay.queue() > a.target() {
-		// It has been yielding to delay, where TCP would have kept its window.
-		next.least = float32(cubicBeta * min(cmp.Or(c.window, math.Inf(1)), float64(a.window.Size()/int(a.packet))))
-	}
 	if a.rivalry.active() && !next.marked {
-		next.least = max(next.least, float32(c.cubicWindow(f.Now)))
+		next.least = float32(c.cubicWindow(f.Now))
 	}
 	if a.phase < doubting {
 		a.uncutRate = float32(min(a.rate, a.arrivalSpeed()*a.speed.passedShare()))
@@ -122,16 +112,12 @@ func (a *adaptive) lowerCeiling(f *Feedback) {
 	cut, rtt := &a.ceiling.cut, a.delay.window()
 	packets := func(rate float64) float64 { return bytesIn(rtt, max(rate, MinRate)) / float64(a.packet) }
 	sent, speed := packets(float64(cut.rate)), a.arrivalSpeed()
-	depth := a.delay.depth()
-	if holdUp := a.delay.holdUp; holdUp > rtt/2 {
-		depth = max(depth-holdUp, 0) // the wait for a clump is no queue
-	}
 	passed := min(a.speed.passedShare()/(1-max(a.loss.background(), min(f.FloodLoss, maxFlood))), 1)
-	beta := max(gentleBeta*(1-float64(depth)/float64(rtt)), cubicBeta)
+	beta := max(gentleBeta*(1-float64(a.delay.depth())/float64(rtt)), cubicBeta)
 	if cut.marked {
 		beta = min(beta, markBeta)
 	}
-	window := max(min(sent, packets(speed*passed)), min(roughShare*sent, roughPackets))
+	window := min(sent, packets(speed*passed))
 	if cut.blind {
 		// The first flight got through by pushing others out, so even that is more than its share.
 		window, beta = packets(min(float64(cut.rate), speed)*passed), min(beta, max(passed, blindBeta))
@@ -145,9 +131,6 @@ func (a *adaptive) lowerCeiling(f *Feedback) {
 func (a *adaptive) raiseCeiling(f *Feedback, elapsed time.Duration) {
 	if a.atCeiling() && !f.Newest.Idle {
 		a.ceiling.grow(max(elapsed, 0), a.delay.window(), float64(a.share))
-	}
-	if a.rivalry.active() {
-		a.ceiling.keepUpWithCubic(f.Now)
 	}
 }
 

@@ -10,8 +10,8 @@ const (
 	calmQueue = 3 * time.Millisecond
 	// holdUpMemory is how long a hold-up takes to fade e-fold.
 	holdUpMemory = 2 * time.Second
-	// Feedback that pauses for over maxHoldUp is no radio's habit, and after longStall it is no queue either.
-	maxHoldUp, longStall = 250 * time.Millisecond, time.Second
+	// Feedback that pauses for over maxHoldUp is no radio's habit.
+	maxHoldUp = 250 * time.Millisecond
 	// timerNoise is the delay that timers and batched Acks add on any path.
 	timerNoise = Tick / 2
 	// smoothing is about how many samples a mean remembers.
@@ -37,22 +37,14 @@ type delayGauge struct {
 
 	// holdUp is how long feedback has lately paused for no reason of ours, as a radio, a busy machine
 	// or a coarse clock makes it.
-	holdUp            time.Duration
-	heardAt, stallEnd time.Duration
+	holdUp  time.Duration
+	heardAt time.Duration
 }
 
 // takeOutReturnQueue leaves in s only the delay that the sender could have caused.
 func (g *delayGauge) takeOutReturnQueue(s *Sample) {
 	queue := min(max(s.ReturnQueue, 0), s.RTT-1)
 	s.RTT, g.back = s.RTT-queue, g.back+(queue-g.back)/smoothing
-}
-
-// stalled reports whether the packet sat out a long stall, of the link or of either machine. Its delay was then no queue.
-func (g *delayGauge) stalled(now time.Duration, s *Sample) bool {
-	if g.base > 0 && min(now-g.heardAt, s.RTT-g.standing()) > longStall {
-		g.stallEnd = now
-	}
-	return s.SentAt < g.stallEnd
 }
 
 // add takes a round trip. Those of one burst differ by up to spacing without any jitter.

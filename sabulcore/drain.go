@@ -12,8 +12,6 @@ const (
 	maxPause, maxDig = 100 * time.Millisecond, 500 * time.Millisecond
 	// leastWatch is how long a drain waits for the pauses of senders farther away to show.
 	leastWatch = 200 * time.Millisecond
-	// By settleShare of a round trip after the pause, packets suffer their usual jitter again, and the queue is not yet back.
-	settleShare = 2.0 / 3
 )
 
 // A drain is a pause a little longer than the queue. The link stays busy while that runs out, so it costs
@@ -23,7 +21,7 @@ type drain struct {
 	start, resume, end time.Duration // end is zero unless one is under way
 	base, floor        time.Duration // as they were believed to be
 	before, after      time.Duration // the round trip before the pause, and the least since
-	settled            time.Duration // the standing round trip soon after it
+	last               time.Duration // the least after the drain before
 	usual              float32       // the speed before it
 	scheduled, hasDug  bool
 
@@ -39,14 +37,16 @@ func (d *drain) interrupts(s *Sample) bool {
 	return s.SentAt >= d.resume && s.SentAt-s.SendSpan < d.resume
 }
 
-// disturbs reports whether the packet may have had room that others' pauses left.
-func (d *drain) disturbs(s *Sample) bool { return d.active() && d.scheduled && s.SentAt >= d.start }
-
 func (d *drain) fall() time.Duration { return d.before - d.after }
+
+// flat reports whether the round trip has kept to one level since the drain before. No sender holds a queue so still.
+func (d *drain) flat(noise time.Duration) bool {
+	return d.scheduled && (d.after-d.last).Abs() < calmQueue && max(d.before, d.after)-d.base < noise
+}
 
 func (d *drain) share() float64 { return float64(d.fall()) / float64(d.resume-d.start) }
 
-func (d *drain) noSurgeBefore(at time.Duration) { d.quietAt = max(d.quietAt, at) }
+func (d *drain) onQuiet(now time.Duration) { d.quietAt = now }
 
 // digOnce lengthens a newcomer's first pause, since it may have taken others' queue for the path's own delay.
 func (d *drain) digOnce() {
@@ -61,7 +61,7 @@ func (d *drain) digDeeper() { d.dig = 2 * (d.resume - d.start) }
 func (d *drain) begin(now, pause, lag time.Duration, delay *delayGauge, usual float64, scheduled bool) {
 	pause += min(d.dig, delay.standing()/2, maxDig) + leastPause
 	d.start, d.resume, d.end = now, now+pause, now+pause+max(lag, leastWatch)
-	d.base, d.floor, d.before, d.after, d.settled = delay.base, delay.floor, delay.standing(), 0, 0
+	d.base, d.floor, d.before, d.last, d.after = delay.base, delay.floor, delay.standing(), d.after, 0
 	d.usual, d.scheduled = float32(usual), scheduled
 	if scheduled {
 		d.trough = trough{sentAt: d.resume}
@@ -69,7 +69,7 @@ func (d *drain) begin(now, pause, lag time.Duration, delay *delayGauge, usual fl
 }
 
 // watch takes a sample during the drain, and reports whether it is the last.
-func (d *drain) watch(now time.Duration, s *Sample, lag time.Duration, delay *delayGauge) (over bool) {
+func (d *drain) watch(now time.Duration, s *Sample, delay *delayGauge) (over bool) {
 	if s.SentAt < d.resume {
 		d.before = max(d.before, s.RTT-delay.jitter()/2)
 		return false
@@ -78,16 +78,11 @@ func (d *drain) watch(now time.Duration, s *Sample, lag time.Duration, delay *de
 		delay.restart(now, s.RTT)
 	}
 	d.after = min(cmp.Or(d.after, s.RTT), s.RTT)
-	if d.settled == 0 && s.SentAt >= d.resume+scale(lag, settleShare) {
-		d.settled = delay.standing()
-	}
 	return s.SentAt >= d.end
 }
 
 // finish reports whether the pause was lengthened in search of the floor.
-func (d *drain) finish(now, jitter time.Duration) (dug bool) {
-	// Packets that keep their order all suffer nearly the most jitter, except for the first after a pause.
-	d.after = max(d.after, min(d.settled, d.after+jitter))
+func (d *drain) finish(now time.Duration) (dug bool) {
 	dug = d.dig > 0
 	d.end, d.dig, d.quietAt = 0, 0, now
 	return dug

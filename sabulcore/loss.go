@@ -122,9 +122,6 @@ func (j *lossJudge) overflows(lost, packetRate float64) bool {
 
 // answered begins the counts afresh. The background may be what has changed, so old evidence gives way.
 func (j *lossJudge) answered() {
-	if j.overloaded() {
-		j.remember(0)
-	}
 	j.remember(max(j.packets/2, leastEvidence))
 	j.excess, j.overflowed = 0, 0
 }

@@ -9,9 +9,7 @@ const usualRounds = 4
 // The law acts once a lag, so speeds are taken over half of that, and the least delay over two quarters.
 func (a *adaptive) measure(f *Feedback, elapsed time.Duration) bool {
 	s, lag, delay, pair := &f.Newest, a.lag(), &a.delay, a.pairTime()
-	if !delay.stalled(f.Now, s) {
-		delay.add(f.Now, s.RTT, max(lag/4, delay.holdUp+pair), pair/pairPackets)
-	}
+	delay.add(f.Now, s.RTT, max(lag/4, delay.holdUp+pair), pair/pairPackets)
 	busy := !s.Idle && !a.drain.interrupts(s) && f.Outage == 0
 	if busy && !a.starting() {
 		delay.hear(f.Now, pair+timeFor(float64(max(s.Bytes-f.Arrived.Bytes, 0)), a.rate))
@@ -25,7 +23,7 @@ func (a *adaptive) measure(f *Feedback, elapsed time.Duration) bool {
 		return true
 	}
 	measured := busy && !a.leftPathIdle(s)
-	if measured && (!short || !a.showsOnlyPace(s)) && !a.drain.disturbs(s) {
+	if measured && (!short || !a.showsOnlyPace(s)) {
 		// Two clumps or two pairs are the least that show a speed.
 		a.speed.addBusy(f, max(lag/2, 2*delay.holdUp, 2*pair), float64(elapsed)/float64(max(usualTime, usualRounds*lag)))
 	}

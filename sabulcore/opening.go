@@ -5,6 +5,8 @@ const (
 	firstFlight = 16 << 10
 	// The flight has timed the bottleneck once mostOfFlight is settled. Its tail may have been lost by chance.
 	mostOfFlight = firstFlight * 3 / 4
+	// The next may take boldShare of what the path then seems to hold, since others may be using it.
+	boldShare = 0.25
 	// A lost byte closes the window as far as lossWeight that arrive open it, so it shrinks above 25% loss.
 	lossWeight = 3
 )
@@ -15,28 +17,31 @@ const (
 type opening struct {
 	arrived, lost int32 // bytes
 	grown         int32 // beyond firstFlight
-	over          bool
 }
 
 // observe takes news, and the bytes that the path holds at the speed that was measured.
-// It reports whether that has just proved roomy.
-func (o *opening) observe(f *Feedback, holds float64) (roomy bool) {
-	if o.over {
+// It reports whether the opening has just ended.
+func (o *opening) observe(f *Feedback, holds float64) (ended bool) {
+	if o.over() {
 		return false
 	}
 	arrived, lost := int32(min(f.Arrived.Bytes, initialWindow)), int32(min(f.Lost.Bytes, initialWindow))
 	o.arrived, o.lost = o.arrived+arrived, min(o.lost+lost, initialWindow)
 	o.grown = max(o.grown+arrived-lossWeight*lost, int32(pairPackets*f.PacketSize)-firstFlight)
-	settled := o.arrived + o.lost
-	roomy = settled >= mostOfFlight && float64(o.lost) <= maxBackground*float64(settled) && holds >= initialWindow
-	o.over = roomy || firstFlight+o.arrived >= initialWindow
-	return roomy
+	if settled := o.arrived + o.lost; settled >= mostOfFlight && float64(o.lost) <= maxBackground*float64(settled) {
+		o.grown = max(o.grown, int32(min(boldShare*holds, 2*initialWindow))-firstFlight)
+	}
+	return o.over()
 }
+
+func (o *opening) size() int { return firstFlight + int(o.grown) }
+
+func (o *opening) over() bool { return o.size() >= initialWindow || o.arrived >= initialWindow }
 
 // window returns Pace.TransferWindow.
 func (o *opening) window() int {
-	if o.over {
+	if o.over() {
 		return 0
 	}
-	return firstFlight + int(o.grown)
+	return o.size()
 }

@@ -9,24 +9,19 @@ const (
 	ownShare = 0.6
 	// A drain that reaches the floor shows a share of 1 / pauseMargin, and one that does not a share of 1. flooredShare lies between.
 	flooredShare = 0.9
-	// Beside a rival the queue will not empty, and a pause for sampleShare of the round trip is enough to measure the share by.
-	sampleShare = 0.2
-	// Jitter alone can pass for a queue of foreignJitters times its range, and our own queue for a rise of routeTargets targets.
-	foreignJitters, routeTargets = 3, 3
+	// Our own queue can pass for a rise of routeTargets targets.
+	routeTargets = 3
 )
 
 // watchQueue begins and ends drains.
 func (a *adaptive) watchQueue(f *Feedback) {
 	s, d, delay := &f.Newest, &a.drain, &a.delay
-	if d.active() && d.watch(f.Now, s, a.lag(), delay) {
-		a.judgeDrain(d.finish(f.Now, delay.jitter()))
-	}
-	if delay.depth() < calmQueue {
-		a.rivalry.onEmptyQueue()
+	if d.active() && d.watch(f.Now, s, delay) {
+		a.judgeDrain(d.finish(f.Now))
 	}
 	usual := fairTarget(max(a.speed.usual, a.rate))
 	if delay.queue() < scale(usual, surge)+timerNoise+delay.holdUp+a.rivalry.allowance(delay.base) {
-		d.noSurgeBefore(f.Now)
+		d.onQuiet(f.Now)
 	}
 	switch {
 	case d.trough.due(f.Now, s, delay.floor) && (!d.active() || !d.scheduled):
@@ -42,11 +37,7 @@ func (a *adaptive) watchQueue(f *Feedback) {
 // pause returns how long the queue takes to run out. Its bound leaves room for twice the target, and for what
 // a start leaves on a long path.
 func (a *adaptive) pause() time.Duration {
-	queue := a.delay.queue()
-	if a.rivalry.active() {
-		queue = scale(a.delay.standing(), sampleShare)
-	}
-	return min(scale(queue, pauseMargin), max(maxPause, 2*fairTarget(a.rate), a.delay.floor/2))
+	return min(scale(a.delay.queue(), pauseMargin), max(maxPause, 2*fairTarget(a.rate), a.delay.floor/2))
 }
 
 // judgeDrain draws the lesson of a drain that is over. docs/rate-control.md has the cases as a table.
@@ -61,16 +52,15 @@ func (a *adaptive) judgeDrain(dug bool) {
 			d.digDeeper()
 		}
 		a.rivalry.onOwnQueue()
-	case d.after-delay.floor < noise:
-		delay.setBase(d.after)
+	case d.flat(noise):
+		delay.setFloor(d.after)
 		a.rivalry = rivalry{}
-	case dug, d.before-delay.floor < scale(fairTarget(a.rate), lowQueue), left < noise && a.rivalry.strikes == 0:
-		// It may have run out of queue, or the queue is too short to hold us back.
+	case dug: // it may have run out of queue
 	default:
 		// Whether the route has changed or another kind of sender keeps the queue, yielding will not shorten it.
 		delay.setBase(d.after)
 		a.followRoute(left)
-		if d.scheduled && d.before-delay.floor > foreignJitters*delay.jitter() {
+		if d.scheduled {
 			a.rivalry.onForeignQueue(share, d.before)
 		}
 	}

@@ -45,10 +45,3 @@ func (r *rivalry) onOwnQueue() {
 		r.goal = 0
 	}
 }
-
-// onEmptyQueue forgets a lone strike, or two changes of the path, however far apart, would make a rival.
-func (r *rivalry) onEmptyQueue() {
-	if !r.active() {
-		r.strikes = 0
-	}
-}

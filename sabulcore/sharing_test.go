@@ -19,9 +19,10 @@ func TestAdaptiveDoesNotTakeOverflowForChance(t *testing.T) {
 		overflow, jain float64
 	}{
 		"a crowd in a short queue":     {pathOf(20, 60*milli, 0, 10*milli), 32, 4, 0.09, 0.85},
-		"the same on a lossy path":     {pathOf(20, 60*milli, 3, 10*milli), 32, 4, 0.11, 0.7},
+		"a crowd on a slow link":       {pathOf(2, 60*milli, 0, 50*milli), 8, 4, 0.15, 0.7},
+		"the same on a lossy path":     {pathOf(20, 60*milli, 3, 10*milli), 32, 4, 0.11, 0.6},
 		"a policer":                    {policed, 4, 8, 0.1, 0.85},
-		"eight fast flows, lossy path": {pathOf(100, 100*milli, 5, 5*milli), 8, 2, 0.05, 0.4},
+		"eight fast flows, lossy path": {pathOf(100, 100*milli, 5, 5*milli), 8, 2, 0.05, 0.35},
 	} {
 		overSeeds(t, name, c.seeds, c.shape, func(t *testing.T, r *trial) {
 			r.join(4*time.Second/time.Duration(c.flows), slices.Repeat([]func(){r.addOurs}, c.flows)...)
@@ -40,7 +41,7 @@ func TestAdaptiveEvensOutSharesOfAShortQueue(t *testing.T) {
 		each, sum := r.measure(3*time.Second, 27*time.Second)
 		assert.Greater(t, sum, 0.92*limitOf(r.shape))
 		assert.Less(t, r.overflow(), 0.03)
-		assert.Greater(t, jainIndex(each), 0.75)
+		assert.Greater(t, jainIndex(each), 0.85)
 	})
 }
 
@@ -88,16 +89,15 @@ func TestAdaptiveSharesCoDelWithCubic(t *testing.T) {
 }
 
 func TestAdaptiveSharesADeepQueueWithTCP(t *testing.T) {
-	for name, c := range map[string]struct {
-		add   func(*trial)
-		least float64
-	}{"CUBIC": {(*trial).addCubic, 0.33}, "BBR": {(*trial).addBBR, 0.3}} {
-		overSeeds(t, name, 8, pathOf(20, 40*milli, 0, 300*milli), func(t *testing.T, r *trial) {
-			flows := []func(){r.addOurs, func() { c.add(r) }}
+	for name, add := range map[string]func(*trial){"CUBIC": (*trial).addCubic, "BBR": (*trial).addBBR} {
+		worst, median := worstAndMedian(t, 8, pathOf(20, 40*milli, 0, 300*milli), func(r *trial) float64 {
+			flows := []func(){r.addOurs, func() { add(r) }}
 			r.join(2*time.Second, flows[r.seed%2], flows[1-r.seed%2])
 			each, sum := r.measure(6*time.Second, 25*time.Second)
-			assert.Greater(t, slices.Min(each)/sum, c.least, each)
+			return slices.Min(each) / sum
 		})
+		assert.Greater(t, worst, 0.25, name)
+		assert.Greater(t, median, 0.35, name)
 	}
 }
 

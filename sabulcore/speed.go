@@ -14,8 +14,8 @@ const (
 	leastClump = 64
 	// Packets that take stallFactor times as long as their speed accounts for were held up, not slow.
 	stallFactor = 4
-	// A sender is backlogged if under fewPauses of its stretches have a pause, and casual above manyPauses.
-	fewPauses, manyPauses = 0.1, 0.75
+	// A sender is backlogged if under fewPauses of its stretches have a pause.
+	fewPauses = 0.1
 	// Pauses age the speed only while it rests on ampleJitters times the jitter, or too little would be left to outweigh that.
 	ampleJitters = 8
 )
@@ -85,14 +85,7 @@ func (g *speedGauge) set(rate float64) {
 
 func (g *speedGauge) setUsual(rate float64) { g.usual = rate }
 
-// outweighs reports whether the speed was timed over more than the mean error that such jitter causes.
-func (g *speedGauge) outweighs(jitter time.Duration) bool {
-	return g.busy.arriving >= jitter.Seconds()/2
-}
-
 func (g *speedGauge) passedShare() float64 { return min((float64(g.passed)+1)/(g.busy.bytes+1), 1) }
-
-func (g *speedGauge) mostlyPauses() bool { return g.pauses > manyPauses }
 
 func (g *speedGauge) backlogged() bool { return g.pauses < fewPauses }
 

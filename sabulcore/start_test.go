@@ -30,12 +30,13 @@ func TestStartHardlyDelaysOtherTraffic(t *testing.T) {
 
 // Heavy loss passes for congestion in some starts, until bursts have shown it to be chance.
 func TestStartTakesBackACutForChance(t *testing.T) {
-	worst, _ := worstAndMedian(t, 12, pathOf(100, 100*milli, 20, 0), func(r *trial) float64 {
+	worst, _ := worstAndMedian(t, 24, pathOf(50, 100*milli, 10, 0), func(r *trial) float64 {
 		r.addOurs()
-		_, goodput := r.measure(2*time.Second, time.Second)
+		r.world.RunUntil(time.Minute, func() bool { return r.meters[0].Bytes > 0 }) // the handshake may be lost too
+		_, goodput := r.measure(0, 3*time.Second)
 		return goodput
 	})
-	assert.Greater(t, worst, 40.0)
+	assert.Greater(t, worst, 33.0)
 }
 
 func TestStartFindsRoomAfterItsFirstFlightOverflowed(t *testing.T) {

@@ -20,18 +20,12 @@ const (
 	// patience is how many rounds the queue may stay short before the steps double. After mostDoublings
 	// even the least gain has reached maxGain.
 	patience, mostDoublings = 2, 10
-	// casualHeadroom is the multiple of its mean rate at which a sender may go that nearly always pauses.
-	casualHeadroom = 4
 )
 
 // open has a transfer on a roomy path catch up with a sender whose first flight was the whole flow window.
-// A flight that was both spread out and damaged may have met a full queue, so then it stays a round behind.
 func (a *adaptive) open(f *Feedback) {
-	if !a.opening.observe(f, bytesIn(a.delay.base, a.speed.speed())) || !a.starting() || !f.Transfer {
-		return
-	}
-	if a.opening.lost == 0 || a.speed.speed() > firstRate/fullStretch {
-		a.window.openTo(2 * initialWindow)
+	if a.opening.observe(f, bytesIn(a.delay.base, a.speed.speed())) && a.starting() && f.Transfer {
+		a.window.openTo(a.opening.size())
 	}
 }
 
@@ -49,7 +43,7 @@ func (a *adaptive) start(f *Feedback) {
 	a.phase.on(filled)
 	a.speed.setUsual(meter.speed())
 	a.setRate(meter.speed())
-	a.drain.noSurgeBefore(f.Now + a.lag()) // the law is given a round trip to take back the overshoot
+	a.drain.onQuiet(f.Now)
 }
 
 // steer applies the law
@@ -60,22 +54,15 @@ func (a *adaptive) start(f *Feedback) {
 // packets as having passed, so random loss does not slow the sender.
 func (a *adaptive) steer(measured bool) {
 	queue, target, speed := a.delay.queue(), a.target(), a.arrivalSpeed()
-	empty := queue < scale(target, emptyQueue)
 	switch {
-	case a.speed.mostlyPauses() && empty:
-		// A busy exchange of small frames pauses too often to be measured. It gets room to grow in.
-		a.setRate(max(a.rate, speed, casualHeadroom*a.speed.all.speed()))
 	case !measured:
 		a.setRate(a.rate)
-	case a.drain.active() && (a.drain.after == 0 || queue > target):
-		a.setRate(speed) // the pause answers the queue
+	case a.pauseAnswers(queue > target):
+		a.setRate(speed)
 	default:
 		gain := float64(target-queue) / float64(2*a.lag())
 		if gain > 0 {
 			gain *= float64(int(1) << max(int(a.shortRounds)-patience, 0))
-		}
-		if empty {
-			gain = max(gain, a.speed.usual/speed-1) // after a hiccup there is no need to feel the way back
 		}
 		rate := speed * (1 + min(max(gain, -maxGain), maxGain))
 		if queue < scale(target, lowQueue) {
@@ -85,12 +72,17 @@ func (a *adaptive) steer(measured bool) {
 	}
 }
 
+// pauseAnswers reports whether a drain stands in for the law. To slow down as well would leave a stream late.
+// A backlogged sender does both, or a crowd would be long in emptying a deep queue.
+func (a *adaptive) pauseAnswers(queued bool) bool {
+	return a.drain.active() && (a.drain.after == 0 || queued) && !a.speed.backlogged()
+}
+
 func (a *adaptive) endRound(now time.Duration) {
-	a.roundStart, a.roundCount = now+max(leastLag-a.delay.base, 0), 0
+	a.roundStart, a.roundLeft = now+max(leastLag-a.delay.base, 0), roundPackets
 	if a.starting() {
 		return
 	}
-	a.window.Limit(2 * a.flightLimit()) // it opens only while it is half full
 	if a.delay.queue() >= scale(a.target(), shortQueue) {
 		a.shortRounds = 0
 	} else if a.ceiling.probing() || !a.drain.active() && !a.atCeiling() {

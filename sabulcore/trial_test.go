@@ -25,6 +25,8 @@ type trial struct {
 	shape  netsim.Shape
 	config core.Config
 	meters []*sim.Meter
+
+	sender, receiver *sim.Host // of the latest flow
 }
 
 func newTrial(seed uint64, shape netsim.Shape) *trial {
@@ -49,8 +51,14 @@ func overSeeds(t *testing.T, name string, seeds int, shape netsim.Shape, test fu
 	}
 }
 
-// worstAndMedian runs figure once for each seed.
 func worstAndMedian(t *testing.T, seeds int, shape netsim.Shape, figure func(*trial) float64) (worst, median float64) {
+	t.Helper()
+	figures := figuresOf(t, seeds, shape, figure)
+	return figures[0], figures[len(figures)/2]
+}
+
+// figuresOf runs figure once for each seed, and sorts the results.
+func figuresOf(t *testing.T, seeds int, shape netsim.Shape, figure func(*trial) float64) []float64 {
 	t.Helper()
 	if testing.Short() {
 		t.Skip("one goroutine and a long simulation")
@@ -63,7 +71,7 @@ func worstAndMedian(t *testing.T, seeds int, shape netsim.Shape, figure func(*tr
 	all.Wait()
 	slices.Sort(figures)
 	t.Logf("%.2f", figures)
-	return figures[0], figures[len(figures)/2]
+	return figures
 }
 
 func (r *trial) upTo(most time.Duration) time.Duration {
@@ -73,6 +81,7 @@ func (r *trial) upTo(most time.Duration) time.Duration {
 func (r *trial) addFlow(extraRTT time.Duration) (sender, receiver *sim.Host) {
 	sender, receiver = r.link.Pair(r.config, extraRTT)
 	r.meters = append(r.meters, sim.Bulk(sender, receiver, min(max(int(r.shape.Rate/2000), 2000), 256<<10)))
+	r.sender, r.receiver = sender, receiver
 	return sender, receiver
 }
 

@@ -8,8 +8,6 @@ const (
 	// A drain suspends the law for two round trips. So a long path waits a further drainEvery for each
 	// that drainTrips round trips take, which keeps it in step with short ones.
 	drainTrips = 4
-	// A sender that is overdue by missedTurn was silent when the others drained, and looks for a new trough.
-	missedTurn = drainEvery / 4
 	// troughStep is the least fall that makes a new trough, so that noise does not keep moving it.
 	troughStep = time.Millisecond
 )
@@ -24,10 +22,9 @@ type trough struct {
 
 // due takes a sample, and reports whether it is time to drain.
 func (t *trough) due(now time.Duration, s *Sample, floor time.Duration) bool {
-	wait := drainEvery + (drainTrips * floor).Truncate(drainEvery)
-	lower := t.rtt == 0 || s.RTT < t.rtt-troughStep || s.RTT < floor+calmQueue
-	if s.SentAt >= t.sentAt && (lower || s.SentAt > t.sentAt+wait+missedTurn) {
+	if s.SentAt >= t.sentAt && (t.rtt == 0 || s.RTT < t.rtt-troughStep || s.RTT < floor+calmQueue) {
 		*t = trough{s.RTT, s.SentAt}
 	}
+	wait := drainEvery + (drainTrips * floor).Truncate(drainEvery)
 	return now >= t.sentAt+wait
 }
