@@ -34,6 +34,14 @@ def test_fields_may_overlap_or_be_out_of_order(a: Endpoint, b: Endpoint, kind: A
     assert got.dtype.names == kind.names and (got == sent).all()
 
 
+def test_a_field_that_was_left_out_is_not_sent(a: Endpoint, b: Endpoint) -> None:
+    cloud = np.array([(1, b"hidden", 2)] * 3, [("x", "u1"), ("y", "S6"), ("z", "u1")])
+    a.send(b.address, vrp.Array(cloud[["x", "z"]]))
+    message = b.receive()
+    assert b"hidden" not in bytes(message.data)
+    assert (message.array()[0] == cloud[["x", "z"]]).all()
+
+
 @pytest.mark.parametrize("array", [np.array([None]), np.ma.masked_equal([1, 2], 1)])
 def test_what_cannot_travel_is_refused(array: Any) -> None:
     with pytest.raises(TypeError):

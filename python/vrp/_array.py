@@ -37,6 +37,9 @@ class Array:
         text = json.dumps({"dtype": description, "shape": rows.shape}).encode()
         if rows.dtype.hasobject or _dtype(json.loads(text)["dtype"]) != rows.dtype:
             raise TypeError(f"an array of {rows.dtype} cannot be sent")
+        if _packed(rows.dtype).itemsize < rows.itemsize:  # the gaps of cloud[["x", "z"]] hold the field that was left out
+            source, rows = rows, numpy.zeros(rows.shape, rows.dtype)
+            _copy_fields(source, rows)
         header = _PREFIX.pack(_MAGIC, len(text)) + text
         self._header, self._unit = len(header), rows.itemsize * math.prod(rows.shape[1:])
         self._data = numpy.empty(len(header) + rows.nbytes, numpy.uint8)
@@ -49,6 +52,13 @@ def _packed(kind: dtype[Any]) -> dtype[Any]:
     import numpy
 
     return numpy.dtype([(name, _packed(kind[name].base), kind[name].shape) for name in kind.names]) if kind.names else kind
+
+
+def _copy_fields(source: NDArray[Any], target: NDArray[Any]) -> None:
+    if source.dtype.names is None:
+        target[...] = source
+    for name in source.dtype.names or ():
+        _copy_fields(source[name], target[name])
 
 
 def _dtype(description: Any) -> dtype[Any]:
