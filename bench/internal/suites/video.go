@@ -97,6 +97,22 @@ func (catalog) Broadcast() harness.Suite {
 	}
 }
 
+func (catalog) Narrow() harness.Suite {
+	row := func(name string, mbit float64, rtt time.Duration, loss float64) harness.Row {
+		return harness.Row{
+			Name: name, Title: fmt.Sprintf("%v Mbit/s, %v, %v%% loss", mbit, rtt, loss), Network: path(mbit, rtt, loss), Time: 30 * time.Second,
+			Contenders: []harness.Contender{
+				{Name: "vrp", Workload: video.Stream{Carrier: video.Gateways{}, WithSound: true}, Targets: []harness.Target{target(video.Heard, 97)}},
+			},
+		}
+	}
+	return harness.Suite{
+		Name: "narrow", Order: 56, Title: "Sound over a path far slower than the stream", About: aboutBroadcast + " The gateways have default flags.",
+		Columns: append(broadcastColumns(), harness.Column{Metric: video.Heard, Title: "Sound at all", Unit: "%", Decimals: 1}),
+		Rows:    []harness.Row{row("tenth", 0.3, 60*ms, 1), row("fifth", 0.6, 100*ms, 5)},
+	}
+}
+
 func (catalog) X264() harness.Suite {
 	gateways := video.Gateways{Latency: liveLatency}
 	row := func(name, trace string) harness.Row {

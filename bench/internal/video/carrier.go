@@ -18,7 +18,7 @@ type Carrier interface {
 	receive(ctx context.Context, at, player netip.AddrPort) (*program, error)
 }
 
-// Gateways are two keyed vrp stream gateways. The fields are their flags.
+// Gateways are two keyed vrp stream gateways. The fields are their flags, and zero leaves one out.
 type Gateways struct {
 	Latency, Playout time.Duration
 	Via              string
@@ -27,7 +27,10 @@ type Gateways struct {
 func (Gateways) prepare(ctx context.Context) error { return cache.BuildCommand(ctx) }
 
 func (g Gateways) sendArguments(input, far netip.AddrPort) []string {
-	arguments := []string{"stream", "--latency", g.Latency.String(), "udp://" + input.String(), "vrp://" + far.String()}
+	arguments := []string{"stream", "udp://" + input.String(), "vrp://" + far.String()}
+	if g.Latency > 0 {
+		arguments = append(arguments, "--latency", g.Latency.String())
+	}
 	if g.Via != "" {
 		arguments = append(arguments, "--via", g.Via)
 	}

@@ -9,11 +9,12 @@ import (
 	"github.com/vrp/vrp/bench/internal/harness"
 )
 
-// The metrics of a Stream with sound. Both count what came within inTime.
+// The metrics of a Stream with sound. All but Heard count what came within inTime.
 const (
 	// Clean pictures are whole, as are all since their key frame.
 	Clean = "pictures_clean_percent"
 	Sound = "sound_percent"
+	Heard = "sound_at_all_percent"
 )
 
 const (
@@ -52,17 +53,23 @@ func judgeTiming(pictures [][]byte, output []datagram) harness.Metrics {
 			copies[string(packet)]++
 		}
 	}
-	sent, heard := 0, 0
+	sent, heard, timely := 0, 0, 0
 	for number, picture := range pictures {
 		for packet := range slices.Chunk(picture, packetSize) {
 			if copies[string(packet)] != 1 { // one that occurs twice cannot be timed
 				continue
 			}
 			sent++
-			if at, came := arrivals[string(packet)]; came && at <= due(number) {
+			if at, came := arrivals[string(packet)]; came {
 				heard++
+				if at <= due(number) {
+					timely++
+				}
 			}
 		}
 	}
-	return harness.Metrics{Clean: 100 * float64(clean) / float64(len(pictures)), Sound: 100 * float64(heard) / float64(sent)}
+	return harness.Metrics{
+		Clean: 100 * float64(clean) / float64(len(pictures)),
+		Sound: 100 * float64(timely) / float64(sent), Heard: 100 * float64(heard) / float64(sent),
+	}
 }
