@@ -168,7 +168,7 @@ func TestTwoPathsThroughOneBottleneckCountAsOneSender(t *testing.T) {
 		t.Skip("one goroutine and a long simulation")
 	}
 	rivals := map[string]func(*sim.Bottleneck, *field) *sim.Meter{
-		"vrp": func(b *sim.Bottleneck, f *field) *sim.Meter {
+		"vrp": func(b *sim.Bottleneck, _ *field) *sim.Meter {
 			sender, receiver := b.Pair(core.Config{}, 0)
 			return sim.Bulk(sender, receiver, 10_000)
 		},

@@ -70,7 +70,7 @@ func (s *Sender) Need() uplink.Need {
 	switch f := s.next(); {
 	case f.lifetime > 0 || f.latest || f.once:
 		return uplink.Live
-	case f.latency > 0 || f.flow.bytes <= little:
+	case f.latency > 0 || f.flow.bytes <= little || f.flow.earlyLink.Linked(): // a small message may wait behind that
 		return uplink.Brief
 	}
 	return uplink.Bulk

@@ -67,3 +67,14 @@ func (s *Session) waitInLine(now time.Duration) {
 		s.paths.Home().Ping()
 	}
 }
+
+// excuseSilence gives the peer more time while our own link may be what loses its packets, and reports whether it did.
+func (s *Session) excuseSilence(now time.Duration) bool {
+	const mostExcuses = 2
+	patience, l := min(s.watches.least(), s.shared.PeerTimeout), &s.liveness
+	if !s.shared.Uplink.Troubled(now) || s.rebuffed() || now < l.silentFor(patience) || l.excuses == mostExcuses {
+		return false
+	}
+	l.busyAt, l.excuses = now, l.excuses+1
+	return true
+}

@@ -37,7 +37,8 @@ const (
 // Acks alone would not do: on a slow link they wait behind the peer's own data.
 type liveness struct {
 	activity activity
-	pinged   bool // the application has asked for a sign of life, and none has come
+	pinged   bool  // the application has asked for a sign of life, and none has come
+	excuses  uint8 // timeouts in a row that were put down to our own link
 
 	heardAt   time.Duration // any packet
 	reachedAt time.Duration // when the peer last heard us, as far as its packets tell
@@ -56,7 +57,7 @@ func (l *liveness) busy() bool { return l.activity == busy }
 func (l *liveness) update(now time.Duration, ours, owed bool) {
 	switch hasWork := ours || owed && l.activity != asleep; {
 	case hasWork && l.activity != busy:
-		l.activity, l.busyAt = busy, now
+		l.activity, l.busyAt, l.excuses = busy, now, 0
 	case !hasWork && l.activity == busy:
 		l.activity = idle
 	}
@@ -75,7 +76,9 @@ func (l *liveness) onPacket(now, unheard time.Duration) {
 	}
 }
 
-func (l *liveness) onAcked(now time.Duration) { l.reachedAt, l.unackedFrom = now, timer.Never }
+func (l *liveness) onAcked(now time.Duration) {
+	l.reachedAt, l.unackedFrom, l.excuses = now, timer.Never, 0
+}
 
 // unheard returns how long we have been asking with no packet in return, or zero if that is too short to tell of.
 func (l *liveness) unheard(now time.Duration) time.Duration {

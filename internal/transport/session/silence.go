@@ -44,6 +44,9 @@ func (s *Session) looseFramesDeadline() time.Duration {
 
 // onSilence gives up whatever has waited for long enough.
 func (s *Session) onSilence(now time.Duration) {
+	if s.excuseSilence(now) {
+		return
+	}
 	silence := func(patience time.Duration) send.Failure {
 		return send.Failure{
 			Cause: send.CauseSilent, Limit: uint64(patience), NoLink: !slices.ContainsFunc(s.paths.Paths(), (*sessionPath).Linked),

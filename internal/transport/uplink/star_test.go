@@ -26,6 +26,8 @@ type star struct {
 	lastMile map[uint16]*netsim.Link // by port; most peers have none
 	framesAt map[*sim.Host]int
 	frames   int
+
+	deafUntil time.Duration // when the peers begin to listen
 }
 
 func newStar(shape netsim.Shape, peers int) *star {
@@ -47,6 +49,9 @@ func newStar(shape netsim.Shape, peers int) *star {
 
 func (s *star) carry(now time.Duration, p *sim.Packet) []time.Duration {
 	arrivals := sim.Over(s.uplink.Forward)(now, p)
+	if now < s.deafUntil {
+		return nil
+	}
 	if last := s.lastMile[p.To.Port()]; last != nil && len(arrivals) > 0 {
 		return sim.Over(last)(arrivals[0], p)
 	}

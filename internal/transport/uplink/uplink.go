@@ -26,6 +26,8 @@ const (
 	seatTime = 2 * time.Second
 	// briefReserve is the part of the window by which brief messages may exceed it, so that they need not wait for bulk to be answered.
 	briefReserve = 4
+	// troubleLasts is how long a cut or an outage is held against the link.
+	troubleLasts = 10 * time.Second
 	// catchUp is how late the timer may be with no loss of pace.
 	catchUp = 2 * time.Millisecond
 )
@@ -60,6 +62,7 @@ type Uplink struct {
 	calling  bool          // a flow has been called, and has yet to have its turn
 	place    int           // in the rota
 	paceAt   time.Duration // when the next packet is due
+	outageAt time.Duration // when one of a crowd last came through an outage
 }
 
 // A Flow is one session's place in the uplink.
@@ -81,6 +84,11 @@ func (f *Flow) Waiting() bool { return f.link.Linked() }
 
 // Crowded reports whether the window applies.
 func (u *Uplink) Crowded() bool { return u.flows >= crowd || u.waiting > 0 }
+
+// Troubled reports whether the link itself may lately have been losing a crowd's packets.
+func (u *Uplink) Troubled(now time.Duration) bool {
+	return u.window.congestedLately(now) || u.outageAt > 0 && now < u.outageAt+troubleLasts
+}
 
 // Allows reports whether f, with so much in flight, may send another packet. If not, it is woken when it may:
 // by its Waker, or by an Ack of its own.

@@ -2,6 +2,8 @@ package uplink_test
 
 import (
 	"flag"
+	"fmt"
+	"net/netip"
 	"testing"
 	"time"
 
@@ -167,4 +169,57 @@ func TestNoViewerOfAFewIsStarved(t *testing.T) {
 			assert.Greater(t, s.framesAt[peer], s.frames/3/2, "%v Mbit/s", mbit)
 		}
 	}
+}
+
+func TestOurOwnLinksTroubleIsNoPeersSilence(t *testing.T) {
+	slow := link(0.5, 60*ms, 4000*ms)
+	for name, c := range map[string]struct {
+		shape       netsim.Shape
+		peers, size int
+		mishap      func(*star)
+	}{
+		"an outage": {with(link(5, 60*ms, 100*ms), func(s *netsim.Shape) { s.Outages = []netsim.Span{{From: 1500 * ms, To: 10_300 * ms}} }), 200, 60_000, func(*star) {}},
+		"a dip": {link(10, 60*ms, 200*ms), 100, 150_000, func(s *star) {
+			s.At(2*time.Second, func() { s.uplink.Forward.Reshape(slow) })
+			s.At(18*time.Second, func() { s.uplink.Forward.Reshape(link(10, 60*ms, 200*ms)) })
+		}},
+		"far too slow": {link(0.2, 200*ms, 500*ms), 50, 20_000, func(*star) {}},
+	} {
+		for _, late := range []time.Duration{0, 500 * ms} {
+			t.Run(fmt.Sprint(name, late), func(t *testing.T) {
+				t.Parallel()
+				s := newStar(c.shape, c.peers)
+				s.deafUntil = late
+				c.mishap(s)
+				_, failed := s.broadcast(s.peers, c.size)
+				assert.Zero(t, failed)
+			})
+		}
+	}
+}
+
+func TestDeadPeersFailEvenWhileTheLinkIsInTrouble(t *testing.T) {
+	s := newStar(link(0.5, 60*ms, 100*ms), 100).join()
+	s.peers[0].Crash()
+	dead := s.server.Post(s.peers[0].Addr, frame.Frame{})
+	unknown := s.server.Post(netip.MustParseAddrPort("192.0.2.3:1"), frame.Frame{})
+	for _, peer := range s.peers[1:] {
+		s.server.Post(peer.Addr, frame.Frame{Data: make([]byte, 50_000)})
+	}
+	s.Run(35 * time.Second)
+	assert.True(t, dead.Ended)
+	assert.True(t, unknown.Ended)
+}
+
+func TestASmallMessagePassesItsOwnPeersTransfer(t *testing.T) {
+	s := newStar(with(link(2, 60*ms, 100*ms), func(s *netsim.Shape) { s.Loss = 0.05 }), 300).join()
+	var longest time.Duration
+	for i := range 250 {
+		s.At(s.Now+time.Duration(i)*100*ms, func() {
+			start := s.Now
+			s.server.Post(s.peers[(299-7*i%300)].Addr, frame.Frame{Data: make([]byte, 100)}).OnEnd = func() { longest = max(longest, s.Now-start) }
+		})
+	}
+	s.broadcast(s.peers, 20_000)
+	assert.Less(t, longest, 2*time.Second)
 }

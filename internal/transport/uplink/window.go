@@ -61,8 +61,7 @@ type round struct {
 func (w *window) size() int { return cmp.Or(w.bytes, firstWindow) }
 
 func (w *window) congestedLately(now time.Duration) bool {
-	const lately = 10 * time.Second
-	return w.cutAt > 0 && now < w.cutAt+lately
+	return w.cutAt > 0 && now < w.cutAt+troubleLasts
 }
 
 func (w *window) timeFor(bytes int) time.Duration {
@@ -78,6 +77,9 @@ func (u *Uplink) Observe(now time.Duration, f *Flow, news *sabulcore.Feedback, m
 	}
 	if !u.Crowded() {
 		return
+	}
+	if news.Outage > 0 {
+		u.outageAt = now
 	}
 	r.most, r.arrived = max(r.most, u.inFlight), r.arrived+news.Arrived.Bytes
 	if r.limited && !w.found {
