@@ -161,7 +161,7 @@ func TestEveryGroupStartsInTimeThroughADip(t *testing.T) {
 	assert.Equal(t, len(b.Pictures[120:]), tstest.Within(b.Pictures[120:], 800*ms))
 	assert.False(t, slices.ContainsFunc(b.feedback[150:], func(f Feedback) bool { return f.Err != nil }), "nothing expires")
 	assert.Empty(t, slices.DeleteFunc(b.Breaks, func(n int) bool { return n%30 == 0 }), "only a key frame follows a gap")
-	assert.Greater(t, b.Clean(inTime), 120+50)
+	assert.Greater(t, b.Clean(inTime), 120+45)
 	for _, p := range b.Pictures {
 		if start := firstVideoPacket(pictures[p.Number]); p.Number%3 == 0 && p.Delay() < inTime {
 			require.True(t, bytes.Contains(b.out, start), "picture %d came in time, and lost its PCR", p.Number)

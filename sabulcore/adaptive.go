@@ -100,7 +100,7 @@ func (a *adaptive) Observe(f Feedback) {
 		a.start(&f)
 	} else {
 		a.watchQueue(&f)
-		a.steer(measured)
+		a.steer(measured, f.Transfer)
 	}
 }
 

@@ -80,11 +80,12 @@ func (c *ceiling) probing() bool { return c.emptyRounds > patience }
 
 func (c *ceiling) stopProbing() { c.emptyRounds = 0 }
 
-// probe takes a round in which the queue was empty.
+// probe takes a round in which the queue was empty. It goes at least halfway back to the peak.
 func (c *ceiling) probe() {
 	c.emptyRounds++
 	if c.probing() {
-		c.window *= 1 + min(firstProbe*math.Pow(probeGrowth, float64(c.emptyRounds-patience-1)), maxProbe)
+		gain := firstProbe * math.Pow(probeGrowth, float64(c.emptyRounds-patience-1))
+		c.window *= 1 + min(max(gain, (gentleBeta*c.peak/c.window-1)/2), maxProbe)
 	}
 }
 

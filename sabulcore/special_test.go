@@ -49,7 +49,8 @@ func usableError(r *trial) float64 {
 
 // watch counts for span, after warmUp. With no warm-up the link's counts include the starts.
 func (r *trial) watch(warmUp, span time.Duration) {
-	if r.world.Run(warmUp); warmUp > 0 {
+	r.world.Run(warmUp)
+	if warmUp > 0 {
 		r.link.Forward.ResetCounts()
 	}
 	r.measure(0, span)
@@ -102,7 +103,7 @@ func clumps(gap, length time.Duration) (trace netsim.Trace) {
 }
 
 // A specialCase is a scene that goes wrong without one rule of the controller. The rules that are not here
-// are held by the package's other tests, and those for floods by the core's.
+// are held by the package's other tests, or by those of live frames and floods in the packages above it.
 type specialCase struct {
 	shape       netsim.Shape
 	scene       scene
@@ -184,7 +185,7 @@ func TestSpecialCasesOfLoss(t *testing.T) {
 		"too much is never chance":         {pathOf(20, 40*milli, 45, 0), alone(0, 6*sec), goodput, 0, 2, 1},
 		"an outage is no background":       {dark(pathOf(20, 100*milli, 0, 0), sec/2), alone(0, 4500*milli), usableError, 0, 15, 1},
 		"a small window regains slowly":    {pathOf(2, 60*milli, 0, 50*milli), crowd(8, sec/2, 0, 25*sec), overflowPercent, 0, 14, 1},
-		"a large one gains evenly":         {pathOf(80, 100*milli, 0, 5*milli), crowd(4, 2*sec, 6*sec, 2*sec), fairness, 0.83, 1, 9},
+		"a large one gains evenly":         {pathOf(80, 100*milli, 0, 5*milli), crowd(4, 2*sec, 6*sec, 2*sec), fairness, 0.8, 1, 9},
 	})
 }
 

@@ -52,12 +52,13 @@ func (a *adaptive) start(f *Feedback) {
 //
 // which closes half the distance to the target queue in each round trip. The arrival speed counts lost
 // packets as having passed, so random loss does not slow the sender.
-func (a *adaptive) steer(measured bool) {
+func (a *adaptive) steer(measured, transfer bool) {
 	queue, target, speed := a.delay.queue(), a.target(), a.arrivalSpeed()
 	switch {
 	case !measured:
 		a.setRate(a.rate)
-	case a.pauseAnswers(queue > target):
+	case !transfer && a.drain.active() && (a.drain.after == 0 || queue > target):
+		// To slow down as well as pause would leave a stream late. A transfer does both, or a crowd would be long in emptying a deep queue.
 		a.setRate(speed)
 	default:
 		gain := float64(target-queue) / float64(2*a.lag())
@@ -70,12 +71,6 @@ func (a *adaptive) steer(measured bool) {
 		}
 		a.setRate(rate)
 	}
-}
-
-// pauseAnswers reports whether a drain stands in for the law. To slow down as well would leave a stream late.
-// A backlogged sender does both, or a crowd would be long in emptying a deep queue.
-func (a *adaptive) pauseAnswers(queued bool) bool {
-	return a.drain.active() && (a.drain.after == 0 || queued) && !a.speed.backlogged()
 }
 
 func (a *adaptive) endRound(now time.Duration) {

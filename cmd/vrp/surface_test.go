@@ -61,6 +61,8 @@ func readText(t *testing.T, name string) string {
 // invocation finds a call of vrp in a line of shell, up to a pipe, a bracket, a redirection or a comment.
 var invocation = regexp.MustCompile(`(?m)(?:^ +|\(|\| )vrp ([^|)>#&\n]*)`)
 
+var quotedWord = regexp.MustCompile(`(?:[^\s']|'[^']*')+`)
+
 // checkLines takes each call in text as far as it goes without doing anything, and returns the commands.
 func checkLines(t *testing.T, text string) (paths []string) {
 	t.Helper()
@@ -70,7 +72,11 @@ func checkLines(t *testing.T, text string) (paths []string) {
 		for _, cmd := range allCommands(root) {
 			cmd.RunE = func(*cobra.Command, []string) error { return nil }
 		}
-		root.SetArgs(strings.Fields(strings.ReplaceAll(call[1], "'", "")))
+		var arguments []string
+		for _, word := range quotedWord.FindAllString(call[1], -1) {
+			arguments = append(arguments, strings.ReplaceAll(word, "'", ""))
+		}
+		root.SetArgs(arguments)
 		root.SetOut(t.Output())
 		cmd, err := root.ExecuteC()
 		assert.NoError(t, err, call[0])

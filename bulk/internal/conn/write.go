@@ -103,6 +103,9 @@ func (c *Conn) flightLimit() int {
 	if since := time.Since(out.measuredAt); since >= lateTurn/2 {
 		stats, _ := c.endpoint.PeerStats(c.peer.addr)
 		out.rate, out.measuredAt = stats.PacingRate/8, time.Now()
+		if stats.UsableRate > 0 { // a start paces far faster than the path carries
+			out.rate = min(out.rate, 2*stats.UsableRate/8)
+		}
 		// Five round trips cover a frame's repairs.
 		needed := out.rate * (5*stats.RTT + lateTurn).Seconds()
 		// It halves in a second: to follow each dip of the rate would be to read and hash in bursts afterwards.

@@ -115,8 +115,9 @@ func (s *scheduler) hurry(q *flowQueue) {
 	}
 }
 
+// mayGoEarly does not hold for frames with a lifetime, which are fitted to the turns that they will get.
 func (q *flowQueue) mayGoEarly() bool {
-	return q.deficit > 0 && q.debt == 0 && q.backlog() <= min(smallBacklog, q.quantum)
+	return q.load == nil && q.deficit > 0 && q.debt == 0 && q.backlog() <= min(smallBacklog, q.quantum)
 }
 
 func (s *scheduler) active(q *flowQueue) bool {

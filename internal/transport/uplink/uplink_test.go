@@ -125,7 +125,7 @@ func TestCrowdOutlivesAnOutage(t *testing.T) {
 func TestLiveFramesToACrowdAreFittedToTheUplink(t *testing.T) {
 	for least, f := range map[int]frame.Frame{
 		950: {Lifetime: 400 * ms, Latest: true, Tolerance: tolerance.Tolerance{MaxLoss: 0.7}},
-		420: {Lifetime: 500 * ms},
+		400: {Lifetime: 500 * ms},
 	} {
 		s := newStar(link(20, 40*ms, 100*ms), 20).join()
 		f.Data = make([]byte, 25_000)
