@@ -47,7 +47,7 @@ func (catalog) RPC() harness.Suite {
 func (catalog) GRPC() harness.Suite {
 	keyed := speedKeyed()
 	row := func(name, title string, streaming bool, size, callers int) harness.Row {
-		return echoRow(name, title, size, callers, 1, transport.GRPC{Over: &keyed, Streaming: streaming}, transport.GRPC{Streaming: streaming})
+		return echoRow(name, title, size, callers, 0.9, transport.GRPC{Over: &keyed, Streaming: streaming}, transport.GRPC{Streaming: streaming})
 	}
 	return harness.Suite{
 		Name: "grpc", Order: 93, Title: "gRPC on loopback",
