@@ -83,7 +83,7 @@ type Feedback struct {
 
 	// InFlight counts the bytes whose fate is still unknown.
 	InFlight int
-	// Transfer says that the sender has a large backlog, and no frame with a deadline.
+	// Transfer says that the sender has a large backlog of reliable frames, and no frame with a deadline.
 	Transfer bool
 	// PacketSize is the size of a full packet on this path.
 	PacketSize int

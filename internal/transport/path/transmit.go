@@ -40,7 +40,7 @@ func (p *Path[T]) Probing() bool { return p.probes > 0 }
 type Demand struct {
 	// Urgent says that some has come which must not wait for a GSO batch to gather.
 	Urgent bool
-	// Transfer says that it is a large backlog, and that no frame has a deadline.
+	// Transfer says that it is a large backlog of reliable frames, and that no frame has a deadline.
 	Transfer bool
 }
 

@@ -24,10 +24,10 @@ type Paths interface {
 // Hurried reports whether a frame has a deadline, or else nothing waits that a second copy would hold up.
 func (s *Sender) Hurried() bool { return s.timed > 0 || s.target.waiting == 0 && !s.HasData() }
 
-// Transferring reports whether the next fragment is part of a large backlog, with no deadline near it.
+// Transferring reports whether the next fragment is part of a large, reliable backlog, with no deadline near it.
 func (s *Sender) Transferring() bool {
 	f := s.next()
-	return f != nil && s.patient(f)
+	return f != nil && s.patient(f) && !f.tolerant()
 }
 
 func (s *Sender) patient(f *Frame) bool { return s.timed == 0 && f.flow.bytes > largeBacklog }
