@@ -20,11 +20,8 @@ type opening struct {
 }
 
 // observe takes news, and the bytes that the path holds at the speed that was measured.
-// It reports whether the opening has just ended.
+// It reports whether that ends the opening, which must not be over yet.
 func (o *opening) observe(f *Feedback, holds float64) (ended bool) {
-	if o.over() {
-		return false
-	}
 	arrived, lost := int32(min(f.Arrived.Bytes, initialWindow)), int32(min(f.Lost.Bytes, initialWindow))
 	o.arrived, o.lost = o.arrived+arrived, min(o.lost+lost, initialWindow)
 	o.grown = max(o.grown+arrived-lossWeight*lost, int32(pairPackets*f.PacketSize)-firstFlight)

@@ -24,6 +24,9 @@ const (
 
 // open has a transfer on a roomy path catch up with a sender whose first flight was the whole flow window.
 func (a *adaptive) open(f *Feedback) {
+	if a.opening.over() {
+		return
+	}
 	if a.opening.observe(f, bytesIn(a.delay.base, a.speed.speed())) && a.starting() && f.Transfer {
 		a.window.openTo(a.opening.size())
 	}

@@ -2,7 +2,6 @@ package tunnel
 
 import (
 	"io"
-	"net"
 	"os"
 	"runtime"
 	"testing"
@@ -61,14 +60,7 @@ func TestTheSystemHoldsLittleForAProgramThatDoesNotRead(t *testing.T) {
 	if runtime.GOOS != "linux" {
 		t.Skip("the figure is Linux's")
 	}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	require.NoError(t, err)
-	defer listener.Close()
-	program, err := net.Dial("tcp", listener.Addr().String())
-	require.NoError(t, err)
-	defer program.Close()
-	conn, err := listener.Accept()
-	require.NoError(t, err)
+	_, conn := connectProgram(t)
 	defer conn.Close()
 	require.NoError(t, conn.SetWriteDeadline(time.Now().Add(100*time.Millisecond)))
 	n, err := newSocket(conn).Write(make([]byte, 64<<20))

@@ -232,15 +232,22 @@ func TestOpenConnectionsStayAndPortsMoveWhenABetterRouteComes(t *testing.T) {
 	})
 }
 
-func TestAStreamThatHasEndedIsDeliveredAfterWeAreKilled(t *testing.T) {
+// connectProgram returns both ends of a TCP connection on loopback. The caller closes ours.
+func connectProgram(t *testing.T) (program, ours net.Conn) {
+	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	defer listener.Close()
-	program, err := net.Dial("tcp", listener.Addr().String())
+	program, err = net.Dial("tcp", listener.Addr().String())
 	require.NoError(t, err)
-	defer program.Close()
-	conn, err := listener.Accept()
+	t.Cleanup(func() { _ = program.Close() })
+	ours, err = listener.Accept()
 	require.NoError(t, err)
+	return program, ours
+}
+
+func TestAStreamThatHasEndedIsDeliveredAfterWeAreKilled(t *testing.T) {
+	program, conn := connectProgram(t)
 	s := newSocket(conn)
 	require.NoError(t, s.SetWriteDeadline(time.Now().Add(50*time.Millisecond)))
 	written, _ := s.Write(make([]byte, 16<<20)) // until some has to wait in our socket
